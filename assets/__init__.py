@@ -1,0 +1,1 @@
+"""The pipeline's Dagster assets, checks, job and schedule: wiring only."""

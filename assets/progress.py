@@ -1,0 +1,21 @@
+"""A logger for people at a terminal: the stages' own messages, without Dagster's events."""
+
+import logging
+
+import dagster as dg
+
+
+@dg.logger(description="One short line for each message of a stage.")
+def progress(_: dg.InitLoggerContext) -> logging.Logger:
+    def shorten(record: logging.LogRecord) -> bool:
+        meta = getattr(record, "dagster_meta", {})
+        record.short = f"  {meta.get('step_key') or '':<18} {meta.get('orig_message')}"
+        return getattr(record, "dagster_event", None) is None
+
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("%(short)s"))
+    handler.setLevel(logging.INFO)
+    handler.addFilter(shorten)
+    logger = logging.Logger("progress")
+    logger.addHandler(handler)
+    return logger

@@ -1,0 +1,120 @@
+"""One asset for each stage.
+
+Dagster is told only that a partition needs the same partition upstream. A stage computes the
+other sites and earlier days that it needs by itself; telling Dagster of those windows would make
+a backfill grow by their length at every stage.
+"""
+
+import time
+from dataclasses import dataclass
+
+import dagster as dg
+
+from geo_pipeline.assets.checks import Findings, check_specs
+from geo_pipeline.assets.scope import Scope
+from geo_pipeline.resources.workspace import WorkspaceResource
+from geo_pipeline.stages.catalog import settle
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    group: str
+    deps: list[str]
+    description: str
+    library: str = "polars"
+
+
+STAGES = [
+    Stage(
+        "hourly_readings",
+        "cleaning",
+        [],
+        "The files' samples as hourly values, each with its number of samples.",
+    ),
+    Stage(
+        "autoencoder",
+        "cleaning",
+        ["hourly_readings"],
+        "The stacked auto-encoder in force on the day, fitted on the weeks before it.",
+        "pytorch",
+    ),
+    Stage(
+        "thresholds",
+        "cleaning",
+        ["autoencoder"],
+        "The detector in force on the day, and the score above which an hour is anomalous.",
+        "scipy",
+    ),
+    Stage(
+        "anomalies",
+        "cleaning",
+        ["hourly_readings", "thresholds"],
+        "A verdict on every value: good, unchecked, faulty or missing, and why.",
+    ),
+    Stage(
+        "repaired_readings",
+        "cleaning",
+        ["anomalies"],
+        "Hourly readings, with faults and gaps replaced by estimates from nearby sites.",
+    ),
+    Stage(
+        "injected_noise",
+        "drill",
+        ["hourly_readings"],
+        "A copy of the day with known damage. It never reaches the other tables.",
+    ),
+    Stage(
+        "drill_scores",
+        "drill",
+        ["injected_noise", "thresholds", "anomalies"],
+        "How much of the injected damage the day's models catch and mend.",
+    ),
+    Stage(
+        "features",
+        "forecasting",
+        ["repaired_readings", "autoencoder"],
+        "What was known about each hour before its day: forecast weather, the sun, the past.",
+    ),
+    Stage(
+        "forecasts",
+        "forecasting",
+        ["features"],
+        "The day-ahead forecast for each hour, with its 10th, 50th and 90th percentiles.",
+        "catboost",
+    ),
+    Stage(
+        "change_windows",
+        "changes",
+        ["repaired_readings"],
+        "Whether a site's last days differ from the weeks before them, and how.",
+        "scikitlearn",
+    ),
+]
+
+
+def stage_asset(stage: Stage, partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
+    @dg.asset(
+        name=stage.name,
+        group_name=stage.group,
+        deps=stage.deps,
+        description=stage.description,
+        kinds={stage.library},
+        check_specs=check_specs(stage.name),
+        partitions_def=partitions,
+        backfill_policy=dg.BackfillPolicy.single_run(),
+    )
+    def asset(
+        context: dg.AssetExecutionContext, workspace: WorkspaceResource
+    ) -> dg.MaterializeResult:  # type: ignore[type-arg]
+        started = time.monotonic()
+        with workspace.open(context.log.info) as work:
+            scope, findings = Scope(context, work.network), Findings(stage.name, work)
+            for day in scope.days:
+                rows = settle(work, stage.name, day)
+                scope.describe(stage.name, day, rows)
+                findings.examine(day, rows)
+        context.log.info(f"done in {time.monotonic() - started:.0f} s")
+        return dg.MaterializeResult(check_results=list(findings.results()))
+
+    return asset

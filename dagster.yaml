@@ -1,0 +1,6 @@
+# The instance of a plain `dagster dev` in this folder.
+telemetry:
+  enabled: false
+concurrency:
+  runs:
+    max_concurrent_runs: 2

@@ -1,0 +1,1 @@
+"""Mended hourly readings, day-ahead forecasts and lasting changes for sensor networks."""

@@ -1,0 +1,1 @@
+"""Lasting changes in how a site behaves."""

@@ -1,0 +1,35 @@
+"""The days that `run` was asked for."""
+
+from datetime import date
+
+from geo_pipeline.errors import InputError
+from geo_pipeline.network.calendar import DAY
+from geo_pipeline.stages.workspace import Workspace
+
+
+def choose_days(work: Workspace, first: str | None, last: str | None) -> tuple[date, date]:
+    """Without dates, yesterday and today; for a data set that has ended, its last two days."""
+    calendar = work.calendar
+    today, latest = calendar.day_of(work.now), calendar.last_day(work.now)
+    if latest < calendar.start:
+        raise InputError(f"{work.network.path}: start ({calendar.start}) has not come yet.")
+
+    def day(option: str, text: str) -> date:
+        words = {"yesterday": today - DAY, "today": today, "tomorrow": today + DAY}
+        try:
+            chosen = words.get(text) or date.fromisoformat(text)
+        except ValueError:
+            raise InputError(f'{option}: "{text}" is not a day. Write it as 2024-03-31.') from None
+        if not calendar.start <= chosen <= latest:
+            raise InputError(
+                f"{option}: {chosen} lies outside the days of {work.network.path}. "
+                f"Choose one from {calendar.start} to {latest}."
+            )
+        return chosen
+
+    begin = day("--from", first) if first else None
+    end = day("--to", last) if last else max(min(today, latest), begin or calendar.start)
+    begin = begin or (calendar.start if last else max(end - DAY, calendar.start))
+    if begin > end:
+        raise InputError(f"--from ({begin}) lies after --to ({end}). Swap them.")
+    return begin, end

@@ -1,0 +1,152 @@
+"""The commands and their options. Each imports what it needs, so that --help is quick."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from geo_pipeline.errors import InputError
+
+if TYPE_CHECKING:
+    from geo_pipeline.stages.workspace import Workspace
+
+app = typer.Typer(
+    help="Mended hourly readings, day-ahead forecasts and lasting changes for sensor networks.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+NetworkFile = Annotated[Path, typer.Argument(metavar="NETWORK", help="The network file.")]
+StoreFolder = Annotated[
+    Path | None,
+    typer.Option("--store", metavar="DIR", help="Keep results here, not in the network's store."),
+]
+DAY_HELP = "day, as 2024-03-31, yesterday, today or tomorrow."
+
+
+class Kind(StrEnum):
+    solar = "solar"
+    wind = "wind"
+    weather = "weather"
+    meter = "meter"
+
+
+def _open(network_file: Path, store: Path | None) -> "Workspace":
+    from geo_pipeline.network.network import load_network
+    from geo_pipeline.stages.workspace import Workspace
+    from geo_pipeline.store.store import Store
+
+    network = load_network(network_file / "network.toml" if network_file.is_dir() else network_file)
+    return Workspace(network, Store(network.store_folder(store)))
+
+
+@app.command()
+def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("demo")) -> None:
+    """Simulate a small solar fleet, run its last two weeks, and say what was found."""
+    from geo_pipeline.cli.run import run_days
+    from geo_pipeline.network.calendar import DAY
+    from geo_pipeline.simulate.demo import DAYS, DAYS_RUN, demo_network
+
+    work = _open(demo_network(folder), None)
+    last = work.calendar.start + DAYS * DAY
+    raise typer.Exit(run_days(work, last - DAYS_RUN * DAY, last, None))
+
+
+@app.command()
+def simulate(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+    kind: Kind = Kind.solar,
+    sites: Annotated[int, typer.Option(min=1, max=10_000)] = 6,
+    days: Annotated[int, typer.Option(min=1, max=3660)] = 70,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+) -> None:
+    """Write a simulated network, with faults. Its last day is yesterday."""
+    from geo_pipeline.cli.output import command, say
+    from geo_pipeline.simulate.write import simulate
+
+    network_file = simulate(folder, kind, sites, days, seed)
+    say(f"Wrote {days} days of {sites} sites; {folder / 'truth.csv'} lists their faults.")
+    say(f"Next: {command('run', network_file)}")
+
+
+@app.command()
+def check(network: NetworkFile, store: StoreFolder = None) -> None:
+    """Read the settings and all files and say what is in them, without running anything."""
+    from geo_pipeline.cli.check import check_network
+
+    check_network(_open(network, store).network)
+
+
+@app.command()
+def run(
+    network: NetworkFile,
+    first: Annotated[
+        str | None, typer.Option("--from", metavar="DAY", help=f"The first {DAY_HELP}")
+    ] = None,
+    last: Annotated[
+        str | None, typer.Option("--to", metavar="DAY", help=f"The last {DAY_HELP}")
+    ] = None,
+    stages: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Only these assets, and what they need.")
+    ] = None,
+    store: StoreFolder = None,
+) -> None:
+    """Materialize days through Dagster. Without dates: finish yesterday and forecast today."""
+    from geo_pipeline.cli.days import choose_days
+    from geo_pipeline.cli.run import run_days
+
+    work = _open(network, store)
+    raise typer.Exit(run_days(work, *choose_days(work, first, last), stages))
+
+
+@app.command()
+def ui(
+    network: NetworkFile,
+    port: Annotated[int, typer.Option(min=1, max=65535)] = 3000,
+    store: StoreFolder = None,
+) -> None:
+    """Start the Dagster webserver on 127.0.0.1, and the daemon that runs the daily schedule."""
+    from geo_pipeline.cli.ui import serve
+
+    serve(_open(network, store), port)
+
+
+@app.command()
+def query(
+    network: NetworkFile,
+    sql: Annotated[str, typer.Argument(metavar="SQL", help='Such as "SHOW TABLES".')],
+    store: StoreFolder = None,
+) -> None:
+    """Print a query's result: as a table on a terminal, as CSV into a pipe or a file."""
+    from geo_pipeline.cli.tables import print_query
+
+    print_query(_open(network, store), sql)
+
+
+@app.command()
+def export(
+    network: NetworkFile,
+    table: Annotated[str, typer.Argument(metavar="TABLE")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Ends in .parquet or .csv.")],
+    store: StoreFolder = None,
+) -> None:
+    """Write a table as Parquet or CSV."""
+    from geo_pipeline.cli.tables import export_table
+
+    export_table(_open(network, store), table, out)
+
+
+def main() -> None:
+    """Exits with 2 on a user's mistake and with 1 on a failure, in one message either way."""
+    try:
+        app()
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"{place}{error.strerror or error}.", file=sys.stderr)
+        sys.exit(1)

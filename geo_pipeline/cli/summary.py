@@ -1,0 +1,72 @@
+"""What a run found, and where to look next."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Any
+
+from geo_pipeline.cli.output import command, count, say
+from geo_pipeline.stages.workspace import Workspace
+from geo_pipeline.store.warehouse import query
+
+# Most useful first; the first two that have rows are offered.
+QUERIES = {
+    "forecasts": "SELECT site_id, time, forecast, p10, p90 FROM forecasts WHERE day = {last}",
+    "fault_episodes": "FROM fault_episodes ORDER BY hours DESC LIMIT 10",
+    "site_changes": "FROM site_changes",
+    "hourly_readings": "FROM hourly_readings LIMIT 20",
+}
+
+
+def print_summary(work: Workspace, first: date, last: date, warnings: list[str]) -> None:
+    def totals(table: str, *columns: str) -> Any:
+        """The number of rows in the run's days, then the given aggregates."""
+        selected = ", ".join(["count(*)", *columns])
+        sql = f"SELECT {selected} FROM {table} WHERE day BETWEEN '{first}' AND '{last}'"
+        return query(work.store, sql).row(0)
+
+    def findings() -> Iterator[tuple[str, str]]:
+        rows, values = totals("hourly_readings", "count(value)")
+        yield "Readings", f"{values:,} hourly values of {rows:,} due"
+        statuses = [f"count_if(status = '{name}')" for name in ("faulty", "missing", "unchecked")]
+        rows, faulty, missing, unchecked, mended = totals(
+            "repaired_readings", *statuses, "count(method)"
+        )
+        if rows:
+            found = f"{faulty:,} faulty and {missing:,} missing, {mended:,} of them mended"
+            yield "Cleaning", f"{found}; {unchecked:,} unchecked"
+        _, caught, removed = totals(
+            "drill_scores",
+            "sum(caught) / nullif(sum(injected), 0)",
+            "1 - sum(damage_after) / nullif(sum(damage_before), 0)",
+        )
+        if caught is not None and removed is not None:
+            yield "Drill", f"{caught:.0%} of injected faults caught, {removed:.0%} of damage removed"
+        rows, hours, newest = totals("forecasts", "count(forecast)", "max(day)")
+        if rows:
+            _, skill = totals(
+                "(FROM stg_forecast_outcomes WHERE day_before IS NOT NULL)",
+                "sqrt(sum((forecast - actual) ** 2) / nullif(sum((day_before - actual) ** 2), 0))",
+            )
+            error = "" if skill is None else f"; RMSE {skill:.2f} times that of persistence"
+            yield "Forecasts", f"{count(hours, 'hour')}, up to {newest}{error}"
+        rows, changes = totals("change_windows", "count_if(is_change)")
+        if rows:
+            yield "Changes", f"{changes} in {count(rows, 'window')}"
+
+    for topic, finding in findings():
+        say(f"  {topic:<10} {finding}")
+    if warnings:
+        say(f"\n{count(len(warnings), 'check')} to look at:")
+        for warning in warnings:
+            say(f"  {warning}")
+
+    network, store = work.network, work.store.folder
+    place = [network.path, *([] if store == network.store_folder() else ["--store", store])]
+    say(f"\nThe tables are in {work.store.warehouse}. Next:")
+    for table in [table for table in QUERIES if totals(table)[0]][:2]:
+        sql = QUERIES[table].format(last=f"'{last}'")
+        say(f'  {command("query", *place)} "{sql}"')
+    say(f"  {command('ui', *place)}")
+    start = work.calendar.start
+    if first > start:
+        say(f"  {command('run', *place, '--from', start)}    # all days")

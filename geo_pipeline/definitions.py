@@ -1,0 +1,21 @@
+"""What Dagster loads: the network named in GEO_PIPELINE_NETWORK, or else the demo's."""
+
+import os
+from pathlib import Path
+
+import dagster as dg
+
+from geo_pipeline.assets.pipeline import JOB, build_definitions
+from geo_pipeline.resources.instance import NETWORK_VARIABLE, STORE_VARIABLE
+from geo_pipeline.simulate.demo import DEMO_FOLDER, demo_network
+
+_network, _store = os.environ.get(NETWORK_VARIABLE), os.environ.get(STORE_VARIABLE)
+
+defs = build_definitions(
+    Path(_network) if _network else demo_network(DEMO_FOLDER), Path(_store) if _store else None
+)
+
+
+def _job() -> dg.JobDefinition:
+    """The job as each step's process finds it again. A function, so Dagster does not load it twice."""
+    return defs.resolve_job_def(JOB)

@@ -1,0 +1,1 @@
+"""Mathematics that several methods share. Nothing here touches a file."""

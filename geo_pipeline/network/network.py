@@ -1,0 +1,90 @@
+"""A network, loaded from its file and checked."""
+
+import tomllib
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from geo_pipeline.errors import InputError, suggest
+from geo_pipeline.network.calendar import Calendar
+from geo_pipeline.network.mistakes import explain
+from geo_pipeline.network.settings import Settings
+from geo_pipeline.network.sites import Sites, read_sites
+from geo_pipeline.network.text import read_text
+from geo_pipeline.network.variables import Pass, Variable
+
+
+@dataclass(frozen=True)
+class Network:
+    path: Path
+    settings: Settings
+    sites: Sites
+
+    @property
+    def folder(self) -> Path:
+        return self.path.parent
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        given = self.settings
+        return Calendar(given.timezone, given.start, given.end, given.holidays)
+
+    @cached_property
+    def variables(self) -> tuple[Variable, ...]:
+        return tuple(Variable.of(*named) for named in self.settings.variables.items())
+
+    @property
+    def targets(self) -> tuple[Variable, ...]:
+        return tuple(variable for variable in self.variables if variable.is_target)
+
+    @property
+    def passes(self) -> list[Pass]:
+        return sorted({variable.pass_ for variable in self.variables}, reverse=True)
+
+    def variables_of(self, pass_: Pass) -> tuple[Variable, ...]:
+        return tuple(variable for variable in self.variables if variable.pass_ == pass_)
+
+    def store_folder(self, chosen: Path | None = None) -> Path:
+        return (chosen or self.folder / self.settings.store).absolute()
+
+
+def load_network(path: Path) -> Network:
+    """Read a network file and its site list, or say what is wrong with them."""
+    try:
+        given = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path}: this is not valid TOML. {error}. Text needs straight quotes, "
+            "and a path with backslashes needs 'single' ones."
+        ) from None
+    try:
+        settings = Settings.model_validate(given)
+    except ValidationError as error:
+        raise InputError(f"{path}, {explain(error, given)}") from None
+    network = Network(path, settings, read_sites(path.parent / settings.sites))
+    _check_fixed_sites(network)
+    _check_coordinates(network)
+    return network
+
+
+def _check_fixed_sites(network: Network) -> None:
+    for number, source in enumerate(network.settings.sources, 1):
+        if source.site_id and source.site_id not in network.sites.ids:
+            raise InputError(
+                f'{network.path}, sources[{number}].site_id: "{source.site_id}" is not in '
+                f"{network.settings.sites}. {suggest(source.site_id, network.sites.ids)}"
+            )
+
+
+def _check_coordinates(network: Network) -> None:
+    settings = network.settings
+    lacking = [site.site_id for site in network.sites if site.latitude is None]
+    for table, method in (("detect", settings.detect.method), ("repair", settings.repair.method)):
+        if lacking and method in ("consensus", "selective", "non_selective"):
+            raise InputError(
+                f'{network.path}, {table}.method: "{method}" needs the distances between sites, '
+                f'but "{lacking[0]}" has no latitude and longitude in {settings.sites}. '
+                'Add them, or use "auto".'
+            )

@@ -1,0 +1,189 @@
+"""Every key of the network file."""
+
+import codecs
+import re
+from datetime import date, time
+from typing import Annotated, Literal, Self
+from zoneinfo import available_timezones
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from geo_pipeline.errors import suggest
+from geo_pipeline.network.quantities import QUANTITIES, Aggregate
+
+Kind = Literal["solar", "wind", "weather", "meter"]
+FIXED_OFFSET = re.compile(r"([+-])([01]\d):([0-5]\d)")
+
+
+def _zone(name: str) -> str:
+    if name not in (known := available_timezones()):
+        hint = suggest(name, sorted(known))
+        raise ValueError(
+            f'"{name}" is not a time zone. '
+            + (hint if hint.endswith("?") else 'Use a name such as "Europe/Madrid" or "UTC".')
+        )
+    return name
+
+
+def _clock(name: str) -> str:
+    return name if FIXED_OFFSET.fullmatch(name) else _zone(name)
+
+
+def _quantity(name: str) -> str:
+    if name not in QUANTITIES:
+        raise ValueError(f'"{name}" is not a quantity. {suggest(name, QUANTITIES)}')
+    return name
+
+
+def _encoding(name: str) -> str:
+    try:
+        return codecs.lookup(name).name
+    except LookupError:
+        raise ValueError(f'"{name}" is not an encoding. Try "utf-8" or "cp1252".') from None
+
+
+def _region(code: str) -> str:
+    import holidays
+
+    country, _, part = code.partition("-")
+    parts = holidays.list_supported_countries().get(country)
+    if parts is None or (part and part not in parts):
+        raise ValueError(f'no holidays are known for "{code}". Use a code like "DE" or "GB-ENG".')
+    return code
+
+
+Text = Annotated[str, Field(min_length=1)]
+Day = Annotated[date, Field(ge=date(1900, 1, 1), le=date(2200, 1, 1))]
+Column = Text | Annotated[int, Field(ge=1, strict=True)]
+Days = Annotated[int, Field(ge=1, le=3660)]
+Window = Annotated[int, Field(ge=7, le=3660)]
+Count = Annotated[int, Field(ge=1)]
+Share = Annotated[float, Field(gt=0, le=1)]
+Positive = Annotated[float, Field(gt=0)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Source(Table):
+    path: Text
+    site: Column | None = None
+    site_id: Text | None = None
+    time: Column | Annotated[list[Column], Field(min_length=2, max_length=2)]
+    timezone: Annotated[str, AfterValidator(_clock)] | None = None
+    label: Literal["start", "end", "instant"] = "start"
+    missing: list[str | float] = []
+    time_format: Text | None = None
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    delimiter: Annotated[str, Field(pattern=r'^[^"\n\r]$')] | None = None
+    decimal: Literal[".", ","] | None = None
+
+    @model_validator(mode="after")
+    def _names_its_site_once(self) -> Self:
+        if ("{site_id}" in self.path) + (self.site is not None) + (self.site_id is not None) != 1:
+            raise ValueError(
+                "say in exactly one way whose readings these are: {site_id} in the path, "
+                'site = "a column", or site_id = "one site".'
+            )
+        return self
+
+
+class VariableSettings(Table):
+    quantity: Annotated[str, AfterValidator(_quantity)]
+    unit: str = ""
+    role: Literal["measured", "target", "forecast"] = "measured"
+    column: Column | None = None
+    scale: float = 1
+    height: Positive | None = None
+    aggregate: Aggregate | None = None
+
+    @model_validator(mode="after")
+    def _fits_its_quantity(self) -> Self:
+        quantity = QUANTITIES[self.quantity]
+        if quantity.unit(self.unit) is None:
+            cause = f'"{self.unit}" is not a unit of' if self.unit else "give a unit for"
+            raise ValueError(f"{cause} {self.quantity}. {suggest(self.unit, quantity.units)}")
+        if self.quantity == "category" and self.aggregate not in (None, "mode"):
+            raise ValueError('categories cannot be averaged. Leave out "aggregate".')
+        if self.role == "target" and (self.aggregate or quantity.aggregate) in ("circular", "mode"):
+            raise ValueError('directions and categories cannot be forecast. Use role = "measured".')
+        return self
+
+
+class Detect(Table):
+    method: Literal["auto", "knn", "reconstruction", "consensus"] = "auto"
+    window_days: Window = 60
+    refit_days: Days = 14
+    neighbours: Count = 10
+    radius_km: Positive = 30
+
+
+class Repair(Table):
+    method: Literal["auto", "selective", "non_selective", "linear", "none"] = "auto"
+    window_days: Window = 14
+
+
+class Noise(Table):
+    instance_rate: Share = 0.25
+    feature_rate: Share = 0.5
+    radius_km: Positive = 30
+    seed: Annotated[int, Field(ge=0)] = 0
+
+
+class Features(Table):
+    space: Literal["auto", "original", "embedding"] = "auto"
+
+
+class Forecast(Table):
+    method: Literal["auto", "catboost", "persistence"] = "auto"
+    window_days: Window = 365
+    refit_days: Days = 14
+
+
+class Changes(Table):
+    method: Literal["auto", "echad"] = "auto"
+    embedding: Literal["pca", "autoencoder"] = "pca"
+    window_days: Window = 28
+    refit_days: Days = 28
+    dimensions: Count = 5
+    neighbours: Count = 100
+    tau: Positive = 1
+    ratio: Annotated[float, Field(gt=0, lt=1)] = 0.7
+
+
+class Partitions(Table):
+    sites: Literal["auto", "each", "groups", "all"] = "auto"
+
+
+class Settings(Table):
+    name: Text
+    kind: Kind
+    timezone: Annotated[str, AfterValidator(_zone)]
+    start: Day
+    end: Day | None = None
+    sites: Text = "sites.csv"
+    store: Text = "store"
+    holidays: Annotated[str, AfterValidator(_region)] | None = None
+    daily_at: time = time(0, 30)
+    sources: Annotated[list[Source], Field(min_length=1)]
+    variables: Annotated[dict[Text, VariableSettings], Field(min_length=1)]
+    detect: Detect = Detect()
+    repair: Repair = Repair()
+    noise: Noise = Noise()
+    features: Features = Features()
+    forecast: Forecast = Forecast()
+    changes: Changes = Changes()
+    partitions: Partitions = Partitions()
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.end and self.end < self.start:
+            raise ValueError(f"end ({self.end}) lies before start ({self.start}). Swap them.")
+        roles = {variable.role for variable in self.variables.values()}
+        if self.features.space == "embedding" and "forecast" not in roles:
+            raise ValueError(
+                'features.space = "embedding" encodes forecast weather, but no variable has '
+                'role = "forecast". Add one, or use "auto".'
+            )
+        return self

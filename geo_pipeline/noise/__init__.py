@@ -1,0 +1,1 @@
+"""Known damage, to measure how much of it is caught and mended."""

@@ -1,0 +1,1 @@
+"""Made-up networks with shared weather and known faults."""

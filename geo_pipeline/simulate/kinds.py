@@ -1,0 +1,72 @@
+"""What each kind of network measures, and how its output follows the weather."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from geo_pipeline.network.arrays import FloatArray
+from geo_pipeline.simulate.weather import SAMPLES_AN_HOUR, Region
+
+Weather = dict[str, FloatArray]
+UNITS = {
+    "irradiance": "W/m2",
+    "temperature": "degC",
+    "humidity": "%",
+    "pressure": "hPa",
+    "wind_speed": "m/s",
+    "wind_direction": "deg",
+    "power": "kW",
+    "energy": "kWh",
+}
+
+
+@dataclass(frozen=True)
+class Kind:
+    """Variables are named after their quantities. `output` is a share of the site's size."""
+
+    site_name: str
+    measured: tuple[str, ...]
+    forecast: tuple[str, ...] = ()
+    target: str | None = None
+    sizes: tuple[int, int] = (1, 2)
+    output: Callable[[Region, Weather], FloatArray] | None = None
+
+
+def _solar(region: Region, weather: Weather) -> FloatArray:
+    light = weather["irradiance"] / 1000
+    cell_temperature = weather["temperature"] + 28 * light
+    share = 1.05 * light * (1 - 0.004 * (cell_temperature - 25)) * (1 + region.noise(0.02))
+    return share.clip(0, 0.95)  # the inverters' ceiling
+
+
+def _wind(region: Region, weather: Weather) -> FloatArray:
+    at_hub = 1.5 * weather["wind_speed"] * (1 + region.noise(0.05))
+    return np.where(at_hub < 25, ((at_hub**3 - 3**3) / (12**3 - 3**3)).clip(0, 1), 0)
+
+
+def _building(region: Region, weather: Weather) -> FloatArray:
+    count = len(region.sites)
+    opens, closes = region.rng.uniform(7, 9, count), region.rng.uniform(17, 21, count)
+    is_open = (region.clock - opens).clip(0, 1) * (closes - region.clock).clip(0, 1)
+    use = is_open * np.where(region.each_sample(region.hours.is_rest), 0.15, 1)
+    heat = weather["temperature"]
+    comfort = 0.012 * (15 - heat).clip(0) + 0.025 * (heat - 23).clip(0)
+    habits = np.exp(0.05 * region.field(3, km=0.1) + region.noise(0.03))
+    return (0.3 + 0.5 * use + comfort * (0.5 + use)) * habits / SAMPLES_AN_HOUR
+
+
+_WIND = ("wind_speed", "wind_direction")
+KINDS = {
+    "solar": Kind(
+        "plant",
+        ("irradiance", "temperature", "humidity", "wind_speed"),
+        ("irradiance", "temperature", "wind_speed"),
+        "power",
+        (500, 5000),
+        _solar,
+    ),
+    "wind": Kind("farm", (*_WIND, "temperature", "pressure"), _WIND, "power", (4000, 30000), _wind),
+    "weather": Kind("station", ("temperature", "humidity", "pressure", *_WIND)),
+    "meter": Kind("building", ("temperature",), ("temperature",), "energy", (20, 300), _building),
+}

@@ -1,0 +1,132 @@
+"""A simulated network, written as an operator's folder."""
+
+import shutil
+import tempfile
+from dataclasses import asdict
+from datetime import UTC, date, datetime
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from geo_pipeline.errors import InputError
+from geo_pipeline.network.arrays import FloatArray
+from geo_pipeline.network.calendar import DAY, Calendar, Hours
+from geo_pipeline.network.sites import Site, Sites
+from geo_pipeline.simulate.faults import Mishap, break_sensors, lose_output
+from geo_pipeline.simulate.kinds import KINDS, UNITS, Kind
+from geo_pipeline.simulate.weather import SAMPLES_AN_HOUR, Region, true_and_forecast
+
+TIMEZONE, CENTRE = "Europe/Madrid", (38.0, -4.5)
+STAMP = "%Y-%m-%dT%H:%M:%S%:z"
+HEADLINE = "# A simulated network. What was done to its readings is listed in truth.csv."
+SOURCE = '[[sources]]\npath = "{}/{{site_id}}.csv"\ntime = "time"\n'
+
+
+def simulate(
+    folder: Path, kind: str, sites: int, days: int, seed: int, last_day: date | None = None
+) -> Path:
+    """Write a new folder and return its network file.
+
+    Measurements end with `last_day`, by default yesterday; weather forecasts reach two days on.
+    """
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} exists and is not an empty folder. Choose a new one.")
+    last_day = last_day or Calendar(TIMEZONE, date.min).day_of(datetime.now(UTC)) - DAY
+    calendar = Calendar(TIMEZONE, last_day - (days - 1) * DAY)
+    rng = np.random.default_rng(seed)
+    all_days = calendar.days(calendar.start, last_day + 2 * DAY)
+    hours = Hours.join([calendar.hours(day) for day in all_days])
+    region = Region(hours, _sites(KINDS[kind], sites, rng), rng)
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
+        _write_data(Path(scratch), KINDS[kind], region, last_day)
+        Path(scratch, "network.toml").write_text(_network_file(kind, calendar.start))
+        for entry in sorted(Path(scratch).iterdir(), key=lambda path: path.suffix == ".toml"):
+            shutil.move(entry, folder)  # the network file last: it marks the folder as whole
+    return folder / "network.toml"
+
+
+def _sites(kind: Kind, count: int, rng: np.random.Generator) -> Sites:
+    reach = 0.08 * np.sqrt(count)  # in degrees; sites stay about 15 km apart
+    return Sites(
+        tuple(
+            Site(
+                site_id=f"{kind.site_name}_{number:0{max(2, len(str(count)))}}",
+                latitude=round(CENTRE[0] + rng.uniform(-reach, reach), 4),
+                longitude=round(CENTRE[1] + rng.uniform(-reach, reach), 4),
+                elevation=int(rng.integers(100, 700)),
+                capacity=round(int(rng.integers(*kind.sizes)), -1) if kind.target else None,
+            )
+            for number in range(1, count + 1)
+        )
+    )
+
+
+def _write_data(folder: Path, kind: Kind, region: Region, last_day: date) -> None:
+    weather, forecast = true_and_forecast(region)
+    past = int((region.hours.day <= np.datetime64(last_day)).sum()) * SAMPLES_AN_HOUR
+    measured = {name: weather[name][:past].copy() for name in kind.measured}
+    mishaps = []
+    if kind.target and kind.output:
+        output = kind.output(region, weather)[:past] * region.sites.numbers("capacity")
+        mishaps.append(lose_output(output, kind.target, region.rng))
+        measured = {kind.target: output, **measured}
+    mishaps += break_sensors(measured, kind.target, region.rng)
+
+    offsets = np.arange(SAMPLES_AN_HOUR) * np.timedelta64(60 // SAMPLES_AN_HOUR, "m")
+    moments = pl.Series((region.hours.time[:, None] + offsets).ravel()).dt.replace_time_zone("UTC")
+    stamps = moments.dt.convert_time_zone(TIMEZONE).dt.to_string(STAMP)
+    _write_sites(folder / "readings", region.sites, stamps[:past], measured)
+    if kind.forecast:
+        on_the_half_hour = slice(SAMPLES_AN_HOUR // 2, None, SAMPLES_AN_HOUR)
+        hourly = {f"forecast_{name}": forecast[name][on_the_half_hour] for name in kind.forecast}
+        _write_sites(folder / "weather_forecasts", region.sites, stamps[::SAMPLES_AN_HOUR], hourly)
+    listed = [site.model_dump(exclude_none=True) for site in region.sites]
+    pl.DataFrame(listed).write_csv(folder / "sites.csv")
+    _truth(mishaps, region.sites, stamps).write_csv(folder / "truth.csv")
+
+
+def _write_sites(
+    folder: Path, sites: Sites, stamps: pl.Series, columns: dict[str, FloatArray]
+) -> None:
+    folder.mkdir()
+    for index, site_id in enumerate(sites.ids):
+        own = {name: values[:, index].round(2) for name, values in columns.items()}
+        rows = pl.DataFrame({"time": stamps, **own}).fill_nan(None)
+        rows.write_csv(folder / f"{site_id}.csv")
+
+
+def _truth(mishaps: list[Mishap], sites: Sites, stamps: pl.Series) -> pl.DataFrame:
+    return (
+        pl.DataFrame(map(asdict, mishaps))
+        .sort("first", "site")
+        .select(
+            site_id=pl.lit(pl.Series(sites.ids)).gather(pl.col("site")),
+            variable="variable",
+            kind="kind",
+            start=pl.lit(stamps).gather(pl.col("first")),
+            end=pl.lit(stamps).gather(pl.col("stop")),
+        )
+    )
+
+
+def _network_file(name: str, start: date) -> str:
+    kind = KINDS[name]
+
+    def variable(quantity: str, prefix: str = "", role: str = "") -> str:
+        more = f', role = "{role}"' if role else ""
+        return f'{prefix}{quantity} = {{ quantity = "{quantity}", unit = "{UNITS[quantity]}"{more} }}'
+
+    lines = [
+        HEADLINE,
+        f'name = "simulated_{name}"\nkind = "{name}"\ntimezone = "{TIMEZONE}"\nstart = {start}',
+        'sites = "sites.csv"\n',
+        SOURCE.format("readings"),
+        *([SOURCE.format("weather_forecasts")] if kind.forecast else []),
+        "[variables]",
+        *([variable(kind.target, role="target")] if kind.target else []),
+        *map(variable, kind.measured),
+        *(variable(quantity, "forecast_", "forecast") for quantity in kind.forecast),
+    ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,1 @@
+"""One function a stage: read from the store, call a method, write."""

@@ -1,0 +1,39 @@
+"""The `anomalies` stage: a verdict on every value of a day."""
+
+from datetime import date
+
+import polars as pl
+
+from geo_pipeline.detect.verdicts import HISTORY_DAYS, judge
+from geo_pipeline.network.variables import Pass
+from geo_pipeline.stages.panels import STATUS, read_panel, text
+from geo_pipeline.stages.readings import readings_of
+from geo_pipeline.stages.training import detector_model, finds_stuck_weather, fitted_on
+from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
+
+
+def recent_readings(work: Workspace, day: date, pass_: Pass) -> list[DayTable]:
+    """The day's readings, after those that say what is usual."""
+    return readings_of(work, [*work.calendar.before(day, HISTORY_DAYS), day], pass_)
+
+
+@remembered
+def anomalies(work: Workspace, day: date, pass_: Pass) -> DayTable:
+    recent = recent_readings(work, day, pass_)
+    model = detector_model(work, fitted_on(work, day), pass_)
+
+    def compute() -> pl.DataFrame:
+        readings, detector = read_panel(work, recent, pass_), model.load()
+        verdicts = judge(readings, detector, stuck_weather=finds_stuck_weather(work))
+        rows = recent[-1].load()
+        cells = readings.during(readings.last_day).locate(rows)
+        return rows.with_columns(
+            status=STATUS.categories.gather(verdicts.status[cells]),
+            reason=text(verdicts.reason[cells]),
+            score=pl.Series(verdicts.score[cells], nan_to_null=True),
+            is_anomaly=verdicts.is_anomaly[cells],
+        ).with_columns(
+            threshold=pl.when(pl.col("score").is_not_null()).then(detector and detector.threshold)
+        )
+
+    return work.table("anomalies", day, compute, part=pass_, version=1, inputs=[*recent, model])

@@ -1,0 +1,39 @@
+"""Every stage by the name of its table."""
+
+from collections.abc import Callable
+from datetime import date
+
+import polars as pl
+
+from geo_pipeline.network.variables import Pass
+from geo_pipeline.stages.anomalies import anomalies
+from geo_pipeline.stages.changes import change_windows
+from geo_pipeline.stages.drill import drill_scores, injected_noise
+from geo_pipeline.stages.features import features
+from geo_pipeline.stages.forecasts import forecasts
+from geo_pipeline.stages.readings import hourly_readings
+from geo_pipeline.stages.repair import repaired_readings
+from geo_pipeline.stages.training import autoencoder, thresholds
+from geo_pipeline.stages.workspace import DayTable, Workspace
+
+BY_PASS: dict[str, Callable[[Workspace, date, Pass], DayTable]] = {
+    "hourly_readings": hourly_readings,
+    "autoencoder": autoencoder,
+    "thresholds": thresholds,
+    "anomalies": anomalies,
+    "repaired_readings": repaired_readings,
+    "injected_noise": injected_noise,
+    "drill_scores": drill_scores,
+}
+BY_DAY: dict[str, Callable[[Workspace, date], DayTable]] = {
+    "features": features,
+    "forecasts": forecasts,
+    "change_windows": change_windows,
+}
+
+
+def settle(work: Workspace, stage: str, day: date) -> pl.DataFrame:
+    """A stage's rows for all sites on a day. It and any history are computed where out of date."""
+    if stage in BY_DAY:
+        return BY_DAY[stage](work, day).load()
+    return pl.concat(BY_PASS[stage](work, day, pass_).load() for pass_ in work.network.passes)

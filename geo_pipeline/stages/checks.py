@@ -1,0 +1,160 @@
+"""What can be wrong with a stage's day, in words that say where to look."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+from polars import col
+
+from geo_pipeline.stages.intake import intake
+from geo_pipeline.stages.readings import in_service
+from geo_pipeline.stages.workspace import Workspace
+
+Finder = Callable[[Workspace, date, pl.DataFrame], list[str]]
+MOST_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Check:
+    """`find` returns a day's problems. A check that is not `by_day` is asked once a run."""
+
+    name: str
+    description: str
+    find: Finder
+    by_day: bool = True
+
+
+def some(names: Iterable[str]) -> str:
+    """The first few names, and how many more there are."""
+    listed = list(names)
+    more = f" and {len(listed) - MOST_NAMED} more" if len(listed) > MOST_NAMED else ""
+    return ", ".join(listed[:MOST_NAMED]) + more
+
+
+def _sites_where(test: pl.Expr, problem: str) -> Finder:
+    """Names the sites whose rows meet `test`. Measurements may yet arrive until a day is over."""
+
+    def find(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
+        if "variable" in rows.columns and "issued_at" not in rows.columns and not work.is_over(day):
+            rows = rows.filter(col("variable").is_in(_forecast_role(work)))
+        sites = rows.group_by("site_id").agg(met=test).filter("met")["site_id"].sort()
+        return [f"{problem} at {some(sites)}"] if len(sites) else []
+
+    return find
+
+
+def _forecast_role(work: Workspace) -> list[str]:
+    return [variable.name for variable in work.network.variables_of("forecast")]
+
+
+def _rejected(work: Workspace, *_: object) -> list[str]:
+    rows = intake(work).rejected.load()
+    return [
+        f"{len(rows)} in rejected_rows, the first in {file} line {line}: {reason}"
+        for file, line, reason in rows.head(1).rows()
+    ]
+
+
+def _no_readings(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
+    if rows.is_empty() and work.is_over(day):
+        return ["no site has a reading yet"]
+    is_sparse = col("value").is_null().mean() > 0.5
+    return _sites_where(is_sparse, "over half of the values are missing")(work, day, rows)
+
+
+def _unchecked(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
+    unchecked = rows.filter(status="unchecked").sort("reason")
+    return [
+        f"{some(part['variable'].unique().sort())} at {some(part['site_id'].unique().sort())} "
+        f"left unchecked ({reason})"
+        for (reason,), part in unchecked.group_by("reason", maintain_order=True)
+    ]
+
+
+def _harm(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
+    before, after = rows.select(col("damage_before", "damage_after").sum()).row(0)
+    return [f"repair raised the damage from {before:.0f} to {after:.0f}"] if after > before else []
+
+
+def _fallback(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
+    if work.network.settings.forecast.method == "persistence":
+        return []
+    problem = "persistence stood in, for lack of history or of a weather forecast,"
+    return _sites_where((col("model") == "persistence").any(), problem)(work, day, rows)
+
+
+def _changes(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
+    return [f"{site}: {why}" for site, why in rows.filter("is_change")["site_id", "reason"].rows()]
+
+
+def _unwatched(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
+    sites = sorted(set(in_service(work, day, "measured")) - set(rows["site_id"]))
+    is_lacking = sites and work.is_over(day)
+    return [f"too few readings to compare, or just changed, at {some(sites)}"] if is_lacking else []
+
+
+CHECKS: dict[str, list[Check]] = {
+    "hourly_readings": [
+        Check("readings_arrived", "Each site has at least half of its values.", _no_readings),
+        Check("rows_were_readable", "No row of any file was rejected.", _rejected, by_day=False),
+    ],
+    "autoencoder": [
+        Check(
+            "model_is_fitted",
+            "There was a week of varying readings to learn from.",
+            _sites_where(col("loss").is_null().any(), "too little history for a model"),
+        )
+    ],
+    "thresholds": [
+        Check(
+            "sites_are_covered",
+            "The detector has learned at least one variable of each site.",
+            _sites_where((col("variables_learned") == 0).any(), "no threshold applies"),
+        )
+    ],
+    "anomalies": [
+        Check("values_were_checked", "No value was left unchecked.", _unchecked),
+        Check(
+            "faults_are_rare",
+            "At most a fifth of each site's values are faulty.",
+            _sites_where((col("status") == "faulty").mean() > 0.2, "over a fifth is faulty"),
+        ),
+    ],
+    "repaired_readings": [
+        Check(
+            "gaps_are_filled",
+            "Every fault and gap has an estimate.",
+            _sites_where(col("value").is_null().any(), "values without an estimate"),
+        )
+    ],
+    "injected_noise": [
+        Check(
+            "noise_was_injected",
+            "There were varying readings to damage at each site.",
+            _sites_where(~col("is_injected").any(), "nothing was damaged"),
+        )
+    ],
+    "drill_scores": [
+        Check("repair_does_no_harm", "Repair left less damage than it found.", _harm),
+    ],
+    "features": [
+        Check(
+            "inputs_are_known",
+            "Each site has at least half of the forecast's inputs.",
+            _sites_where(col("value").is_null().mean() > 0.5, "most inputs are unknown"),
+        )
+    ],
+    "forecasts": [
+        Check(
+            "every_hour_is_forecast",
+            "Each site in service has a forecast for every hour.",
+            _sites_where(col("forecast").is_null().any(), "hours without a forecast"),
+        ),
+        Check("no_fallback", "The chosen method made every forecast.", _fallback),
+    ],
+    "change_windows": [
+        Check("nothing_changed", "No site began to behave differently.", _changes),
+        Check("sites_were_watched", "Each site's last days were tested.", _unwatched),
+    ],
+}

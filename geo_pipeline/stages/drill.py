@@ -1,0 +1,82 @@
+"""The `injected_noise` and `drill_scores` stages. No other stage reads either of them."""
+
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from geo_pipeline.detect.rules import plausible
+from geo_pipeline.detect.verdicts import Status, judge
+from geo_pipeline.network.arrays import FloatArray
+from geo_pipeline.network.panel import Panel
+from geo_pipeline.network.variables import Pass
+from geo_pipeline.noise.inject import NOISES, can_damage, spread
+from geo_pipeline.noise.scores import drill_counts
+from geo_pipeline.repair.mend import mend
+from geo_pipeline.stages.anomalies import recent_readings
+from geo_pipeline.stages.panels import read_panel
+from geo_pipeline.stages.repair import read_judged, recent_anomalies
+from geo_pipeline.stages.training import detector_model, finds_stuck_weather, fitted_on
+from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
+
+
+@remembered
+def injected_noise(work: Workspace, day: date, pass_: Pass) -> DayTable:
+    """A copy of the day's weather for each kind of noise, without what is plainly faulty."""
+    settings, recent = work.network.settings.noise, recent_readings(work, day, pass_)
+
+    def compute() -> pl.DataFrame:
+        truth = plausible(read_panel(work, recent, pass_), weather=True)
+        today = truth.during(truth.last_day)
+        rows = recent[-1].load()
+        cells = today.locate(rows)
+        is_kept = (np.isfinite(today.values) & today.where(can_damage))[cells]
+        rng = np.random.default_rng([settings.seed, day.toordinal(), pass_ == "forecast"])
+        copies = [
+            rows.with_columns(noise=pl.lit(name), truth="value", value=damaged[cells]).filter(is_kept)
+            for name, add_noise in NOISES.items()
+            for damaged in [add_noise(truth, settings, rng)]
+        ]
+        return pl.concat(copies).with_columns(is_injected=pl.col("value") != pl.col("truth"))
+
+    return work.table(
+        "injected_noise", day, compute, part=pass_, version=1, settings=settings, inputs=recent
+    )
+
+
+def drill_scores(work: Workspace, day: date, pass_: Pass) -> DayTable:
+    """Each damaged copy, put through the day's own detection and repair."""
+    settings, noise = work.network.settings.repair, injected_noise(work, day, pass_)
+    recent, verdicts = recent_readings(work, day, pass_), recent_anomalies(work, day, pass_)
+    model = detector_model(work, fitted_on(work, day), pass_)
+
+    def score(copy: pl.DataFrame) -> pl.DataFrame:
+        readings = read_panel(work, recent, pass_)
+        sigma = spread(plausible(readings, weather=True))
+        today = readings.during(readings.last_day)
+        truth = today.with_values(_overlaid(today, copy, "truth", np.nan))
+        damaged = _overlaid(today, copy, "value", today.values)
+        readings.values[readings.last_day] = damaged
+        found = judge(readings, model.load(), stuck_weather=finds_stuck_weather(work))
+        judged = read_judged(work, verdicts, pass_).with_last_day(damaged, found)
+        mended = mend(judged, settings.method)
+        flagged = (found.status == Status.faulty) | mended.is_replaced
+        counts = drill_counts(truth, damaged, flagged, mended.value, sigma)
+        series = copy.unique(["site_id", "variable"], keep="first", maintain_order=True)
+        _, site, variable = today.locate(series)
+        return series.with_columns(**{name: each[site, variable] for name, each in counts.items()})
+
+    def compute() -> pl.DataFrame | None:
+        copies = noise.load().partition_by("noise")
+        return pl.concat(map(score, copies)) if copies else None
+
+    inputs = [noise, *recent, *verdicts]
+    return work.table(
+        "drill_scores", day, compute, part=pass_, version=1, settings=settings, inputs=inputs
+    )
+
+
+def _overlaid(day: Panel, rows: pl.DataFrame, column: str, base: FloatArray | float) -> FloatArray:
+    values = np.full(day.values.shape, base)
+    values[day.locate(rows)] = rows[column].to_numpy()
+    return values

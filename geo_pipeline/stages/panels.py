@@ -1,0 +1,69 @@
+"""Between the store's long tables and the methods' dense arrays."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from geo_pipeline.detect.verdicts import Status
+from geo_pipeline.network.arrays import TextArray
+from geo_pipeline.network.calendar import Hours
+from geo_pipeline.network.panel import Panel
+from geo_pipeline.network.variables import Pass, Variable
+from geo_pipeline.stages.workspace import DayTable, Workspace
+from geo_pipeline.store.tables import TIME
+
+STATUS = pl.Enum([status.name for status in Status])
+VIEWS = {
+    "value": pl.col("value"),
+    "status": pl.col("status").cast(STATUS).to_physical(),
+    "is_anomaly": pl.col("is_anomaly"),
+    # What was really measured, and has nothing against it.
+    "sound": pl.when(pl.col("status").is_in(["good", "unchecked"])).then("raw"),
+}
+
+
+def blank_panel(work: Workspace, days: Sequence[date], variables: tuple[Variable, ...]) -> Panel:
+    calendar, sites = work.calendar, work.network.sites
+    first = calendar.hours(calendar.start)
+    hours = Hours.join([first[np.zeros(len(first), bool)], *map(calendar.hours, days)])
+    return Panel(hours, sites, variables, np.full((len(hours), len(sites), len(variables)), np.nan))
+
+
+def read_panel(
+    work: Workspace, tables: Sequence[DayTable], pass_: Pass, view: str = "value"
+) -> Panel:
+    """One of the `VIEWS` of consecutive days' tables."""
+    variables = work.network.variables_of(pass_)
+
+    def values_of(table: DayTable) -> np.ndarray:
+        def spread_out() -> np.ndarray:
+            panel, rows = blank_panel(work, [table.day], variables), table.load()
+            cells = rows.select(VIEWS[view].cast(pl.Float64)).to_series()
+            panel.values[panel.locate(rows)] = cells.to_numpy()
+            return panel.values
+
+        return work.store.cached((table.fingerprint, view), spread_out)
+
+    panel = blank_panel(work, [table.day for table in tables], variables)
+    return panel.with_values(np.concatenate([panel.values[:0], *map(values_of, tables)]))
+
+
+def grid(
+    day: date, hours: Hours, sites: Sequence[str], column: str, names: Sequence[str]
+) -> pl.DataFrame:
+    """A row for each site, hour and name."""
+    return (
+        site_rows(day, sites)
+        .join(pl.DataFrame({"time": hours.time}).cast(TIME), how="cross", maintain_order="left_right")
+        .join(pl.DataFrame({column: names}, {column: pl.String}), how="cross", maintain_order="left_right")
+    )
+
+
+def site_rows(day: date, sites: Sequence[str]) -> pl.DataFrame:
+    return pl.DataFrame({"site_id": sites}, {"site_id": pl.String}).with_columns(day=day)
+
+
+def text(cells: TextArray) -> pl.Series:
+    return pl.Series(cells.tolist(), dtype=pl.String)

@@ -1,0 +1,52 @@
+"""Everything that has been computed, handed to the warehouse."""
+
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+
+from geo_pipeline.ingest import rejects
+from geo_pipeline.network.sites import NUMBERS
+from geo_pipeline.stages.intake import REJECTED
+from geo_pipeline.stages.workspace import Workspace
+from geo_pipeline.store import warehouse
+from geo_pipeline.store.formats import DamagedFileError, Parquet
+from geo_pipeline.store.sql_models import load_models
+from geo_pipeline.store.tables import DAY, FLAG, NUMBER, TABLES, TEXT
+
+SITES = pl.Schema(
+    {"site_id": TEXT, "name": TEXT, **dict.fromkeys(NUMBERS, NUMBER)}
+    | {"group": TEXT, "start": DAY, "end": DAY}
+)
+
+
+def publish(work: Workspace) -> None:
+    """Does nothing if the warehouse is current. The operator's files are not needed."""
+    partitions = {table: _partitions(work, table) for table in TABLES}
+    days = sorted({date.fromisoformat(warehouse.day_of(p)) for p in partitions["hourly_readings"]})
+    whole = {
+        "sites": pl.DataFrame([site.model_dump() for site in work.network.sites], SITES),
+        "days": pl.DataFrame(
+            {"day": days, "is_over": list(map(work.is_over, days))}, {"day": DAY, "is_over": FLAG}
+        ),
+        "rejected_rows": _rejected(work),
+    }
+    warehouse.publish(work.store, partitions, whole, load_models())
+
+
+def _partitions(work: Workspace, table: str) -> list[Path]:
+    """Without the days and passes that the network file no longer has."""
+    first, last = str(work.calendar.start), str(work.calendar.end or date.max)
+    return sorted(
+        path
+        for part in ("all", *work.network.passes)
+        for path in work.store.table_folder(table).glob(f"????-??-??.{part}.parquet")
+        if first <= warehouse.day_of(path) <= last
+    )
+
+
+def _rejected(work: Workspace) -> pl.DataFrame:
+    try:
+        return Parquet().parse((work.store.folder / REJECTED).read_bytes())
+    except (FileNotFoundError, DamagedFileError):
+        return rejects.SCHEMA.to_frame()

@@ -1,0 +1,60 @@
+"""The `hourly_readings` stage, and which sites are in service on a day."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from geo_pipeline.network.calendar import DAY, HOUR
+from geo_pipeline.network.variables import Pass
+from geo_pipeline.stages.intake import intake
+from geo_pipeline.stages.panels import grid
+from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
+
+
+@remembered
+def in_service(work: Workspace, day: date, pass_: Pass) -> list[str]:
+    """The sites that the pass knows of on this day.
+
+    A site without a `start` begins with its first reading. The forecast pass cannot know of a
+    first measurement until the day after.
+    """
+    first_days = intake(work).first_days
+    known_by = {"forecast": day, "measured": day - DAY if pass_ == "forecast" else day}
+
+    def has_begun(site_id: str) -> bool:
+        return any(first_days.get((site_id, p), date.max) <= last for p, last in known_by.items())
+
+    return [
+        site.site_id
+        for site in work.network.sites
+        if (site.start <= day if site.start else has_begun(site.site_id))
+        and day <= (site.end or date.max)
+    ]
+
+
+@remembered
+def hourly_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
+    """A row for each hour of a site in service, with or without samples; measured, once past."""
+    files, sites = intake(work), in_service(work, day, pass_)
+    hours = work.calendar.hours(day)
+    if pass_ == "measured" and not work.is_over(day):
+        hours_past = (work.now - work.calendar.midnight(day)) // HOUR
+        hours = hours[np.arange(len(hours)) < hours_past]
+
+    def compute() -> pl.DataFrame:
+        names = [variable.name for variable in work.network.variables_of(pass_)]
+        found = files.hours.load().filter(day=day).drop("day")
+        return (
+            grid(day, hours, sites, "variable", names)
+            .join(found, ["site_id", "time", "variable"], how="left", maintain_order="left")
+            .with_columns(pl.col("samples").fill_null(0))
+        )
+
+    content = [files.digests.get((day, pass_)), sites, len(hours)]
+    return work.table("hourly_readings", day, compute, part=pass_, version=1, settings=content)
+
+
+def readings_of(work: Workspace, days: Sequence[date], pass_: Pass) -> list[DayTable]:
+    return [hourly_readings(work, day, pass_) for day in days]

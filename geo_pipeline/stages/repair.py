@@ -1,0 +1,65 @@
+"""The `repaired_readings` stage."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from geo_pipeline.detect.verdicts import Status
+from geo_pipeline.network.panel import Panel
+from geo_pipeline.network.variables import Pass
+from geo_pipeline.repair.estimates import Judged
+from geo_pipeline.repair.mend import mend
+from geo_pipeline.stages.anomalies import anomalies
+from geo_pipeline.stages.panels import read_panel, text
+from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
+
+WHOLE_HOUR = "in an anomalous hour, all of which non_selective replaces"
+
+
+def recent_anomalies(work: Workspace, day: date, pass_: Pass) -> list[DayTable]:
+    """The day's verdicts, after those that repair learns from."""
+    before = work.calendar.before(day, work.network.settings.repair.window_days)
+    return [anomalies(work, each, pass_) for each in [*before, day]]
+
+
+def read_judged(work: Workspace, tables: Sequence[DayTable], pass_: Pass) -> Judged:
+    readings, status, is_anomaly = (
+        read_panel(work, tables, pass_, view) for view in ("value", "status", "is_anomaly")
+    )
+    codes = np.nan_to_num(status.values, nan=Status.missing).astype(np.int64)
+    return Judged(readings, codes, is_anomaly.values == 1)
+
+
+@remembered
+def repaired_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
+    settings, recent = work.network.settings.repair, recent_anomalies(work, day, pass_)
+
+    def compute() -> pl.DataFrame:
+        judged, rows = read_judged(work, recent, pass_), recent[-1].load()
+        mended = mend(judged, settings.method)
+        cells = judged.readings.during(judged.readings.last_day).locate(rows)
+        is_swept_along = pl.lit(mended.is_replaced[cells]) & (pl.col("status") == "good")
+        return rows.with_columns(
+            raw="value",
+            value=mended.value[cells],
+            status=pl.when(is_swept_along).then(pl.lit("faulty")).otherwise("status"),
+            reason=pl.when(is_swept_along).then(pl.lit(WHOLE_HOUR)).otherwise("reason"),
+            event=None,
+            method=text(mended.method[cells]),
+            sigma=mended.sigma[cells],
+        )
+
+    return work.table(
+        "repaired_readings", day, compute, part=pass_, version=1, settings=settings, inputs=recent
+    )
+
+
+def repaired_of(work: Workspace, days: Sequence[date], pass_: Pass) -> list[DayTable]:
+    """None for a pass that the network has no variable of."""
+    return [repaired_readings(work, day, pass_) for day in days if pass_ in work.network.passes]
+
+
+def read_targets(work: Workspace, tables: Sequence[DayTable], view: str = "value") -> Panel:
+    return read_panel(work, tables, "measured", view).only(lambda variable: variable.is_target)

@@ -1,0 +1,125 @@
+"""What every stage works with: a network, its store, and the time of the run."""
+
+import time
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime
+from functools import cached_property, wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import polars as pl
+
+from geo_pipeline.network.calendar import DAY, Calendar
+from geo_pipeline.network.network import Network
+from geo_pipeline.store.formats import Parquet, Safetensors
+from geo_pipeline.store.store import Recipe, Store, fingerprint_of
+from geo_pipeline.store.tables import conform
+
+T = TypeVar("T")
+P = ParamSpec("P")
+PROGRESS_SECONDS = 5
+
+
+@dataclass(frozen=True)
+class DayTable(Recipe[pl.DataFrame]):
+    """All sites' rows of one table for one day, or those of one pass."""
+
+    day: date
+
+
+@dataclass
+class Workspace:
+    """It looks at the operator's files and the clock once, so it serves one step or command."""
+
+    network: Network
+    store: Store
+    now: datetime = field(default_factory=lambda: datetime.now(UTC))
+    threads: int = 1
+    progress: Callable[[str], None] = lambda _: None
+    memory: dict[Hashable, Any] = field(default_factory=dict, init=False)
+    _told_at: float = field(default_factory=time.monotonic, init=False)
+
+    @property
+    def calendar(self) -> Calendar:
+        return self.network.calendar
+
+    def is_over(self, day: date) -> bool:
+        return self.calendar.midnight(day + DAY) <= self.now
+
+    def table(
+        self,
+        name: str,
+        day: date,
+        compute: Callable[[], pl.DataFrame | None],
+        *,
+        part: str = "all",
+        version: int,
+        settings: object = None,
+        inputs: Sequence[Recipe[Any]] = (),
+    ) -> DayTable:
+        """`compute` may read the network, `settings` and `inputs`, and nothing else.
+
+        Raise `version` with any change of code that changes the result.
+        """
+
+        def rows() -> pl.DataFrame:
+            self._tell(f"computing {name} of {day}")
+            return conform(name, compute())
+
+        fingerprint = self._fingerprint([name, day, part, version, settings], inputs)
+        path = self.store.table_path(name, day, part)
+        return DayTable(self.store, path, Parquet(), fingerprint, rows, day)
+
+    def model(
+        self,
+        name: str,
+        day: date,
+        cls: type[T],
+        fit: Callable[[], T | None],
+        *,
+        part: str,
+        version: int,
+        settings: object = None,
+        inputs: Sequence[Recipe[Any]],
+    ) -> Recipe[T | None]:
+        """As `table`, for the model of a refit day; None where there was too little to learn."""
+
+        def fitted() -> T | None:
+            self._tell(f"fitting the {name} of {day}")
+            return fit()
+
+        fingerprint = self._fingerprint([name, day, part, version, settings], inputs)
+        path = self.store.model_path(name, day, part)
+        return Recipe(self.store, path, Safetensors(cls), fingerprint, fitted)
+
+    def _fingerprint(self, own: list[object], inputs: Sequence[Recipe[Any]]) -> str:
+        return fingerprint_of(self._network_fingerprint, own, [r.fingerprint for r in inputs])
+
+    @cached_property
+    def _network_fingerprint(self) -> str:
+        network = self.network
+        return fingerprint_of(
+            network.settings.model_dump(include={"kind", "timezone", "start", "holidays"}),
+            [site.model_dump(exclude={"name", "group"}) for site in network.sites],
+            network.variables,
+        )
+
+    def _tell(self, message: str) -> None:
+        if time.monotonic() - self._told_at >= PROGRESS_SECONDS:
+            self._told_at = time.monotonic()
+            self.progress(message)
+
+
+def remembered(
+    function: Callable[Concatenate[Workspace, P], T],
+) -> Callable[Concatenate[Workspace, P], T]:
+    """Work a recipe out once for each workspace, since neighbouring days share most inputs."""
+
+    @wraps(function)
+    def once(work: Workspace, /, *args: P.args, **kwargs: P.kwargs) -> T:
+        key = (function, args, *kwargs.items())
+        if key not in work.memory:
+            work.memory[key] = function(work, *args, **kwargs)
+        return work.memory[key]
+
+    return once

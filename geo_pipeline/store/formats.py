@@ -1,0 +1,96 @@
+"""Tables and models as bytes that carry their fingerprint. Neither uses pickle."""
+
+import dataclasses
+import io
+import json
+from typing import Any, Generic, Protocol, TypeVar, get_type_hints
+
+import numpy as np
+import polars as pl
+import safetensors.numpy
+from safetensors import SafetensorError
+
+T = TypeVar("T")
+
+
+class DamagedFileError(Exception):
+    """The bytes are not what `dump` wrote."""
+
+
+class Format(Protocol[T]):
+    def dump(self, value: T, fingerprint: str) -> bytes: ...
+
+    def parse(self, data: bytes) -> T: ...
+
+    def fingerprint(self, data: bytes) -> str | None: ...
+
+
+class Parquet:
+    def dump(self, value: pl.DataFrame, fingerprint: str) -> bytes:
+        buffer = io.BytesIO()
+        value.write_parquet(buffer, metadata={"fingerprint": fingerprint})
+        return buffer.getvalue()
+
+    def parse(self, data: bytes) -> pl.DataFrame:
+        try:
+            return pl.read_parquet(data)
+        except (OSError, pl.exceptions.PolarsError) as error:
+            raise DamagedFileError from error
+
+    def fingerprint(self, data: bytes) -> str | None:
+        try:
+            return pl.read_parquet_metadata(io.BytesIO(data)).get("fingerprint")
+        except (OSError, pl.exceptions.PolarsError) as error:
+            raise DamagedFileError from error
+
+
+@dataclasses.dataclass(frozen=True)
+class Safetensors(Generic[T]):
+    """A dataclass of arrays, bytes, JSON values, lists and other dataclasses; or None."""
+
+    cls: type[T]
+
+    def dump(self, value: T | None, fingerprint: str) -> bytes:
+        tensors: dict[str, Any] = {}
+
+        def tensor(part: Any) -> Any:
+            if isinstance(part, bytes | np.ndarray):
+                name, is_bytes = str(len(tensors)), isinstance(part, bytes)
+                tensors[name] = np.frombuffer(part, np.uint8) if is_bytes else part.copy("C")
+                return {"$bytes" if is_bytes else "$array": name}
+            return {field.name: getattr(part, field.name) for field in dataclasses.fields(part)}
+
+        document = json.dumps({"fingerprint": fingerprint, "model": value}, default=tensor)
+        tensors["document"] = np.frombuffer(document.encode(), np.uint8)
+        return safetensors.numpy.save(tensors)
+
+    def parse(self, data: bytes) -> T | None:
+        fields = _document(data)["model"]
+        return None if fields is None else _build(self.cls, fields)
+
+    def fingerprint(self, data: bytes) -> str | None:
+        return _document(data)["fingerprint"]
+
+
+def _document(data: bytes) -> dict[str, Any]:
+    def restore(part: dict[str, Any]) -> Any:
+        if "$bytes" in part:
+            return tensors[part["$bytes"]].tobytes()
+        return tensors[part["$array"]] if "$array" in part else part
+
+    try:
+        tensors = safetensors.numpy.load(data)
+        return json.loads(tensors["document"].tobytes(), object_hook=restore)
+    except (SafetensorError, KeyError, ValueError) as error:
+        raise DamagedFileError from error
+
+
+def _build(cls: type[T], fields: dict[str, Any]) -> T:
+    """Classes come from the type hints, never from the file."""
+    hints = get_type_hints(cls)
+    return cls(
+        **{
+            name: _build(hints[name], part) if isinstance(part, dict) else part
+            for name, part in fields.items()
+        }
+    )

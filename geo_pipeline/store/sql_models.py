@@ -1,0 +1,82 @@
+"""The SQL models of dbt_like_sql/: what each selects, what it needs, and its data tests."""
+
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+from importlib.resources import files
+from importlib.resources.abc import Traversable
+from itertools import takewhile
+
+import jinja2
+
+from geo_pipeline.errors import InputError, suggest
+from geo_pipeline.store.tables import TABLES
+
+SOURCES = (*TABLES, "sites", "days", "rejected_rows")
+LAYERS = {"staging": "VIEW", "marts": "TABLE"}
+
+
+@dataclass(frozen=True)
+class SqlModel:
+    """`tests` maps each test's name to a query for the rows that fail it."""
+
+    name: str
+    layer: str
+    description: str
+    select: str
+    needs: list[str]
+    tests: dict[str, str]
+
+    @property
+    def create(self) -> str:
+        return f"CREATE OR REPLACE {LAYERS[self.layer]} {self.name} AS\n{self.select}"
+
+
+def load_models(folder: Traversable | None = None) -> list[SqlModel]:
+    """All models, each after those that it refers to."""
+    folder = folder or files("geo_pipeline.dbt_like_sql")
+    models = {
+        model.name: model
+        for layer in LAYERS
+        for file in sorted(folder.joinpath(layer).iterdir(), key=lambda file: file.name)
+        if file.name.endswith(".sql")
+        for model in [_parse(file, layer)]
+    }
+    known = [*SOURCES, *models]
+    for model in models.values():
+        for name in model.needs:
+            if name not in known:
+                raise InputError(f"{model.name}.sql: no table {name}. {suggest(name, known)}")
+    try:
+        graph = TopologicalSorter({name: model.needs for name, model in models.items()})
+        return [models[name] for name in graph.static_order() if name in models]
+    except CycleError as error:
+        raise InputError(f"SQL models refer in a circle: {' -> '.join(error.args[1])}.") from None
+
+
+def _parse(file: Traversable, layer: str) -> SqlModel:
+    name, text = file.name.removesuffix(".sql"), file.read_text(encoding="utf-8")
+    needs: dict[str, None] = {}
+    tests: dict[str, str] = {}
+
+    def ref(other: str) -> str:
+        needs[other] = None
+        return other
+
+    def expect(test: str, condition: str) -> str:
+        tests[test] = f"SELECT * FROM {name} WHERE NOT ({condition})"
+        return ""
+
+    def not_null(*columns: str) -> str:
+        return expect("not_null", " AND ".join(f"{column} IS NOT NULL" for column in columns))
+
+    def unique(*columns: str) -> str:
+        key = ", ".join(columns)
+        tests["unique"] = f"SELECT {key} FROM {name} GROUP BY ALL HAVING count(*) > 1"
+        return ""
+
+    select = jinja2.Template(text, undefined=jinja2.StrictUndefined).render(
+        ref=ref, expect=expect, not_null=not_null, unique=unique
+    )
+    comment = takewhile(lambda line: line.startswith("--"), text.splitlines())
+    description = " ".join(line.removeprefix("--").strip() for line in comment)
+    return SqlModel(name, layer, description, select.strip(), list(needs), tests)

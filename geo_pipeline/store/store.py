@@ -1,0 +1,104 @@
+"""The store's folder, and the files in it that are computed when they are out of date."""
+
+import hashlib
+import json
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import polars as pl
+from cachetools import LRUCache
+from filelock import FileLock
+
+from geo_pipeline.store.atomic import replacing
+from geo_pipeline.store.formats import DamagedFileError, Format
+
+T = TypeVar("T")
+CACHE_BYTES = 256 * 2**20
+MODEL_BYTES = 8 * 2**20
+
+
+def fingerprint_of(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()[:32]
+
+
+class Store:
+    """Paths, locks, and a bounded cache of what this process has read."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._cache: LRUCache[Hashable, Any] = LRUCache(CACHE_BYTES, getsizeof=_size)
+
+    @property
+    def warehouse(self) -> Path:
+        return self.folder / "warehouse.duckdb"
+
+    def table_folder(self, table: str) -> Path:
+        return self.folder / "tables" / table
+
+    def table_path(self, table: str, day: date, part: str) -> Path:
+        return self.table_folder(table) / f"{day}.{part}.parquet"
+
+    def model_path(self, model: str, day: date, part: str) -> Path:
+        return self.folder / "models" / model / f"{day}.{part}.safetensors"
+
+    def lock(self, path: Path) -> FileLock:
+        """Held while a file of the store is computed. It ends with the process that holds it."""
+        lock = self.folder / "locks" / f"{path.relative_to(self.folder)}.lock"
+        lock.parent.mkdir(parents=True, exist_ok=True)
+        return FileLock(lock)
+
+    def cached(self, key: Hashable, make: Callable[[], T]) -> T:
+        if key in self._cache:
+            return self._cache[key]
+        self._cache[key] = value = make()
+        return value
+
+
+def _size(value: object) -> float:
+    if isinstance(value, pl.DataFrame):
+        return min(value.estimated_size(), CACHE_BYTES)
+    return min(value.nbytes, CACHE_BYTES) if isinstance(value, np.ndarray) else MODEL_BYTES
+
+
+@dataclass(frozen=True)
+class Recipe(Generic[T]):
+    """A file of the store, and how to compute it.
+
+    The fingerprint covers everything that the result depends on, and is known without computing
+    anything. So a file that bears it is current, whatever has become of its inputs' files.
+    """
+
+    store: Store
+    path: Path
+    format: Format[T]
+    fingerprint: str
+    compute: Callable[[], T]
+
+    def load(self) -> T:
+        """The result, which is computed and stored first unless the file is current."""
+        return self.store.cached((self.path, self.fingerprint), self._settle)
+
+    def _settle(self) -> T:
+        if current := self._read():
+            return current[0]
+        with self.store.lock(self.path):
+            if current := self._read():  # another process was at it
+                return current[0]
+            data = self.format.dump(self.compute(), self.fingerprint)
+            with replacing(self.path) as scratch:
+                scratch.write_bytes(data)
+        # Read back, so that a result is used in the same form whether it is new or stored.
+        return self.format.parse(data)
+
+    def _read(self) -> tuple[T] | None:
+        try:
+            # One read of the bytes: a reader that returns to the path can meet a swap.
+            data = self.path.read_bytes()
+            is_current = self.format.fingerprint(data) == self.fingerprint
+            return (self.format.parse(data),) if is_current else None
+        except (FileNotFoundError, DamagedFileError):
+            return None

@@ -1,0 +1,83 @@
+"""The columns of every table that a stage writes."""
+
+import polars as pl
+
+TIME = pl.Datetime("us", "UTC")
+TEXT, NUMBER, COUNT, FLAG, DAY = pl.String(), pl.Float64(), pl.Int32(), pl.Boolean(), pl.Date()
+
+
+def _table(**columns: pl.DataType) -> pl.Schema:
+    """Each row belongs to one site and one local day: its partition."""
+    return pl.Schema({"site_id": TEXT, "day": DAY, **columns})
+
+
+TABLES = {
+    "hourly_readings": _table(time=TIME, variable=TEXT, value=NUMBER, samples=COUNT, label=TEXT),
+    "autoencoder": _table(
+        role=TEXT, fitted_on=DAY, inputs=COUNT, codes=COUNT, training_hours=COUNT, loss=NUMBER
+    ),
+    "thresholds": _table(
+        role=TEXT, fitted_on=DAY, method=TEXT, threshold=NUMBER, variables_learned=COUNT
+    ),
+    "anomalies": _table(
+        time=TIME,
+        variable=TEXT,
+        value=NUMBER,
+        status=TEXT,
+        reason=TEXT,
+        score=NUMBER,
+        threshold=NUMBER,
+        is_anomaly=FLAG,
+    ),
+    "repaired_readings": _table(
+        time=TIME,
+        variable=TEXT,
+        raw=NUMBER,
+        value=NUMBER,
+        status=TEXT,
+        reason=TEXT,
+        event=TEXT,
+        method=TEXT,
+        sigma=NUMBER,
+    ),
+    "injected_noise": _table(
+        time=TIME, variable=TEXT, noise=TEXT, truth=NUMBER, value=NUMBER, is_injected=FLAG
+    ),
+    "drill_scores": _table(
+        variable=TEXT,
+        noise=TEXT,
+        injected=COUNT,
+        caught=COUNT,
+        untouched=COUNT,
+        false_alarms=COUNT,
+        damage_before=NUMBER,
+        damage_after=NUMBER,
+    ),
+    "features": _table(time=TIME, feature=TEXT, value=NUMBER),
+    "forecasts": _table(
+        time=TIME,
+        variable=TEXT,
+        forecast=NUMBER,
+        p10=NUMBER,
+        p50=NUMBER,
+        p90=NUMBER,
+        model=TEXT,
+        issued_at=TIME,
+    ),
+    "change_windows": _table(
+        window_start=TIME,
+        window_end=TIME,
+        detected_at=TIME,
+        is_change=FLAG,
+        score=NUMBER,
+        reason=TEXT,
+    ),
+}
+
+
+def conform(table: str, rows: pl.DataFrame | None) -> pl.DataFrame:
+    """The rows with exactly the table's columns and types, and null in place of NaN."""
+    schema = TABLES[table]
+    if rows is None:
+        return schema.to_frame()
+    return rows.select(schema.names()).cast(schema).fill_nan(None)

@@ -1,0 +1,35 @@
+"""How the machine's cores are shared between steps and their libraries' threads."""
+
+import multiprocessing
+import os
+from contextlib import AbstractContextManager
+
+import dagster as dg
+from pydantic import Field
+from threadpoolctl import threadpool_limits
+
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+# The graph has three branches: the drill, the forecasts and the changes.
+STEPS = min(3, max(2, CORES // 2))
+# Only the forecasts use several threads, and on a small machine they outlast the other branches.
+THREADS = max(min(CORES, 2), CORES - STEPS + 1)
+# Imported once for all steps. Torch and CatBoost start threads, which must not be forked.
+PRELOADED = ["geo_pipeline.assets.pipeline", "pvlib.spa", "scipy.spatial"]
+
+
+class ComputeResource(dg.ConfigurableResource[None]):
+    """The threads that a step may use."""
+
+    threads: int = Field(
+        default=THREADS, ge=1, description="Threads for CatBoost."
+    )
+
+    def limited(self) -> AbstractContextManager[object]:
+        """Matrices here are small: more BLAS threads only spin, and slow the other steps."""
+        return threadpool_limits(1, user_api="blas")
+
+
+def executor() -> dg.ExecutorDefinition:
+    can_fork = "forkserver" in multiprocessing.get_all_start_methods()
+    start = {"forkserver": {"preload_modules": PRELOADED}} if can_fork else {"spawn": {}}
+    return dg.multiprocess_executor.configured({"max_concurrent": STEPS, "start_method": start})

@@ -1,0 +1,34 @@
+"""Dagster's SQLite event log, without a new connection for each event."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+
+import sqlalchemy
+from dagster._core.storage.event_log import ConsolidatedSqliteEventLogStorage
+
+BUSY_SECONDS = 120
+
+
+class EventLog(ConsolidatedSqliteEventLogStorage):
+    """A run records one event for each site, day and asset, and reconnecting is most of the cost."""
+
+    @cached_property
+    def _engine(self) -> sqlalchemy.Engine:
+        engine = sqlalchemy.create_engine(
+            self._conn_string, connect_args={"timeout": BUSY_SECONDS}, max_overflow=-1
+        )
+        # With a write-ahead log, a power cut can then lose the last events but damage nothing.
+        sqlalchemy.event.listen(
+            engine, "connect", lambda connection, _: connection.execute("PRAGMA synchronous=NORMAL")
+        )
+        return engine
+
+    @contextmanager
+    def _connect(self) -> Iterator[sqlalchemy.Connection]:
+        with self._engine.begin() as connection:
+            yield connection
+
+    def dispose(self) -> None:
+        self._engine.dispose()
+        super().dispose()  # type: ignore[no-untyped-call]

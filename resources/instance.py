@@ -1,0 +1,37 @@
+"""The Dagster instance that `run` and `ui` share, and the environment that names their network."""
+
+import os
+from pathlib import Path
+
+from geo_pipeline.store.atomic import replacing
+from geo_pipeline.store.store import Store
+
+NETWORK_VARIABLE, STORE_VARIABLE = "GEO_PIPELINE_NETWORK", "GEO_PIPELINE_STORE"
+# The event log is placed through the environment, so that the store can be moved.
+SETTINGS = """\
+# Dagster's settings for this store. geo-pipeline writes this file only if it is missing.
+telemetry:
+  enabled: false
+concurrency:
+  runs:
+    max_concurrent_runs: 2
+event_log_storage:
+  module: geo_pipeline.resources.event_log
+  class: EventLog
+  config:
+    base_dir:
+      env: DAGSTER_HOME
+"""
+
+
+def prepare_environment(network_file: Path, store: Store) -> None:
+    """Point this process and its children to a network, and to its instance unless one is set."""
+    os.environ[NETWORK_VARIABLE] = str(network_file.absolute())
+    os.environ[STORE_VARIABLE] = str(store.folder)
+    os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
+    if not os.environ.get("DAGSTER_HOME"):
+        home = store.folder / "dagster"
+        os.environ["DAGSTER_HOME"] = str(home)
+        if not (home / "dagster.yaml").exists():
+            with replacing(home / "dagster.yaml") as scratch:
+                scratch.write_text(SETTINGS)

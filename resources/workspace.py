@@ -1,0 +1,30 @@
+"""The three resources, put together for a stage."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import dagster as dg
+
+from geo_pipeline.errors import InputError
+from geo_pipeline.resources.compute import ComputeResource
+from geo_pipeline.resources.network import NetworkResource
+from geo_pipeline.resources.store import StoreResource
+from geo_pipeline.stages.workspace import Workspace
+
+
+class WorkspaceResource(dg.ConfigurableResource[None]):
+    """The network, its store and the share of the machine that a step may use."""
+
+    network: NetworkResource
+    store: StoreResource
+    compute: ComputeResource
+
+    @contextmanager
+    def open(self, progress: Callable[[str], None]) -> Iterator[Workspace]:
+        """A user's mistake fails the step with its own message, and is not retried."""
+        try:
+            with self.compute.limited():
+                network, store = self.network.load(), self.store.open()
+                yield Workspace(network, store, threads=self.compute.threads, progress=progress)
+        except InputError as error:
+            raise dg.Failure(str(error), allow_retries=False) from None
