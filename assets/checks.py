@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
+from typing import Any
 
 import dagster as dg
 import polars as pl
@@ -37,7 +38,7 @@ class Findings:
         for check in CHECKS[self._stage]:
             found = self._found[check.name]
             description = found[max(found)] if found else None
-            metadata: dict[str, dg.MetadataValue[object]] = {}
+            metadata: dict[str, Any] = {}
             if found and check.by_day:
                 days = f"on {len(found)} days, last" if len(found) > 1 else "on"
                 description = f"{days} {max(found)}: {description}"

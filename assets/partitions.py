@@ -52,7 +52,10 @@ class DaysAndSites(dg.MultiPartitionsDefinition):
 
     def range_tags(self, first: date, last: date) -> dict[str, str]:
         """The tags of one run over these days and all sites."""
-        return {RANGE_START: f"{first}|{self.site_keys[0]}", RANGE_END: f"{last}|{self.site_keys[-1]}"}
+        return {
+            RANGE_START: f"{first}|{self.site_keys[0]}",
+            RANGE_END: f"{last}|{self.site_keys[-1]}",
+        }
 
     def get_tags_for_partition_key(self, partition_key: str) -> Mapping[str, str]:
         """Without the tags for each dimension.
@@ -62,7 +65,7 @@ class DaysAndSites(dg.MultiPartitionsDefinition):
         """
         return dg.PartitionsDefinition.get_tags_for_partition_key(self, partition_key)
 
-    def get_partition_keys_in_range(
+    def get_partition_keys_in_range(  # type: ignore[override]
         self, partition_key_range: dg.PartitionKeyRange, dynamic_partitions_store: Any = None
     ) -> Sequence[str]:
         """Remembered, since Dagster lists the run's range again for each partition's metadata."""

@@ -1,5 +1,6 @@
 """All that Dagster needs to run one network."""
 
+import warnings
 from pathlib import Path
 
 import dagster as dg
@@ -26,9 +27,16 @@ def build_definitions(network_file: Path, store: Path | None = None) -> dg.Defin
         "store": StoreResource(folder=str(network.store_folder(store))),
         "compute": ComputeResource(),
     }
+    with warnings.catch_warnings():
+        # Backfill policies are in beta, which every step would otherwise tell the operator.
+        warnings.simplefilter("ignore", dg.BetaWarning)
+        stages = [stage_asset(stage, partitions) for stage in STAGES]
+        assets = [*stages, warehouse_assets(partitions)]
     return dg.Definitions(
-        assets=[*(stage_asset(stage, partitions) for stage in STAGES), warehouse_assets(partitions)],
-        jobs=[dg.define_asset_job(JOB, description="Every stage, from the files to the warehouse.")],
+        assets=assets,
+        jobs=[
+            dg.define_asset_job(JOB, description="Every stage, from the files to the warehouse.")
+        ],
         schedules=[daily_schedule(network, partitions, JOB)],
         resources={**resources, "workspace": WorkspaceResource(**resources)},
         executor=executor(),

@@ -5,7 +5,7 @@ import logging
 import dagster as dg
 
 
-@dg.logger(description="One short line for each message of a stage.")
+@dg.logger
 def progress(_: dg.InitLoggerContext) -> logging.Logger:
     def shorten(record: logging.LogRecord) -> bool:
         meta = getattr(record, "dagster_meta", {})

@@ -37,7 +37,9 @@ class Scope:
         """Give each of the day's partitions the figures of its own sites."""
         partition = pl.col("site_id").replace_strict(self._site_keys, default=None)
         rows = rows.with_columns(partition=partition.cast(pl.String))
-        found = glance(asset, rows.filter(pl.col("partition").is_in(self._keys[day])), self._network)
+        found = glance(
+            asset, rows.filter(pl.col("partition").is_in(self._keys[day])), self._network
+        )
         for key in self._keys[day]:
             metadata = {
                 name: dg.MetadataValue.md(str(value)) if name == "plot" else value

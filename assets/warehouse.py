@@ -54,7 +54,9 @@ def warehouse_assets(partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition
                 if name in models:
                     _describe(name, scope, work.store)
                 place = {"path": dg.MetadataValue.path(work.store.warehouse)}
-                yield dg.MaterializeResult(asset_key=name, metadata=None if name in models else place)
+                yield dg.MaterializeResult(
+                    asset_key=name, metadata=None if name in models else place
+                )
             for key in sorted(context.selected_asset_check_keys):
                 yield _test(models[key.asset_key.path[-1]], key.name, work.store)
 

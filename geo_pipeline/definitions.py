@@ -17,5 +17,5 @@ defs = build_definitions(
 
 
 def _job() -> dg.JobDefinition:
-    """The job as each step's process finds it again. A function, so Dagster does not load it twice."""
+    """How `geo-pipeline run` finds the job again in each step's process."""
     return defs.resolve_job_def(JOB)

@@ -20,9 +20,7 @@ PRELOADED = ["geo_pipeline.assets.pipeline", "pvlib.spa", "scipy.spatial"]
 class ComputeResource(dg.ConfigurableResource[None]):
     """The threads that a step may use."""
 
-    threads: int = Field(
-        default=THREADS, ge=1, description="Threads for CatBoost."
-    )
+    threads: int = Field(default=THREADS, ge=1, description="Threads for CatBoost.")
 
     def limited(self) -> AbstractContextManager[object]:
         """Matrices here are small: more BLAS threads only spin, and slow the other steps."""

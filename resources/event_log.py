@@ -11,7 +11,7 @@ BUSY_SECONDS = 120
 
 
 class EventLog(ConsolidatedSqliteEventLogStorage):
-    """A run records one event for each site, day and asset, and reconnecting is most of the cost."""
+    """A run records an event for each site, day and asset; reconnecting is most of the cost."""
 
     @cached_property
     def _engine(self) -> sqlalchemy.Engine:

@@ -15,6 +15,8 @@ telemetry:
 concurrency:
   runs:
     max_concurrent_runs: 2
+python_logs:
+  python_log_level: INFO
 event_log_storage:
   module: geo_pipeline.resources.event_log
   class: EventLog

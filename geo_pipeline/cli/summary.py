@@ -40,7 +40,10 @@ def print_summary(work: Workspace, first: date, last: date, warnings: list[str])
             "1 - sum(damage_after) / nullif(sum(damage_before), 0)",
         )
         if caught is not None and removed is not None:
-            yield "Drill", f"{caught:.0%} of injected faults caught, {removed:.0%} of damage removed"
+            yield (
+                "Drill",
+                f"{caught:.0%} of injected faults caught, {removed:.0%} of damage removed",
+            )
         rows, hours, newest = totals("forecasts", "count(forecast)", "max(day)")
         if rows:
             _, skill = totals(

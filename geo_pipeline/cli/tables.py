@@ -47,8 +47,7 @@ def _publish(work: Workspace) -> None:
     """Take in what has been materialized since, from the UI too."""
     if not (work.store.table_folder("hourly_readings").exists() or work.store.warehouse.exists()):
         raise InputError(
-            f"{work.store.folder} holds no results yet. "
-            f"First: {command('run', work.network.path)}"
+            f"{work.store.folder} holds no results yet. First: {command('run', work.network.path)}"
         )
     publish(work)
 

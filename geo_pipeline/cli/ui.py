@@ -17,11 +17,15 @@ def serve(work: Workspace, port: int) -> None:
     try:
         socket.create_server((HOST, port)).close()
     except OSError as error:
-        raise InputError(f"--port {port}: {os.strerror(error.errno or 0)}. Choose another.") from None
+        raise InputError(
+            f"--port {port}: {os.strerror(error.errno or 0)}. Choose another."
+        ) from None
     prepare_environment(work.network.path, work.store)
     settings = work.network.settings
     say(f"Starting the UI of {settings.name} at http://{HOST}:{port}; Ctrl-C stops it.")
-    say(f"While it is up, the daily schedule runs at {settings.daily_at:%H:%M} {settings.timezone}.")
+    say(
+        f"While it is up, the daily schedule runs at {settings.daily_at:%H:%M} {settings.timezone}."
+    )
     # Dagster puts its working directory on the import path, where users' files do not belong.
     os.chdir(os.environ["DAGSTER_HOME"])
     call = ["-m", "dagster", "dev", "--module-name", "geo_pipeline.definitions"]

@@ -8,6 +8,7 @@ import numpy as np
 
 from geo_pipeline.detect import rules
 from geo_pipeline.detect.detector import SIGMAS, Detector
+from geo_pipeline.models import stats
 from geo_pipeline.models.profile import Profile
 from geo_pipeline.network.arrays import BoolArray, FloatArray, IntArray, TextArray
 from geo_pipeline.network.panel import Panel
@@ -48,11 +49,15 @@ def is_weather(variable: Variable) -> bool:
     return not variable.is_target
 
 
-def judge(readings: Panel, detector: Detector | None, *, stuck_weather: bool) -> Verdicts:
-    """Verdicts on the last day of `readings`; the days before it say what is usual."""
+def judge(readings: Panel, detector: Detector | None, *, is_auto: bool) -> Verdicts:
+    """Verdicts on the last day of `readings`; the days before it say what is usual.
+
+    `auto` adds two things to the published methods: it finds stuck weather sensors, and it
+    leaves alone an extreme that the other sites share.
+    """
     today = readings.last_day
     day = readings.during(today)
-    sound = rules.plausible(readings, weather=stuck_weather)
+    sound = rules.plausible(readings, weather=is_auto)
     verdicts = Verdicts(
         status=np.full(day.values.shape, Status.good),
         reason=np.full(day.values.shape, None),
@@ -92,9 +97,9 @@ def judge(readings: Panel, detector: Detector | None, *, stuck_weather: bool) ->
     )
     if verdicts.is_anomaly.any():
         usual = Profile.of(sound.without(today[:, None, None]))
-        sigmas, mean = usual.departures(day), usual.mean[day.hours.clock]
+        sigmas, mean = usual.departures(sound.during(today)), usual.mean[day.hours.clock]
         verdicts.mark(
-            verdicts.is_anomaly & (np.abs(sigmas) > SIGMAS),
+            verdicts.is_anomaly & (np.abs(sigmas) > SIGMAS) & ~(is_auto & _is_shared(sigmas)),
             Status.faulty,
             lambda h, s, v: (
                 f"{shown(h, s, v)} is {abs(sigmas[h, s, v]):.1f} sigma from the usual "
@@ -102,6 +107,12 @@ def judge(readings: Panel, detector: Detector | None, *, stuck_weather: bool) ->
             ),
         )
     return verdicts
+
+
+def _is_shared(sigmas: FloatArray) -> BoolArray:
+    """Most sites, and at least three, lie half as far out on the same side."""
+    is_enough = np.isfinite(sigmas).sum(axis=1, keepdims=True) >= 3
+    return is_enough & (stats.ratio(stats.median(sigmas, axis=1)[:, None], sigmas) > 0.5)
 
 
 def _why_unchecked(series: FloatArray, detector: Detector) -> str:

@@ -16,7 +16,7 @@ from geo_pipeline.network.arrays import FloatArray
 from geo_pipeline.network.panel import Panel
 
 FEWEST_DAYS = 7
-HOLD_OUT_EVERY = 5
+MOST_HELD_DAYS = 28
 # Quantile trees cost several times as much a row, and bands need less detail than the forecast.
 MOST_ROWS, MOST_BAND_ROWS = 200_000, 20_000
 POINT = {"loss_function": "RMSE", "iterations": 500, "learning_rate": 0.05}
@@ -45,12 +45,12 @@ class Boosted:
         shares = target.values[:, :, 0] / size
         is_known = np.isfinite(shares)
         days = np.broadcast_to(target.hours.day_index[:, None], shares.shape)[is_known]
-        days_known, day_rank = np.unique(days, return_inverse=True)
+        days_known = np.unique(days)
         if len(days_known) < FEWEST_DAYS:
             return None
         rows, shares = _rows(features, list(features), name, size)[is_known], shares[is_known]
-        # Whole days are held out, since the hours of one day share their errors.
-        is_held = day_rank % HOLD_OUT_EVERY == HOLD_OUT_EVERY - 1
+        # The bands are calibrated on the last days, which are as new to them as the days to come.
+        is_held = days >= days_known[-min(len(days_known) // 4, MOST_HELD_DAYS)]
         if np.ptp(shares[~is_held]) == 0:
             return None
         point = _train(POINT, rows, shares, MOST_ROWS, threads)
@@ -88,7 +88,9 @@ def _rows(features: Columns, names: list[str], target: str, size: FloatArray) ->
     return np.stack(columns, axis=-1, dtype=np.float32)
 
 
-def _train(goal: dict[str, Any], rows: FloatArray, shares: FloatArray, most: int, threads: int) -> Any:
+def _train(
+    goal: dict[str, Any], rows: FloatArray, shares: FloatArray, most: int, threads: int
+) -> Any:
     from catboost import CatBoostRegressor
 
     chosen = np.sort(np.random.default_rng(0).permutation(len(rows))[:most])

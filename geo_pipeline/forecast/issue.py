@@ -30,7 +30,7 @@ def is_idle(hours: Hours, target: Panel, kind: str) -> BoolArray:
 
 def lacks_weather(weather: Panel) -> BoolArray:
     """`[hour, site]`: the network has weather forecasts, but none here."""
-    return np.isnan(weather.values).all(axis=-1) & bool(weather.variables)
+    return np.all(np.isnan(weather.values), axis=-1) & bool(weather.variables)
 
 
 def issue(

@@ -30,7 +30,9 @@ def _one_a_moment(samples: pl.DataFrame, variable: Variable, rejects: Rejects) -
     """Equal duplicates merge. Of differing ones the last read counts, as a correction would."""
     moment = ["site_id", "moment"]
     samples = samples.sort(moment, maintain_order=True)
-    is_overridden = pl.all_horizontal(pl.col(key).eq_missing(pl.col(key).shift(-1)) for key in moment)
+    is_overridden = pl.all_horizontal(
+        pl.col(key).eq_missing(pl.col(key).shift(-1)) for key in moment
+    )
     kept = samples.filter(~is_overridden)
     if len(kept) < len(samples):
         pairs = samples.filter(is_overridden).join(kept, moment, suffix="_kept")
@@ -75,6 +77,7 @@ def _numbers(samples: pl.DataFrame, variable: Variable) -> pl.DataFrame:
     # Each hour is summed as a list, in order. A parallel sum may round differently when a file
     # has grown, and would make unchanged days look changed.
     columns = {"value": value}
+    hourly: pl.Expr
     match variable.aggregate:
         case "circular":
             columns = {"east": value.radians().sin(), "north": value.radians().cos()}

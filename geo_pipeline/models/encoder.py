@@ -60,7 +60,7 @@ class Scaling:
 
     def has_weather(self, panel: Panel) -> BoolArray:
         """`[hour, site]`: there is a value of a series that was learned."""
-        return (np.isfinite(panel.values) & self.learned).any(axis=-1)
+        return np.any(np.isfinite(panel.values) & self.learned, axis=-1)
 
     def rows(self, panel: Panel) -> FloatArray:
         """`[hour, site, input]`, without the inputs that never varied."""

@@ -44,7 +44,13 @@ def _any_scale(*names: str) -> dict[str, Unit]:
     return dict.fromkeys(names, Unit())
 
 
-_HEAT = {"degC": Unit(), "C": Unit(), "degF": Unit(1.8, 32), "F": Unit(1.8, 32), "K": Unit(1, 273.15)}
+_HEAT = {
+    "degC": Unit(),
+    "C": Unit(),
+    "degF": Unit(1.8, 32),
+    "F": Unit(1.8, 32),
+    "K": Unit(1, 273.15),
+}
 _SPEED = {
     "m/s": Unit(),
     "km/h": Unit(3.6),
@@ -85,7 +91,9 @@ QUANTITIES: Mapping[str, Quantity] = {
     "wind_u": Quantity(_SPEED, (-100, 100), resting=(0,)),
     "wind_v": Quantity(_SPEED, (-100, 100), resting=(0,)),
     "cloud_cover": Quantity(_SHARE | {"okta": Unit(0.08)}, (0, 112.5), (0, 100), (0, 100)),
-    "precipitation": Quantity({"mm": Unit(), "in": Unit(1 / 25.4)}, (0, 400), (0, 400), (0,), "sum"),
+    "precipitation": Quantity(
+        {"mm": Unit(), "in": Unit(1 / 25.4)}, (0, 400), (0, 400), (0,), "sum"
+    ),
     "category": Quantity(aggregate="mode"),
     "other": Quantity(resting=(0,)),
 }

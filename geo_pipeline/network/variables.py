@@ -65,4 +65,5 @@ class Variable:
 
     def show(self, value: float) -> str:
         """A value with its unit, for a sentence."""
-        return f"{value:.4g} {self.unit}".rstrip()
+        number = f"{value:.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
+        return f"{number} {self.unit}".rstrip()

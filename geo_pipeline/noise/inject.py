@@ -43,10 +43,12 @@ def diffused_noise(readings: Panel, settings: Noise, rng: np.random.Generator) -
     """The last day, with all sites around a seed raised together, until the rate is reached."""
     truth = readings.values[readings.last_day]
     is_open = _damageable(readings, spread(readings))
-    is_left = is_open.any(axis=-1)
+    is_left = np.any(is_open, axis=-1)
     is_near = readings.sites.distance_km <= settings.radius_km
     np.fill_diagonal(is_near, True)
-    sigma = [_spread(readings.values[:, near].reshape(-1, truth.shape[2]), readings) for near in is_near]
+    sigma = [
+        _spread(readings.values[:, near].reshape(-1, truth.shape[2]), readings) for near in is_near
+    ]
     to_go = round(settings.instance_rate * is_left.sum())
     steps = np.zeros_like(truth)
     for hour, seed in rng.permutation(np.argwhere(is_left)):

@@ -14,7 +14,7 @@ from geo_pipeline.network.panel import Panel
 
 @dataclass(frozen=True)
 class Judged:
-    """Readings up to the end of the day to mend, with their verdicts in arrays of the same shape."""
+    """Readings up to the end of the day to mend, with verdicts in arrays of the same shape."""
 
     readings: Panel
     status: IntArray

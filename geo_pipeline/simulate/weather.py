@@ -28,7 +28,9 @@ class Region:
     @property
     def clock(self) -> FloatArray:
         """The local time in hours."""
-        return (self.hours.clock[:, None] + np.arange(SAMPLES_AN_HOUR) / SAMPLES_AN_HOUR).reshape(-1, 1)
+        return (self.hours.clock[:, None] + np.arange(SAMPLES_AN_HOUR) / SAMPLES_AN_HOUR).reshape(
+            -1, 1
+        )
 
     def each_sample(self, hourly: np.ndarray) -> np.ndarray:
         return np.repeat(hourly, SAMPLES_AN_HOUR)[:, None]
@@ -55,7 +57,7 @@ class Region:
 
 def true_and_forecast(region: Region) -> tuple[dict[str, FloatArray], dict[str, FloatArray]]:
     """The weather, and a day-ahead forecast that knows its broad course but not its detail."""
-    broad = [region.field(hours, km=1500) for hours in (30, 70, 25, 25, 90)]
+    broad = [region.field(hours, km=1500) for hours in (16, 70, 25, 25, 90)]
     sun = region.sun_height()
 
     def version(km: float) -> dict[str, FloatArray]:

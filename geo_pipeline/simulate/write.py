@@ -116,7 +116,9 @@ def _network_file(name: str, start: date) -> str:
 
     def variable(quantity: str, prefix: str = "", role: str = "") -> str:
         more = f', role = "{role}"' if role else ""
-        return f'{prefix}{quantity} = {{ quantity = "{quantity}", unit = "{UNITS[quantity]}"{more} }}'
+        return (
+            f'{prefix}{quantity} = {{ quantity = "{quantity}", unit = "{UNITS[quantity]}"{more} }}'
+        )
 
     lines = [
         HEADLINE,

@@ -8,7 +8,7 @@ from geo_pipeline.detect.verdicts import HISTORY_DAYS, judge
 from geo_pipeline.network.variables import Pass
 from geo_pipeline.stages.panels import STATUS, read_panel, text
 from geo_pipeline.stages.readings import readings_of
-from geo_pipeline.stages.training import detector_model, finds_stuck_weather, fitted_on
+from geo_pipeline.stages.training import detector_model, detects_by_auto, fitted_on
 from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
 
 
@@ -24,16 +24,15 @@ def anomalies(work: Workspace, day: date, pass_: Pass) -> DayTable:
 
     def compute() -> pl.DataFrame:
         readings, detector = read_panel(work, recent, pass_), model.load()
-        verdicts = judge(readings, detector, stuck_weather=finds_stuck_weather(work))
+        verdicts = judge(readings, detector, is_auto=detects_by_auto(work))
         rows = recent[-1].load()
         cells = readings.during(readings.last_day).locate(rows)
+        threshold = detector.threshold if detector else None
         return rows.with_columns(
             status=STATUS.categories.gather(verdicts.status[cells]),
             reason=text(verdicts.reason[cells]),
             score=pl.Series(verdicts.score[cells], nan_to_null=True),
             is_anomaly=verdicts.is_anomaly[cells],
-        ).with_columns(
-            threshold=pl.when(pl.col("score").is_not_null()).then(detector and detector.threshold)
-        )
+        ).with_columns(threshold=pl.when(pl.col("score").is_not_null()).then(threshold))
 
     return work.table("anomalies", day, compute, part=pass_, version=1, inputs=[*recent, model])

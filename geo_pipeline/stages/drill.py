@@ -16,7 +16,7 @@ from geo_pipeline.repair.mend import mend
 from geo_pipeline.stages.anomalies import recent_readings
 from geo_pipeline.stages.panels import read_panel
 from geo_pipeline.stages.repair import read_judged, recent_anomalies
-from geo_pipeline.stages.training import detector_model, finds_stuck_weather, fitted_on
+from geo_pipeline.stages.training import detector_model, detects_by_auto, fitted_on
 from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
 
 
@@ -33,7 +33,9 @@ def injected_noise(work: Workspace, day: date, pass_: Pass) -> DayTable:
         is_kept = (np.isfinite(today.values) & today.where(can_damage))[cells]
         rng = np.random.default_rng([settings.seed, day.toordinal(), pass_ == "forecast"])
         copies = [
-            rows.with_columns(noise=pl.lit(name), truth="value", value=damaged[cells]).filter(is_kept)
+            rows.with_columns(noise=pl.lit(name), truth="value", value=damaged[cells]).filter(
+                is_kept
+            )
             for name, add_noise in NOISES.items()
             for damaged in [add_noise(truth, settings, rng)]
         ]
@@ -57,7 +59,7 @@ def drill_scores(work: Workspace, day: date, pass_: Pass) -> DayTable:
         truth = today.with_values(_overlaid(today, copy, "truth", np.nan))
         damaged = _overlaid(today, copy, "value", today.values)
         readings.values[readings.last_day] = damaged
-        found = judge(readings, model.load(), stuck_weather=finds_stuck_weather(work))
+        found = judge(readings, model.load(), is_auto=detects_by_auto(work))
         judged = read_judged(work, verdicts, pass_).with_last_day(damaged, found)
         mended = mend(judged, settings.method)
         flagged = (found.status == Status.faulty) | mended.is_replaced

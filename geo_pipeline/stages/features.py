@@ -69,7 +69,9 @@ def known_before(work: Workspace, days: Sequence[date], refit_day: date) -> Know
         days,
         weather_tables=repaired_of(work, days, "forecast"),
         past_tables=repaired_of(work, past, "measured"),
-        encoder=encoder_model(work, fitted_on(work, refit_day), "forecast") if is_embedded else None,
+        encoder=encoder_model(work, fitted_on(work, refit_day), "forecast")
+        if is_embedded
+        else None,
     )
 
 

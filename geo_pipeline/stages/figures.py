@@ -52,7 +52,8 @@ FIGURES: dict[str, dict[str, pl.Expr]] = {
     "drill_scores": {
         "share caught": _share(col("caught").sum(), col("injected").sum()),
         "share of false alarms": _share(col("false_alarms").sum(), col("untouched").sum()),
-        "share of damage removed": 1 - _share(col("damage_after").sum(), col("damage_before").sum()),
+        "share of damage removed": 1
+        - _share(col("damage_after").sum(), col("damage_before").sum()),
     },
     "features": {
         "features": col("feature").n_unique(),

@@ -56,8 +56,14 @@ def grid(
     """A row for each site, hour and name."""
     return (
         site_rows(day, sites)
-        .join(pl.DataFrame({"time": hours.time}).cast(TIME), how="cross", maintain_order="left_right")
-        .join(pl.DataFrame({column: names}, {column: pl.String}), how="cross", maintain_order="left_right")
+        .join(
+            pl.DataFrame({"time": hours.time}).cast(TIME), how="cross", maintain_order="left_right"
+        )
+        .join(
+            pl.DataFrame({column: names}, {column: pl.String}),
+            how="cross",
+            maintain_order="left_right",
+        )
     )
 
 

@@ -21,8 +21,7 @@ def fitted_on(work: Workspace, day: date) -> date:
     return work.calendar.refit_day(day, work.network.settings.detect.refit_days)
 
 
-def finds_stuck_weather(work: Workspace) -> bool:
-    """The published detectors have no such rule, and are left as they are."""
+def detects_by_auto(work: Workspace) -> bool:
     return work.network.settings.detect.method == "auto"
 
 
@@ -36,7 +35,7 @@ def encoder_model(work: Workspace, refit_day: date, pass_: Pass) -> Recipe[Encod
         lambda: fit_encoder(_weather(work, window, pass_)) if window else None,
         part=pass_,
         version=1,
-        settings=finds_stuck_weather(work),
+        settings=detects_by_auto(work),
         inputs=window,
     )
 
@@ -122,4 +121,4 @@ def _window(work: Workspace, refit_day: date, pass_: Pass) -> list[DayTable]:
 
 def _weather(work: Workspace, window: list[DayTable], pass_: Pass) -> Panel:
     weather = read_panel(work, window, pass_).only(is_weather)
-    return plausible(weather, weather=finds_stuck_weather(work))
+    return plausible(weather, weather=detects_by_auto(work))

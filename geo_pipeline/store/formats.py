@@ -56,7 +56,9 @@ class Safetensors(Generic[T]):
         def tensor(part: Any) -> Any:
             if isinstance(part, bytes | np.ndarray):
                 name, is_bytes = str(len(tensors)), isinstance(part, bytes)
-                tensors[name] = np.frombuffer(part, np.uint8) if is_bytes else part.copy("C")
+                tensors[name] = (
+                    np.frombuffer(part, np.uint8) if is_bytes else np.array(part, order="C")
+                )
                 return {"$bytes" if is_bytes else "$array": name}
             return {field.name: getattr(part, field.name) for field in dataclasses.fields(part)}
 

@@ -106,7 +106,9 @@ def _replace_days(
         try:
             batch.append(Parquet().parse(data))
         except DamagedFileError:
-            raise InputError(f"{path} is damaged. Run {day_of(path)} again to rebuild it.") from None
+            raise InputError(
+                f"{path} is damaged. Run {day_of(path)} again to rebuild it."
+            ) from None
         size += len(data)
         if size > BATCH_BYTES or path == paths[-1]:
             _run(connection, f"INSERT INTO {table} FROM given", pl.concat(batch, rechunk=True))
