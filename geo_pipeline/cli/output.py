@@ -2,6 +2,8 @@
 
 import re
 import shlex
+import shutil
+import sys
 from datetime import datetime
 
 import polars as pl
@@ -25,7 +27,8 @@ def count(number: int, noun: str) -> str:
 
 def command(*words: object) -> str:
     """A call of this program that can be pasted into a shell."""
-    return shlex.join(["geo-pipeline", *map(str, words)])
+    program = "geo-pipeline" if shutil.which("geo-pipeline") else sys.argv[0]
+    return shlex.join([program, *map(str, words)])
 
 
 def print_table(rows: pl.DataFrame) -> None:

@@ -29,13 +29,14 @@ def mend(judged: Judged, method: str) -> Mended:
     readings = judged.readings
     today = readings.last_day
     raw = readings.values[today]
-    is_replaced = judged.status[today] >= Status.faulty
-    if method == "non_selective":
-        is_replaced |= judged.is_anomaly[today]
-    if method == "none" or not is_replaced.any():
+    is_bad = judged.status[today] >= Status.faulty
+    is_swept_along = judged.is_anomaly[today] & (method == "non_selective")
+    if method == "none" or not (is_bad | is_swept_along).any():
         shape = raw.shape
         return Mended(raw, np.zeros(shape, bool), np.full(shape, None), np.full(shape, np.nan))
     estimates = _estimate(judged, method)
+    # Without a donor, a value that nothing else speaks against is better than none.
+    is_replaced = is_bad | (is_swept_along & np.isfinite(estimates.value[today]))
     value = np.where(is_replaced, readings.clip(estimates.value[today]), raw)
     is_estimate = is_replaced & np.isfinite(value)
     return Mended(

@@ -60,7 +60,13 @@ def _no_readings(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
     if rows.is_empty() and work.is_over(day):
         return ["no site has a reading yet"]
     is_sparse = col("value").is_null().mean() > 0.5
-    return _sites_where(is_sparse, "over half of the values are missing")(work, day, rows)
+    is_forecast = col("variable").is_in(_forecast_role(work))
+    return [
+        problem
+        for what, part in (("measurements", ~is_forecast), ("weather forecasts", is_forecast))
+        for find in [_sites_where(is_sparse, f"over half of the {what} are missing")]
+        for problem in find(work, day, rows.filter(part))
+    ]
 
 
 def _unchecked(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
@@ -141,8 +147,8 @@ CHECKS: dict[str, list[Check]] = {
     "features": [
         Check(
             "inputs_are_known",
-            "Each site has at least half of the forecast's inputs.",
-            _sites_where(col("value").is_null().mean() > 0.5, "most inputs are unknown"),
+            "Each site has at least three quarters of the forecast's inputs.",
+            _sites_where(col("value").is_null().mean() > 0.25, "many inputs are unknown"),
         )
     ],
     "forecasts": [

@@ -1,0 +1,31 @@
+PYTHON ?= python3
+# The package index that torch comes from, if not pip's usual one. See "Install" in the README.
+TORCH_INDEX ?=
+
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: demo test lint install
+
+demo: $(INSTALLED)
+	$(BIN)/geo-pipeline demo
+
+test: lint
+	$(BIN)/pytest -n 2
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("geo-pipeline needs Python 3.11 or newer. Name one: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+ifneq ($(TORCH_INDEX),)
+	$(BIN)/pip install --quiet --index-url '$(TORCH_INDEX)' --no-deps -c constraints.txt torch
+endif
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[dev]'
+	@touch $@

@@ -1,0 +1,122 @@
+from datetime import UTC, date, datetime, timedelta
+from urllib.parse import unquote
+
+import dagster as dg
+import pytest
+from dagster._core.execution.backfill import BulkActionStatus, PartitionBackfill
+from dagster._core.remote_origin import (
+    RegisteredCodeLocationOrigin,
+    RemotePartitionSetOrigin,
+    RemoteRepositoryOrigin,
+)
+from hypothesis import given
+from hypothesis import strategies as st
+
+from geo_pipeline.assets.partitions import DaysAndSites, encode_key, site_keys
+from geo_pipeline.assets.pipeline import build_definitions
+from geo_pipeline.network.network import load_network
+from geo_pipeline.store.tables import TABLES
+from tests.build import configure, write_network
+
+MARTS = {"daily_site_health", "fault_episodes", "forecast_accuracy", "site_changes"}
+
+
+def test_every_stage_and_model_is_a_checked_asset_by_day_and_site(fleet):
+    definitions = build_definitions(fleet)
+    dg.Definitions.validate_loadable(definitions)
+    graph = definitions.resolve_asset_graph()
+    nodes = {key.to_user_string(): graph.get(key) for key in graph.get_all_asset_keys()}
+    assert {*TABLES, *MARTS, "warehouse"} <= set(nodes)
+    for name, node in nodes.items():
+        assert node.partitions_def.partition_dimension_names == ["day", "site"]
+        assert node.description
+        assert node.check_keys or name == "warehouse"
+    assert nodes["forecast_accuracy"].parent_keys == {dg.AssetKey("stg_forecast_outcomes")}
+    assert dg.AssetKey("forecasts") in nodes["stg_forecast_outcomes"].parent_keys
+    assert definitions.resolve_job_def("pipeline").executor_def.name == "multiprocess"
+
+
+def test_partitions_reach_tomorrow_or_the_end(fleet):
+    def last_day():
+        return DaysAndSites(load_network(fleet)).get_last_partition_key().split("|")[0]
+
+    assert last_day() == str(load_network(fleet).calendar.day_of(datetime.now(UTC)) + timedelta(1))
+    configure(fleet, "end = 2024-04-03")
+    assert last_day() == "2024-04-03"
+
+
+@given(st.text(st.sampled_from("ab|,[]%.\n\0 é2E"), min_size=1))
+def test_any_site_id_has_a_key_of_its_own_that_dagster_keeps(site_id):
+    key = encode_key(site_id)
+    days = dg.DailyPartitionsDefinition("2024-01-01", end_date="2024-01-02")
+    both = dg.MultiPartitionsDefinition({"day": days, "site": dg.StaticPartitionsDefinition([key])})
+    assert both.has_partition_key(f"2024-01-01|{key}")
+    assert unquote(key) == site_id
+
+
+@pytest.mark.parametrize(
+    ("count", "choice", "group", "keys"),
+    [(30, "auto", "", 30), (31, "auto", "", 4), (900, "auto", "", 30), (40, "auto", "x", 2),
+     (4, "groups", "x", 2), (40, "each", "x", 40), (4, "all", "x", 1)],
+)  # fmt: skip
+def test_many_sites_share_keys(tmp_path, count, choice, group, keys):
+    sites = "site_id,group\n" + "".join(f"s{n},{group * (n % 2)}\n" for n in range(count))
+    path = write_network(tmp_path, {}, sites=sites, more=f'partitions.sites = "{choice}"')
+    assert len(set(site_keys(load_network(path)).values())) == keys
+
+
+def tick(network_file, moment):
+    definitions = build_definitions(network_file)
+    schedule = definitions.resolve_schedule_def("daily")
+    assert (schedule.execution_timezone, schedule.cron_schedule) == ("Europe/Madrid", "30 0 * * *")
+    return schedule(dg.build_schedule_context(scheduled_execution_time=moment))
+
+
+def test_the_tick_takes_its_days_from_the_networks_clock(fleet):
+    request = tick(fleet, datetime(2024, 4, 2, 22, 30, tzinfo=UTC))
+    assert list(request.tags.values()) == ["2024-04-02|plant_01", "2024-04-03|plant_04"]
+    configure(fleet, "end = 2024-04-03")
+    assert isinstance(tick(fleet, datetime(2024, 4, 4, 22, 30, tzinfo=UTC)), dg.SkipReason)
+
+
+def failure_of(definitions, instance=None, **tags):
+    network = load_network(definitions.resources["network"].load().path)
+    result = definitions.resolve_job_def("pipeline").execute_in_process(
+        asset_selection=[dg.AssetKey("hourly_readings")],
+        tags=DaysAndSites(network).range_tags(date(2024, 4, 2), date(2024, 4, 3)) | tags,
+        instance=instance,
+        raise_on_error=False,
+    )
+    (event,) = result.get_step_failure_events()
+    return event.step_failure_data.user_failure_data.description
+
+
+def test_tags_that_would_narrow_a_range_fail_the_run(fleet):
+    tags = {"dagster/partition/day": "2024-04-02", "dagster/partition/site": "plant_01"}
+    assert "narrow its range" in failure_of(build_definitions(fleet), **tags)
+
+
+def test_a_job_backfill_too_long_for_dagster_fails_the_run(fleet):
+    repository = RemoteRepositoryOrigin(RegisteredCodeLocationOrigin("here"), "repository")
+    every_other_day = [f"{date(2024, 4, 1) + timedelta(2 * n)}|plant_01" for n in range(26)]
+    with dg.instance_for_test() as instance:
+        instance.add_backfill(
+            PartitionBackfill(
+                backfill_id="long",
+                status=BulkActionStatus.REQUESTED,
+                from_failure=False,
+                tags={},
+                backfill_timestamp=0.0,
+                partition_set_origin=RemotePartitionSetOrigin(
+                    repository_origin=repository, partition_set_name="pipeline_partition_set"
+                ),
+                partition_names=every_other_day,
+            )
+        )
+        cause = failure_of(build_definitions(fleet), instance, **{"dagster/backfill": "long"})
+    assert "job backfill of over 25 runs" in cause
+
+
+def test_a_wrong_file_fails_the_step_with_its_own_message(fleet):
+    (fleet.parent / "readings/plant_01.csv").write_text("when,power\n")
+    assert 'the header has no column "time"' in failure_of(build_definitions(fleet))

@@ -1,0 +1,36 @@
+import os
+import shutil
+from datetime import date
+
+import pytest
+import scipy.spatial  # noqa: F401  (loads SciPy's BLAS, so that the limit below reaches it)
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+from geo_pipeline.simulate.write import simulate
+from geo_pipeline.store.tables import TABLES
+from tests.build import open_work, rows_of
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+threadpool_limits(1, user_api="blas")
+for name in ("DAGSTER_HOME", "GEO_PIPELINE_NETWORK", "GEO_PIPELINE_STORE"):
+    os.environ.pop(name, None)
+os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
+
+
+@pytest.fixture(scope="session")
+def settled_fleet(tmp_path_factory):
+    """Four solar plants from 11 March to 3 April 2024, with every stage's last two days done."""
+    folder = tmp_path_factory.mktemp("fleet")
+    network_file = simulate(folder, "solar", sites=4, days=24, seed=1, last_day=date(2024, 4, 3))
+    work = open_work(network_file)
+    for stage in TABLES:
+        rows_of(work, stage, date(2024, 4, 2), date(2024, 4, 3))
+    return folder
+
+
+@pytest.fixture
+def fleet(settled_fleet, tmp_path):
+    """The network file of a copy of that fleet and its store, free to change."""
+    return shutil.copytree(settled_fleet, tmp_path / "fleet") / "network.toml"

@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+
+from geo_pipeline.detect import rules
+from geo_pipeline.detect.verdicts import Status, judge
+from tests.build import panel
+
+
+def varying(sites=3):
+    return np.random.default_rng(0).uniform(20, 60, (96, sites))
+
+
+def test_a_run_of_equal_values_is_stuck_from_its_second_hour():
+    values = varying()
+    values[70:80, 0] = values[40:44, 1] = 33
+    stuck = rules.stuck(panel(values, "humidity"), weather=True)
+    assert np.argwhere(stuck[:, :, 0]).tolist() == [[hour, 0] for hour in range(71, 80)]
+    assert not rules.stuck(panel(values, "humidity"), weather=False).any()
+
+
+@pytest.mark.parametrize(
+    ("quantity", "value"), [("humidity", 100), ("wind_speed", 0), ("power", 0), ("power", 61)]
+)
+def test_saturation_calm_outage_and_clipping_may_last(quantity, value):
+    values = varying()
+    values[50:90, 0] = value
+    assert not rules.stuck(panel(values, quantity), weather=True).any()
+
+
+def test_a_coarse_sensor_may_repeat_itself_for_longer():
+    coarse = np.repeat(varying()[:12], 8, axis=0)
+    assert not rules.stuck(panel(coarse, "temperature"), weather=True).any()
+
+
+def test_a_target_is_faulty_only_when_impossible_or_stuck():
+    values = varying(sites=1)
+    values[72:75, 0] = [130, 0, 301]  # over its capacity, an outage, and three times its capacity
+    values[80:, 0] = 40
+    verdicts = judge(panel(values, "power", capacity=[100]), None, is_auto=False)
+    assert np.flatnonzero(verdicts.status == Status.faulty).tolist() == [2, *range(9, 24)]
+    assert verdicts.reason[2, 0, 0] == "301 kW is impossible: outside -300 to 300"
+    assert verdicts.reason[9, 0, 0] == "stuck at 40 kW"

@@ -1,0 +1,63 @@
+import re
+
+import pytest
+
+from geo_pipeline.errors import InputError
+from geo_pipeline.network.network import load_network
+from tests.build import variable, write_network
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"more": 'detect.metod = "knn"'}, 'detect.metod: unknown key. Did you mean "method"?'),
+        ({"more": 'detect.method = "magic"'}, '"magic" is not a choice. Use "auto", "knn"'),
+        ({"more": "detect.window_days = 2"}, 'detect.window_days: "2" cannot be used'),
+        ({"more": "end = 2023-01-01"}, "end (2023-01-01) lies before start"),
+        ({"more": 'holidays = "Narnia"'}, 'no holidays are known for "Narnia"'),
+        ({"more": "name ="}, "not valid TOML"),
+        ({"more": 'features.space = "embedding"'}, 'no variable has role = "forecast"'),
+        ({"more": 'detect.method = "consensus"'}, '"a" has no latitude and longitude'),
+        ({"more": 'repair.method = "selective"'}, "needs the distances between sites"),
+        ({"zone": "Europe/Madird"}, 'Did you mean "Europe/Madrid"?'),
+        ({"source": 'path = "{site_id}.csv"'}, 'sources[1]: the key "time" is missing'),
+        (
+            {"source": 'path = "{site_id}.csv"\ntme = 1'},
+            'sources[1].tme: unknown key. Did you mean "time"',
+        ),
+        ({"source": 'path = "x.csv"\ntime = 1'}, "whose readings these are"),
+        ({"source": 'path = "x.csv"\ntime = 0\nsite = 1'}, "sources[1].time:"),
+        ({"source": 'path = "x.csv"\ntime = 1\nsite_id = "z"'}, '"z" is not in sites.csv'),
+        ({"variables": 't = { quantity = "temprature" }'}, 'Did you mean "temperature"?'),
+        ({"variables": 't = { quantity = "pressure", unit = "psi" }'}, '"psi" is not a unit of'),
+        ({"variables": 't = { quantity = "other", rol = "target" }'}, 'Did you mean "role"?'),
+        ({"variables": 't = "temperature"'}, "variables.t:"),
+        ({"variables": 't = { quantity = "category", role = "target" }'}, "cannot be forecast"),
+        ({"sites": "site_id\n"}, "no site is listed"),
+        ({"sites": "id\na\n"}, 'no column is called "site_id"'),
+        ({"sites": "site_id\na\na\n"}, 'line 3: "a" is listed twice'),
+        ({"sites": "site_id,latitude,longitude\na,91,0\n"}, 'line 2, column "latitude": "91"'),
+        ({"sites": "site_id,latitude\na,5\n"}, "both latitude and longitude"),
+        ({"sites": "site_id,start\na,1/2/24\n"}, "Write days as 2024-03-31"),
+        ({"sites": "site_id,name\na,North, upper\n"}, "3 cells under 2 columns"),
+    ],
+)
+def test_a_mistake_is_named_with_its_file(tmp_path, given, message):
+    with pytest.raises(InputError, match=re.escape(message)) as caught:
+        load_network(write_network(tmp_path, {}, **given))
+    assert str(tmp_path) in str(caught.value)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_site_list_is_read_as_a_spreadsheet_saves_it(tmp_path, encoding):
+    path = write_network(tmp_path, {})
+    text = "Site_ID;Name;Capacity;Owner\r\n007; Écija ;2,5;us\r\n;;;\r\n"
+    (tmp_path / "sites.csv").write_bytes(text.encode(encoding))
+    (site,) = load_network(path).sites
+    assert (site.site_id, site.name, site.capacity) == ("007", "Écija", 2.5)
+
+
+def test_limits_are_in_the_variables_own_unit(tmp_path):
+    path = write_network(tmp_path, {}, variables='t = { quantity = "temperature", unit = "°F" }')
+    assert load_network(path).variables[0].possible == pytest.approx((-130, 203))
+    assert variable("humidity").natural == (0, 100)

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+
+from geo_pipeline.network.settings import Noise
+from geo_pipeline.noise.inject import NOISES, diffused_noise, local_noise
+from geo_pipeline.noise.scores import drill_counts
+from tests.build import panel
+
+KM = [0, 10, 100, 110]
+
+
+def readings():
+    values = np.random.default_rng(0).normal(20, 1, (96, 4, 5))
+    return panel(values, "temperature", "humidity", "wind_speed", "other", "power", km=KM)
+
+
+def steps(noise, seed=0, **settings):
+    damaged = noise(readings(), Noise(**settings), np.random.default_rng(seed))
+    return damaged - readings().values[-24:]
+
+
+@pytest.mark.parametrize("noise", NOISES.values())
+@pytest.mark.parametrize(("instances", "features"), [(0.25, 0.5), (0.5, 0.25), (1, 1)])
+def test_the_set_shares_are_damaged_and_never_a_target(noise, instances, features):
+    is_moved = steps(noise, instance_rate=instances, feature_rate=features) != 0
+    counts = is_moved.sum(axis=-1)
+    assert (counts > 0).mean() == instances
+    assert set(counts.ravel()) - {0} == {4 * features}
+    assert not is_moved[:, :, 4].any()
+
+
+@pytest.mark.parametrize("noise", NOISES.values())
+def test_the_seed_decides_the_damage(noise):
+    assert steps(noise, 1).tolist() == steps(noise, 1).tolist() != steps(noise, 2).tolist()
+
+
+def test_local_noise_is_two_to_four_sigma_either_way():
+    sizes = (steps(local_noise) / readings().values.std(axis=0))[steps(local_noise) != 0]
+    assert 2 <= np.abs(sizes).min() < np.abs(sizes).max() <= 4
+    assert sizes.min() < 0 < sizes.max()
+
+
+def test_diffused_noise_raises_a_neighbourhood_together_by_four_to_eight_sigma():
+    moved = steps(diffused_noise)
+    assert moved[:, 0] == pytest.approx(moved[:, 1])
+    assert moved[:, 0] != pytest.approx(moved[:, 2])
+    sizes = (moved[:, 0] / readings().values[:, :2].std(axis=(0, 1)))[moved[:, 0] != 0]
+    assert 4 <= sizes.min() < sizes.max() <= 8
+
+
+def test_scores_worked_by_hand():
+    def day(*values):
+        return panel(np.c_[list(values)], "temperature")
+
+    truth, damaged, mended = day(0, 0, 0, 0, 0), day(4, 6, 2, 0, 0), day(2, 6, np.nan, 2, 0)
+    flagged = day(1, 0, 1, 1, 0).values == 1
+    counts = drill_counts(truth, damaged.values, flagged, mended.values, np.array([[2.0]]))
+    assert {name: count.item() for name, count in counts.items()} == {
+        "injected": 3,
+        "caught": 2,
+        "untouched": 2,
+        "false_alarms": 1,
+        "damage_before": 4 + 9 + 1,
+        "damage_after": 1 + 9 + 1 + 1,
+    }

@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from geo_pipeline.detect.verdicts import Status
+from geo_pipeline.repair.estimates import Judged
+from geo_pipeline.repair.mend import mend
+from tests.build import panel, regional_weather
+
+NAN = np.nan
+METHODS = ["auto", "selective", "non_selective", "linear"]
+
+
+def judged(readings, faulty=(), anomalous=()):
+    """`faulty` lists cells, `anomalous` pairs of an hour and a site."""
+    status = np.where(np.isnan(readings.values), Status.missing, Status.good)
+    is_anomaly = np.zeros(status.shape, bool)
+    for cell in faulty:
+        status[cell] = Status.faulty
+    for hour in anomalous:
+        is_anomaly[hour] = True
+    return Judged(readings, status, is_anomaly)
+
+
+@pytest.mark.parametrize(("method", "humidity"), [("selective", 11), ("non_selective", 56)])
+def test_the_published_repairs_worked_by_hand(method, humidity):
+    # Of a 20 km span, the donors lie 5 and 10 km off: weights 0.75 and 0.5. The last has none.
+    hour = [[90, 11], [10, 60], [20, 50], [70, 0]]
+    readings = panel([hour], "temperature", "humidity", km=[0, 5, 10, 20])
+    mended = mend(judged(readings, faulty=[(0, 0, 0)], anomalous=[(0, 0)]), method)
+    assert mended.value[0, 0] == pytest.approx([14, humidity])
+    assert mended.value[0, 1:].tolist() == hour[1:]
+    assert mended.method[0, 0, 0] == method
+
+
+def test_an_anomalous_site_is_no_donor():
+    readings = panel([[NAN, 50, 20, 30]], "temperature", km=[0, 5, 10, 20])
+    assert mend(judged(readings, anomalous=[(0, 1)]), "selective").value[0, 0] == pytest.approx(20)
+
+
+def test_non_selective_keeps_unblamed_values_when_there_is_no_donor():
+    readings = panel([[90, 10]], "temperature", km=[0, 5])
+    mended = mend(judged(readings, [(0, 0, 0)], anomalous=[(0, 0), (0, 1)]), "non_selective")
+    assert mended.value[0].ravel() == pytest.approx([NAN, 10], nan_ok=True)
+
+
+def test_of_two_sites_each_mends_the_other():
+    mended = mend(judged(panel([[NAN, 7]], "temperature", km=[0, 5])), "selective")
+    assert mended.value[0, 0] == pytest.approx(7)
+    assert np.isnan(mended.value[1]).all()
+    assert mended.method[1, 0, 0] is None
+
+
+@pytest.mark.parametrize("method", ["auto", "selective"])
+def test_directions_average_as_vectors_and_categories_vote(method):
+    hour = [[NAN, NAN], [350, 3], [10, 3], [NAN, 1], [NAN, NAN]]
+    readings = panel([hour], "wind_direction", "category", km=[0, 5, -5, 1, 50])
+    assert mend(judged(readings), method).value[0, 0] == pytest.approx([0, 3], abs=1e-4)
+
+
+@given(st.integers(0, 1000))
+def test_linear_agrees_with_numpy_and_gives_nothing_past_the_ends(seed):
+    rng = np.random.default_rng(seed)
+    values = np.where(rng.random(48) < 0.5, NAN, rng.normal(size=48))
+    known = np.flatnonzero(np.isfinite(values))
+    expected = np.interp(np.arange(24, 48), known, values[known], left=NAN, right=NAN)
+    mended = mend(judged(panel(values[:, None], "temperature")), "linear")
+    assert mended.value.ravel() == pytest.approx(expected, nan_ok=True)
+
+
+def test_a_line_between_directions_takes_the_short_way():
+    mended = mend(judged(panel([[340], [NAN], [NAN], [10]], "wind_direction")), "linear")
+    assert mended.value[:4].ravel() == pytest.approx([340, 350, 0, 10])
+
+
+def test_none_changes_nothing():
+    readings = panel([[90, NAN, 10]], "temperature")
+    mended = mend(judged(readings, faulty=[(0, 0, 0)]), "none")
+    np.testing.assert_array_equal(mended.value, readings.values)
+
+
+def test_auto_holds_across_altitudes_where_the_published_mean_does_not():
+    readings = regional_weather(days=15)
+    truth = readings.values[-24:, 0, 2].copy()
+    readings.values[-24:, 0, 2] = NAN
+    auto, published = (mend(judged(readings), method) for method in ("auto", "selective"))
+    errors = auto.value[:, 0, 2] - truth
+    assert np.abs(errors).max() < 1 < 10 < np.abs(published.value[:, 0, 2] - truth).min()
+    assert auto.sigma[0, 0, 2] == pytest.approx(np.sqrt(np.mean(errors**2)), rel=0.5)
+
+
+@pytest.mark.parametrize("method", METHODS[:3])
+def test_a_plants_gap_is_filled_at_its_own_size(method):
+    rng = np.random.default_rng(0)
+    share = np.sin(np.arange(240) * np.pi / 12).clip(0) * np.repeat(rng.uniform(0.2, 1, 10), 24)
+    values = share[:, None] * [10, 1000, 500]
+    values[-24:, 0] = NAN
+    mended = mend(judged(panel(values, "power", km=[0, 5, 10])), method)
+    assert mended.value[:, 0, 0] == pytest.approx(10 * share[-24:], abs=0.7)
+    assert mended.value.min() >= 0
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_sound_values_stay_and_estimates_are_possible(method):
+    rng = np.random.default_rng(0)
+    values = rng.uniform(60, 130, (120, 4)).clip(max=100)
+    values[rng.random(values.shape) < 0.3] = NAN
+    mended = mend(judged(panel(values, "humidity", km=[0, 5, 10, 15])), method).value[:, :, 0]
+    is_sound = np.isfinite(values[-24:])
+    assert mended[is_sound].tolist() == values[-24:][is_sound].tolist()
+    assert np.nanmax(mended) == 100

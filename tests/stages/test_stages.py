@@ -1,0 +1,163 @@
+from datetime import date, timedelta
+
+import polars as pl
+import pytest
+
+from geo_pipeline.simulate.write import simulate
+from geo_pipeline.stages.checks import CHECKS
+from geo_pipeline.stages.figures import glance
+from geo_pipeline.store.tables import TABLES
+from tests.build import configure, edit_csv, open_work, rows_of
+
+LAST = date(2024, 4, 3)
+
+
+def run_day(network_file, day=LAST):
+    """Every stage's rows, and what the checks say of them."""
+    work = open_work(network_file)
+    tables = {stage: rows_of(work, stage, day) for stage in TABLES}
+    problems = {}
+    for stage, rows in tables.items():
+        assert not rows.select(pl.selectors.float().is_nan().any()).to_numpy().any()
+        figures = glance(stage, rows.with_columns(partition="site_id"), work.network)
+        assert sum(each["rows"] for each in figures.values()) == len(rows)
+        for check in CHECKS[stage]:
+            if found := check.find(work, day, rows):
+                problems[check.name] = "; ".join(found)
+    return tables, problems
+
+
+def small(tmp_path, kind="solar", sites=3, days=17):
+    return simulate(tmp_path / kind, kind, sites, days, seed=2, last_day=LAST)
+
+
+def edit_readings(network_file, change, site="*"):
+    for path in network_file.parent.glob(f"readings/{site}.csv"):
+        edit_csv(path, change)
+
+
+@pytest.mark.parametrize("kind", ["wind", "weather", "meter"])
+def test_every_kind_runs(tmp_path, kind):
+    tables, problems = run_day(small(tmp_path, kind))
+    assert len(tables["forecasts"]) == (0 if kind == "weather" else 3 * 24)
+    assert set(tables["forecasts"]["model"]) <= {"catboost"}
+    assert tables["repaired_readings"]["value"].null_count() == 0
+    assert "values_were_checked" not in problems
+
+
+@pytest.mark.parametrize(
+    ("settings", "table", "column", "expected"),
+    [
+        ('detect.method = "reconstruction"', "thresholds", "method", "reconstruction"),
+        ('detect.method = "consensus"', "thresholds", "method", "consensus"),
+        ('repair.method = "selective"', "repaired_readings", "method", "selective"),
+        ('repair.method = "non_selective"', "repaired_readings", "method", "non_selective"),
+        ('repair.method = "linear"', "repaired_readings", "method", "linear"),
+        ('features.space = "original"', "features", "feature", "sun_altitude"),
+        ('features.space = "embedding"', "features", "feature", "embedding_1"),
+        ('forecast.method = "persistence"', "forecasts", "model", "persistence"),
+        ('changes.method = "echad"', "change_windows", "site_id", "plant_01"),
+    ],
+)
+def test_every_method_can_be_chosen(fleet, settings, table, column, expected):
+    configure(fleet, settings)
+    gap = pl.when(~pl.col("time").str.starts_with(f"{LAST}T12")).then("temperature")
+    edit_readings(fleet, lambda rows: rows.with_columns(temperature=gap), "plant_02")
+    tables, problems = run_day(fleet)
+    assert expected in tables[table][column]
+    assert not {"no_fallback", "every_hour_is_forecast"} & set(problems)
+
+
+def test_a_changed_value_keeps_its_original_and_its_reason(fleet):
+    noon = pl.col("time").str.starts_with(f"{LAST}T12")
+    wild = pl.when(noon).then(400.0).otherwise("temperature")
+    edit_readings(fleet, lambda rows: rows.with_columns(temperature=wild), "plant_02")
+    tables, _ = run_day(fleet)
+    repaired = tables["repaired_readings"]
+    row = repaired.filter(raw=400).row(0, named=True)
+    assert (row["status"], row["reason"]) == ("faulty", "400 degC is impossible: outside -90 to 95")
+    assert 0 < row["value"] < 40
+    assert row["sigma"] > 0
+    changed = repaired.filter(pl.col("raw").ne_missing(pl.col("value")))
+    assert changed["reason"].null_count() == 0
+    # Which also shows that no injected value got in.
+    assert repaired["raw"].to_list() == tables["hourly_readings"]["value"].to_list()
+
+
+def test_the_short_day_has_23_hours_in_every_table(fleet):
+    tables, _ = run_day(fleet, date(2024, 3, 31))
+    assert {rows["time"].n_unique() for rows in tables.values() if "time" in rows} == {23}
+
+
+def test_too_little_history_is_unchecked_and_forecast_by_persistence(tmp_path):
+    network_file = small(tmp_path, days=3)
+    tables, problems = run_day(network_file)
+    assert "no model yet" in problems["values_were_checked"]
+    assert {"model_is_fitted", "sites_are_covered", "no_fallback", "sites_were_watched"} <= {
+        *problems
+    }
+    assert tables["forecasts"]["p90"].null_count() == 0
+    _, problems = run_day(network_file, LAST - timedelta(2))
+    assert "every_hour_is_forecast" in problems
+
+
+def test_one_site_without_coordinates(tmp_path):
+    network_file = small(tmp_path, sites=1)
+    (network_file.parent / "sites.csv").write_text("site_id\nplant_01\n")
+    tables, _ = run_day(network_file)
+    assert set(tables["forecasts"]["model"]) == {"catboost"}
+    assert "good" in tables["anomalies"].filter(variable="temperature")["status"]
+
+
+def test_a_constant_variable_is_left_unchecked(tmp_path):
+    network_file = small(tmp_path, "meter")
+    edit_readings(network_file, lambda rows: rows.with_columns(temperature=5.0, energy=1.0))
+    for path in network_file.parent.glob("weather_forecasts/*"):
+        edit_csv(path, lambda rows: rows.with_columns(forecast_temperature=5.0))
+    tables, problems = run_day(network_file)
+    assert "temperature at building_01, building_02, building_03" in problems["values_were_checked"]
+    assert "noise_was_injected" in problems
+    assert tables["repaired_readings"]["value"].equals(tables["hourly_readings"]["value"])
+    assert tables["forecasts"]["forecast"].to_list() == pytest.approx([4] * 72, rel=0.05)
+
+
+def test_a_day_without_readings_is_missing_and_still_forecast(fleet):
+    for path in fleet.parent.glob("*/plant_*.csv"):
+        edit_csv(path, lambda rows: rows.filter(~pl.col("time").str.starts_with(str(LAST))))
+    tables, problems = run_day(fleet)
+    assert set(tables["repaired_readings"]["status"]) == {"missing"}
+    assert tables["forecasts"]["forecast"].count() == 4 * 24
+    assert {"readings_arrived", "gaps_are_filled", "inputs_are_known", "no_fallback"} <= {*problems}
+
+
+def test_a_site_is_in_service_from_its_first_reading_to_its_end(fleet):
+    for path in fleet.parent.glob("*/plant_04.csv"):
+        edit_csv(path, lambda rows: rows.filter(pl.col("time") >= f"{LAST}T06"))
+    ended = pl.when(site_id="plant_01").then(pl.lit(str(LAST - timedelta(1))))
+    edit_csv(fleet.parent / "sites.csv", lambda rows: rows.with_columns(end=ended))
+    before, (tables, problems) = run_day(fleet, LAST - timedelta(1))[0], run_day(fleet)
+    for stage in ("repaired_readings", "forecasts"):
+        assert set(before[stage]["site_id"]) == {"plant_01", "plant_02", "plant_03"}
+        assert set(tables[stage]["site_id"]) == {"plant_02", "plant_03", "plant_04"}
+    assert "at plant_04 left unchecked" in problems["values_were_checked"]
+
+
+def test_faults_rejected_rows_and_a_change_fail_their_checks(tmp_path):
+    network_file = small(tmp_path, "meter", days=24)
+    is_last = pl.col("time") >= str(LAST)
+    wild = pl.when(is_last).then(500.0).otherwise("temperature")
+    edit_readings(network_file, lambda rows: rows.with_columns(temperature=wild), "building_01")
+    with (network_file.parent / "readings/building_02.csv").open("a") as file:
+        file.write("2024-04-0")
+    _, problems = run_day(network_file)
+    assert problems["faults_are_rare"] == "over a fifth is faulty at building_01"
+    assert "readings/building_02.csv line" in problems["rows_were_readable"]
+    changed = pl.read_csv(network_file.parent / "truth.csv").filter(kind="change")["site_id"].item()
+    assert f"{changed}: energy averages" in problems["nothing_changed"]
+
+
+def test_the_drill_tells_that_the_published_repair_harms_across_altitudes(tmp_path):
+    network_file = small(tmp_path, "weather")
+    assert "repair_does_no_harm" not in run_day(network_file)[1]
+    configure(network_file, 'repair.method = "non_selective"')
+    assert "repair raised the damage" in run_day(network_file)[1]["repair_does_no_harm"]
