@@ -8,6 +8,7 @@ from geo_pipeline.assets.scope import Scope
 from geo_pipeline.resources.workspace import WorkspaceResource
 from geo_pipeline.stages.catalog import settle
 from geo_pipeline.stages.publish import publish
+from geo_pipeline.stages.workspace import Workspace
 from geo_pipeline.store.sql_models import SqlModel, load_models
 from geo_pipeline.store.store import Store
 from geo_pipeline.store.tables import TABLES
@@ -44,19 +45,11 @@ def warehouse_assets(partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition
     ) -> Iterator[dg.MaterializeResult | dg.AssetCheckResult]:  # type: ignore[type-arg]
         chosen = [name for name in needs if dg.AssetKey(name) in context.selected_asset_keys]
         with workspace.open(context.log.info) as work:
-            scope = Scope(context, work.network)
-            for stage in sorted(set().union(*map(stages_behind, chosen))):
-                for day in scope.days:
-                    settle(work, stage, day)
-            publish(work)
-            context.log.info(f"published {work.store.warehouse}")
-            for name in chosen:
-                if name in models:
-                    _describe(name, scope, work.store)
-                place = {"path": dg.MetadataValue.path(work.store.warehouse)}
-                yield dg.MaterializeResult(
-                    asset_key=name, metadata=None if name in models else place
-                )
+            if chosen:
+                stages = sorted(set().union(*map(stages_behind, chosen)))
+                yield from _materialize(chosen, stages, Scope(context, work.network), work)
+            else:  # the data tests alone, which need no partition
+                publish(work)
             for key in sorted(context.selected_asset_check_keys):
                 yield _test(models[key.asset_key.path[-1]], key.name, work.store)
 
@@ -75,6 +68,21 @@ def _spec(name: str, model: SqlModel | None, deps: list[str]) -> dg.AssetSpec:
         kinds={"duckdb"},
         skippable=True,
     )
+
+
+def _materialize(
+    names: list[str], stages: list[str], scope: Scope, work: Workspace
+) -> Iterator[dg.MaterializeResult[None]]:
+    for stage in stages:
+        for day in scope.days:
+            settle(work, stage, day)
+    publish(work)
+    work.progress(f"published {work.store.warehouse}")
+    for name in names:
+        if name != WAREHOUSE:
+            _describe(name, scope, work.store)
+        place = {"path": dg.MetadataValue.path(work.store.warehouse)}
+        yield dg.MaterializeResult(asset_key=name, metadata=place)
 
 
 def _describe(name: str, scope: Scope, store: Store) -> None:

@@ -12,6 +12,8 @@ SETTINGS = """\
 # Dagster's settings for this store. geo-pipeline writes this file only if it is missing.
 telemetry:
   enabled: false
+nux:
+  enabled: false
 concurrency:
   runs:
     max_concurrent_runs: 2

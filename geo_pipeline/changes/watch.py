@@ -35,16 +35,19 @@ class Watch:
     first: int = 2
     longest: int = 1_000_000
     _blocks: list[FloatArray] = field(default_factory=list)
+    _has_changed: bool = False
 
     def add(self, block: FloatArray) -> Finding | None:
         """None while there is too little to compare."""
         self._blocks = [*self._blocks, block][-(self.longest + self.span) :]
         older, newer = self._blocks[: -self.span], self._blocks[-self.span :]
-        if sum(np.isfinite(block).any() for block in older) < self.first:
+        if self._has_changed:  # the changed window trains, also while the next ones overlap it
+            older = self._blocks[: max(len(older), self.span)]
+        elif sum(np.isfinite(block).any() for block in older) < self.first:
             return None
         finding = self._test(np.concatenate(older), np.concatenate(newer))
         if finding and finding.is_change:
-            self._blocks, self.first = newer, max(1, self.span - 1)
+            self._blocks, self._has_changed = newer, True
         return finding
 
     def _test(self, training: FloatArray, window: FloatArray) -> Finding | None:

@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any
 
 from geo_pipeline.cli.output import command, count, say
+from geo_pipeline.noise.inject import NOISES
 from geo_pipeline.stages.workspace import Workspace
 from geo_pipeline.store.warehouse import query
 
@@ -34,16 +35,17 @@ def print_summary(work: Workspace, first: date, last: date, warnings: list[str])
         if rows:
             found = f"{faulty:,} faulty and {missing:,} missing, {mended:,} of them mended"
             yield "Cleaning", f"{found}; {unchecked:,} unchecked"
-        _, caught, removed = totals(
-            "drill_scores",
-            "sum(caught) / nullif(sum(injected), 0)",
-            "1 - sum(damage_after) / nullif(sum(damage_before), 0)",
-        )
-        if caught is not None and removed is not None:
-            yield (
-                "Drill",
-                f"{caught:.0%} of injected faults caught, {removed:.0%} of damage removed",
+        for noise in NOISES:
+            _, caught, removed = totals(
+                f"(FROM drill_scores WHERE noise = '{noise}')",
+                "sum(caught) / nullif(sum(injected), 0)",
+                "1 - sum(damage_after) / nullif(sum(damage_before), 0)",
             )
+            if caught is not None and removed is not None:
+                yield (
+                    "Drill",
+                    f"{noise} noise: {caught:.0%} caught, {removed:.0%} of damage removed",
+                )
         rows, hours, newest = totals("forecasts", "count(forecast)", "max(day)")
         if rows:
             _, skill = totals(

@@ -28,6 +28,7 @@ def serve(work: Workspace, port: int) -> None:
     )
     # Dagster puts its working directory on the import path, where users' files do not belong.
     os.chdir(os.environ["DAGSTER_HOME"])
-    call = ["-m", "dagster", "dev", "--module-name", "geo_pipeline.definitions"]
+    quiet = ["-W", "ignore:Function `dev_command` is superseded"]  # by dg, a package of its own
+    call = [*quiet, "-m", "dagster", "dev", "--module-name", "geo_pipeline.definitions"]
     options = ["--host", HOST, "--port", str(port), "--log-level", "warning"]
     os.execv(sys.executable, [sys.executable, *call, *options])

@@ -97,7 +97,7 @@ def _changes(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
 def _unwatched(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
     sites = sorted(set(in_service(work, day, "measured")) - set(rows["site_id"]))
     is_lacking = sites and work.is_over(day)
-    return [f"too few readings to compare, or just changed, at {some(sites)}"] if is_lacking else []
+    return [f"too few readings to compare at {some(sites)}"] if is_lacking else []
 
 
 CHECKS: dict[str, list[Check]] = {

@@ -74,9 +74,9 @@ def _parse(file: Traversable, layer: str) -> SqlModel:
         tests["unique"] = f"SELECT {key} FROM {name} GROUP BY ALL HAVING count(*) > 1"
         return ""
 
-    select = jinja2.Template(text, undefined=jinja2.StrictUndefined).render(
-        ref=ref, expect=expect, not_null=not_null, unique=unique
-    )
-    comment = takewhile(lambda line: line.startswith("--"), text.splitlines())
+    lines = text.splitlines()
+    comment = list(takewhile(lambda line: line.startswith("--"), lines))
+    template = jinja2.Template("\n".join(lines[len(comment) :]), undefined=jinja2.StrictUndefined)
+    select = template.render(ref=ref, expect=expect, not_null=not_null, unique=unique)
     description = " ".join(line.removeprefix("--").strip() for line in comment)
     return SqlModel(name, layer, description, select.strip(), list(needs), tests)

@@ -91,8 +91,9 @@ class Dagster:
         job = {"partitionSetName": "pipeline_partition_set", "repositorySelector": self.repository}
         what = {"assetSelection": [{"path": [a]} for a in assets]} if assets else {"selector": job}
         launched = self.ask(
-            """mutation($what: LaunchBackfillParams!) { launchPartitionBackfill(backfillParams: $what)
-                { __typename ... on LaunchBackfillSuccess { backfillId } ... on Error { message } } }""",
+            """mutation($what: LaunchBackfillParams!) {
+                launchPartitionBackfill(backfillParams: $what) { __typename
+                    ... on LaunchBackfillSuccess { backfillId } ... on Error { message } } }""",
             what=what | {"partitionNames": partitions},
         )
         assert "backfillId" in launched, launched

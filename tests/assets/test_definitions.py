@@ -117,6 +117,14 @@ def test_a_job_backfill_too_long_for_dagster_fails_the_run(fleet):
     assert "job backfill of over 25 runs" in cause
 
 
+def test_data_tests_run_alone_without_a_partition(fleet):
+    check = dg.AssetCheckKey(dg.AssetKey("fault_episodes"), "unique")
+    job = build_definitions(fleet).resolve_job_def("pipeline")
+    alone = job.get_subset(asset_selection=set(), asset_check_selection={check})
+    (result,) = alone.execute_in_process().get_asset_check_evaluations()
+    assert (result.asset_check_key, result.passed) == (check, True)
+
+
 def test_a_wrong_file_fails_the_step_with_its_own_message(fleet):
     (fleet.parent / "readings/plant_01.csv").write_text("when,power\n")
     assert 'the header has no column "time"' in failure_of(build_definitions(fleet))

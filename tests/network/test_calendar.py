@@ -1,4 +1,5 @@
 from datetime import UTC, date, datetime, timedelta
+from itertools import pairwise
 
 import pytest
 
@@ -29,7 +30,7 @@ def test_a_young_network_is_refitted_weekly_and_then_as_set():
     calendar = Calendar("UTC", START)
     days = calendar.days(START, date(2024, 4, 1))
     refits = sorted({calendar.refit_day(day, 28) for day in days})
-    steps = [(later - earlier).days for earlier, later in zip(refits[1:], refits[2:], strict=False)]
+    steps = [(later - earlier).days for earlier, later in pairwise(refits[1:])]
     assert steps == sorted(steps)
     assert (steps[0], steps[-1]) == (7, 28)
     assert all(timedelta() <= day - calendar.refit_day(day, 28) < timedelta(28) for day in days)
