@@ -1,5 +1,6 @@
 """The commands and their options. Each imports what it needs, so that --help is quick."""
 
+import io
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -141,6 +142,8 @@ def export(
 
 def main() -> None:
     """Exits with 2 on a user's mistake and with 1 on a failure, in one message either way."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a site's name may not fit the locale
     try:
         app()
     except InputError as error:

@@ -20,21 +20,27 @@ class Cells:
     file: SourceFile
     header: list[str]
     rows: pl.DataFrame
-    delimiter: str | None = None
+    is_text: bool
 
     def find(self, column: str | int) -> str | None:
         """The key in `rows` of a column given by position, or by name in any letter case."""
-        if isinstance(column, int):
-            return str(column) if column <= len(self.header) else None
-        keys = [n for n, name in enumerate(self.header, 1) if name == column] or [
-            n for n, name in enumerate(self.header, 1) if name.lower() == column.lower()
+        numbered = list(enumerate(self.header, 1))
+        keys = [n for n, name in numbered if column in (n, name)] or [
+            n for n, name in numbered if isinstance(column, str) and name.lower() == column.lower()
         ]
         if len(keys) > 1:
             raise InputError(
                 f'{self.file.path}: columns {keys[0]} and {keys[1]} are both called "{column}". '
                 "Give the one to read by its position in the network file."
             )
-        return str(keys[0]) if keys else None
+        if not keys:
+            return None
+        dtype = self.rows.schema[key := str(keys[0])]
+        if dtype.is_nested() or dtype in (pl.Binary, pl.Duration):
+            raise InputError(
+                f'{self.file.path}: column "{column}" holds {dtype}. Export it as numbers or text.'
+            )
+        return key
 
     def need(self, column: str | int, key: str) -> str:
         """As `find`, for a column without which the file cannot be read."""
@@ -61,7 +67,7 @@ def _parquet(file: SourceFile) -> Cells:
         ) from None
     rows = table.rename({name: str(n) for n, name in enumerate(table.columns, 1)})
     numbered = rows.with_columns(file=pl.lit(file.name), line=pl.int_range(1, pl.len() + 1))
-    return Cells(file, table.columns, numbered)
+    return Cells(file, table.columns, numbered, is_text=False)
 
 
 def _text(file: SourceFile, rejects: Rejects) -> Cells | None:
@@ -89,7 +95,9 @@ def _text(file: SourceFile, rejects: Rejects) -> Cells | None:
         pl.format("{} cells where the header has {}", cells.list.len(), pl.lit(width)),
     )
     columns = {str(n + 1): cells.list.get(n).str.strip_chars() for n in range(width)}
-    return Cells(file, header, rows.filter(~is_ragged).select("file", "line", **columns), delimiter)
+    return Cells(
+        file, header, rows.filter(~is_ragged).select("file", "line", **columns), is_text=True
+    )
 
 
 def _split(lines: pl.DataFrame, delimiter: str) -> pl.DataFrame:

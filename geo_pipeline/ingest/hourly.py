@@ -54,7 +54,6 @@ def _with_hours(samples: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     """Hours count from local midnight, which serves half-hour zones and daylight saving alike."""
     moment, midnight = pl.col("moment"), pl.col("midnight")
     samples = samples.with_columns(day=moment.dt.convert_time_zone(calendar.timezone).dt.date())
-    samples = samples.filter(pl.col("day").dt.year().is_between(1900, 2200))
     days = samples["day"].unique()
     midnights = pl.Series([calendar.midnight(day) for day in days], dtype=UTC_TIME)
     hours_in = (moment - midnight).dt.total_microseconds() // HOUR_US

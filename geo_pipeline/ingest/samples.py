@@ -8,8 +8,8 @@ from geo_pipeline.ingest.cells import Cells
 from geo_pipeline.ingest.rejects import Rejects
 from geo_pipeline.ingest.stamps import with_moments
 from geo_pipeline.network.network import Network
+from geo_pipeline.network.text import MINUS, MISSING_WORDS
 
-MISSING_WORDS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "---")
 MISSING_NUMBERS = (-999.0, -999.9, -9999.0, -9999.9, -99999.0)
 
 
@@ -71,8 +71,10 @@ def _values(
 
 def _number(cells: Cells, column: pl.Series) -> pl.Expr:
     """The text with a decimal point. A comma is taken for one only where it can be nothing else."""
-    text, decimal = pl.col("text"), cells.file.source.decimal
-    if decimal is None and cells.delimiter:
+    text, decimal = pl.col("text").str.replace(MINUS, "-", literal=True), cells.file.source.decimal
+    if not cells.is_text:
+        return text
+    if decimal is None:
         commas = column.filter(column.str.contains(",", literal=True))
         could_be_thousands = commas.str.contains(r"^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$")
         decimal = "." if could_be_thousands.all() else ","

@@ -20,7 +20,8 @@ def with_moments(cells: Cells, rows: pl.DataFrame, zone: str, rejects: Rejects) 
     columns = source.time if isinstance(source.time, list) else [source.time]
     keys = [cells.need(column, "time") for column in columns]
     rows = _parse(cells, rows, keys)
-    is_unread = pl.col("wall").is_null() & pl.col("absolute").is_null()
+    year = pl.coalesce(pl.col("wall").dt.year(), pl.col("absolute").dt.year())
+    is_unread = ~year.is_between(1900, 2200).fill_null(False)
     unread = rows.filter(is_unread)
     # One bad row may be a line that is still being written; a majority is another format.
     if len(unread) > max(1, len(rows) / 2):

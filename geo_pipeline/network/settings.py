@@ -1,6 +1,5 @@
 """Every key of the network file."""
 
-import codecs
 import re
 from datetime import date, time
 from typing import Annotated, Literal, Self
@@ -37,9 +36,10 @@ def _quantity(name: str) -> str:
 
 def _encoding(name: str) -> str:
     try:
-        return codecs.lookup(name).name
+        "a".encode(name)
     except LookupError:
         raise ValueError(f'"{name}" is not an encoding. Try "utf-8" or "cp1252".') from None
+    return name
 
 
 def _region(code: str) -> str:

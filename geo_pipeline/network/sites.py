@@ -1,5 +1,7 @@
 """The sites of a network, and the file that lists them."""
 
+import csv
+import io
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
@@ -10,9 +12,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from geo_pipeline.errors import InputError, suggest
+from geo_pipeline.errors import InputError
 from geo_pipeline.network.arrays import BoolArray, FloatArray
-from geo_pipeline.network.text import delimiter_of, read_text, split_line
+from geo_pipeline.network.text import MINUS, MISSING_WORDS, delimiter_of, read_text
 
 EARTH_RADIUS_KM = 6371.0088
 NUMBERS = ("latitude", "longitude", "elevation", "capacity", "tilt", "azimuth")
@@ -69,24 +71,26 @@ class Sites:
 
 def read_sites(path: Path) -> Sites:
     """Read the site list. Columns of the operator's own are passed over."""
-    lines = [
-        (number, line)
-        for number, line in enumerate(read_text(path).split("\n"), 1)
-        if line.strip(" \t,;")
-    ]
+    text = read_text(path)
+    delimiter = delimiter_of(text.lstrip().partition("\n")[0])
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    try:
+        rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+    except csv.Error:
+        raise InputError(f"{path}, up to line {reader.line_num}: a quote has no partner.") from None
+    lines = [(number, cells) for number, cells in rows if any(cells)]
     if len(lines) < 2:
         raise InputError(f"{path}: no site is listed. Write a site_id header, then a row a site.")
-    delimiter = delimiter_of(lines[0][1])
-    header = [name.lower() for name in split_line(lines[0][1], delimiter)]
+    header = [name.lower().replace(" ", "_") for name in lines[0][1]]
     if "site_id" not in header:
         raise InputError(
             f'{path}, line {lines[0][0]}: no column is called "site_id". '
-            f"Rename the one with the ids. {suggest('site_id', header)}"
+            "Begin the file with its header, and give the column of ids that name."
         )
     sites: dict[str, Site] = {}
-    for number, line in lines[1:]:
+    for number, cells in lines[1:]:
         place = f"{path}, line {number}"
-        site = _site(place, header, split_line(line, delimiter), delimiter)
+        site = _site(place, header, cells, delimiter)
         if sites.setdefault(site.site_id, site) is not site:
             raise InputError(f'{place}: "{site.site_id}" is listed twice. Keep one row.')
     return Sites(tuple(sites[key] for key in sorted(sites)))
@@ -99,9 +103,9 @@ def _site(place: str, header: list[str], cells: list[str], delimiter: str) -> Si
             f'Put quotes around text that has a "{delimiter}".'
         )
     given = {name: cell for name, cell in zip(header, cells, strict=False) if cell}
-    given |= {name: given[name].replace(",", ".") for name in NUMBERS if name in given}
+    numbers = {name: _number(given[name], delimiter) for name in NUMBERS if name in given}
     try:
-        site = Site.model_validate(given)
+        site = Site.model_validate(given | numbers)
     except ValidationError as error:
         problem = error.errors()[0]
         column = str(problem["loc"][0])
@@ -114,3 +118,11 @@ def _site(place: str, header: list[str], cells: list[str], delimiter: str) -> Si
     if site.start and site.end and site.end < site.start:
         raise InputError(f"{place}: end ({site.end}) lies before start ({site.start}). Swap them.")
     return site
+
+
+def _number(cell: str, delimiter: str) -> str | None:
+    """A comma is a decimal one only in a file that does not separate its cells with commas."""
+    if cell.lower() in MISSING_WORDS:
+        return None
+    cell = cell.replace(MINUS, "-")
+    return cell if delimiter == "," else cell.replace(",", ".")

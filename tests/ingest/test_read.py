@@ -108,7 +108,7 @@ def test_unreadable_rows_are_rejected_by_line_and_the_rest_is_kept(tmp_path):
         table(
             "2024-03-31 00:00,1",
             "",
-            "soon,2",
+            "0024-03-31 00:00,2",
             "2024-03-31 00:10,warm",
             '2024-03-31 00:15,"3',
             "2024-03-31 00:20,3,4",
@@ -123,7 +123,7 @@ def test_unreadable_rows_are_rejected_by_line_and_the_rest_is_kept(tmp_path):
     )
     assert hours(found) == [("23:00", 2, 2)]
     assert found.rejected.select("line", "reason").rows() == [
-        (4, '"soon" is not a time'),
+        (4, '"0024-03-31 00:00" is not a time'),
         (5, '"warm" in "temperature" is not a number'),
         (7, "3 cells where the header has 2"),
         (9, '"inf" in "temperature" is not a number'),
@@ -161,6 +161,12 @@ def test_parquet_with_a_site_column(tmp_path, zone):
     assert found.rejected["reason"].to_list() == ['site "z" is not in sites.csv: 2 rows left out']
 
 
+def test_a_parquet_column_of_lists_is_refused(tmp_path):
+    pl.DataFrame({"time": ["2024-01-01"], "temperature": [[1]]}).write_parquet(out := io.BytesIO())
+    with pytest.raises(InputError, match='column "temperature" holds List'):
+        read(tmp_path, {"a.parquet": out.getvalue()}, source=SOURCE.replace("csv", "parquet"))
+
+
 def test_a_path_gives_each_file_to_its_own_site(tmp_path):
     names = ["1_june.csv", "12_june.csv", "1_b_june.csv", "9_june.csv"]
     source = 'path = "{site_id}_*.csv"\ntime = 1'
@@ -193,6 +199,7 @@ DAILY = [f"{datetime(2024, 1, 1, tzinfo=UTC) + timedelta(n):%F %R},1" for n in r
         (table("01/02/24 10:00,1", "01/02/24 11:00,1"), 'line 2: "01/02/24 10:00" is not a time'),
         (table(*DAILY), "24 hours apart"),
         ({"a.csv": b"PK\x03\x04\x00\x00\x81"}, "is not UTF-8 text"),
+        ({"a.csv": "time,t\n2024-01-01,температура".encode("cp1251")}, "line 2: this is not UTF-8"),
     ],
 )
 def test_files_that_cannot_be_used_are_refused_with_the_cause(tmp_path, files, message):

@@ -38,6 +38,8 @@ from tests.build import variable, write_network
         ({"sites": "site_id\na\na\n"}, 'line 3: "a" is listed twice'),
         ({"sites": "site_id,latitude,longitude\na,91,0\n"}, 'line 2, column "latitude": "91"'),
         ({"sites": "site_id,latitude\na,5\n"}, "both latitude and longitude"),
+        ({"sites": 'site_id,capacity\na,"1,200"\n'}, '"1,200" cannot be used'),
+        ({"sites": 'site_id,name\na,"North\nb,South\n'}, "a quote has no partner"),
         ({"sites": "site_id,start\na,1/2/24\n"}, "Write days as 2024-03-31"),
         ({"sites": "site_id,name\na,North, upper\n"}, "3 cells under 2 columns"),
     ],
@@ -51,7 +53,7 @@ def test_a_mistake_is_named_with_its_file(tmp_path, given, message):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_site_list_is_read_as_a_spreadsheet_saves_it(tmp_path, encoding):
     path = write_network(tmp_path, {})
-    text = "Site_ID;Name;Capacity;Owner\r\n007; Écija ;2,5;us\r\n;;;\r\n"
+    text = 'Site ID;Name;Capacity;Tilt;Notes\r\n007; Écija ;2,5;n/a;"two\nlines"\r\n;;;\r\n'
     (tmp_path / "sites.csv").write_bytes(text.encode(encoding))
     (site,) = load_network(path).sites
     assert (site.site_id, site.name, site.capacity) == ("007", "Écija", 2.5)
