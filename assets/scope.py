@@ -13,6 +13,7 @@ from geo_pipeline.stages.figures import glance
 # Dagster submits a job backfill in rounds of this many runs, and between two rounds it loses
 # partitions that have two dimensions.
 RUNS_A_ROUND = 25
+SLOW_TO_RECORD = 1000
 WAY_THAT_WORKS = "Select the assets in the Catalog and choose Materialize, or use geo-pipeline run."
 
 
@@ -32,6 +33,11 @@ class Scope:
     @property
     def days(self) -> list[date]:
         return sorted(self._keys)
+
+    def say_if_slow_to_record(self) -> None:
+        count = sum(map(len, self._keys.values())) * len(self._context.selected_asset_keys)
+        if count > SLOW_TO_RECORD:
+            self._context.log.info(f"recording {count:,} partitions in Dagster")
 
     def describe(self, asset: str, day: date, rows: pl.DataFrame) -> None:
         """Give each of the day's partitions the figures of its own sites."""

@@ -115,6 +115,7 @@ def stage_asset(stage: Stage, partitions: dg.PartitionsDefinition) -> dg.AssetsD
                 scope.describe(stage.name, day, rows)
                 findings.examine(day, rows)
         context.log.info(f"done in {time.monotonic() - started:.0f} s")
+        scope.say_if_slow_to_record()
         return dg.MaterializeResult(check_results=list(findings.results()))
 
     return asset

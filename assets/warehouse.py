@@ -78,6 +78,7 @@ def _materialize(
             settle(work, stage, day)
     publish(work)
     work.progress(f"published {work.store.warehouse}")
+    scope.say_if_slow_to_record()
     for name in names:
         if name != WAREHOUSE:
             _describe(name, scope, work.store)

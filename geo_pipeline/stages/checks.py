@@ -33,19 +33,26 @@ def some(names: Iterable[str]) -> str:
 
 
 def _sites_where(test: pl.Expr, problem: str) -> Finder:
-    """Names the sites whose rows meet `test`. Measurements may yet arrive until a day is over."""
+    """Names the sites whose rows meet `test`."""
 
-    def find(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
-        if "variable" in rows.columns and "issued_at" not in rows.columns and not work.is_over(day):
-            rows = rows.filter(col("variable").is_in(_forecast_role(work)))
+    def find(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
         sites = rows.group_by("site_id").agg(met=test).filter("met")["site_id"].sort()
         return [f"{problem} at {some(sites)}"] if len(sites) else []
 
     return find
 
 
-def _forecast_role(work: Workspace) -> list[str]:
-    return [variable.name for variable in work.network.variables_of("forecast")]
+def _when_due(find: Finder) -> Finder:
+    """Until a day is over its measurements may yet arrive, so only forecast weather is examined."""
+
+    def find_in_due(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
+        return find(work, day, rows if work.is_over(day) else rows.filter(_is_forecast(work)))
+
+    return find_in_due
+
+
+def _is_forecast(work: Workspace) -> pl.Expr:
+    return col("variable").is_in([v.name for v in work.network.variables_of("forecast")])
 
 
 def _rejected(work: Workspace, *_: object) -> list[str]:
@@ -60,7 +67,7 @@ def _no_readings(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
     if rows.is_empty() and work.is_over(day):
         return ["no site has a reading yet"]
     is_sparse = col("value").is_null().mean() > 0.5
-    is_forecast = col("variable").is_in(_forecast_role(work))
+    is_forecast = _is_forecast(work)
     return [
         problem
         for what, part in (("measurements", ~is_forecast), ("weather forecasts", is_forecast))
@@ -102,7 +109,11 @@ def _unwatched(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
 
 CHECKS: dict[str, list[Check]] = {
     "hourly_readings": [
-        Check("readings_arrived", "Each site has at least half of its values.", _no_readings),
+        Check(
+            "readings_arrived",
+            "Each site has at least half of its values.",
+            _when_due(_no_readings),
+        ),
         Check("rows_were_readable", "No row of any file was rejected.", _rejected, by_day=False),
     ],
     "autoencoder": [
@@ -124,21 +135,23 @@ CHECKS: dict[str, list[Check]] = {
         Check(
             "faults_are_rare",
             "At most a fifth of each site's values are faulty.",
-            _sites_where((col("status") == "faulty").mean() > 0.2, "over a fifth is faulty"),
+            _when_due(
+                _sites_where((col("status") == "faulty").mean() > 0.2, "over a fifth is faulty")
+            ),
         ),
     ],
     "repaired_readings": [
         Check(
             "gaps_are_filled",
             "Every fault and gap has an estimate.",
-            _sites_where(col("value").is_null().any(), "values without an estimate"),
+            _when_due(_sites_where(col("value").is_null().any(), "values without an estimate")),
         )
     ],
     "injected_noise": [
         Check(
             "noise_was_injected",
             "There were varying readings to damage at each site.",
-            _sites_where(~col("is_injected").any(), "nothing was damaged"),
+            _when_due(_sites_where(~col("is_injected").any(), "nothing was damaged")),
         )
     ],
     "drill_scores": [

@@ -12,9 +12,9 @@ from tests.build import configure, edit_csv, open_work, rows_of
 LAST = date(2024, 4, 3)
 
 
-def run_day(network_file, day=LAST):
+def run_day(network_file, day=LAST, **options):
     """Every stage's rows, and what the checks say of them."""
-    work = open_work(network_file)
+    work = open_work(network_file, **options)
     tables = {stage: rows_of(work, stage, day) for stage in TABLES}
     problems = {}
     for stage, rows in tables.items():
@@ -128,6 +128,13 @@ def test_a_day_without_readings_is_missing_and_still_forecast(fleet):
     assert set(tables["repaired_readings"]["status"]) == {"missing"}
     assert tables["forecasts"]["forecast"].count() == 4 * 24
     assert {"readings_arrived", "gaps_are_filled", "inputs_are_known", "no_fallback"} <= {*problems}
+
+
+def test_measurements_are_not_late_until_their_day_is_over(fleet):
+    day = LAST + timedelta(1)
+    evening = open_work(fleet).calendar.midnight(day) + timedelta(hours=20)
+    assert not {"readings_arrived", "gaps_are_filled"} & {*run_day(fleet, day, now=evening)[1]}
+    assert "half of the measurements are missing" in run_day(fleet, day)[1]["readings_arrived"]
 
 
 def test_a_site_is_in_service_from_its_first_reading_to_its_end(fleet):
