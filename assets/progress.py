@@ -10,7 +10,8 @@ def progress(_: dg.InitLoggerContext) -> logging.Logger:
     def shorten(record: logging.LogRecord) -> bool:
         meta = getattr(record, "dagster_meta", {})
         record.short = f"  {meta.get('step_key') or '':<18} {meta.get('orig_message')}"
-        return getattr(record, "dagster_event", None) is None
+        is_skip = str(meta.get("orig_message")).startswith("Dependencies for step")
+        return getattr(record, "dagster_event", None) is None and not is_skip
 
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("%(short)s"))

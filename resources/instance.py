@@ -7,7 +7,8 @@ from geo_pipeline.store.atomic import replacing
 from geo_pipeline.store.store import Store
 
 NETWORK_VARIABLE, STORE_VARIABLE = "GEO_PIPELINE_NETWORK", "GEO_PIPELINE_STORE"
-# The event log is placed through the environment, so that the store can be moved.
+# The event log is placed through the environment, so that the store can be moved. Stages print
+# nothing, so their output is not captured, which would take extra processes for each step.
 SETTINGS = """\
 # Dagster's settings for this store. geo-pipeline writes this file only if it is missing.
 telemetry:
@@ -19,6 +20,9 @@ concurrency:
     max_concurrent_runs: 2
 python_logs:
   python_log_level: INFO
+compute_logs:
+  module: dagster._core.storage.noop_compute_log_manager
+  class: NoOpComputeLogManager
 event_log_storage:
   module: geo_pipeline.resources.event_log
   class: EventLog

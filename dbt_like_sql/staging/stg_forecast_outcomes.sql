@@ -1,7 +1,7 @@
 -- Each forecast hour beside what was then measured, and what was measured 24 hours before.
 -- Faulty and missing hours are no outcome.
 {{ unique("site_id", "variable", "time") }}
-{{ expect("bands_are_ordered", "p10 <= p50 AND p50 <= p90") }}
+{{ expect("bands_are_ordered", "p50 BETWEEN p10 AND p90 AND forecast BETWEEN p10 AND p90") }}
 WITH sound AS (
     SELECT site_id, variable, time, raw
     FROM {{ ref("repaired_readings") }}

@@ -46,4 +46,6 @@ def _cause(event: dg.DagsterEvent) -> str:
     if failure.user_failure_data:
         return f"{event.step_key}: {failure.user_failure_data.description}"
     error = failure.error and (failure.error.cause or failure.error)
-    return f"{event.step_key}: {error.message.strip() if error else 'failed'}"
+    if not error or "Interrupt" in (error.cls_name or ""):
+        return f"{event.step_key}: stopped"
+    return f"{event.step_key}: {error.message.strip()}"

@@ -34,11 +34,10 @@ def command(*words: object) -> str:
 def print_table(rows: pl.DataFrame) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False)
     for name, dtype in rows.schema.items():
-        justify = "right" if dtype.is_numeric() else "left"
-        table.add_column(Text(_printable(name)), justify=justify, overflow="fold")  # type: ignore[arg-type]
+        table.add_column(Text(_printable(name)), justify="right" if dtype.is_numeric() else "left")
     for row in rows.iter_rows():
         table.add_row(*(Text(_printable(_cell(value))) for value in row))
-    Console().print(table)
+    Console(width=10_000).print(table)  # wide tables run on: squeezed, their numbers would break
 
 
 def _cell(value: object) -> str:

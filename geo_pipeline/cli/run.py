@@ -27,7 +27,7 @@ def run_days(work: Workspace, first: date, last: date, stages: str | None) -> in
     if outcome.failures:
         for failure in outcome.failures:
             print(failure, file=sys.stderr)
-        print("The run failed. Finished days are kept; run it again to go on.", file=sys.stderr)
+        print("The run did not finish. Its work is kept; run it again to go on.", file=sys.stderr)
         return 1
     publish(work)
     say(f"\nFinished in {time.monotonic() - started:.0f} s.")

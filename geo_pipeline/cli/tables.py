@@ -54,11 +54,5 @@ def _publish(work: Workspace) -> None:
 
 def _as_csv(rows: pl.DataFrame) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-
-    def cells(column: pl.Series) -> pl.Series:
-        if column.dtype.is_nested() or column.dtype in (pl.Duration, pl.Binary):
-            texts = [None if value is None else str(value) for value in column.to_list()]
-            column = pl.Series(column.name, texts, pl.String)
-        return column.str.replace(r"^([=+\-@\t\r])", "'$1") if column.dtype == pl.String else column
-
-    return pl.DataFrame(list(map(cells, rows))).write_csv() if rows.width else ""
+    safe = rows.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'$1"))
+    return safe.write_csv() if rows.width else ""

@@ -69,8 +69,9 @@ class Boosted:
         rows = _rows(features, self.features, self.target, self.size)
         flat = rows.reshape(-1, rows.shape[2])
         point, bands = (trees.predict(flat, thread_count=1) for trees in self._trees)
-        # The quantiles are fitted apart, and can cross.
-        shares = np.column_stack([point, widen(np.sort(bands), self.widening)])
+        # Fitted apart, the quantiles can cross each other and the forecast.
+        low, middle, high = widen(np.sort(bands), self.widening).T
+        shares = np.column_stack([point, np.minimum(low, point), middle, np.maximum(high, point)])
         return shares.reshape(*rows.shape[:2], -1) * self.size[:, None]
 
 

@@ -1,5 +1,6 @@
 """The one DuckDB file that holds every table, and its single writer."""
 
+import re
 import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -16,6 +17,9 @@ from geo_pipeline.store.tables import TABLES
 
 BATCH_BYTES = 8 * 2**20
 CONFIG = {"autoinstall_known_extensions": False}
+PLAIN_TYPE = re.compile(
+    r"VARCHAR|BOOLEAN|DOUBLE|FLOAT|[A-Z]*INT|INTEGER|DECIMAL\(.*\)|DATE|TIMESTAMP[ \w]*"
+)
 LOADED = pl.Schema({"name": pl.String, "day": pl.String, "stamp": pl.String})
 
 
@@ -31,9 +35,22 @@ def query(store: Store, sql: str) -> pl.DataFrame:
     with connect(store.warehouse) as connection:
         try:
             result = connection.sql(sql)
-            return pl.DataFrame() if result is None else result.pl()
+            return pl.DataFrame() if result is None else _frame(result)
         except duckdb.Error as error:
             raise InputError(f"The query failed. {error}") from None
+
+
+def _frame(result: duckdb.DuckDBPyRelation) -> pl.DataFrame:
+    """Types that Polars or a CSV file cannot hold, such as intervals and lists, come as text."""
+    cells = [
+        f"#{n}{'' if PLAIN_TYPE.fullmatch(str(dtype)) else '::VARCHAR'} AS c{n}"
+        for n, dtype in enumerate(result.types, 1)
+    ]
+    rows, names = result.select(", ".join(cells)).pl(), result.columns
+    rows.columns = [
+        name if names.index(name) == n else f"{name}:{n}" for n, name in enumerate(names)
+    ]
+    return rows
 
 
 def publish(

@@ -101,6 +101,12 @@ def test_a_wrong_query_or_table_is_refused(fleet, words, message):
     assert message in refused.stderr
 
 
+def test_a_query_may_give_any_type_and_any_name_twice(fleet):
+    sql = "SELECT max(time) - min(time) AS x, [1, 2] AS x, sum(1) AS n FROM forecasts"
+    printed = run_command("query", fleet, sql).stdout
+    assert printed == 'x,x:1,n\n1 day 23:00:00,"[1, 2]",192\n'
+
+
 def test_check_reports_and_writes_nothing(tmp_path):
     network = write_network(tmp_path, {"a.csv": READINGS})
     before = files_in(tmp_path)

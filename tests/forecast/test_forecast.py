@@ -41,7 +41,7 @@ def test_catboost_is_as_good_as_scikit_learn_and_its_bands_cover(farms, trees):
     actual = shares[TRAINING:]
     theirs = oracle.predict(weather.values[TRAINING:].reshape(-1, 1)) - actual.ravel()
     assert np.mean((forecast - actual) ** 2) < 1.15 * np.mean(theirs**2)
-    assert ((p10 <= p50) & (p50 <= p90)).all()
+    assert ((p10 <= np.minimum(p50, forecast)) & (np.maximum(p50, forecast) <= p90)).all()
     assert ((p10 <= actual) & (actual <= p90)).mean() == pytest.approx(0.8, abs=0.05)
 
 
