@@ -1,7 +1,8 @@
 """What a run found, and where to look next."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import date
+from functools import partial
 from typing import Any
 
 from geo_pipeline.cli.output import command, count, say
@@ -9,6 +10,7 @@ from geo_pipeline.noise.inject import NOISES
 from geo_pipeline.stages.workspace import Workspace
 from geo_pipeline.store.warehouse import query
 
+Days = tuple[date, date]
 # Most useful first; the first two that have rows are offered.
 QUERIES = {
     "forecasts": "SELECT site_id, time, forecast, p10, p90 FROM forecasts WHERE day = {last}",
@@ -19,46 +21,8 @@ QUERIES = {
 
 
 def print_summary(work: Workspace, first: date, last: date, warnings: list[str]) -> None:
-    def totals(table: str, *columns: str) -> Any:
-        """The number of rows in the run's days, then the given aggregates."""
-        selected = ", ".join(["count(*)", *columns])
-        sql = f"SELECT {selected} FROM {table} WHERE day BETWEEN '{first}' AND '{last}'"
-        return query(work.store, sql).row(0)
-
-    def findings() -> Iterator[tuple[str, str]]:
-        rows, values = totals("hourly_readings", "count(value)")
-        yield "Readings", f"{values:,} hourly values of {rows:,} due"
-        statuses = [f"count_if(status = '{name}')" for name in ("faulty", "missing", "unchecked")]
-        rows, faulty, missing, unchecked, mended = totals(
-            "repaired_readings", *statuses, "count(method)"
-        )
-        if rows:
-            found = f"{faulty:,} faulty and {missing:,} missing, {mended:,} of them mended"
-            yield "Cleaning", f"{found}; {unchecked:,} unchecked"
-        for noise in NOISES:
-            _, caught, removed = totals(
-                f"(FROM drill_scores WHERE noise = '{noise}')",
-                "sum(caught) / nullif(sum(injected), 0)",
-                "1 - sum(damage_after) / nullif(sum(damage_before), 0)",
-            )
-            if caught is not None and removed is not None:
-                yield (
-                    "Drill",
-                    f"{noise} noise: {caught:.0%} caught, {removed:.0%} of damage removed",
-                )
-        rows, hours, newest = totals("forecasts", "count(forecast)", "max(day)")
-        if rows:
-            _, skill = totals(
-                "(FROM stg_forecast_outcomes WHERE day_before IS NOT NULL)",
-                "sqrt(sum((forecast - actual) ** 2) / nullif(sum((day_before - actual) ** 2), 0))",
-            )
-            error = "" if skill is None else f"; RMSE {skill:.2f} times that of persistence"
-            yield "Forecasts", f"{count(hours, 'hour')}, up to {newest}{error}"
-        rows, changes = totals("change_windows", "count_if(is_change)")
-        if rows:
-            yield "Changes", f"{changes} in {count(rows, 'window')}"
-
-    for topic, finding in findings():
+    totals = partial(_totals, work, (first, last))
+    for topic, finding in _findings(totals):
         say(f"  {topic:<10} {finding}")
     if warnings:
         say(f"\n{count(len(warnings), 'check')} to look at:")
@@ -75,3 +39,47 @@ def print_summary(work: Workspace, first: date, last: date, warnings: list[str])
     start = work.calendar.start
     if first > start:
         say(f"  {command('run', *place, '--from', start)}    # all days")
+
+
+def _totals(work: Workspace, days: Days, table: str, *columns: str) -> Any:
+    """The number of rows in these days, then the given aggregates."""
+    selected = ", ".join(["count(*)", *columns])
+    sql = f"SELECT {selected} FROM {table} WHERE day BETWEEN '{days[0]}' AND '{days[1]}'"
+    return query(work.store, sql).row(0)
+
+
+def _findings(totals: Callable[..., Any]) -> Iterator[tuple[str, str]]:
+    rows, values = totals("hourly_readings", "count(value)")
+    yield "Readings", f"{values:,} hourly values of {rows:,} due"
+    rows, faulty, missing, unchecked, mended, awaited = totals(
+        "repaired_readings JOIN days USING (day)",
+        *(f"count_if(status = '{name}')" for name in ("faulty", "missing", "unchecked")),
+        "count(method)",
+        "count_if(status = 'missing' AND value IS NULL AND NOT is_over)",
+    )
+    if rows:
+        found = f"{faulty:,} faulty and {missing - awaited:,} missing, {mended:,} of them mended"
+        later = f"; {awaited:,} may yet arrive" if awaited else ""
+        yield "Cleaning", f"{found}; {unchecked:,} unchecked{later}"
+    for noise in NOISES:
+        _, caught, removed = totals(
+            f"(FROM drill_scores WHERE noise = '{noise}')",
+            "sum(caught) / nullif(sum(injected), 0)",
+            "1 - sum(damage_after) / nullif(sum(damage_before), 0)",
+        )
+        if caught is not None and removed is not None:
+            yield (
+                "Drill",
+                f"{noise} noise: {caught:.0%} caught, {removed:.0%} of damage removed",
+            )
+    rows, hours, newest = totals("forecasts", "count(forecast)", "max(day)")
+    if rows:
+        _, skill = totals(
+            "(FROM stg_forecast_outcomes WHERE day_before IS NOT NULL)",
+            "sqrt(sum((forecast - actual) ** 2) / nullif(sum((day_before - actual) ** 2), 0))",
+        )
+        error = "" if skill is None else f"; RMSE {skill:.2f} times that of persistence"
+        yield "Forecasts", f"{count(hours, 'hour')}, up to {newest}{error}"
+    rows, changes = totals("change_windows", "count_if(is_change)")
+    if rows:
+        yield "Changes", f"{changes} in {count(rows, 'window')}"

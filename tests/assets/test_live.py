@@ -1,7 +1,5 @@
 """The ways in through the UI, against one live webserver and daemon."""
 
-import io
-import os
 import shutil
 import sys
 from datetime import UTC, date, datetime, timedelta
@@ -62,11 +60,11 @@ def partitions(*days):
 
 
 def assert_stored_as_in(reference, table, first, last):
-    sql = f"FROM {table} WHERE day BETWEEN '{first}' AND '{last}'"
-    printed = run_command("query", reference.network.path, sql).stdout
+    out = reference.store.folder / "exported.parquet"
+    assert run_command("export", reference.network.path, table, "--out", out).returncode == 0
+    stored = pl.read_parquet(out).filter(pl.col("day").is_between(first, last))
     expected = rows_of(reference, table, first, last)
-    stored = pl.read_csv(io.StringIO(printed), schema=expected.schema)
-    assert_frame_equal(stored, expected, check_row_order=False)
+    assert_frame_equal(stored, expected, check_row_order=False, check_exact=True)
 
 
 def test_an_asset_backfill_that_dagster_splits_is_whole_and_no_larger(dagster, reference):
@@ -117,7 +115,7 @@ def test_dagster_dev_loads_the_demo_from_the_projects_own_settings(tmp_path):
     for name in ("workspace.yaml", "dagster.yaml"):
         shutil.copy(Path(__file__).parents[2] / name, tmp_path)
     call = [sys.executable, "-m", "dagster", "dev", "--host", "127.0.0.1"]
-    with serving(call, cwd=tmp_path, env=os.environ) as server:
+    with serving(call, cwd=tmp_path) as server:
         assets = server.ask("{ assetNodes { assetKey { path } } }")
         settings = server.ask("{ instance { info } }")["info"]
     assert {asset["assetKey"]["path"][0] for asset in assets} > set(TABLES)
