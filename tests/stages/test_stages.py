@@ -109,6 +109,34 @@ def test_one_site_without_coordinates(tmp_path):
     assert "good" in tables["anomalies"].filter(variable="temperature")["status"]
 
 
+SKY = '{ quantity = "category", column = "sky", role = "%s" }'
+POWER = '{ quantity = "power", unit = "kW", column = "power", role = "target" }'
+
+
+@pytest.mark.parametrize(
+    ("variables", "settings", "targets"),
+    [
+        ([f"power = {POWER}"], 'changes.embedding = "autoencoder"', 1),
+        ([f"sky = {SKY % 'forecast'}"], 'detect.method = "consensus"', 0),
+        (
+            [f'"^a:b$" = {POWER}', f"time = {POWER}", f"value = {SKY % 'measured'}"],
+            'repair.method = "non_selective"',
+            2,
+        ),
+        ([f"power = {POWER}", f"sky = {SKY % 'forecast'}"], 'features.space = "embedding"', 1),
+    ],
+)
+def test_any_mix_of_roles_and_names_runs(tmp_path, variables, settings, targets):
+    network_file = small(tmp_path, sites=2)
+    sky = pl.when(pl.col("humidity") > 65).then(pl.lit("cloudy")).otherwise(pl.lit("clear"))
+    edit_readings(network_file, lambda rows: rows.with_columns(sky=sky))
+    head = network_file.read_text().partition("[variables]")[0]
+    network_file.write_text("\n".join([settings, head, "[variables]", *variables]))
+    tables, _ = run_day(network_file)
+    assert tables["repaired_readings"]["value"].count() == 2 * 24 * len(variables)
+    assert len(tables["forecasts"].filter(model="catboost")) == 2 * 24 * targets
+
+
 def test_a_constant_variable_is_left_unchecked(tmp_path):
     network_file = small(tmp_path, "meter")
     edit_readings(network_file, lambda rows: rows.with_columns(temperature=5.0, energy=1.0))
