@@ -22,7 +22,7 @@ class Stage:
     group: str
     deps: list[str]
     description: str
-    library: str = "polars"
+    kind: str = "polars"
 
 
 STAGES = [
@@ -99,7 +99,7 @@ def stage_asset(stage: Stage, partitions: dg.PartitionsDefinition) -> dg.AssetsD
         group_name=stage.group,
         deps=stage.deps,
         description=stage.description,
-        kinds={stage.library},
+        kinds={stage.kind},
         check_specs=check_specs(stage.name),
         partitions_def=partitions,
         backfill_policy=dg.BackfillPolicy.single_run(),
