@@ -44,9 +44,6 @@ class Hours:
         """Days since the first of these."""
         return (self.day - self.day[0]).astype(np.int64)
 
-    def on(self, day: date) -> BoolArray:
-        return self.day == np.datetime64(day)
-
 
 @dataclass(frozen=True)
 class Calendar:
