@@ -9,9 +9,6 @@ from geo_pipeline.models import stats
 from geo_pipeline.network.arrays import FloatArray
 from geo_pipeline.network.panel import Panel, by_clock
 
-# With fewer sites, the one that changed would drag the median along.
-FEWEST_SITES = 3
-
 
 @dataclass(frozen=True)
 class Expected:
@@ -48,6 +45,4 @@ class Expected:
 
 def _shared(apart: FloatArray, size: FloatArray) -> FloatArray:
     """`[hour, 1, variable]`: the median departure, each site's in units of its own spread."""
-    scaled = stats.ratio(apart, size)
-    is_enough = np.isfinite(scaled).sum(axis=1) >= FEWEST_SITES
-    return np.where(is_enough, stats.median(scaled, axis=1), np.nan)[:, None]
+    return stats.median_site(stats.ratio(apart, size))

@@ -62,7 +62,7 @@ class Monitor:
     def _watched(self, panel: Panel) -> Panel:
         """`echad` sees every number. `auto` sees the targets, if any, and solar ones by day."""
         panel = panel.only(lambda variable: not (variable.is_circular or variable.is_category))
-        if not self._is_auto or not panel.where(lambda variable: variable.is_target).any():
+        if not self._is_auto or not panel.is_target.any():
             return panel
         panel = panel.only(lambda variable: variable.is_target)
         if self._kind != "solar":

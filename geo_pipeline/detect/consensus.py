@@ -45,6 +45,6 @@ def _apart(weather: Panel, radius_km: float) -> FloatArray:
     """Each value less the mean of the other sites within the radius."""
     is_near = weather.sites.distance_km <= radius_km
     np.fill_diagonal(is_near, False)
-    numbers = weather.without(weather.where(lambda variable: variable.is_category))
+    numbers = weather.without(weather.is_category)
     around = donor_values(numbers, is_near.astype(float))
-    return stats.difference(numbers.values, around, weather.where(lambda v: v.is_circular))
+    return stats.difference(numbers.values, around, weather.is_circular)

@@ -19,9 +19,8 @@ MOST_CAPACITIES = 3
 def limits(panel: Panel) -> tuple[FloatArray, FloatArray]:
     """The lowest and highest possible value, each as `[site, variable]`."""
     low, high = np.array([variable.possible for variable in panel.variables]).reshape(-1, 2).T
-    is_rated = panel.where(lambda variable: variable.is_target)
     # Capacity has one unit, so with several targets it is not known whose it is.
-    is_rated &= is_rated.sum() == 1
+    is_rated = panel.is_target & (panel.is_target.sum() == 1)
     most = np.where(is_rated, MOST_CAPACITIES * panel.sites.numbers("capacity")[:, None], np.nan)
     return np.fmax(low, -most), np.fmin(high, most)
 
@@ -38,7 +37,7 @@ def stuck(panel: Panel, *, weather: bool) -> BoolArray:
     saturation and a plant at its ceiling may last, and so may anything that never varies.
     """
     values = panel.values
-    is_target = panel.where(lambda variable: variable.is_target)
+    is_target = panel.is_target
     may_last = is_target & (values >= CLIPPING * stats.highest(values))
     for index, variable in enumerate(panel.variables):
         may_last[:, :, index] |= np.isin(values[:, :, index], variable.resting)

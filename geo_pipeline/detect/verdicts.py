@@ -110,9 +110,8 @@ def judge(readings: Panel, detector: Detector | None, *, is_auto: bool) -> Verdi
 
 
 def _is_shared(sigmas: FloatArray) -> BoolArray:
-    """Most sites, and at least three, lie half as far out on the same side."""
-    is_enough = np.isfinite(sigmas).sum(axis=1, keepdims=True) >= 3
-    return is_enough & (stats.ratio(stats.median(sigmas, axis=1)[:, None], sigmas) > 0.5)
+    """The median site lies over half as far out, on the same side."""
+    return stats.ratio(stats.median_site(sigmas), sigmas) > 0.5
 
 
 def _why_unchecked(series: FloatArray, detector: Detector) -> str:

@@ -24,8 +24,7 @@ def learnable(history: Panel) -> BoolArray:
     """`[site, variable]`: the series with enough readings to learn from, not all the same."""
     values = history.values
     is_long = np.isfinite(values).sum(0) >= FEWEST_HOURS
-    is_varied = stats.highest(values) > -stats.highest(-values)
-    return is_long & is_varied & (history.days_with_values >= FEWEST_DAYS)
+    return is_long & stats.varies(values) & (history.days_with_values >= FEWEST_DAYS)
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ class Scaling:
         rows = columns.reshape(-1, len(names))
         low, high = (stats.quantile(rows, level) for level in (TAIL, 1 - TAIL))
         is_spiky = low == high  # such as rain in a dry month
-        low = np.where(is_spiky, -stats.highest(-rows), low)
+        low = np.where(is_spiky, stats.lowest(rows), low)
         high = np.where(is_spiky, stats.highest(rows), high)
         # The days that follow lie beyond the window's seasons, so this input keeps its full range.
         low[names.index("season")], high[names.index("season")] = 0, 1

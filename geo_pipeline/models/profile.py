@@ -23,9 +23,9 @@ class Profile:
     def of(cls, panel: Panel) -> Self:
         """NaN where fewer than three days have a value, and for categories."""
         days = by_clock(panel.hours, panel.values)
-        is_circular = panel.where(lambda variable: variable.is_circular)
+        is_circular = panel.is_circular
         is_known = np.isfinite(days).sum(0) >= FEWEST_DAYS
-        is_known &= ~panel.where(lambda variable: variable.is_category)
+        is_known &= ~panel.is_category
         mean = np.where(is_known, stats.centre(days, is_circular), np.nan)
         return cls(mean, stats.rms(stats.difference(days, mean, is_circular)))
 
@@ -34,7 +34,7 @@ class Profile:
 
         An hour without spread, such as a solar night, is given a hundredth of the widest hour's.
         """
-        is_circular = panel.where(lambda variable: variable.is_circular)
+        is_circular = panel.is_circular
         sigma = np.maximum(self.sigma, stats.highest(self.sigma) / 100)
         apart = stats.difference(panel.values, self.mean[panel.hours.clock], is_circular)
         return stats.ratio(apart, sigma[panel.hours.clock])

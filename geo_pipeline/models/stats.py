@@ -5,6 +5,8 @@ import numpy as np
 from geo_pipeline.network.arrays import BoolArray, FloatArray
 
 Axis = int | tuple[int, ...]
+# With fewer sites, a single odd one would drag their median along.
+FEWEST_SITES = 3
 
 
 def ratio(top: FloatArray, bottom: FloatArray) -> FloatArray:
@@ -23,6 +25,15 @@ def highest(values: FloatArray, axis: Axis = 0) -> FloatArray:
     return np.fmax.reduce(values, axis, initial=np.nan)
 
 
+def lowest(values: FloatArray, axis: Axis = 0) -> FloatArray:
+    return np.fmin.reduce(values, axis, initial=np.nan)
+
+
+def varies(values: FloatArray) -> BoolArray:
+    """Whether the values along the first axis are not all the same."""
+    return highest(values) > lowest(values)
+
+
 def quantile(values: FloatArray, level: float, axis: int = 0) -> FloatArray:
     """As `np.nanquantile`, which loops over series in Python and warns of the empty ones."""
     ordered = np.sort(values, axis)  # NaN goes last
@@ -36,6 +47,12 @@ def quantile(values: FloatArray, level: float, axis: int = 0) -> FloatArray:
 
 def median(values: FloatArray, axis: int = 0) -> FloatArray:
     return quantile(values, 0.5, axis)
+
+
+def median_site(values: FloatArray) -> FloatArray:
+    """From `[hour, site, variable]` to `[hour, 1, variable]`: what the sites have in common."""
+    is_enough = np.isfinite(values).sum(axis=1) >= FEWEST_SITES
+    return np.where(is_enough, median(values, axis=1), np.nan)[:, None]
 
 
 def bearing(east: FloatArray, north: FloatArray) -> FloatArray:

@@ -44,6 +44,18 @@ class Panel:
         """A mask along the variable axis."""
         return np.array([test(variable) for variable in self.variables], dtype=bool)
 
+    @property
+    def is_target(self) -> BoolArray:
+        return self.where(lambda variable: variable.is_target)
+
+    @property
+    def is_circular(self) -> BoolArray:
+        return self.where(lambda variable: variable.is_circular)
+
+    @property
+    def is_category(self) -> BoolArray:
+        return self.where(lambda variable: variable.is_category)
+
     def only(self, test: Callable[[Variable], bool]) -> Self:
         kept = tuple(filter(test, self.variables))
         return replace(self, variables=kept, values=self.values[:, :, self.where(test)])

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from geo_pipeline.errors import InputError
@@ -29,9 +30,8 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path and its permissions.") from None
     marked = next((name for mark, name in MARKS if data.startswith(mark)), encoding)
-    guesses = ["utf-8"] if data.isascii() or NOT_WESTERN.search(data) else ["utf-8", "cp1252"]
     line = 1
-    for name in [marked] if marked else guesses:
+    for name in [marked] if marked else _guesses(data):
         try:
             text = data.decode(name)
         except UnicodeDecodeError as error:
@@ -44,6 +44,13 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         f"{path}, line {line}: this is not {marked or 'UTF-8'} text. Save it as UTF-8; "
         "for a file of readings, the source's encoding can be set instead."
     )
+
+
+def _guesses(data: bytes) -> Iterator[str]:
+    """The bytes are searched only once UTF-8 has failed."""
+    yield "utf-8"
+    if not NOT_WESTERN.search(data):
+        yield "cp1252"
 
 
 def split_line(line: str, delimiter: str) -> list[str]:

@@ -69,9 +69,9 @@ NOISES: dict[str, Callable[[Panel, Noise, np.random.Generator], FloatArray]] = {
 
 
 def _spread(values: FloatArray, readings: Panel) -> FloatArray:
-    is_circular = readings.where(lambda variable: variable.is_circular)
+    is_circular = readings.is_circular
     sigma = stats.rms(stats.difference(values, stats.centre(values, is_circular), is_circular))
-    return np.where(stats.highest(values) > -stats.highest(-values), sigma, 0)
+    return np.where(stats.varies(values), sigma, 0)
 
 
 def _damageable(readings: Panel, sigma: FloatArray) -> BoolArray:
@@ -89,6 +89,6 @@ def _some(is_open: BoolArray, rate: float, rng: np.random.Generator) -> BoolArra
 
 def _moved(readings: Panel, truth: FloatArray, steps: FloatArray) -> FloatArray:
     """Damage stays possible, or a mere range check would find it."""
-    is_circular = readings.where(lambda variable: variable.is_circular)
+    is_circular = readings.is_circular
     moved = readings.clip(np.where(is_circular, (truth + steps) % 360, truth + steps))
     return np.where(steps == 0, truth, moved)

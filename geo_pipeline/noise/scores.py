@@ -15,7 +15,7 @@ def drill_counts(
     Damage is squared error in units of `sigma`. A value that repair withheld counts as still
     damaged, and harm to untouched values counts against repair.
     """
-    is_circular = truth.where(lambda variable: variable.is_circular)
+    is_circular = truth.is_circular
     is_there = np.isfinite(truth.values)
     is_injected = is_there & (damaged != truth.values)
 

@@ -19,8 +19,8 @@ def adjusted_donors(judged: Judged) -> Estimates:
     sigmas = weighted_mean(usual.departures(donors), weights)
     value = usual.mean[clock] + usual.sigma[clock] * sigmas
     plain = donors.only(lambda variable: variable.is_circular or variable.is_category)
-    value[:, :, donors.where(plain.variables.__contains__)] = donor_values(plain, weights)
+    value[:, :, donors.is_circular | donors.is_category] = donor_values(plain, weights)
     # A plant that never draws power is not given a negative output.
     draws = (judged.sound.values < 0).any(axis=0)
-    value = np.where(donors.where(lambda v: v.is_target) & ~draws, np.maximum(value, 0), value)
+    value = np.where(donors.is_target & ~draws, np.maximum(value, 0), value)
     return Estimates.from_others("adjusted_donors", value, judged.sound)

@@ -55,8 +55,8 @@ class Estimates:
     @classmethod
     def from_others(cls, method: str, value: FloatArray, sound: Panel) -> Self:
         """Estimates that do not use their own cell, so the sound cells show their error."""
-        errors = stats.difference(value, sound.values, sound.where(lambda v: v.is_circular))
-        is_category = sound.where(lambda variable: variable.is_category)
+        errors = stats.difference(value, sound.values, sound.is_circular)
+        is_category = sound.is_category
         return cls.named(method, value, np.where(is_category, np.nan, stats.rms(errors)))
 
     def unless(self, cells: BoolArray, other: "Estimates") -> Self:

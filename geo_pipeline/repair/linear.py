@@ -13,8 +13,8 @@ def interpolate(sound: Panel, longest: float = np.inf) -> Estimates:
     The error is that of a random walk tied at both ends. A category holds its last value.
     """
     values = sound.values
-    is_circular = sound.where(lambda variable: variable.is_circular)
-    is_category = sound.where(lambda variable: variable.is_category)
+    is_circular = sound.is_circular
+    is_category = sound.is_category
     hour, last = np.arange(len(values))[:, None, None], len(values) - 1
     before = np.maximum.accumulate(np.where(np.isnan(values), 0, hour))
     after = np.minimum.accumulate(np.where(np.isnan(values), last, hour)[::-1])[::-1]

@@ -58,5 +58,5 @@ def _estimate(judged: Judged, method: str) -> Estimates:
             np.isnan(adjusted.value), line
         )
     # The published methods are for weather: a mean of plants of other sizes is no output.
-    is_target = judged.readings.where(lambda variable: variable.is_target)
+    is_target = judged.readings.is_target
     return closeness_mean(judged, method).unless(is_target, adjusted)

@@ -66,14 +66,12 @@ def _rejected(work: Workspace, *_: object) -> list[str]:
 def _no_readings(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
     if rows.is_empty() and work.is_over(day):
         return ["no site has a reading yet"]
-    is_sparse = col("value").is_null().mean() > 0.5
-    is_forecast = _is_forecast(work)
-    return [
-        problem
-        for what, part in (("measurements", ~is_forecast), ("weather forecasts", is_forecast))
-        for find in [_sites_where(is_sparse, f"over half of the {what} are missing")]
-        for problem in find(work, day, rows.filter(part))
-    ]
+    is_sparse, is_forecast = col("value").is_null().mean() > 0.5, _is_forecast(work)
+    problems = []
+    for what, part in (("measurements", ~is_forecast), ("weather forecasts", is_forecast)):
+        find = _sites_where(is_sparse, f"over half of the {what} are missing")
+        problems += find(work, day, rows.filter(part))
+    return problems
 
 
 def _unchecked(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
