@@ -92,7 +92,7 @@ def write_network(
         (folder / "data" / name).write_bytes(
             content.encode() if isinstance(content, str) else content
         )
-    (folder / "sites.csv").write_text(sites)
+    (folder / "sites.csv").write_text(sites, encoding="utf-8")
     path = folder / "network.toml"
     source = source.replace('path = "', 'path = "data/')
     path.write_text(

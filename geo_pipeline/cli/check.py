@@ -1,61 +1,108 @@
 """The `check` command."""
 
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
+
 import polars as pl
 
+from geo_pipeline.cli.doubts import doubts
 from geo_pipeline.cli.output import count, print_table, say
-from geo_pipeline.ingest.files import find_files
-from geo_pipeline.ingest.read import read_network
+from geo_pipeline.errors import InputError
+from geo_pipeline.ingest.read import Reading, read_network
+from geo_pipeline.ingest.report import Report
+from geo_pipeline.ingest.sources import NOT_READ, message
 from geo_pipeline.network.calendar import HOUR
 from geo_pipeline.network.network import Network
-from geo_pipeline.stages.checks import some
+from geo_pipeline.text.clocks import SECOND
 
 MOST_SITES, MOST_REJECTED = 30, 5
+LABELS = {"start": "begins its interval", "end": "ends its interval", "instant": "is an instant"}
 
 
 def check_network(network: Network) -> None:
-    """Writes nothing. Raises InputError for whatever would stop a run."""
-    files = find_files(network)
-    found = read_network(network, files)
+    """Writes nothing. Raises InputError for what would stop a run, and for an unreadable file."""
+    found = read_network(network)
     say(
         f"{network.settings.name}: {count(len(network.sites), 'site')}, "
-        f"{count(len(network.variables), 'variable')}, {count(len(files), 'file')}\n"
+        f"{count(len(network.variables), 'variable')}, "
+        f"{count(len({report.name for report in found.reports}), 'file')}"
     )
-    hours = (pl.max("time") - pl.min("time")) / HOUR + 1
-    coverage = (
-        found.hours.group_by("site_id")
-        .agg(
-            first_day=pl.min("day"),
-            last_day=pl.max("day"),
-            coverage_percent=(100 * pl.count("value") / hours / len(network.variables)).round(1),
-        )
-        .sort("coverage_percent", "site_id")
-    )
-    print_table(coverage.head(MOST_SITES))
-    if len(coverage) > MOST_SITES:
-        say(f"These are the {MOST_SITES} sites with the least coverage.")
+    for number, source in enumerate(network.settings.sources):
+        reports = [report for report in found.reports if report.source == number]
+        say(f"\nSource {number + 1}: {source.path}")
+        for topic, text in _describe(network, number, reports, found):
+            say(f"  {topic:<10} {text}")
     say()
-    for note in _notes(network, found.hours):
-        say(f"Note: {note}")
-    if len(found.rejected):
-        say(f"Rejected: {count(len(found.rejected), 'row')}. The rest is read all the same.")
-        for file, line, reason in found.rejected.head(MOST_REJECTED).rows():
-            say(f"  {file}, line {line}: {reason}")
+    _print_sites(found.hours.drop_nulls("site_id"))
+    for doubt in doubts(network, found):
+        say(doubt)
+    if failures := [failure for report in found.reports for failure in report.failures]:
+        raise InputError(
+            f"{message(network, failures[0])}\n"
+            f"A run would go on without {count(len(failures), 'file')} that cannot be read."
+        )
     say("The network can be run.")
 
 
-def _notes(network: Network, hours: pl.DataFrame) -> list[str]:
-    calendar = network.calendar
-    is_inside = pl.col("day").is_between(calendar.start, calendar.end or pl.max("day"))
-    inside = hours.filter(is_inside)
-    notes = []
-    if outside := len(hours) - len(inside):
-        notes.append(f"{count(outside, 'hourly value')} outside start and end will not be used.")
-    if silent := sorted(set(network.sites.ids) - set(inside["site_id"])):
-        notes.append(f"no readings for {some(silent)}.")
-    if empty := sorted(set(network.settings.variables) - set(inside["variable"])):
-        notes.append(f"no values of {some(empty)}.")
-    if unplaced := [site.site_id for site in network.sites if site.latitude is None]:
-        notes.append(f"no coordinates for {some(unplaced)}: no sun there, and no nearest sites.")
-    if not network.targets:
-        notes.append('no variable has role = "target", so nothing will be forecast.')
-    return notes
+def _describe(
+    network: Network, number: int, reports: Sequence[Report], found: Reading
+) -> Iterator[tuple[str, str]]:
+    source, read = network.settings.sources[number], [report for report in reports if report.span]
+    rows = sum(report.rows for report in reports)
+    yield "Files", f"{len(reports):,}, with {count(rows, 'row')} of readings"
+    for kind in list(dict.fromkeys(report.form["file"] for report in read))[:3]:
+        yield "Read as", kind
+    if read:
+        form = read[0].form
+        yield "Time", f"{form['time']}, such as {form['example']}"
+        yield "Clock", f"{form['clock']}; a stamp {LABELS[source.label]}"
+        columns = {name: column for report in read for name, column in report.columns.items()}
+        for n, (name, column) in enumerate(columns.items()):
+            yield "" if n else "Variables", f"{name} from {column}"
+        moments = [at // SECOND for report in read for at in report.span or ()]
+        first, last = (
+            datetime.fromtimestamp(at, UTC).astimezone(network.calendar.zone)
+            for at in (min(moments), max(moments))
+        )
+        yield (
+            "Span",
+            f"{first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, {network.settings.timezone}",
+        )
+    if len(hours := found.hours.filter(source=number)):
+        due = _coverage(hours).select(pl.sum("values") / pl.sum("due")).item()
+        sites = hours["site_id"].drop_nulls().n_unique()
+        yield (
+            "Coverage",
+            f"{due:.1%} of the hours, at {count(sites, 'site') if sites else 'all sites'}",
+        )
+    for remark in list(dict.fromkeys(remark for report in reports for remark in report.remarks))[
+        :3
+    ]:
+        yield "Remark", remark
+    names = {name for report in reports for name in (report.name, *report.parts)}
+    names |= {failure.name for report in reports for failure in report.failures}
+    rejected = found.rejected.filter(pl.col("file").is_in(names))
+    rejected = rejected.sort(~pl.col("reason").str.starts_with(NOT_READ), maintain_order=True)
+    yield "Rejected", count(len(rejected), "row") if len(rejected) else "nothing"
+    for file, line, reason in rejected.head(MOST_REJECTED).rows():
+        yield "", f"{file}, line {line}: {reason}"
+
+
+def _coverage(hours: pl.DataFrame) -> pl.DataFrame:
+    """For each site, the hourly values that it has and is due between its first and its last."""
+    span = (pl.max("time") - pl.min("time")) / HOUR + 1
+    return hours.group_by("site_id").agg(
+        first_day=pl.min("day"),
+        last_day=pl.max("day"),
+        values=pl.count("value"),
+        due=span * pl.n_unique("variable"),
+    )
+
+
+def _print_sites(hours: pl.DataFrame) -> None:
+    percent = (100 * pl.col("values") / pl.col("due")).round(1)
+    sites = _coverage(hours).select("site_id", "first_day", "last_day", coverage_percent=percent)
+    print_table(sites.sort("coverage_percent", "site_id").head(MOST_SITES))
+    if len(sites) > MOST_SITES:
+        say(f"These are the {MOST_SITES} sites with the least coverage.")
+    say()

@@ -74,8 +74,21 @@ def simulate(
 
 
 @app.command()
+def init(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILES...", help="Files of readings, or their folders.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The network's folder.")],
+) -> None:
+    """Look at your files, write a network.toml and a sites.csv, and say what was guessed."""
+    from geo_pipeline.cli.init import init_network
+
+    init_network(files, out)
+
+
+@app.command()
 def check(network: NetworkFile, store: StoreFolder = None) -> None:
-    """Read the settings and all files and say what is in them, without running anything."""
+    """Read the settings and all files, and say how and what, without running anything."""
     from geo_pipeline.cli.check import check_network
 
     check_network(_open(network, store).network)

@@ -13,6 +13,7 @@ from geo_pipeline.store.atomic import replacing
 from geo_pipeline.store.warehouse import query
 
 MOST_PRINTED = 500
+FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 
 
 def print_query(work: Workspace, sql: str) -> None:
@@ -54,5 +55,6 @@ def _publish(work: Workspace) -> None:
 
 def _as_csv(rows: pl.DataFrame) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-    safe = rows.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'$1"))
+    safe = rows.with_columns(pl.col(pl.String).str.replace(FORMULA, "'$1"))
+    safe.columns = pl.Series(rows.columns, dtype=pl.String).str.replace(FORMULA, "'$1").to_list()
     return safe.write_csv() if rows.width else ""

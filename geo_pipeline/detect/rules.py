@@ -3,7 +3,8 @@
 import numpy as np
 
 from geo_pipeline.models import stats
-from geo_pipeline.network.arrays import BoolArray, FloatArray, IntArray
+from geo_pipeline.network.arrays import BoolArray, IntArray
+from geo_pipeline.network.limits import limits
 from geo_pipeline.network.panel import Panel
 
 # A run is stuck once it is this unlikely, given how often the variable repeats itself.
@@ -12,21 +13,10 @@ SHORTEST_RUN = 6
 # A plant held at one output may be curtailed, which is an event; it gets half a day's grace.
 SHORTEST_TARGET_RUN = 12
 CLIPPING = 0.9
-# Capacity is nominal: real plants exceed it, but not this many times.
-MOST_CAPACITIES = 3
-
-
-def limits(panel: Panel) -> tuple[FloatArray, FloatArray]:
-    """The lowest and highest possible value, each as `[site, variable]`."""
-    low, high = np.array([variable.possible for variable in panel.variables]).reshape(-1, 2).T
-    # Capacity has one unit, so with several targets it is not known whose it is.
-    is_rated = panel.is_target & (panel.is_target.sum() == 1)
-    most = np.where(is_rated, MOST_CAPACITIES * panel.sites.numbers("capacity")[:, None], np.nan)
-    return np.fmax(low, -most), np.fmin(high, most)
 
 
 def impossible(panel: Panel) -> BoolArray:
-    low, high = limits(panel)
+    low, high = limits(panel.variables, panel.sites)
     return (panel.values < low) | (panel.values > high)
 
 

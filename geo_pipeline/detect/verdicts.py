@@ -11,6 +11,7 @@ from geo_pipeline.detect.detector import SIGMAS, Detector
 from geo_pipeline.models import stats
 from geo_pipeline.models.profile import Profile
 from geo_pipeline.network.arrays import BoolArray, FloatArray, IntArray, TextArray
+from geo_pipeline.network.limits import limits
 from geo_pipeline.network.panel import Panel
 from geo_pipeline.network.variables import Variable
 
@@ -68,7 +69,7 @@ def judge(readings: Panel, detector: Detector | None, *, is_auto: bool) -> Verdi
     def shown(hour: int, site: int, index: int) -> str:
         return day.variables[index].show(day.values[hour, site, index])
 
-    low, high = rules.limits(day)
+    low, high = limits(day.variables, day.sites)
     verdicts.mark(np.isnan(day.values), Status.missing, lambda *_: "no reading for this hour")
     verdicts.mark(
         rules.impossible(day),

@@ -2,56 +2,100 @@
 
 import glob
 import re
+import unicodedata
+import zipfile
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from geo_pipeline.errors import InputError
+from geo_pipeline.ingest.unpack import members_of
 from geo_pipeline.network.network import Network
-from geo_pipeline.network.settings import Source
+from geo_pipeline.network.settings import SITE, Source
 
-SITE = "{site_id}"
+INTO_ARCHIVE = re.compile(r"(.*?\.zip)/(.+)", re.IGNORECASE)
+ENDING = re.compile(r"\.[A-Za-z]+$")
 
 
 @dataclass(frozen=True)
 class SourceFile:
-    """`name` is the path as the network file sees it; `site_id` is None if a column has it."""
+    """`name` is the path as the network file sees it, and `number` its source's, from 0.
+
+    `site_id` is None unless the path or the source gives it. `member` is one file of an archive.
+    """
 
     path: Path
     name: str
     site_id: str | None
     source: Source
+    number: int
+    member: str | None = None
+
+    @property
+    def key(self) -> str:
+        return f"{self.number}:{self.name}"
 
 
 def find_files(network: Network) -> list[SourceFile]:
     """Every file of every source, sources in their order and files by name."""
     found = []
-    for number, source in enumerate(network.settings.sources, 1):
-        files = _files_of(source, network)
+    for number, source in enumerate(network.settings.sources):
+        files = list(_files_of(network, number))
         if not files:
             raise InputError(
-                f'{network.path}, sources[{number}].path: no file matches "{source.path}". '
+                f'{network.path}, sources[{number + 1}].path: no file matches "{source.path}". '
                 f"Correct the path, which starts from {network.folder.absolute()}."
             )
         found += files
     return found
 
 
-def _files_of(source: Source, network: Network) -> list[SourceFile]:
+def _files_of(network: Network, number: int) -> Iterator[SourceFile]:
+    source = network.settings.sources[number]
     pattern = Path(source.path).expanduser().as_posix()
-    # Brackets are common in real file names, so only * and ? are wildcards.
-    wildcard = pattern.replace("[", "[[]").replace(SITE, "*")
-    names = glob.glob(wildcard, root_dir=network.folder, recursive=True)  # noqa: PTH207
     # A listed id is tried first, the longest before its prefixes, so that an id may itself
     # contain the character that follows it in the path.
-    listed = "|".join(map(re.escape, sorted(network.sites.ids, key=len, reverse=True)))
-    captures = [_capture(pattern, site) for site in (listed, "[^/]+")]
-    files = []
-    for name in sorted(Path(name).as_posix() for name in names):
-        match = captures[0].fullmatch(name) or captures[1].fullmatch(name)
-        if match and (path := network.folder / name).is_file():
+    ids = sorted(network.sites.ids, key=len, reverse=True) if SITE in pattern else []
+    captures = [_capture(pattern, site) for site in ("|".join(map(re.escape, ids)), "[^/]+")]
+    for name, path, member in _candidates(network, pattern):
+        composed = unicodedata.normalize("NFC", name)  # macOS stores an accent apart
+        if match := captures[0].fullmatch(composed) or captures[1].fullmatch(composed):
             site_id = match.groupdict().get("site", source.site_id)
-            files.append(SourceFile(path, name, site_id, source))
-    return files
+            printable = name.encode(errors="replace").decode()
+            yield SourceFile(path, printable, site_id, source, number, member)
+
+
+def _candidates(network: Network, pattern: str) -> Iterator[tuple[str, Path, str | None]]:
+    """The name, path and member of whatever may match, but for the network's own files."""
+    into = INTO_ARCHIVE.fullmatch(pattern)
+    # Brackets are common in real file names, so only * and ? are wildcards.
+    wildcard = (into[1] if into else pattern).replace("[", "[[]").replace(SITE, "*")
+    wildcard = ENDING.sub(lambda end: "." + "".join(map(_any_case, end[0][1:])), wildcard)
+    names = glob.glob(wildcard, root_dir=network.folder, recursive=True)  # noqa: PTH207
+    own = (network.path, network.folder / network.settings.sites)
+    store = f"{Path(network.settings.store).as_posix()}/"
+    for name in sorted(Path(name).as_posix() for name in names):
+        path = network.folder / name
+        # Excel keeps a file of its own, "~$book.xlsx", beside an open workbook.
+        if path in own or name.startswith(store) or path.name.startswith("~$"):
+            continue
+        if path.is_file() and into:
+            yield from ((f"{name}/{member}", path, member) for member in _members(path, into[2]))
+        elif path.is_file():
+            yield name, path, None
+
+
+def _any_case(letter: str) -> str:
+    return f"[{letter.lower()}{letter.upper()}]"
+
+
+def _members(path: Path, pattern: str) -> list[str]:
+    """A broken archive stands for one member, so that reading it reports the damage."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return [member.filename for member in members_of(archive)]
+    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
+        return [pattern]
 
 
 def _capture(pattern: str, site: str) -> re.Pattern[str]:
@@ -60,10 +104,11 @@ def _capture(pattern: str, site: str) -> re.Pattern[str]:
     before = r"(?<![^\W_])" if f"*{SITE}" in pattern else ""
     after = r"(?![^\W_])" if f"{SITE}*" in pattern else ""
     first = f"{before}(?P<site>{site}){after}"
-    expression = ""
-    for piece in re.split(r"(\{site_id\}|\*\*/?|\*|\?)", pattern):
+    pattern = unicodedata.normalize("NFC", pattern)
+    stem, expression = ENDING.sub("", pattern), ""
+    for piece in re.split(r"(\{site_id\}|\*\*/?|\*|\?)", stem):
         if piece == SITE:
             expression += "(?P=site)" if "(?P<site>" in expression else first
         else:
             expression += wildcards.get(piece) or re.escape(piece)
-    return re.compile(expression)
+    return re.compile(f"{expression}(?i:{re.escape(pattern[len(stem) :])})")

@@ -5,7 +5,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from geo_pipeline.errors import suggest
-from geo_pipeline.network.settings import Settings
+from geo_pipeline.network.settings import Settings, SourceColumn
 
 
 def explain(error: ValidationError, given: dict[str, Any]) -> str:
@@ -46,5 +46,7 @@ def _keys_given(location: tuple[int | str, ...], given: Any) -> list[int | str]:
 def _table_at(keys: list[int | str]) -> type[BaseModel]:
     if not keys:
         return Settings
+    if keys[0] == "sources" and "columns" in keys:
+        return SourceColumn
     annotation: Any = Settings.model_fields[str(keys[0])].annotation
     return (get_args(annotation) or [annotation])[-1]

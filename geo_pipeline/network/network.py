@@ -1,9 +1,11 @@
 """A network, loaded from its file and checked."""
 
+import re
 import tomllib
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -11,9 +13,13 @@ from geo_pipeline.errors import InputError, suggest
 from geo_pipeline.network.calendar import Calendar
 from geo_pipeline.network.mistakes import explain
 from geo_pipeline.network.settings import Settings
-from geo_pipeline.network.sites import Sites, read_sites
-from geo_pipeline.network.text import read_text
+from geo_pipeline.network.site_list import read_sites
+from geo_pipeline.network.sites import Sites
+from geo_pipeline.network.supply import Supply, supplies_of
 from geo_pipeline.network.variables import Pass, Variable
+from geo_pipeline.text.encoding import read_text
+
+QUOTED_PATH = re.compile(r'^\s*(?:path|sites|store)\s*=\s*"[^"\n]*"', re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,17 @@ class Network:
     def variables(self) -> tuple[Variable, ...]:
         return tuple(Variable.of(*named) for named in self.settings.variables.items())
 
+    @cached_property
+    def supplies(self) -> tuple[dict[str, Supply], ...]:
+        """For each source, where it would hold each variable."""
+        return tuple(supplies_of(self.settings, n) for n in range(len(self.settings.sources)))
+
+    @property
+    def has_own_readings(self) -> bool:
+        """Whether any source holds particular sites' readings, and does not just serve them all."""
+        by_site = (supply.is_by_site for each in self.supplies for supply in each.values())
+        return any(source.names_sites for source in self.settings.sources) or any(by_site)
+
     @property
     def targets(self) -> tuple[Variable, ...]:
         return tuple(variable for variable in self.variables if variable.is_target)
@@ -53,11 +70,11 @@ class Network:
 def load_network(path: Path) -> Network:
     """Read a network file and its site list, or say what is wrong with them."""
     try:
-        given = tomllib.loads(read_text(path))
+        given = _parse(QUOTED_PATH.sub(_without_backslashes, read_text(path)))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
-            f"{path}: this is not valid TOML. {error}. Text needs straight quotes, "
-            "and a path with backslashes needs 'single' ones."
+            f"{path}: this is not valid TOML. {error}. Text needs quotes, "
+            "and text with backslashes needs 'single' ones."
         ) from None
     try:
         settings = Settings.model_validate(given)
@@ -65,8 +82,29 @@ def load_network(path: Path) -> Network:
         raise InputError(f"{path}, {explain(error, given)}") from None
     network = Network(path, settings, read_sites(path.parent / settings.sites))
     _check_fixed_sites(network)
+    _check_columns(network)
     _check_coordinates(network)
     return network
+
+
+def _parse(text: str) -> dict[str, Any]:
+    """Text that was pasted from a page or a mail may have typographic spaces and quotes."""
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        return tomllib.loads(text.translate(str.maketrans("\u00a0\u201c\u201d\u201e", ' """')))
+
+
+def _without_backslashes(line: re.Match[str]) -> str:
+    """To TOML, the Windows path "data\\north.csv" holds a line break."""
+    return re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", line[0])
+
+
+def _check_columns(network: Network) -> None:
+    try:
+        _ = network.supplies
+    except ValueError as error:
+        raise InputError(f"{network.path}, {error}") from None
 
 
 def _check_fixed_sites(network: Network) -> None:

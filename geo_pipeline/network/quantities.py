@@ -1,11 +1,27 @@
 """Physical quantities: their units, their limits, and how their samples join into an hour."""
 
+import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import inf
 from typing import Literal
 
-Aggregate = Literal["mean", "sum", "circular", "mode"]
+Aggregate = Literal["mean", "sum", "circular", "counter", "mode"]
+SPELLINGS = (
+    (r"°|degrees?|graden|grad", "deg"),
+    (r"[\s^*_.·]", ""),
+    ("celsius", "C"),
+    ("fahrenheit", "F"),
+    ("^([CF])$", r"deg\1"),
+    ("^kelvin$", "K"),
+    ("^percents?$|^%rh$", "%"),
+    ("^(knots?|kts?)$", "kn"),
+    ("^kph$", "km/h"),
+    ("^mb$", "mbar"),
+    (r"(?<=\w)m[-\N{MINUS SIGN}]2$", "/m2"),
+    (r"(?<=\w)s[-\N{MINUS SIGN}]1$", "/s"),
+)
 
 
 @dataclass(frozen=True)
@@ -14,6 +30,11 @@ class Unit:
 
     per_base: float = 1
     zero: float = 0
+
+    def to(self, other: "Unit") -> tuple[float, float]:
+        """The factor, and then the offset, that turn a value in this unit into the other."""
+        factor = other.per_base / self.per_base
+        return factor, other.zero - self.zero * factor
 
 
 @dataclass(frozen=True)
@@ -34,21 +55,31 @@ class Quantity:
         """The unit of this name, however its symbols are typed; None if it is unknown."""
         if not self.units:
             return Unit()
-        for written, plain in (("°", "deg"), ("²", "2"), ("³", "3"), ("^", ""), (" ", "")):
-            name = name.replace(written, plain)
-        return {key.lower(): unit for key, unit in self.units.items()}.get(name.lower())
+        return self.units.get(self.spelling(name) or "")
+
+    def spelling(self, name: str) -> str | None:
+        """Our name for a unit. Letter case counts only where it must: mW is not MW."""
+        plain = unicodedata.normalize("NFKC", name.replace("º", "°"))
+        for written, ours in SPELLINGS:
+            plain = re.sub(written, ours, plain, flags=re.IGNORECASE)
+        alike = [key for key in self.units if key.lower() == plain.lower()]
+        return plain if plain in alike else next(iter(alike), None)
 
 
-def _any_scale(*names: str) -> dict[str, Unit]:
-    """Units of a quantity whose only limit is 0, which is the same in all of them."""
-    return dict.fromkeys(names, Unit())
+def _sized(sizes: Mapping[str, float]) -> dict[str, Unit]:
+    """Units by how many of the first each one holds."""
+    return {name: Unit(1 / size) for name, size in sizes.items()}
 
 
+_POWER = _sized({"W": 1, "kW": 1e3, "MW": 1e6, "GW": 1e9, "mW": 1e-3})
+_ENERGY = _sized(
+    {"Wh": 1, "kWh": 1e3, "MWh": 1e6, "GWh": 1e9}
+    | {"J": 1 / 3600, "kJ": 1 / 3.6, "MJ": 1e3 / 3.6, "GJ": 1e6 / 3.6, "therm": 29_307.107}
+)
+_VOLUME = _sized({"m3": 1, "L": 1e-3, "ft3": 0.028316846592, "gal": 0.003785411784})
 _HEAT = {
     "degC": Unit(),
-    "C": Unit(),
     "degF": Unit(1.8, 32),
-    "F": Unit(1.8, 32),
     "K": Unit(1, 273.15),
 }
 _SPEED = {
@@ -56,9 +87,8 @@ _SPEED = {
     "km/h": Unit(3.6),
     "mph": Unit(2.236936),
     "kn": Unit(1.943844),
-    "knots": Unit(1.943844),
 }
-_SHARE = {"%": Unit(), "percent": Unit(), "fraction": Unit(0.01)}
+_SHARE = {"%": Unit(), "fraction": Unit(0.01)}
 _PRESSURE = {
     "hPa": Unit(),
     "mbar": Unit(),
@@ -70,13 +100,9 @@ _PRESSURE = {
 _LIGHT = Quantity({"W/m2": Unit(), "kW/m2": Unit(0.001)}, (-50, 1800), (0, 1800), (0,))
 
 QUANTITIES: Mapping[str, Quantity] = {
-    "power": Quantity(_any_scale("W", "kW", "MW", "GW"), resting=(0,)),
-    "energy": Quantity(
-        _any_scale("Wh", "kWh", "MWh", "GWh", "J", "kJ", "MJ", "GJ", "therm"),
-        resting=(0,),
-        aggregate="sum",
-    ),
-    "volume": Quantity(_any_scale("m3", "L", "ft3", "gal"), (0, inf), (0, inf), (0,), "sum"),
+    "power": Quantity(_POWER, resting=(0,)),
+    "energy": Quantity(_ENERGY, resting=(0,), aggregate="sum"),
+    "volume": Quantity(_VOLUME, (0, inf), (0, inf), (0,), "sum"),
     "irradiance": _LIGHT,
     "direct_irradiance": _LIGHT,
     "diffuse_irradiance": _LIGHT,
@@ -85,9 +111,7 @@ QUANTITIES: Mapping[str, Quantity] = {
     "humidity": Quantity(_SHARE, (0, 105), (0, 100), (100,)),
     "pressure": Quantity(_PRESSURE, (300, 1100)),
     "wind_speed": Quantity(_SPEED, (0, 100), (0, 100), (0,)),
-    "wind_direction": Quantity(
-        {"deg": Unit(), "degrees": Unit()}, (0, 360), resting=(0,), aggregate="circular"
-    ),
+    "wind_direction": Quantity({"deg": Unit()}, (0, 360), resting=(0,), aggregate="circular"),
     "wind_u": Quantity(_SPEED, (-100, 100), resting=(0,)),
     "wind_v": Quantity(_SPEED, (-100, 100), resting=(0,)),
     "cloud_cover": Quantity(_SHARE | {"okta": Unit(0.08)}, (0, 112.5), (0, 100), (0, 100)),

@@ -1,17 +1,17 @@
 """Every key of the network file."""
 
-import re
 from datetime import date, time
 from typing import Annotated, Literal, Self
 from zoneinfo import available_timezones
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from geo_pipeline.errors import suggest
 from geo_pipeline.network.quantities import QUANTITIES, Aggregate
+from geo_pipeline.text.clocks import read_offset
 
 Kind = Literal["solar", "wind", "weather", "meter"]
-FIXED_OFFSET = re.compile(r"([+-])([01]\d):([0-5]\d)")
+SITE = "{site_id}"
 
 
 def _zone(name: str) -> str:
@@ -25,7 +25,7 @@ def _zone(name: str) -> str:
 
 
 def _clock(name: str) -> str:
-    return name if FIXED_OFFSET.fullmatch(name) else _zone(name)
+    return _zone(name) if read_offset(name) is None else name
 
 
 def _quantity(name: str) -> str:
@@ -36,10 +36,35 @@ def _quantity(name: str) -> str:
 
 def _encoding(name: str) -> str:
     try:
-        "a".encode(name)
-    except LookupError:
+        b"a\xff  ".decode(name, "replace")
+    except (LookupError, ValueError):
         raise ValueError(f'"{name}" is not an encoding. Try "utf-8" or "cp1252".') from None
     return name
+
+
+def _delimiter(sign: str) -> str:
+    sign = {"\\t": "\t", "tab": "\t", "space": " "}.get(sign, sign)
+    if len(sign) != 1 or not sign.isascii() or sign in '"\n\r\0':
+        raise ValueError(f'"{sign}" cannot separate cells. Give one sign, such as ";" or "\\t".')
+    return sign
+
+
+def _scale(factor: float) -> float:
+    if factor == 0:
+        raise ValueError("a scale of 0 would erase the readings. Leave it out.")
+    return factor
+
+
+def _with_slashes(path: str) -> str:
+    return path.replace("\\", "/")
+
+
+def _column_alone(given: object) -> object:
+    return {"column": given} if isinstance(given, str | int) else given
+
+
+def _cell(given: object) -> object:
+    return str(given).lower() if isinstance(given, int | float) else given
 
 
 def _region(code: str) -> str:
@@ -55,6 +80,8 @@ def _region(code: str) -> str:
 Text = Annotated[str, Field(min_length=1)]
 Day = Annotated[date, Field(ge=date(1900, 1, 1), le=date(2200, 1, 1))]
 Column = Text | Annotated[int, Field(ge=1, strict=True)]
+Cell = Annotated[str, BeforeValidator(_cell)]
+Scale = Annotated[float, AfterValidator(_scale)]
 Days = Annotated[int, Field(ge=1, le=3660)]
 Window = Annotated[int, Field(ge=7, le=3660)]
 Count = Annotated[int, Field(ge=1)]
@@ -66,27 +93,47 @@ class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
+class SourceColumn(Table):
+    column: Column | None = None
+    unit: str | None = None
+    scale: Scale | None = None
+
+
 class Source(Table):
-    path: Text
+    path: Annotated[Text, AfterValidator(_with_slashes)]
     site: Column | None = None
-    site_id: Text | None = None
-    time: Column | Annotated[list[Column], Field(min_length=2, max_length=2)]
+    site_id: Annotated[Text, Field(coerce_numbers_to_str=True)] | None = None
+    time: Column | Annotated[list[Column], Field(min_length=2, max_length=6)]
     timezone: Annotated[str, AfterValidator(_clock)] | None = None
     label: Literal["start", "end", "instant"] = "start"
-    missing: list[str | float] = []
+    where: dict[Text, Cell] = {}
+    missing: list[Cell] = []
+    issued: Column | None = None
+    columns: dict[Text, Annotated[SourceColumn, BeforeValidator(_column_alone)]] = {}
     time_format: Text | None = None
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
-    delimiter: Annotated[str, Field(pattern=r'^[^"\n\r]$')] | None = None
+    delimiter: Annotated[str, AfterValidator(_delimiter)] | None = None
     decimal: Literal[".", ","] | None = None
+    header_row: Annotated[int, Field(ge=1, le=100_000, strict=True)] | None = None
+    sheet: Column | None = None
 
     @model_validator(mode="after")
     def _names_its_site_once(self) -> Self:
-        if ("{site_id}" in self.path) + (self.site is not None) + (self.site_id is not None) != 1:
+        if (SITE in self.path) + (self.site is not None) + (self.site_id is not None) > 1:
             raise ValueError(
-                "say in exactly one way whose readings these are: {site_id} in the path, "
+                "say in one way only whose readings these are: {site_id} in the path, "
                 'site = "a column", or site_id = "one site".'
             )
         return self
+
+    @property
+    def names_sites(self) -> bool:
+        """If not, it has a column for each site or serves them all."""
+        return SITE in self.path or self.site is not None or self.site_id is not None
+
+    @property
+    def time_columns(self) -> list[str | int]:
+        return self.time if isinstance(self.time, list) else [self.time]
 
 
 class VariableSettings(Table):
@@ -94,7 +141,7 @@ class VariableSettings(Table):
     unit: str = ""
     role: Literal["measured", "target", "forecast"] = "measured"
     column: Column | None = None
-    scale: float = 1
+    scale: Scale = 1
     height: Positive | None = None
     aggregate: Aggregate | None = None
 
@@ -162,8 +209,8 @@ class Settings(Table):
     timezone: Annotated[str, AfterValidator(_zone)]
     start: Day
     end: Day | None = None
-    sites: Text = "sites.csv"
-    store: Text = "store"
+    sites: Annotated[Text, AfterValidator(_with_slashes)] = "sites.csv"
+    store: Annotated[Text, AfterValidator(_with_slashes)] = "store"
     holidays: Annotated[str, AfterValidator(_region)] | None = None
     daily_at: time = time(0, 30)
     sources: Annotated[list[Source], Field(min_length=1)]

@@ -60,6 +60,11 @@ class Variable:
         return self.aggregate == "circular"
 
     @property
+    def is_amount(self) -> bool:
+        """An hour holds the total of its parts, as with energy or rain."""
+        return self.aggregate in ("sum", "counter")
+
+    @property
     def is_category(self) -> bool:
         return self.aggregate == "mode"
 

@@ -5,8 +5,8 @@ from pathlib import Path
 from filelock import FileLock
 
 from geo_pipeline.errors import InputError
-from geo_pipeline.network.text import read_text
 from geo_pipeline.simulate.write import HEADLINE, simulate
+from geo_pipeline.text.encoding import read_text
 
 DEMO_FOLDER = Path("demo")
 SITES, DAYS, SEED = 6, 70, 0

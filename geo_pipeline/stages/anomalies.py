@@ -24,8 +24,10 @@ def anomalies(work: Workspace, day: date, pass_: Pass) -> DayTable:
 
     def compute() -> pl.DataFrame:
         readings, detector = read_panel(work, recent, pass_), model.load()
+        # An hour that impossible samples left without a value is faulty, and shows one of them.
+        rows = recent[-1].load().with_columns(value=pl.coalesce("value", "impossible"))
+        readings.values[readings.locate(rows)] = rows["value"].to_numpy()
         verdicts = judge(readings, detector, is_auto=detects_by_auto(work))
-        rows = recent[-1].load()
         cells = readings.during(readings.last_day).locate(rows)
         threshold = detector.threshold if detector else None
         return rows.with_columns(
@@ -33,6 +35,9 @@ def anomalies(work: Workspace, day: date, pass_: Pass) -> DayTable:
             reason=text(verdicts.reason[cells]),
             score=pl.Series(verdicts.score[cells], nan_to_null=True),
             is_anomaly=verdicts.is_anomaly[cells],
-        ).with_columns(threshold=pl.when(pl.col("score").is_not_null()).then(threshold))
+        ).with_columns(
+            threshold=pl.when(pl.col("score").is_not_null()).then(threshold),
+            reason=pl.coalesce(pl.when(pl.col("status") == "missing").then("note"), "reason"),
+        )
 
-    return work.table("anomalies", day, compute, part=pass_, version=1, inputs=[*recent, model])
+    return work.table("anomalies", day, compute, part=pass_, version=2, inputs=[*recent, model])

@@ -7,6 +7,7 @@ from datetime import date
 import polars as pl
 from polars import col
 
+from geo_pipeline.ingest.sources import NOT_READ
 from geo_pipeline.stages.intake import intake
 from geo_pipeline.stages.readings import in_service
 from geo_pipeline.stages.workspace import Workspace
@@ -56,11 +57,18 @@ def _is_forecast(work: Workspace) -> pl.Expr:
 
 
 def _rejected(work: Workspace, *_: object) -> list[str]:
-    rows = intake(work).rejected.load()
+    rows = intake(work).rejected.load().filter(~col("reason").str.starts_with(NOT_READ))
     return [
         f"{len(rows)} in rejected_rows, the first in {file} line {line}: {reason}"
         for file, line, reason in rows.head(1).rows()
     ]
+
+
+def _unread(work: Workspace, *_: object) -> list[str]:
+    rows = intake(work).rejected.load().filter(col("reason").str.starts_with(NOT_READ))
+    others = rows["file"].unique(maintain_order=True)[1:]
+    also = f" Nor {some(others)}." if len(others) else ""
+    return [f"{file} was {reason}{also}" for file, _, reason in rows.head(1).rows()]
 
 
 def _no_readings(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
@@ -112,6 +120,7 @@ CHECKS: dict[str, list[Check]] = {
             "Each site has at least half of its values.",
             _when_due(_no_readings),
         ),
+        Check("files_were_readable", "Every file could be read.", _unread, by_day=False),
         Check("rows_were_readable", "No row of any file was rejected.", _rejected, by_day=False),
     ],
     "autoencoder": [

@@ -1,5 +1,6 @@
-"""The operator's files, read once into the store and again whenever one of them changes."""
+"""The hourly values of the operator's files, as the later stages find them in the store."""
 
+import shutil
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
@@ -8,84 +9,108 @@ from functools import cache, cached_property
 import polars as pl
 
 from geo_pipeline.errors import InputError
-from geo_pipeline.ingest.files import SourceFile, find_files
-from geo_pipeline.ingest.read import read_network
-from geo_pipeline.network.network import Network
+from geo_pipeline.ingest.files import find_files
+from geo_pipeline.ingest.periods import no_hours, period_of
+from geo_pipeline.ingest.report import rejected_table
+from geo_pipeline.ingest.sources import rejected_of
+from geo_pipeline.stages.ledger import (
+    Keeper,
+    Ledger,
+    file_fingerprints,
+    hours_path,
+    settings_fingerprint,
+)
 from geo_pipeline.stages.workspace import Workspace, remembered
 from geo_pipeline.store.formats import Parquet
 from geo_pipeline.store.store import Recipe, fingerprint_of
 
-VERSION = 1
 REJECTED = "intake/rejected_rows.parquet"
+INDEX = {
+    "day": pl.Date(),
+    "pass": pl.String(),
+    "digest": pl.String(),
+    "new": pl.List(pl.String),
+    "period": pl.String(),
+}
 
 
 @dataclass(frozen=True)
 class StoredIntake:
-    """`index` has a digest of each day and pass, and the sites first seen in it.
+    """`index` has a digest of each day and pass, the sites new in it, and its period's digest.
 
     Every later fingerprint rests on those digests, so a changed file redoes only the days whose
     hourly values changed, and those that look back on them.
     """
 
-    hours: Recipe[pl.DataFrame]
+    keeper: Keeper
+    index: pl.DataFrame
     rejected: Recipe[pl.DataFrame]
-    index: Recipe[pl.DataFrame]
 
     @cached_property
     def digests(self) -> dict[tuple[date, str], str]:
-        return {(day, pass_): digest for day, pass_, digest, _ in self.index.load().rows()}
+        return {(day, pass_): digest for day, pass_, digest, *_ in self.index.rows()}
 
     @cached_property
     def first_days(self) -> dict[tuple[str, str], date]:
-        """For each site and pass, the day of the first reading."""
-        rows = self.index.load().rows()
-        return {(site, pass_): day for day, pass_, _, sites in rows for site in sites}
+        """For each site and pass, the day of the first reading.
+
+        A source that serves all sites begins none of them, unless the network has no other.
+        """
+        network, rows = self.keeper.network, self.index.reverse().rows()
+        firsts = {(site, pass_): day for day, pass_, _, sites, _ in rows for site in sites}
+        if network.has_own_readings:
+            return firsts
+        return {
+            (site, pass_): day for (_, pass_), day in firsts.items() for site in network.sites.ids
+        }
+
+    def hours(self, day: date) -> pl.DataFrame:
+        """The day's hours that have a sample. Those that serve all sites have no `site_id`."""
+        digests = self.index.filter(day=day)["period"]
+        if digests.is_empty():
+            return no_hours(self.keeper.network).cast({pl.Enum: pl.String})
+        store, digest = self.keeper.store, digests[0]
+        stored = Recipe(store, hours_path(store, digest), Parquet(), digest, pl.DataFrame)
+        if (hours := stored.peek()) is None:
+            self.keeper.update(redo=period_of(day))
+        if hours is None and (hours := stored.peek()) is None:
+            raise InputError(f"The files of {day} changed while they were read. Run again.")
+        return hours.filter(day=day)
 
 
 @remembered
 def intake(work: Workspace) -> StoredIntake:
-    """Raises InputError, before anything is written, if the files cannot be read."""
+    """Raises InputError if the network cannot be run on its files."""
     network, store = work.network, work.store
     files = find_files(network)
-    fingerprint = fingerprint_of(
-        VERSION,
-        network.settings.model_dump(include={"timezone", "sites", "sources", "variables"}),
-        network.sites.ids,
-        [_stamp(file) for file in files],
-    )
-    read = cache(lambda: read_network(network, files))
+    keeper = Keeper(network, store, files, file_fingerprints(network, files))
+    fingerprint = fingerprint_of(settings_fingerprint(network), keeper.fingerprints)
+    ledger = cache(keeper.update)
 
-    def recipe(name: str, compute: Callable[[], pl.DataFrame]) -> Recipe[pl.DataFrame]:
-        return Recipe(store, store.folder / name, Parquet(), fingerprint, compute)
+    def recipe(name: str, compute: Callable[[Ledger], pl.DataFrame]) -> Recipe[pl.DataFrame]:
+        return Recipe(store, store.folder / name, Parquet(), fingerprint, lambda: compute(ledger()))
 
-    if not store.folder.exists():
-        read()  # a first run on wrong files leaves no store behind
-    hours = recipe("intake/hours.parquet", lambda: read().hours)
-    rejected = recipe(REJECTED, lambda: read().rejected)
-    index = recipe("intake/index.parquet", lambda: _index(hours.load(), network))
-    index.load()
-    rejected.load()
-    read.cache_clear()
-    return StoredIntake(hours, rejected, index)
-
-
-def _stamp(file: SourceFile) -> tuple[str, int, int, int]:
+    is_new = not store.folder.exists()
     try:
-        stat = file.path.stat()
-    except OSError as error:
-        raise InputError(f"{file.path}: {error.strerror}. Run again once it is there.") from None
-    # Copying and unpacking tools set the time of modification back, but not that of change.
-    return file.name, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
+        index = recipe("intake/index.parquet", _index).load()
+    except InputError:
+        if is_new:  # a first run on wrong files leaves no store behind
+            shutil.rmtree(store.folder, ignore_errors=True)
+        raise
+    (rejected := recipe(REJECTED, _rejected)).load()
+    ledger.cache_clear()
+    return StoredIntake(keeper, index, rejected)
 
 
-def _index(hours: pl.DataFrame, network: Network) -> pl.DataFrame:
-    passes = {variable.name: variable.pass_ for variable in network.variables}
-    hours = hours.with_columns(pass_=pl.col("variable").replace_strict(passes))
-    seen: set[tuple[str, str]] = set()
-    index = []
-    for (day, pass_), rows in hours.group_by("day", "pass_", maintain_order=True):
-        new = sorted(site for site in rows["site_id"].unique() if (site, pass_) not in seen)
-        seen.update((site, pass_) for site in new)
-        index.append((day, pass_, fingerprint_of(rows.write_csv()), new))
-    schema = {"day": pl.Date(), "pass": pl.String(), "digest": pl.String(), "new": pl.List(str)}
-    return pl.DataFrame(index, schema, orient="row")
+def _index(ledger: Ledger) -> pl.DataFrame:
+    rows = []
+    for _, period in sorted(ledger.periods.items()):
+        digest = period.digest
+        rows += [(day.day, day.pass_, day.digest, day.sites, digest) for day in period.days]
+    return pl.DataFrame(rows, INDEX, orient="row")
+
+
+def _rejected(ledger: Ledger) -> pl.DataFrame:
+    overridden = [row for period in ledger.periods.values() for row in period.overridden]
+    reports = [entry.report for entry in ledger.files.values()]
+    return rejected_table([*rejected_of(reports), *overridden])

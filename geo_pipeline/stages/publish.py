@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from geo_pipeline.ingest import rejects
+from geo_pipeline.ingest.report import rejected_table
 from geo_pipeline.network.sites import NUMBERS
 from geo_pipeline.stages.intake import REJECTED
 from geo_pipeline.stages.workspace import Workspace
@@ -49,4 +49,4 @@ def _rejected(work: Workspace) -> pl.DataFrame:
     try:
         return Parquet().parse((work.store.folder / REJECTED).read_bytes())
     except (FileNotFoundError, DamagedFileError):
-        return rejects.SCHEMA.to_frame()
+        return rejected_table([])

@@ -6,11 +6,14 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from geo_pipeline.ingest.notes import with_notes
 from geo_pipeline.network.calendar import DAY, HOUR
 from geo_pipeline.network.variables import Pass
 from geo_pipeline.stages.intake import intake
 from geo_pipeline.stages.panels import grid
 from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
+
+KEY = ["site_id", "time", "variable"]
 
 
 @remembered
@@ -45,15 +48,22 @@ def hourly_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
 
     def compute() -> pl.DataFrame:
         names = [variable.name for variable in work.network.variables_of(pass_)]
-        found = files.hours.load().filter(day=day).drop("day")
-        return (
-            grid(day, hours, sites, "variable", names)
-            .join(found, ["site_id", "time", "variable"], how="left", maintain_order="left")
-            .with_columns(pl.col("samples").fill_null(0))
-        )
+        rows = grid(day, hours, sites, "variable", names)
+        found = _own_or_shared(files.hours(day), rows)
+        rows = rows.join(found, KEY, how="left", maintain_order="left")
+        rows = rows.with_columns(pl.col("samples", "dropped", "flag").fill_null(0))
+        return with_notes(rows, {variable.name: variable for variable in work.network.variables})
 
     content = [files.digests.get((day, pass_)), sites, len(hours)]
-    return work.table("hourly_readings", day, compute, part=pass_, version=1, settings=content)
+    return work.table("hourly_readings", day, compute, part=pass_, version=2, settings=content)
+
+
+def _own_or_shared(found: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    """A source that serves all sites stands in wherever a site has no sample of its own."""
+    own = found.drop("day").drop_nulls("site_id")
+    shared = found.filter(pl.col("site_id").is_null()).drop("day", "site_id")
+    lacking = rows.select(KEY).join(own, KEY, how="anti")
+    return pl.concat([own, lacking.join(shared, ["time", "variable"])], how="diagonal")
 
 
 def readings_of(work: Workspace, days: Sequence[date], pass_: Pass) -> list[DayTable]:

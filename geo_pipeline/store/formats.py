@@ -3,7 +3,7 @@
 import dataclasses
 import io
 import json
-from typing import Any, Generic, Protocol, TypeVar, get_type_hints
+from typing import Any, Generic, Literal, Protocol, TypeVar, get_type_hints
 
 import numpy as np
 import polars as pl
@@ -25,10 +25,15 @@ class Format(Protocol[T]):
     def fingerprint(self, data: bytes) -> str | None: ...
 
 
+@dataclasses.dataclass(frozen=True)
 class Parquet:
+    compression: Literal["zstd", "lz4"] = "zstd"
+
     def dump(self, value: pl.DataFrame, fingerprint: str) -> bytes:
         buffer = io.BytesIO()
-        value.write_parquet(buffer, metadata={"fingerprint": fingerprint})
+        value.write_parquet(
+            buffer, compression=self.compression, metadata={"fingerprint": fingerprint}
+        )
         return buffer.getvalue()
 
     def parse(self, data: bytes) -> pl.DataFrame:

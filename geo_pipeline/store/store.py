@@ -51,6 +51,9 @@ class Store:
         lock.parent.mkdir(parents=True, exist_ok=True)
         return FileLock(lock)
 
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._cache
+
     def cached(self, key: Hashable, make: Callable[[], T]) -> T:
         if key in self._cache:
             return self._cache[key]
@@ -82,15 +85,31 @@ class Recipe(Generic[T]):
         """The result, which is computed and stored first unless the file is current."""
         return self.store.cached((self.path, self.fingerprint), self._settle)
 
+    def peek(self) -> T | None:
+        """The result if the file is current. It computes nothing."""
+        key = (self.path, self.fingerprint)
+        if key not in self.store and (current := self._read()):
+            return self.store.cached(key, lambda: current[0])
+        return self.load() if key in self.store else None
+
+    def put(self, value: T) -> None:
+        """Store a result that is already at hand, under a lock of the caller's."""
+        self._write(value)
+        self.store.cached((self.path, self.fingerprint), lambda: value)
+
+    def _write(self, value: T) -> bytes:
+        data = self.format.dump(value, self.fingerprint)
+        with replacing(self.path) as scratch:
+            scratch.write_bytes(data)
+        return data
+
     def _settle(self) -> T:
         if current := self._read():
             return current[0]
         with self.store.lock(self.path):
             if current := self._read():  # another process was at it
                 return current[0]
-            data = self.format.dump(self.compute(), self.fingerprint)
-            with replacing(self.path) as scratch:
-                scratch.write_bytes(data)
+            data = self._write(self.compute())
         # Read back, so that a result is used in the same form whether it is new or stored.
         return self.format.parse(data)
 

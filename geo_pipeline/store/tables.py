@@ -12,7 +12,16 @@ def _table(**columns: pl.DataType) -> pl.Schema:
 
 
 TABLES = {
-    "hourly_readings": _table(time=TIME, variable=TEXT, value=NUMBER, samples=COUNT, label=TEXT),
+    "hourly_readings": _table(
+        time=TIME,
+        variable=TEXT,
+        value=NUMBER,
+        samples=COUNT,
+        samples_due=COUNT,
+        impossible=NUMBER,
+        note=TEXT,
+        label=TEXT,
+    ),
     "autoencoder": _table(
         role=TEXT, fitted_on=DAY, inputs=COUNT, codes=COUNT, training_hours=COUNT, loss=NUMBER
     ),

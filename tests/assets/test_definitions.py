@@ -126,5 +126,6 @@ def test_data_tests_run_alone_without_a_partition(fleet):
 
 
 def test_a_wrong_file_fails_the_step_with_its_own_message(fleet):
-    (fleet.parent / "readings/plant_01.csv").write_text("when,power\n")
+    for path in fleet.parent.glob("readings/*"):
+        path.write_text("when,power\n2024-04-02,1\n")
     assert 'the header has no column "time"' in failure_of(build_definitions(fleet))

@@ -25,7 +25,11 @@ from tests.build import variable, write_network
             {"source": 'path = "{site_id}.csv"\ntme = 1'},
             'sources[1].tme: unknown key. Did you mean "time"',
         ),
-        ({"source": 'path = "x.csv"\ntime = 1'}, "whose readings these are"),
+        ({"source": 'path = "{site_id}"\ntime = 1\nsite = 2'}, "whose readings these are"),
+        ({"source": 'path = "x"\ntime = 1\ncolumns.temperatur = 2'}, 'Did you mean "temperature"?'),
+        ({"source": 'path = "x"\ntime = 1\ncolumns.temperature.unit = "kW"'}, "not a unit of"),
+        ({"source": 'path = "x"\ntime = 1\ncolumns.temperature.uni = "K"'}, 'mean "unit"?'),
+        ({"source": 'path = "x"\ntime = 1\ndelimiter = ";;"'}, "cannot separate cells"),
         ({"source": 'path = "x.csv"\ntime = 0\nsite = 1'}, "sources[1].time:"),
         ({"source": 'path = "x.csv"\ntime = 1\nsite_id = "z"'}, '"z" is not in sites.csv'),
         ({"variables": 't = { quantity = "temprature" }'}, 'Did you mean "temperature"?'),
@@ -57,6 +61,39 @@ def test_a_site_list_is_read_as_a_spreadsheet_saves_it(tmp_path, encoding):
     (tmp_path / "sites.csv").write_bytes(text.encode(encoding))
     (site,) = load_network(path).sites
     assert (site.site_id, site.name, site.capacity) == ("007", "Écija", 2.5)
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Солнечная станция Север", "cp1251"), ("河北光伏电站", "gbk")]
+)
+def test_a_site_list_in_another_code_page(tmp_path, name, encoding):
+    path = write_network(tmp_path, {})
+    (tmp_path / "sites.csv").write_bytes(f"site_id,name\na,{name}\n".encode(encoding))
+    assert [site.name for site in load_network(path).sites] == [name]
+
+
+def test_titles_totals_and_local_forms_in_a_site_list(tmp_path):
+    lines = [
+        "sep=;",
+        "Our plants;;;;",
+        "site_id;lat;lon;capacity;start",
+        '="007";38,125° N;4,5 W;1.200,5;03/04/2024',
+        "# sold in May",
+        "7;38;-4;2.000;13/04/2024 00:00",
+        "Total;;;3.200,5;",
+    ]
+    first, second = load_network(write_network(tmp_path, {}, sites="\n".join(lines))).sites
+    assert (first.site_id, first.latitude, first.longitude) == ("007", 38.125, -4.5)
+    assert (first.capacity, second.capacity, str(first.start)) == (1200.5, 2000, "2024-04-03")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_network_file_is_read_as_notepad_saves_it(tmp_path, encoding):
+    source = 'path = "Süd\\new\\t.csv"\ntime = 1\nsite_id = 260'
+    path = write_network(tmp_path, {}, source=source, sites="site_id\n260")
+    path.write_bytes(path.read_text().replace("\n", "\r\n").encode(encoding))
+    (read,) = load_network(path).settings.sources
+    assert (read.path, read.site_id) == ("data/Süd/new/t.csv", "260")
 
 
 def test_limits_are_in_the_variables_own_unit(tmp_path):

@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 from geo_pipeline.errors import InputError
+from geo_pipeline.ingest.read import read_network
 from geo_pipeline.simulate.demo import demo_network
 from geo_pipeline.simulate.kinds import KINDS
 from geo_pipeline.simulate.write import simulate
@@ -22,7 +23,7 @@ def contents(folder):
 @pytest.mark.parametrize("days", [1, 9])
 def test_each_kind_is_readable_and_ends_yesterday(tmp_path, kind, days):
     work = open_work(simulate(tmp_path, kind, sites=2, days=days, seed=0))
-    measured = intake(work).hours.load().filter(variable="temperature")
+    measured = read_network(work.network).hours.filter(variable="temperature")
     assert measured["day"].max() == work.calendar.day_of(datetime.now(UTC)) - timedelta(1)
     assert measured["day"].n_unique() == days
     assert intake(work).rejected.load().is_empty()

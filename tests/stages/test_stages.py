@@ -81,7 +81,8 @@ def test_a_changed_value_keeps_its_original_and_its_reason(fleet):
     changed = repaired.filter(pl.col("raw").ne_missing(pl.col("value")))
     assert changed["reason"].null_count() == 0
     # Which also shows that no injected value got in.
-    assert repaired["raw"].to_list() == tables["hourly_readings"]["value"].to_list()
+    measured = tables["hourly_readings"].select(pl.coalesce("value", "impossible"))
+    assert repaired["raw"].to_list() == measured["value"].to_list()
 
 
 def test_the_short_day_has_23_hours_in_every_table(fleet):

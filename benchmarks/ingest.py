@@ -1,0 +1,135 @@
+"""Files to hourly values, beside a bare DuckDB read and hourly group-by of the same files.
+
+    python -m benchmarks.ingest
+
+Exits with 1 if a goal is missed. It writes 2 GB of files to a temporary folder, and removes them.
+"""
+
+import multiprocessing
+import os
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from datetime import date
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import polars as pl
+
+from geo_pipeline.ingest.read import read_network
+from geo_pipeline.network.network import load_network
+from geo_pipeline.stages.intake import intake
+from geo_pipeline.stages.workspace import Workspace
+from geo_pipeline.store.store import Store
+
+ROWS, SITES, TRIES = 5_000_000, 20, 5
+MOST_RATIO, MOST_GB, MOST_GROWTH = 2, 2, 12
+START = date(2020, 1, 1)
+NETWORK = """name = "speed"
+kind = "weather"
+timezone = "Europe/Madrid"
+start = {start}
+[[sources]]
+{source}
+time = "time"
+timezone = "UTC"
+[variables]
+temperature = {{ quantity = "temperature", unit = "degC" }}
+humidity = {{ quantity = "humidity", unit = "%" }}
+pressure = {{ quantity = "pressure", unit = "hPa" }}
+"""
+BARE = """SELECT {site}, date_trunc('hour', time), avg(temperature), avg(humidity), avg(pressure),
+    count(*) FROM read_csv($files, filename = true) GROUP BY ALL"""
+
+
+def write_network(folder: Path, rows: int, *, one_file: bool) -> None:
+    """Five-minute readings of three variables. More rows are more sites."""
+    (folder / "readings").mkdir(parents=True)
+    sites, steps = [f"site_{n}" for n in range(SITES * rows // ROWS)], ROWS // SITES
+    rng, tables = np.random.default_rng(0), []
+    times = np.datetime64(START, "ms") + np.arange(steps) * np.timedelta64(5, "m")
+    for site in sites:
+        table = pl.DataFrame(
+            {
+                "time": pl.Series(times).dt.to_string("%Y-%m-%d %H:%M:%S"),
+                "temperature": rng.normal(15, 5, steps).round(2),
+                "humidity": rng.uniform(20, 100, steps).round(1),
+                "pressure": rng.normal(1000, 8, steps).round(1),
+            }
+        )
+        if one_file:
+            tables.append(table.with_columns(site=pl.lit(site)))
+        else:
+            table.write_csv(folder / "readings" / f"{site}.csv")
+    source = 'path = "readings/{site_id}.csv"'
+    if one_file:
+        pl.concat(tables).sort("time", "site").write_csv(folder / "readings" / "all.csv")
+        source = 'path = "readings/all.csv"\nsite = "site"'
+    (folder / "sites.csv").write_text("\n".join(["site_id", *sites]))
+    (folder / "network.toml").write_text(NETWORK.format(start=START, source=source))
+
+
+def ours(folder: Path) -> int:
+    return len(read_network(load_network(folder / "network.toml")).hours)
+
+
+def bare(folder: Path) -> int:
+    site = "site" if (folder / "readings" / "all.csv").exists() else "filename"
+    files = {"files": str(folder / "readings" / "*.csv")}
+    return 3 * len(duckdb.sql(BARE.format(site=site), params=files).pl())
+
+
+def stored(folder: Path) -> int:
+    """As a run does it, with each file's samples and the hours kept in the store."""
+    network = load_network(folder / "network.toml")
+    return len(intake(Workspace(network, Store(network.store_folder()))).index)
+
+
+def _timed(work: Callable[[Path], int], folder: Path, tries: int) -> tuple[float, float, int]:
+    seconds = []
+    for _ in range(tries):
+        started = time.perf_counter()
+        values = work(folder)
+        seconds.append(time.perf_counter() - started)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    return float(np.median(seconds)), peak / 1e9, values
+
+
+def alone(work: Callable[..., object], *arguments: object, **options: object):
+    """In a process of its own, whose memory is then that of this work."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(work, *arguments, **options).result()
+
+
+def main() -> None:
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
+    print("| Files | Rows | Seconds | DuckDB | Ratio | GB | Into a new store, seconds | GB |")
+    print("|---|---|---|---|---|---|---|---|")
+    taken, is_missed = {}, False
+    for rows, one_file in ((ROWS // 10, False), (ROWS, False), (ROWS, True), (10 * ROWS, False)):
+        with tempfile.TemporaryDirectory() as scratch:
+            folder, tries = Path(scratch), TRIES if rows <= ROWS else 1
+            alone(write_network, folder, rows, one_file=one_file)
+            seconds, gb, values = alone(_timed, ours, folder, tries)
+            baseline, _, expected = alone(_timed, bare, folder, tries)
+            storing, storing_gb, _ = alone(_timed, stored, folder, 1)
+        if values != expected:
+            sys.exit(f"{values} hourly values, but DuckDB has {expected}.")
+        taken[rows, one_file], ratio = seconds, seconds / baseline
+        is_missed |= rows == ROWS and (ratio > MOST_RATIO or max(gb, storing_gb) > MOST_GB)
+        print(
+            f"| {'one for all sites' if one_file else 'one a site'} | {rows:,} | {seconds:.2f} | "
+            f"{baseline:.2f} | {ratio:.2f} | {gb:.2f} | {storing:.1f} | {storing_gb:.2f} |"
+        )
+    growth = [taken[10 * rows, False] / taken[rows, False] for rows in (ROWS // 10, ROWS)]
+    print(f"\nTen times the rows take {growth[0]:.1f} and then {growth[1]:.1f} times as long.")
+    sys.exit(is_missed or max(growth) > MOST_GROWTH)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,124 @@
+"""The `init` command."""
+
+import glob
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from geo_pipeline.cli.output import command, count, say
+from geo_pipeline.errors import InputError
+from geo_pipeline.ingest.report import Report
+from geo_pipeline.network.site_list import read_sites
+from geo_pipeline.stages.checks import some
+from geo_pipeline.store.atomic import replacing
+from geo_pipeline.survey.draft import ASK, Draft
+from geo_pipeline.survey.survey import survey
+from geo_pipeline.survey.trial import try_out
+
+
+def init_network(given: Sequence[Path], folder: Path) -> None:
+    """Writes nothing unless the network runs, and never over a file."""
+    network_file, site_list = folder / "network.toml", folder / "sites.csv"
+    if network_file.exists():
+        raise InputError(f"{network_file} exists. Move it away, or choose another --out.")
+    files = list(dict.fromkeys(_files(given)))
+    lists = [path for path in (site_list, *files) if _is_site_list(path)]
+    if not (files := [path for path in files if path not in lists]):
+        raise InputError(f"{given[0]}: there is no file of readings here.")
+    draft, skipped = survey(files, folder)
+    made = [parent for parent in (folder, *folder.parents) if not parent.exists()]
+    folder.mkdir(parents=True, exist_ok=True)  # the files' paths start from it
+    try:
+        reports = try_out(draft, network_file)
+    except InputError:
+        for parent in made:
+            parent.rmdir()
+        raise
+    own = _own_list(lists, draft)
+    if site_list.exists() and own != site_list:
+        raise InputError(
+            f"{site_list} exists, and lacks some of the sites in the files ({some(draft.sites)}). "
+            "Add them, or move it away."
+        )
+    if own != site_list:
+        with replacing(site_list) as scratch:
+            scratch.write_bytes(own.read_bytes() if own else draft.sites_text().encode())
+    with replacing(network_file) as scratch:
+        scratch.write_text(draft.network_text(), encoding="utf-8")
+
+    say(f"Wrote {network_file}" + (f" and {site_list}." if own != site_list else "."))
+    _tell_guesses(draft, reports)
+    for path, cause in skipped.items():
+        say(f"  Left out   {path}: {cause}")
+    say(f"\nThe files cannot tell these. Each is marked {ASK[:-1]} in the network file:")
+    for place, question in dict(_questions(draft)).items():
+        say(f"  {place}: {question}")
+    if own is None:
+        capacity = " and capacity" * (draft.kind in ("solar", "wind"))
+        say(f"  {site_list.name}: the coordinates (latitude, longitude){capacity}, if known.")
+    say(f"\nThen:\n  {command('check', network_file)}")
+    say(f"  {command('run', network_file, '--from', draft.start, '--to', draft.last)}")
+
+
+def _files(given: Sequence[Path]) -> Iterator[Path]:
+    """A folder stands for its files. Not every shell expands a pattern."""
+    for each in given:
+        paths = [each] if each.exists() else sorted(map(Path, glob.glob(str(each), recursive=True)))  # noqa: PTH207
+        if not paths:
+            raise InputError(f"{each}: there is no such file or folder.")
+        for path in paths:
+            inside = sorted(path.rglob("*")) if path.is_dir() else [path]
+            stores = [file.parent for file in inside if file.name == "warehouse.duckdb"]
+            for file in inside:
+                is_hidden = any(
+                    part.startswith((".", "~$")) for part in file.relative_to(path).parts
+                )
+                is_ours = file.suffix == ".toml" or any(map(file.is_relative_to, stores))
+                if file.is_file() and not is_hidden and not is_ours:
+                    yield file
+
+
+def _is_site_list(path: Path) -> bool:
+    return path.name.lower() == "sites.csv" and path.is_file()
+
+
+def _own_list(lists: Sequence[Path], draft: Draft) -> Path | None:
+    """The operator's own list, with its coordinates, if it has every site."""
+    for path in lists:
+        with suppress(InputError):
+            if set(draft.sites) <= set(read_sites(path).ids):
+                return path
+    return None
+
+
+def _tell_guesses(draft: Draft, reports: Sequence[Report]) -> None:
+    say(f"\nGuessed:\n  Kind       {draft.kind}")
+    say(f"  Sites      {len(draft.sites)}: {some(draft.sites)}")
+    say(f"  Days       {draft.start} to {draft.last}")
+    for number, source in enumerate(draft.sources):
+        own = [report for report in reports if report.source == number]
+        files = f"{source.keys['path']}, {count(len(own), 'file')}"
+        say(f"  Source {number + 1:<3} {files}. {source.layout}.")
+        for report in [report for report in own if report.parts][:1]:
+            say(f"             {report.form['file']}; time in {report.form['time']}")
+        for failure in [failure for report in own for failure in report.failures][:1]:
+            say(f"             {failure.name} cannot be read: {failure.cause}")
+    columns = {name: column for report in reports for name, column in report.columns.items()}
+    for name, variable in draft.used.items():
+        meaning = variable.meaning
+        facts = [meaning.quantity, meaning.unit, meaning.aggregate, variable.role]
+        origin = columns.get(name, "no file")
+        say(f"  Variable   {name} from {origin}: {', '.join(filter(None, facts))}")
+    if unused := len(draft.variables) - len(draft.used):
+        say(f"  Not used   {count(unused, 'other column')}, listed at the end of the network file")
+
+
+def _questions(draft: Draft) -> Iterator[tuple[str, str]]:
+    yield "timezone", f"{draft.zone_question} Now: {draft.timezone}."
+    for source in draft.sources:
+        for key, question in source.questions.items():
+            now = f" Now: {source.keys[key]}." if source.keys[key] else ""
+            yield f"{key} of {source.keys['path']}", question + now
+    for name in draft.used:
+        if question := draft.unit_question(name) or "":
+            yield name, question

@@ -1,0 +1,207 @@
+"""What the store knows of the operator's files, so that only new and changed ones are read."""
+
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+
+import polars as pl
+from pydantic import BaseModel, ValidationError
+
+from geo_pipeline.ingest.files import SourceFile
+from geo_pipeline.ingest.periods import Period, batches, hours_of, period_of, periods_of
+from geo_pipeline.ingest.report import Rejected, Report
+from geo_pipeline.ingest.samples import read_file
+from geo_pipeline.ingest.sources import read_files
+from geo_pipeline.network.network import Network
+from geo_pipeline.store.atomic import replacing
+from geo_pipeline.store.formats import Parquet
+from geo_pipeline.store.store import Recipe, Store, fingerprint_of
+
+VERSION = 2
+# A step that began before the files changed may still want the hours that it was told of.
+KEPT_SECONDS = 24 * 3600
+
+
+class FileEntry(BaseModel):
+    fingerprint: str
+    report: Report
+
+
+class DayEntry(BaseModel):
+    """`sites` are those of the period that have their first reading of the pass on this day."""
+
+    day: date
+    pass_: str
+    digest: str
+    sites: list[str | None]
+
+
+class PeriodEntry(BaseModel):
+    fingerprint: str
+    days: list[DayEntry]
+    overridden: list[Rejected]
+
+    @property
+    def digest(self) -> str:
+        return fingerprint_of([(day.day, day.pass_, day.digest) for day in self.days])
+
+
+class Ledger(BaseModel):
+    files: dict[str, FileEntry] = {}
+    periods: dict[int, PeriodEntry] = {}
+
+
+def file_fingerprints(network: Network, files: Sequence[SourceFile]) -> dict[str, str]:
+    """Each covers the file's state and all that its samples depend on, without opening it."""
+    settings = network.settings.model_dump(include={"timezone", "sites", "variables"})
+    shared = fingerprint_of(VERSION, settings, network.sites.ids)
+    sources = [fingerprint_of(shared, source.model_dump()) for source in network.settings.sources]
+    return {file.key: fingerprint_of(sources[file.number], _stamp(file.path)) for file in files}
+
+
+def _stamp(path: Path) -> tuple[int, int, int] | None:
+    with suppress(OSError):
+        stat = path.stat()
+        # Copying and unpacking tools set the time of modification back, but not that of change.
+        return stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
+    return None
+
+
+def settings_fingerprint(network: Network) -> str:
+    """What hours depend on beside their samples."""
+    calendar, capacities = network.calendar, network.sites.numbers("capacity").tolist()
+    return fingerprint_of(VERSION, calendar.start, calendar.end, capacities)
+
+
+def hours_path(store: Store, digest: str) -> Path:
+    return store.folder / "intake" / "hours" / f"{digest}.parquet"
+
+
+@dataclass(frozen=True)
+class Keeper:
+    """Keeps each file's samples and each period's hours, and the ledger that lists them."""
+
+    network: Network
+    store: Store
+    files: Sequence[SourceFile]
+    fingerprints: dict[str, str]
+
+    @property
+    def _path(self) -> Path:
+        return self.store.folder / "intake" / "ledger.json"
+
+    def update(self, redo: int | None = None) -> Ledger:
+        """Bring all up to date, and the period `redo` even if it seems to be."""
+        with self.store.lock(self._path):
+            old = self._stored()
+            known = {
+                key: entry.report
+                for key, entry in old.files.items()
+                if entry.fingerprint == self.fingerprints.get(key)
+            }
+            reports = read_files(self.network, self.files, known, self._keep)
+            new = Ledger(
+                files={
+                    report.key: FileEntry(fingerprint=self.fingerprints[report.key], report=report)
+                    for report in reports
+                }
+            )
+            stale = []
+            for period in periods_of(self.network, reports):
+                entry = old.periods.get(period.number)
+                if entry and entry.fingerprint == self._of_period(period) and period.number != redo:
+                    new.periods[period.number] = entry
+                else:
+                    stale.append(period)
+            for batch in batches(stale):
+                new.periods |= self._compute(batch)
+            if new != old:
+                with replacing(self._path) as scratch:
+                    scratch.write_text(new.model_dump_json(), encoding="utf-8")
+                self._tidy(old, new)
+            return new
+
+    def _stored(self) -> Ledger:
+        try:
+            return Ledger.model_validate_json(self._path.read_bytes())
+        except (FileNotFoundError, ValidationError):
+            return Ledger()
+
+    def _of_samples(self, report: Report) -> str:
+        evidence = report.evidence
+        lent = [getattr(evidence.lent, habit) for habit in sorted(evidence.borrowed)]
+        return f"{self.fingerprints[report.key]}{lent}"
+
+    def _of_period(self, period: Period) -> str:
+        files = [(report.key, self._of_samples(report)) for report in period.reports]
+        return fingerprint_of(self._settings, files)
+
+    @cached_property
+    def _settings(self) -> str:
+        return settings_fingerprint(self.network)
+
+    def _samples_path(self, key: str) -> Path:
+        return self.store.folder / "intake" / "samples" / f"{fingerprint_of(key)}.parquet"
+
+    def _samples(self, report: Report) -> Recipe[pl.DataFrame]:
+        """If they have been lost or damaged, their file is read again."""
+
+        def read() -> pl.DataFrame:
+            file = next(file for file in self.files if file.key == report.key)
+            return read_file(file, self.network, report.evidence.lent)[1]
+
+        path, fingerprint = self._samples_path(report.key), self._of_samples(report)
+        return Recipe(self.store, path, Parquet("lz4"), fingerprint, read)
+
+    def _keep(self, report: Report, samples: pl.DataFrame) -> None:
+        if len(samples):
+            self._samples(report).put(samples)
+
+    def _compute(self, batch: Sequence[Period]) -> dict[int, PeriodEntry]:
+        hours, overridden = hours_of(self.network, batch, lambda r: self._samples(r).load())
+        passes = {variable.name: variable.pass_ for variable in self.network.variables}
+        hours = (
+            hours.drop("source")
+            .sort("day", "variable", "site_id", "time")
+            .cast({pl.Enum: pl.String})
+        )
+        by_day = hours.with_columns(
+            pass_=pl.col("variable").replace_strict(passes, return_dtype=pl.String)
+        )
+        days: dict[int, list[DayEntry]] = defaultdict(list)
+        seen: set[tuple[int, str, str | None]] = set()
+        for (day, pass_), rows in by_day.group_by("day", "pass_", maintain_order=True):
+            number = period_of(day)
+            sites = rows["site_id"].unique(maintain_order=True)
+            new = [site for site in sites if (number, pass_, site) not in seen]
+            seen.update((number, pass_, site) for site in new)
+            digest = fingerprint_of(rows.write_csv())
+            days[number].append(DayEntry(day=day, pass_=pass_, digest=digest, sites=new))
+        entries = {}
+        for period in batch:
+            rejected = overridden.get(period.number, [])
+            entry = PeriodEntry(
+                fingerprint=self._of_period(period), days=days[period.number], overridden=rejected
+            )
+            if entry.days:
+                rows = hours.filter(pl.col("day").is_between(entry.days[0].day, entry.days[-1].day))
+                path = hours_path(self.store, entry.digest)
+                Recipe(self.store, path, Parquet(), entry.digest, rows.clone).load()
+            entries[period.number] = entry
+        return entries
+
+    def _tidy(self, old: Ledger, new: Ledger) -> None:
+        for key in old.files.keys() - new.files.keys():
+            self._samples_path(key).unlink(missing_ok=True)
+        wanted = {hours_path(self.store, entry.digest) for entry in new.periods.values()}
+        before = {hours_path(self.store, entry.digest) for entry in old.periods.values()}
+        for path in hours_path(self.store, "any").parent.glob("*.parquet"):
+            if path in before - wanted:
+                path.touch()
+            elif path not in wanted and time.time() - path.stat().st_mtime > KEPT_SECONDS:
+                path.unlink()

@@ -1,0 +1,1 @@
+"""A first network file, guessed from the operator's files."""

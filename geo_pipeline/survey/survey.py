@@ -1,0 +1,232 @@
+"""From a heap of files to a draft of their network."""
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from geo_pipeline.errors import InputError
+from geo_pipeline.ingest.problems import FileError
+from geo_pipeline.network.settings import SITE
+from geo_pipeline.survey import clock, paths, vocabulary
+from geo_pipeline.survey.draft import Draft, DraftSource
+from geo_pipeline.survey.shape import Series, Shape, shape_of
+from geo_pipeline.survey.specimen import Specimen, specimens_of, whole_column
+from geo_pipeline.survey.variables import TARGETS, add_variable, choose_target, name_series
+from geo_pipeline.survey.vocabulary import words_of
+from geo_pipeline.text.cells import fold
+
+# Of all but the largest file of a kind, this much is kept.
+ROWS_KEPT = 20
+
+
+@dataclass
+class Kind:
+    """Tables with the same columns, by their paths from the network's folder.
+
+    `spans` has the first and the last time in each, and `fullest` the most to go by.
+    """
+
+    fullest: Specimen
+    tables: dict[str, Specimen]
+    spans: dict[str, tuple[int, int]]
+
+    def column(self, place: int) -> str | int:
+        """By name, if that is the same one column in every table; otherwise by position."""
+        name = self.fullest.layout.names[place]
+        headers = [[fold(n) for n in table.layout.names] for table in self.tables.values()]
+        is_renamed = any(fold(name) not in h and _plain(name) in map(_plain, h) for h in headers)
+        is_unique = all(header.count(fold(name)) <= 1 for header in headers)
+        return name if name and is_unique and not is_renamed and SITE not in name else place + 1
+
+
+def survey(files: Sequence[Path], folder: Path) -> tuple[Draft, dict[Path, str]]:
+    """The draft of a network in `folder`, and the files that are left out, with the cause."""
+    kinds, skipped = _kinds(files, folder)
+    shaped = [(kind, shape_of(kind.fullest)) for kind in kinds]
+    for kind, shape in shaped:
+        if not shape.series:
+            skipped |= {table.path: "no column holds numbers." for table in kind.tables.values()}
+    if not (shaped := [(kind, shape) for kind, shape in shaped if shape.series]):
+        path, cause = next(iter(skipped.items()))
+        raise InputError(f"{path}: {cause} No file gave a table of readings with their times.")
+    draft, found = Draft(folder.absolute().resolve().name or "network"), dict[str, Series]()
+    shaped.sort(key=lambda pair: (not _has_target(pair[1]), -len(pair[0].tables)))
+    for kind, shape in shaped:
+        found = _add_sources(draft, kind, shape, [k for k in kinds if k is not kind]) | found
+    heads = [
+        line
+        for kind, _ in shaped
+        for line in (*kind.fullest.layout.above[-12:], *kind.fullest.layout.names)
+    ]
+    choose_target(draft, found, " ".join([*heads, *(kind.fullest.path.name for kind, _ in shaped)]))
+    if zone := next(
+        filter(None, (clock.zone_of_offsets(kind.fullest) for kind, _ in shaped)), None
+    ):
+        draft.timezone = zone
+        draft.zone_question += f" {zone} is one that has the offsets of the stamps."
+    return draft, skipped
+
+
+def _plain(name: str) -> str:
+    """Without the serial number that a logger may write into its header."""
+    return re.sub(r"\d{5,}", "", fold(name))
+
+
+def _has_target(shape: Shape) -> bool:
+    return any(series.meaning.quantity in TARGETS for series in shape.series)
+
+
+def _kinds(files: Sequence[Path], folder: Path) -> tuple[list[Kind], dict[Path, str]]:
+    kinds: list[Kind] = []
+    skipped = {}
+    for path in files:
+        try:
+            specimens = specimens_of(path)
+        except FileError as error:
+            skipped[path] = error.cause
+            continue
+        relative = _from(folder.resolve(), path.parent.resolve() / path.name)
+        for specimen in specimens:
+            name = f"{relative}/{specimen.member}" if specimen.member else relative
+            span = int(specimen.times.min() or 0), int(specimen.times.max() or 0)  # type: ignore[arg-type]
+            kind = next((kind for kind in kinds if _takes(kind, specimen, name, span)), None)
+            if kind is None:
+                kinds.append(kind := Kind(specimen, {}, {}))
+            if name in kind.tables:  # another month's sheet: all of them are read
+                specimen, span = (
+                    replace(specimen, sheet=None),
+                    (min(span[0], kind.spans[name][0]), max(span[1], kind.spans[name][1])),
+                )
+            kind.fullest = max(specimen, kind.fullest, key=lambda s: (s.layout.width, len(s.rows)))
+            kind.tables[name] = replace(specimen, rows=specimen.rows.head(ROWS_KEPT))
+            kind.spans[name] = span
+    return kinds, skipped
+
+
+def _from(folder: Path, path: Path) -> str:
+    """Relative, so that the two can move together, unless they have no folder in common."""
+    is_apart = folder.parts[:2] != path.parts[:2]
+    return (path if is_apart else Path(os.path.relpath(path, folder))).as_posix()
+
+
+def _takes(kind: Kind, specimen: Specimen, name: str, span: tuple[int, int]) -> bool:
+    """Whether a table is of this kind. A site may lack a sensor or two."""
+    model = kind.fullest
+    if name in kind.spans and min(span[1], kind.spans[name][1]) > max(span[0], kind.spans[name][0]):
+        return False
+    times = [[_plain(each.layout.names[n]) or n for n in each.time] for each in (model, specimen)]
+    one, other = ({_plain(name) for name in each.layout.names} for each in (model, specimen))
+    is_alike = one == other or (len(one & other) > 1 and 2 * len(one & other) > len(one | other))
+    is_forecast = [_is_forecast(each) for each in (model, specimen)]
+    has_units = model.layout.headings[-1:] == specimen.layout.headings[-1:] or one != other
+    return times[0] == times[1] and is_alike and is_forecast[0] == is_forecast[1] and has_units
+
+
+def _is_forecast(specimen: Specimen) -> bool:
+    return bool(vocabulary.FORECAST.search(words_of(" ".join(specimen.path.parts[-2:]))))
+
+
+def _add_sources(draft: Draft, kind: Kind, shape: Shape, others: list[Kind]) -> dict[str, Series]:
+    specimen = kind.fullest
+    is_forecast = shape.issued is not None or (_is_forecast(specimen) and not _has_target(shape))
+    names = name_series(shape.series, is_forecast=is_forecast)
+    is_any_known = any(series.meaning.is_known for series in shape.series)
+    found, groups = {}, defaultdict[tuple[object, str | None], dict[str, dict[str, object]]](dict)
+    for name, series in zip(names, shape.series, strict=True):
+        is_only_hope = not is_any_known and (_varies(series) or not any(map(_varies, shape.series)))
+        series = replace(series, is_wanted=is_only_hope or series.where is not None)
+        name, own = add_variable(draft, name, series, shape.by_site or kind.column(series.place))
+        found[name] = series
+        columns = groups[series.where, series.site]
+        if own and draft.variables[name].is_used:
+            columns[name] = own
+    places = {found[name].place for name in found if draft.variables[name].is_used}
+    markers = sorted({word for place in places for word in specimen.markers(place)})
+    for whose, layout in list(_whose(draft, kind, shape, others)):
+        for (where, site), columns in groups.items():
+            keys: dict[str, object] = {**whose, **({"site_id": site} if site else {})}
+            if sheet := next(iter(kind.tables.values())).sheet:
+                keys["sheet"] = sheet
+            if isinstance(where, tuple):
+                keys["where"] = {str(kind.column(where[0])): where[1]}
+            if shape.issued is not None:
+                keys["issued"] = kind.column(shape.issued)
+            if markers:
+                keys["missing"] = markers
+            source = DraftSource(keys, layout + ", a row a variable" * bool(where), dict(columns))
+            _add_time(source, kind)
+            draft.sources.append(source)
+    return found
+
+
+def _varies(series: Series) -> bool:
+    return len(set(series.values[:1000].tolist())) > 1
+
+
+def _whose(
+    draft: Draft, kind: Kind, shape: Shape, others: list[Kind]
+) -> Iterator[tuple[dict[str, object], str]]:
+    """The keys of each source that say where its files are and whose, and that layout in words."""
+    names = list(kind.tables)
+    if shape.site is not None or shape.sites:
+        pattern, sites = paths.any_of(names), dict[str, str]()
+        keys: dict[str, object] = {} if shape.site is None else {"site": kind.column(shape.site)}
+        layout = "A column names the site" if keys else "Each site has its own columns"
+        _list_sites(draft, shape.sites or _sites_in_rows(kind, shape.site or 0))
+    else:
+        named, sites = paths.name_sites(kind.spans)
+        if sheet := kind.tables[names[0]].sheet:
+            sites = dict.fromkeys(sites, sheet) if len(names) == 1 else sites
+        pattern, keys, layout = named or "", {}, "The files' names give their sites"
+        only = next(iter(sites.values())) if len(set(sites.values())) == 1 else None
+        is_rival = any(other.fullest.layout.names == kind.fullest.layout.names for other in others)
+        if (
+            only
+            and only not in draft.sites
+            and draft.sites
+            and not (_has_target(shape) or is_rival)
+        ):
+            sites, layout = {}, "These readings serve every site"
+        elif only:
+            keys, layout = {"site_id": only}, "One site's readings"
+        _list_sites(draft, sorted(set(sites.values())))
+    wild = (
+        re.escape(pattern)
+        .replace(re.escape(SITE), "[^/]+")
+        .replace(r"\*\*/", "(.*/)?")
+        .replace(r"\*", "[^/]*")
+    )
+    if pattern and not any(
+        re.fullmatch(wild, name) for other in others for name in other.tables if name not in names
+    ):
+        yield {"path": pattern, **keys}, layout
+    else:
+        for name in names:
+            yield {"path": name, **keys, **({"site_id": sites[name]} if sites else {})}, layout
+
+
+def _sites_in_rows(kind: Kind, place: int) -> list[str]:
+    column, sites = kind.column(place), set[str]()
+    for table in kind.tables.values():
+        if (found := table.layout.find(column)) is not None:
+            sites.update(whole_column(table, found))
+    return sorted(sites)
+
+
+def _list_sites(draft: Draft, sites: Sequence[str]) -> None:
+    draft.sites = list(dict.fromkeys([*draft.sites, *sites]))
+
+
+def _add_time(source: DraftSource, kind: Kind) -> None:
+    specimen = kind.fullest
+    time = [kind.column(place) for place in specimen.time]
+    source.keys["time"] = time if len(time) > 1 else time[0]
+    if not clock.has_offsets(specimen):
+        source.keys["timezone"] = clock.named_clock(specimen)
+        if source.keys["timezone"] is None:
+            source.questions["timezone"] = clock.CLOCK_QUESTION
+    source.keys["label"] = clock.label_of(specimen)
+    source.questions["label"] = clock.LABEL_QUESTION

@@ -1,0 +1,80 @@
+"""What columns are called, in English and in the languages of common loggers and portals."""
+
+import re
+import unicodedata
+
+
+def words_of(text: str) -> str:
+    """Lower case, without accents, and with spaces between words: AirTemp_2 is "air temp 2"."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])|(?<=[A-Za-z]{2})(?=\d)", " ", text)
+    plain = "".join(
+        c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c)
+    )
+    return " ".join(re.findall(r"[^\W_]+", plain.casefold()))
+
+
+def _any(*patterns: str) -> re.Pattern[str]:
+    return re.compile("|".join(patterns))
+
+
+# The first that fits counts, so the specific stand before the general.
+QUANTITY_WORDS = {
+    "dew_point": _any(r"\bdew|taupunkt|dauwpunt|rosee|rocio|rugiada|\btd\b|\bd2m\b"),
+    "wind_direction": _any(
+        r"wind ?dir|direction|richt(ung|ing)|direcc|direzione|\bwdir|\bwd\b|风向"
+    ),
+    "wind_u": _any(r"^u ?\d+\b|\bwind u\b|\bu wind|\bu component"),
+    "wind_v": _any(r"^v ?\d\d+\b|\bwind v\b|\bv wind|\bv component"),
+    "wind_speed": _any(
+        r"wind ?(speed|spd|geschw|snelh|vel)|\bwsp?d?\b|\bviento\b|\bvento?\b|\bwind$|风速"
+    ),
+    "direct_irradiance": _any(r"\bdni\b|(direct|beam) ?(normal )?(ir)?rad|direktstrahl"),
+    "diffuse_irradiance": _any(r"\bdhi\b|diffus"),
+    "irradiance": _any(r"irrad|radia[ctz]|stra(hlu|li)ng|rayonnement|\b(ghi|poa|gti)\b|irragg|辐"),
+    "humidity": _any(r"humid|feuchte|vochtig|humedad|umid|\b(rh|hum|relh)\b|湿度"),
+    "pressure": _any(r"press|druck|druk|presion|\bbaro|\b(pres|msl|slp|bp)\b|气压"),
+    "cloud_cover": _any(r"cloud|bewolk|bedeckung|nebul|nubos|\btcc\b"),
+    "precipitation": _any(r"precip|\brain|niederschlag|neerslag|\bregen|pluie|lluvia|pioggia|降"),
+    "temperature": _any(r"temperat|\btemp\b|temp$|\b(t|ta|tair|t2m|air ?tc?|tmp)\b|温|気温|темпер"),
+    "volume": _any(r"\b(gas|gaz|water|wasser|eau|agua|acqua)\b|volum"),
+    "energy": _any(
+        r"energ|yield|ertrag|consum|conso\b|verbr[au]|usage|electric|\bstroo?m\b|levering",
+        r"import|export|bezug|einspeis|opwek|zahlerstand|电量",
+    ),
+    "power": _any(
+        r"power|leistung|vermogen|puissance|poten[czt]|\b(pac|p ac|load|demand|output)\b",
+        r"generation|production|^p (avg|mean)|功率",
+    ),
+}
+# Figures about the instrument, and statistics beside the reading itself.
+HOUSEKEEPING = _any(
+    r"\b(sd|std|stdev|min|max|limit|limite|setpoint|flag|qc|qn|record|index|status)\b",
+    r"minimum|maximum|quality|batter|logger|internal|reactive|apparent|factor|gust|windstoot",
+    r"\b(cost|price|tarif+)|duration|deviation|\b(gst|hi|low)\b|品質|均質",
+)
+FORECAST = _any(r"\b(nwp|fc|fcst|pred|gfs|ecmwf)\b|forecast|predict|progno|vorhersage|previsi")
+SITE = _any(
+    r"\b(site|stn|meter|mprn|mpan|ean|device|inverter|turbine|plant|farm|building|zone|logger)\b",
+    r"\b(sensor|location|household|node|pod|cups|wmo)\b|^(id|name)$|stations?\b|estaci|stazione",
+    r"dispositivo|anlage|standort|\bzoneid\b|\b(site|meter|plant|station)id\b",
+)
+NOT_A_NAME = _any(r"press|temp|read|value|power|status|type|time|height|state|energy")
+CHANNEL = _any(
+    r"param|variable|\btype\b|register|channel|measur|metric|quantity|entity|element|\btag\b"
+)
+VALUE = _any(r"value|^state$|reading|wert|waarde|valeur|valor")
+UNIT = _any(r"^(units?|einheit|eenheid|unite|unidad|uom)\b")
+ISSUE = _any(r"issue|\brun\b|\binit|created|reference|\bbase|publish")
+ENDS = _any(r"\b(end|ending|ende|bis|eind|fin|to)\b")
+CLOCK = _any(r"\b(time|hh|hhmm|hour|hr|he|uur|zeit|uhrzeit|stunde|tijd|heure|hora|ora)\b")
+DATE_PARTS = (
+    _any(r"^(year|yr|yy|yyyy|jahr|jaar|annee|ano|anno)$"),
+    _any(r"^(month|mo|mon|mm|monat|maand|mois|mes|mese)$"),
+    _any(r"^(day|dy|dd|tag|dag|jour|dia|giorno)$"),
+    _any(r"^(hour|hr|hh|stunde|uur|heure|hora|ora)$"),
+    _any(r"^(minute|min|mi|mn|mm|minuut|minuto)$"),
+)
+FED_BACK = _any(r"export|einspeis|teruglever")
+TWO_WAY = _any(FED_BACK.pattern, r"import|bezug|\b(peak|day|night|total|high|low|in|out)\b")
+SOLAR = _any(r"\bpv|solar|[pf]h?otov|inverter|wechselrichter|omvormer|ertrag")
+WIND = _any(r"turbine|\bwind|nacelle|rotor|\bwtg")

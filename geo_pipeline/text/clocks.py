@@ -1,0 +1,111 @@
+"""Times of day, their offsets, and where they stand in a time stamp."""
+
+import re
+from datetime import datetime
+from functools import lru_cache
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from geo_pipeline.text.dates import read_date
+
+SECOND = 1_000_000
+MINUTE, HOUR, DAY = 60 * SECOND, 3600 * SECOND, 86_400 * SECOND
+OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])([01]?[0-9])(?::?([0-5][0-9]))?", re.IGNORECASE)
+# Hours ahead of UTC. Names with two meanings, such as CST and IST, count only in their own zone.
+ZONE_NAMES = {
+    **dict.fromkeys(("Z", "UT", "UTC", "GMT", "WET"), 0),
+    "WEST": 1,
+    "CET": 1,
+    "MEZ": 1,
+    "CEST": 2,
+    "MESZ": 2,
+    "EET": 2,
+    "EEST": 3,
+    "EST": -5,
+    "EDT": -4,
+    "CDT": -5,
+    "MST": -7,
+    "MDT": -6,
+    "PST": -8,
+    "PDT": -7,
+    "JST": 9,
+    "AEST": 10,
+    "AEDT": 11,
+}
+_HALF = r"(?:\s?[AaPp](?:\.?\s?[Mm]\.?|\b))?"
+_ZONE = r"(?:\s?(?:UTC|GMT)?[+-][0-9]{1,2}(?::?[0-9]{2})?|\s?[Zz]|\s?\(?[A-Z]{2,4}\)?)?"
+# Each cuts a stamp into its date, its clock and what follows, in Python and in Polars alike.
+CUTS = (
+    rf"^([0-9]{{8}})[T_ :-]?([0-9]{{2}}(?::?[0-9]{{2}}){{0,2}}{_ZONE})()$",
+    rf"^(|.*?[^0-9])([0-9]{{1,2}}:[0-9]{{2}}(?::[0-9]{{2}}(?:[.,][0-9]+)?)?{_HALF}{_ZONE})(|\s.*)$",
+    rf"^(\S+[0-9])[ T_]+([0-9]{{1,4}}(?:[.h-][0-9]{{2}}){{0,2}}{_HALF}{_ZONE})()$",
+)
+CLOCK = re.compile(
+    r"(?P<hour>[0-9]{1,2}?)(?:(?P<mark>[:.h-]?)(?P<minute>[0-9]{2})"
+    r"(?:(?P=mark)(?P<second>[0-9]{2})(?:[.,](?P<fraction>[0-9]+))?)?)?"
+    r"\s?(?:(?P<half>[AaPp])(?:\.?\s?[Mm]\.?|\b))?\s?\(?(?P<zone>|[A-Za-z+-].*?)\)?"
+)
+# The start of "00:00 - 00:15". Without spaces, the second clock could be an offset.
+INTERVAL = r"^(.*?[0-9]:[0-9]{2}(?:\s?[AaPp][Mm])?)\s+(?:-|–|to)\s+.*[0-9]:[0-9]{2}.*$"  # noqa: RUF001
+
+
+class Clock(NamedTuple):
+    """In microseconds: since midnight, up to a whole day, and ahead of UTC if the text says."""
+
+    time: int
+    offset: int | None
+
+
+def read_offset(text: str) -> int | None:
+    if not (found := OFFSET.fullmatch(text)) or int(found[2]) > 14:
+        return None
+    return int(f"{found[1]}1") * (int(found[2]) * HOUR + int(found[3] or 0) * MINUTE)
+
+
+@lru_cache(maxsize=2**17)
+def read_clock(text: str, zone: str = "UTC") -> Clock | None:
+    """No text is midnight. `zone` says what the names of its winter and summer times mean."""
+    if not text:
+        return Clock(0, None)
+    if not (found := CLOCK.fullmatch(text)):
+        return None
+    hour, minute, second = (int(found[part] or 0) for part in ("hour", "minute", "second"))
+    if half := found["half"]:
+        if hour > 12:
+            return None
+        hour = hour % 12 + 12 * (half in "Pp")
+    fraction = int((found["fraction"] or "").ljust(6, "0")[:6])
+    time = hour * HOUR + minute * MINUTE + second * SECOND + fraction
+    offset = _zone_offset(found["zone"].upper(), zone)
+    is_valid = minute < 60 and second <= 60 and time <= DAY
+    return Clock(time, offset) if is_valid and (offset is not None or not found["zone"]) else None
+
+
+@lru_cache
+def _zone_offset(name: str, zone: str) -> int | None:
+    if name and read_offset(zone) is None:
+        for month in (1, 7):
+            then = datetime(2020, month, 1, tzinfo=ZoneInfo(zone))
+            if then.tzname() == name and (ahead := then.utcoffset()) is not None:
+                return int(ahead.total_seconds()) * SECOND
+    return ZONE_NAMES[name] * HOUR if name in ZONE_NAMES else read_offset(name)
+
+
+def cut_stamp(text: str) -> tuple[str, str]:
+    """A stamp's date and its clock."""
+    text = re.sub(INTERVAL, r"\1", text)
+    for cut in CUTS:
+        if found := re.match(cut, text):
+            return found[1] + found[3], found[2]
+    return text, ""
+
+
+@lru_cache(maxsize=2**12)
+def is_dated(text: str) -> bool:
+    """Whether a cell is a date, with or without a clock."""
+    if not 6 <= len(text) <= 60:
+        return False
+    day, clock = cut_stamp(text)
+    return (
+        bool(read_date(day)) and read_clock(re.sub(r"\s\(?[A-Z]{3,4}\)?$", "", clock)) is not None
+    )
