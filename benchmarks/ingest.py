@@ -80,6 +80,7 @@ def ours(folder: Path) -> int:
 def bare(folder: Path) -> int:
     site = "site" if (folder / "readings" / "all.csv").exists() else "filename"
     files = {"files": str(folder / "readings" / "*.csv")}
+    duckdb.execute("SET enable_progress_bar = false")
     return 3 * len(duckdb.sql(BARE.format(site=site), params=files).pl())
 
 

@@ -6,6 +6,7 @@ import unicodedata
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from geo_pipeline.errors import InputError
@@ -53,16 +54,23 @@ def find_files(network: Network) -> list[SourceFile]:
 def _files_of(network: Network, number: int) -> Iterator[SourceFile]:
     source = network.settings.sources[number]
     pattern = Path(source.path).expanduser().as_posix()
-    # A listed id is tried first, the longest before its prefixes, so that an id may itself
-    # contain the character that follows it in the path.
-    ids = sorted(network.sites.ids, key=len, reverse=True) if SITE in pattern else []
-    captures = [_capture(pattern, site) for site in ("|".join(map(re.escape, ids)), "[^/]+")]
+    any_site, listed = _capture(pattern, "[^/]+"), network.sites.numbers_by_id
+    is_longest = not re.search(r"\*[^/]*\{site_id\}", pattern)
+
+    @cache
+    def listed_site() -> re.Pattern[str]:
+        """The longest id first, so that one may contain the sign that follows it in the path."""
+        return _capture(pattern, "|".join(map(re.escape, sorted(listed, key=len, reverse=True))))
+
     for name, path, member in _candidates(network, pattern):
         composed = unicodedata.normalize("NFC", name)  # macOS stores an accent apart
-        if match := captures[0].fullmatch(composed) or captures[1].fullmatch(composed):
-            site_id = match.groupdict().get("site", source.site_id)
-            printable = name.encode(errors="replace").decode()
-            yield SourceFile(path, printable, site_id, source, number, member)
+        if not (match := any_site.fullmatch(composed)):
+            continue
+        if SITE in pattern and not (is_longest and match["site"] in listed):
+            match = listed_site().fullmatch(composed) or match
+        site_id = match.groupdict().get("site", source.site_id)
+        printable = name.encode(errors="replace").decode()
+        yield SourceFile(path, printable, site_id, source, number, member)
 
 
 def _candidates(network: Network, pattern: str) -> Iterator[tuple[str, Path, str | None]]:

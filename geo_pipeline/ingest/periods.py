@@ -1,7 +1,7 @@
 """Hourly values in periods of four weeks, each from the files that reach into it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date
@@ -14,7 +14,7 @@ from geo_pipeline.ingest.hourly import HOURS, Column, to_hours
 from geo_pipeline.ingest.overlaps import join_sources
 from geo_pipeline.ingest.report import Rejected, Report
 from geo_pipeline.ingest.rows import value_column
-from geo_pipeline.ingest.stream import Stream
+from geo_pipeline.ingest.stream import Load, Stream
 from geo_pipeline.ingest.timeline import Grid
 from geo_pipeline.network.calendar import DAY
 from geo_pipeline.network.limits import limits
@@ -25,8 +25,6 @@ WEEKS, DAYS = 4, 28
 DAYS_BEFORE, DAYS_AFTER = 17, 2
 ROWS_AT_ONCE, THREADS = 8_000_000, 2
 EPOCH = date(1970, 1, 1)
-
-Load = Callable[[Report], pl.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -136,8 +134,7 @@ def _columns(network: Network, batch: Sequence[Period], load: Load, grid: Grid) 
         own = sorted((r for r in reports.values() if r.source == number), key=lambda r: r.name)
         if not own:
             continue
-        files = [(report, load(report)) for report in own]
-        stream = Stream.of(files, grid, closes=source.label == "end")
+        stream = Stream.of(own, load, grid, closes=source.label == "end")
         for index, variable in enumerate(network.variables):
             if (name := value_column(network, variable.name)) in stream.samples.columns:
                 lows, highs = low[:, index], high[:, index]

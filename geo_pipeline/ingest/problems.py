@@ -5,7 +5,7 @@ MOST_COLUMNS = 20_000
 MOST_UNPACKED = 8 * 2**30
 # Workbooks, packed Parquet files and archives inside archives are held in memory whole.
 MOST_HELD = 2**30
-MOST_CELLS = 100_000_000
+MOST_CELLS, MOST_ROWS = 100_000_000, 200_000_000
 MOST_MEMBERS = 100_000
 # Readings pack some 5 to 30 times. A small file may pack as well as it likes.
 MOST_PACKING, ALWAYS_UNPACKED = 300, 64 * 2**20

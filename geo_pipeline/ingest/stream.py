@@ -1,6 +1,6 @@
 """One source's samples in order, with one row for each site and moment."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -11,6 +11,8 @@ import polars as pl
 from geo_pipeline.ingest.report import Report
 from geo_pipeline.ingest.timeline import Grid, Timeline, starts_of
 from geo_pipeline.network.arrays import BoolArray, IntArray
+
+Load = Callable[[Report], pl.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,8 @@ class Stream:
     grid: Grid
 
     @classmethod
-    def of(cls, files: Sequence[tuple[Report, pl.DataFrame]], grid: Grid, *, closes: bool) -> Self:
-        parts = [_within(rows, report, grid) for report, rows in files]
+    def of(cls, reports: Sequence[Report], load: Load, grid: Grid, *, closes: bool) -> Self:
+        parts = [_within(load(report), report, grid) for report in reports]
         samples = pl.concat(parts, how="diagonal")
         sites, moments = samples["site"].to_numpy(), samples["moment"].to_numpy()
         order: IntArray | None
@@ -40,7 +42,7 @@ class Stream:
             sites, moments = sites[order], moments[order]
         else:
             order, sites, moments = _in_order(sites, moments)
-        ends, reports = np.cumsum([len(part) for part in parts]), [report for report, _ in files]
+        ends = np.cumsum([len(part) for part in parts])
         return cls(samples, reports, ends, order, sites, moments - 1 if closes else moments, grid)
 
     def column(self, name: str) -> pl.Series:

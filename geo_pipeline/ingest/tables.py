@@ -5,9 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from geo_pipeline.ingest.blocks import Block, parquet_blocks, text_blocks
+from geo_pipeline.ingest.blocks import Block, text_blocks
 from geo_pipeline.ingest.layout import Hints
 from geo_pipeline.ingest.lines import Lines
+from geo_pipeline.ingest.parquet import parquet_blocks
 from geo_pipeline.ingest.sheets import sheets_of
 from geo_pipeline.ingest.unpack import Content, contents_of, whole
 

@@ -1,5 +1,6 @@
 """What the store knows of the operator's files, so that only new and changed ones are read."""
 
+import hashlib
 import time
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,16 +9,19 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from pathlib import Path
+from typing import get_args
 
+import numpy as np
 import polars as pl
 from pydantic import BaseModel, ValidationError
 
 from geo_pipeline.ingest.files import SourceFile
-from geo_pipeline.ingest.periods import Period, batches, hours_of, period_of, periods_of
+from geo_pipeline.ingest.periods import DAYS, Period, batches, hours_of, period_of, periods_of
 from geo_pipeline.ingest.report import Rejected, Report
 from geo_pipeline.ingest.samples import read_file
 from geo_pipeline.ingest.sources import read_files
 from geo_pipeline.network.network import Network
+from geo_pipeline.network.variables import Pass
 from geo_pipeline.store.atomic import replacing
 from geo_pipeline.store.formats import Parquet
 from geo_pipeline.store.store import Recipe, Store, fingerprint_of
@@ -80,6 +84,27 @@ def settings_fingerprint(network: Network) -> str:
 
 def hours_path(store: Store, digest: str) -> Path:
     return store.folder / "intake" / "hours" / f"{digest}.parquet"
+
+
+def _day_entries(hours: pl.DataFrame) -> dict[int, list[DayEntry]]:
+    """For each period, from hours in the order of day and pass."""
+    key = ["day", "pass_"]
+    new = hours.select(*key, "site_id", period=pl.col("day").to_physical() // DAYS)
+    new = new.unique(["period", "pass_", "site_id"], keep="first", maintain_order=True)
+    sites = {(day, pass_): ids for day, pass_, ids in new.group_by(key).agg("site_id").rows()}
+    # A digest must outlast Polars' versions, so it is of the bytes and not Polars' own hash.
+    names = pl.concat_str("site_id", "variable", "label", separator="\0", ignore_nulls=True)
+    texts = hours.group_by(key, maintain_order=True).agg(pl.len(), text=names.str.join("\n"))
+    numbers = hours.select(pl.col("time").to_physical(), pl.selectors.numeric())
+    numbers = numbers.cast(pl.Float64).fill_null(np.inf).to_numpy(order="c")
+    days, start = defaultdict(list), 0
+    for day, pass_, count, text in texts.iter_rows():
+        digest = hashlib.sha256(numbers[start : start + count].tobytes() + text.encode())
+        own = sites.get((day, pass_), [])
+        entry = DayEntry(day=day, pass_=pass_, digest=digest.hexdigest()[:32], sites=own)
+        days[period_of(day)].append(entry)
+        start += count
+    return days
 
 
 @dataclass(frozen=True)
@@ -165,23 +190,11 @@ class Keeper:
     def _compute(self, batch: Sequence[Period]) -> dict[int, PeriodEntry]:
         hours, overridden = hours_of(self.network, batch, lambda r: self._samples(r).load())
         passes = {variable.name: variable.pass_ for variable in self.network.variables}
-        hours = (
-            hours.drop("source")
-            .sort("day", "variable", "site_id", "time")
-            .cast({pl.Enum: pl.String})
-        )
-        by_day = hours.with_columns(
-            pass_=pl.col("variable").replace_strict(passes, return_dtype=pl.String)
-        )
-        days: dict[int, list[DayEntry]] = defaultdict(list)
-        seen: set[tuple[int, str, str | None]] = set()
-        for (day, pass_), rows in by_day.group_by("day", "pass_", maintain_order=True):
-            number = period_of(day)
-            sites = rows["site_id"].unique(maintain_order=True)
-            new = [site for site in sites if (number, pass_, site) not in seen]
-            seen.update((number, pass_, site) for site in new)
-            digest = fingerprint_of(rows.write_csv())
-            days[number].append(DayEntry(day=day, pass_=pass_, digest=digest, sites=new))
+        pass_ = pl.col("variable").replace_strict(passes, return_dtype=pl.Enum(get_args(Pass)))
+        hours = hours.drop("source").with_columns(pass_=pass_)
+        hours = hours.sort("day", "pass_", "variable", "site_id", "time")
+        days = _day_entries(hours)
+        hours = hours.drop("pass_").cast({pl.Enum: pl.String})
         entries = {}
         for period in batch:
             rejected = overridden.get(period.number, [])
