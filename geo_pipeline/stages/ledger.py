@@ -95,8 +95,8 @@ def _day_entries(hours: pl.DataFrame) -> dict[int, list[DayEntry]]:
     # A digest must outlast Polars' versions, so it is of the bytes and not Polars' own hash.
     names = pl.concat_str("site_id", "variable", "label", separator="\0", ignore_nulls=True)
     texts = hours.group_by(key, maintain_order=True).agg(pl.len(), text=names.str.join("\n"))
-    numbers = hours.select(pl.col("time").to_physical(), pl.selectors.numeric())
-    numbers = numbers.cast(pl.Float64).fill_null(np.inf).to_numpy(order="c")
+    figures = hours.select(pl.col("time").to_physical(), pl.selectors.numeric())
+    numbers = figures.cast(pl.Float64).fill_null(np.inf).to_numpy(order="c")
     days, start = defaultdict(list), 0
     for day, pass_, count, text in texts.iter_rows():
         digest = hashlib.sha256(numbers[start : start + count].tobytes() + text.encode())
