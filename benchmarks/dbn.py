@@ -1,0 +1,122 @@
+"""The dynamic Bayesian network on its paper's tests (Dereszynski 2011, section 6).
+
+python -m benchmarks.dbn READINGS.parquet
+
+The file holds the Grand St. Bernard deployment: site_id, timestamp, and temperature in degC.
+"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from geo_pipeline.models.dbn import structures
+from geo_pipeline.models.dbn.equivalence import best_equivalent
+from geo_pipeline.models.dbn.filtering import track
+from geo_pipeline.models.dbn.process import Process, spatial_score
+from geo_pipeline.models.dbn.redundancy import leave_out
+from geo_pipeline.models.dbn.training import Training
+from geo_pipeline.network.arrays import BoolArray, FloatArray
+
+# The paper names all but 19, which is our guess.
+STATIONS = ["11", "12", "17", "18", "19", "20", "25", "29", "31"]
+DEAD = -1.0
+RATE, VARIANCES, SEEDS = 0.2, (30, 15), 3
+
+
+def read_bins(path: Path) -> FloatArray:
+    """Means over ten minutes as `[step, station]`."""
+    rows = pl.read_parquet(path, columns=["site_id", "timestamp", "temperature"])
+    rows = rows.with_columns(pl.col("site_id").cast(str), pl.col("timestamp").dt.truncate("10m"))
+    if absent := set(STATIONS) - set(rows["site_id"]):
+        raise SystemExit(f"{path} has no readings of station {', '.join(sorted(absent))}.")
+    bins = rows.pivot("site_id", index="timestamp", aggregate_function="mean")
+    return bins.sort("timestamp").upsample("timestamp", every="10m").select(STATIONS).to_numpy()
+
+
+def agreement(flagged: BoolArray, is_fault: BoolArray) -> tuple[float, float, float]:
+    """Kappa (eq. 25 to 27), precision and recall. Eq. 26 is misprinted: it must divide by N."""
+    observed = (flagged == is_fault).mean()
+    chance = flagged.mean() * is_fault.mean() + (~flagged).mean() * (~is_fault).mean()
+    caught = (flagged & is_fault).sum()
+    return (observed - chance) / (1 - chance), caught / flagged.sum(), caught / is_fault.sum()
+
+
+def score_noise(
+    process: Process, values: FloatArray, variance: float, seed: int, **options: Any
+) -> list[float]:
+    """As in the paper, gaps and dead sensors are faults too. Last comes kappa without the gaps."""
+    rng = np.random.default_rng(seed)
+    is_hit, is_gap = rng.random(values.shape) < RATE, np.isnan(values)
+    noisy = values + is_hit * rng.normal(0, np.sqrt(variance), values.shape)
+    flagged = track(process, noisy, **options).is_broken | is_gap
+    is_fault = is_hit | is_gap | (values == DEAD)
+    return [*agreement(flagged, is_fault), agreement(flagged[~is_gap], is_fault[~is_gap])[0]]
+
+
+def models(training: Training) -> dict[str, tuple[Process, dict[str, Any]]]:
+    """Each with its options for the filter."""
+
+    def with_lags(arcs: BoolArray) -> Process:
+        return Process.fit(training, best_equivalent(arcs, training.moments))
+
+    learned = Process.learn(training)
+    worst = structures.worst(spatial_score(training), like=learned.weights != 0)
+    return {
+        "learned (`joint`)": (learned, {}),
+        "learned, the paper's filter": (
+            learned,
+            {"beam": 2 ** len(STATIONS), "can_restart": False},
+        ),
+        "worst": (with_lags(worst), {}),
+        "full": (with_lags(structures.full(training.sites)), {}),
+        "empty (`temporal`)": (Process.learn(training, "temporal"), {}),
+        "learned, no lags (`spatial`)": (Process.learn(training, "spatial"), {}),
+    }
+
+
+def print_noise(training: Training, values: FloatArray) -> None:
+    variances = " / ".join(map(str, VARIANCES))
+    print(f"{RATE:.0%} of values hit by noise of variance {variances}. Mean of {SEEDS} seeds.\n")
+    print("| Structure | Arcs | Kappa | Precision | Recall | Kappa without gaps |")
+    print("|---" * 6 + "|")
+    for name, (process, options) in models(training).items():
+        scores = [
+            [score_noise(process, values, variance, seed, **options) for variance in VARIANCES]
+            for seed in range(SEEDS)
+        ]
+        cells = [" / ".join(f"{x:.3f}" for x in pair) for pair in np.mean(scores, axis=0).T]
+        print(f"| {name} | {np.count_nonzero(process.weights)} |", " | ".join(cells), "|")
+
+
+def print_redundancy(training: Training, values: FloatArray) -> None:
+    joint, spatial = Process.learn(training), Process.learn(training, "spatial")
+    print("\nMean squared error of a withheld station, in squared degrees.\n")
+    print("| Station | `joint` | `spatial` | Most missed by `spatial` | Without that too |")
+    print("|---" * 5 + "|")
+    for site, station in enumerate(STATIONS):
+        others = [other for other in range(len(STATIONS)) if other != site]
+        two_out = {STATIONS[n]: leave_out(spatial, values, site, n).mean_squared for n in others}
+        missed = max(two_out, key=two_out.__getitem__)
+        one_out = [
+            f"{leave_out(model, values, site).mean_squared:.2f}" for model in (joint, spatial)
+        ]
+        print(f"| {station} |", " | ".join(one_out), f"| {missed} | {two_out[missed]:.2f} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("readings", type=Path)
+    if not (path := parser.parse_args().readings).is_file():
+        parser.error(f"{path} is not a file")
+    values = read_bins(path)
+    alive, half = np.where(values == DEAD, np.nan, values), len(values) // 2
+    training = Training.of(alive[:half])
+    print_noise(training, values[half:])
+    print_redundancy(training, alive[half:])
+
+
+if __name__ == "__main__":
+    main()
