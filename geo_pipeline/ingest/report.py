@@ -43,6 +43,7 @@ class Report(BaseModel):
     rows: int = 0
     weeks: dict[int, int] = {}
     span: tuple[int, int] | None = None
+    is_in_order: bool = False
     evidence: Evidence = Evidence()
     unmatched: str | None = None
     remarks: list[str] = []

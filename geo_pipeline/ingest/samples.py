@@ -197,5 +197,6 @@ def _refuse_rival_sheets(sheets: list[tuple[str, pl.DataFrame]]) -> None:
 def _count(moments: np.ndarray, report: Report) -> None:
     first, last = int(moments.min()), int(moments.max())
     counts = np.bincount(moments // WEEK - first // WEEK)
+    report.is_in_order = bool((moments[1:] >= moments[:-1]).all())
     report.rows, report.span = len(moments), (first, last)
     report.weeks = {first // WEEK + int(n): int(counts[n]) for n in np.flatnonzero(counts)}

@@ -93,8 +93,13 @@ class Stream:
 def _within(rows: pl.DataFrame, report: Report, grid: Grid) -> pl.DataFrame:
     first, last = report.span or (0, 0)
     low, high = int(grid.edges[0]), int(grid.edges[-1])
-    is_inside = low < first and last < high
-    return rows if is_inside else rows.filter(pl.col("moment").is_between(low, high, "none"))
+    if low < first and last < high:
+        return rows
+    if report.is_in_order:
+        moments = rows["moment"]
+        own = rows[moments.search_sorted(low, "right") : moments.search_sorted(high, "left")]
+        return own[np.arange(len(own))]  # a copy, so that the rest can be freed
+    return rows.filter(pl.col("moment").is_between(low, high, "none"))
 
 
 def _in_order(sites: IntArray, moments: IntArray) -> tuple[IntArray | None, IntArray, IntArray]:
