@@ -43,8 +43,8 @@ STAGES = [
         "thresholds",
         "cleaning",
         ["autoencoder"],
-        "The detector in force on the day, and the score above which an hour is anomalous.",
-        "scipy",
+        "The detector in force on the day, and the score above which it sees a fault.",
+        "catboost",
     ),
     Stage(
         "anomalies",

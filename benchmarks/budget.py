@@ -16,6 +16,7 @@ from pathlib import Path
 
 import psutil
 
+from benchmarks.measure import on_two_cores
 from geo_pipeline.network.calendar import DAY
 from geo_pipeline.network.network import load_network
 
@@ -59,8 +60,7 @@ def ticks(folder: Path) -> dict[str, tuple[float, float]]:
 
 
 def main() -> None:
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
+    on_two_cores()
     os.environ.pop("DAGSTER_HOME", None)
     with tempfile.TemporaryDirectory() as scratch:
         rows = [("Demo", measure("demo", Path(scratch, "demo")), DEMO_SECONDS)]

@@ -5,14 +5,8 @@
 Exits with 1 if a goal is missed. It writes 2 GB of files to a temporary folder, and removes them.
 """
 
-import multiprocessing
-import os
-import resource
 import sys
 import tempfile
-import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from datetime import date
 from pathlib import Path
 
@@ -20,6 +14,7 @@ import duckdb
 import numpy as np
 import polars as pl
 
+from benchmarks.measure import alone, on_two_cores, timed
 from geo_pipeline.ingest.read import read_network
 from geo_pipeline.network.network import load_network
 from geo_pipeline.stages.intake import intake
@@ -90,25 +85,8 @@ def stored(folder: Path) -> int:
     return len(intake(Workspace(network, Store(network.store_folder()))).index)
 
 
-def _timed(work: Callable[[Path], int], folder: Path, tries: int) -> tuple[float, float, int]:
-    seconds = []
-    for _ in range(tries):
-        started = time.perf_counter()
-        values = work(folder)
-        seconds.append(time.perf_counter() - started)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
-    return float(np.median(seconds)), peak / 1e9, values
-
-
-def alone(work: Callable[..., object], *arguments: object, **options: object):
-    """In a process of its own, whose memory is then that of this work."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(work, *arguments, **options).result()
-
-
 def main() -> None:
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
+    on_two_cores()
     print("| Files | Rows | Seconds | DuckDB | Ratio | GB | Into a new store, seconds | GB |")
     print("|---|---|---|---|---|---|---|---|")
     taken, is_missed = {}, False
@@ -116,9 +94,9 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as scratch:
             folder, tries = Path(scratch), TRIES if rows <= ROWS else 1
             alone(write_network, folder, rows, one_file=one_file)
-            seconds, gb, values = alone(_timed, ours, folder, tries)
-            baseline, _, expected = alone(_timed, bare, folder, tries)
-            storing, storing_gb, _ = alone(_timed, stored, folder, 1)
+            seconds, gb, values = alone(timed, ours, folder, tries)
+            baseline, _, expected = alone(timed, bare, folder, tries)
+            storing, storing_gb, _ = alone(timed, stored, folder, 1)
         if values != expected:
             sys.exit(f"{values} hourly values, but DuckDB has {expected}.")
         taken[rows, one_file], ratio = seconds, seconds / baseline

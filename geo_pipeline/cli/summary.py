@@ -7,6 +7,7 @@ from typing import Any
 
 from geo_pipeline.cli.output import command, count, say
 from geo_pipeline.noise.inject import NOISES
+from geo_pipeline.noise.instruments import INSTRUMENTS
 from geo_pipeline.stages.workspace import Workspace
 from geo_pipeline.store.warehouse import query
 
@@ -61,16 +62,17 @@ def _findings(totals: Callable[..., Any]) -> Iterator[tuple[str, str]]:
         found = f"{faulty:,} faulty and {missing - awaited:,} missing, {mended:,} of them mended"
         later = f"; {awaited:,} may yet arrive" if awaited else ""
         yield "Cleaning", f"{found}; {unchecked:,} unchecked{later}"
-    for noise in NOISES:
+    for noise in (INSTRUMENTS, *NOISES):
         _, caught, removed = totals(
             f"(FROM drill_scores WHERE noise = '{noise}')",
             "sum(caught) / nullif(sum(injected), 0)",
             "1 - sum(damage_after) / nullif(sum(damage_before), 0)",
         )
+        damage = "instrument faults" if noise == INSTRUMENTS else f"{noise} noise"
         if caught is not None and removed is not None:
             yield (
                 "Drill",
-                f"{noise} noise: {caught:.0%} caught, {removed:.0%} of damage removed",
+                f"{damage}: {caught:.0%} caught, {removed:.0%} of damage removed",
             )
     rows, hours, newest = totals("forecasts", "count(forecast)", "max(day)")
     if rows:

@@ -1,16 +1,31 @@
-"""What every detector offers."""
+"""What detectors offer: the published ones score a site's hour, the others each value."""
 
-from typing import ClassVar, Protocol
+from dataclasses import dataclass
+from typing import ClassVar, Protocol, runtime_checkable
 
 from geo_pipeline.network.arrays import BoolArray, FloatArray
 from geo_pipeline.network.panel import Panel
+from geo_pipeline.network.variables import Variable
 
 SIGMAS = 3
 
 
-class Detector(Protocol):
-    """Fitted on past weather, it says how strange each site's hour is."""
+@dataclass(frozen=True)
+class Findings:
+    """`score` and `is_faulty` are of the last day, and `score` is NaN where nothing can be told.
 
+    `error` and `sigma` span all of `readings`: each value less what was expected, and how large
+    that usually is.
+    """
+
+    score: FloatArray
+    is_faulty: BoolArray
+    readings: Panel
+    error: FloatArray
+    sigma: FloatArray
+
+
+class Detector(Protocol):
     name: ClassVar[str]
 
     @property
@@ -21,8 +36,26 @@ class Detector(Protocol):
     def learned(self) -> BoolArray:
         """`[site, variable]`: the series that it can speak for."""
 
+
+@runtime_checkable
+class HourDetector(Detector, Protocol):
+    """Fitted on past weather, without the targets."""
+
     def score(self, weather: Panel) -> FloatArray:
         """`[hour, site]`; NaN where it cannot tell."""
+
+
+@runtime_checkable
+class ValueDetector(Detector, Protocol):
+    """Fitted on all past variables."""
+
+    def examine(self, readings: Panel, sound: Panel) -> Findings:
+        """The last day of the readings. `sound` lacks those that are known to be faulty."""
+
+
+def is_weather(variable: Variable) -> bool:
+    """Detectors leave targets alone: an odd output is news from the world, not a fault."""
+    return not variable.is_target
 
 
 def three_sigma(training: FloatArray) -> float:

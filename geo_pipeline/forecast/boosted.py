@@ -1,9 +1,7 @@
 """Gradient-boosted trees: one CatBoost model for all sites (Corizzo 2019, section 3.4)."""
 
-import tempfile
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +10,7 @@ from geo_pipeline.forecast.bands import LEVELS, widen, widening
 from geo_pipeline.forecast.features import is_in_units_of
 from geo_pipeline.models import stats
 from geo_pipeline.models.inputs import Columns
+from geo_pipeline.models.trees import loaded, new_trees, saved
 from geo_pipeline.network.arrays import FloatArray
 from geo_pipeline.network.panel import Panel
 
@@ -56,13 +55,11 @@ class Boosted:
         point = _train(POINT, rows, shares, MOST_ROWS, threads)
         bands = _train(BANDS, rows[~is_held], shares[~is_held], MOST_BAND_ROWS, threads)
         factor = widening(np.sort(bands.predict(rows[is_held])), shares[is_held])
-        return cls(name, list(features), size, _saved(point), _saved(bands), factor)
+        return cls(name, list(features), size, saved(point), saved(bands), factor)
 
     @cached_property
     def _trees(self) -> list[Any]:
-        from catboost import CatBoost
-
-        return [CatBoost().load_model(blob=blob) for blob in (self.point_trees, self.band_trees)]
+        return [loaded(self.point_trees), loaded(self.band_trees)]
 
     def predict(self, features: Columns) -> FloatArray:
         """`[hour, site, forecast and quantiles]`; NaN for a site of unknown size."""
@@ -92,25 +89,6 @@ def _rows(features: Columns, names: list[str], target: str, size: FloatArray) ->
 def _train(
     goal: dict[str, Any], rows: FloatArray, shares: FloatArray, most: int, threads: int
 ) -> Any:
-    from catboost import CatBoostRegressor
-
     chosen = np.sort(np.random.default_rng(0).permutation(len(rows))[:most])
-    trees = CatBoostRegressor(
-        **goal,
-        depth=6,
-        border_count=64,
-        random_seed=0,
-        thread_count=threads,
-        allow_const_label=True,
-        allow_writing_files=False,
-        logging_level="Silent",
-    )
+    trees = new_trees(threads, **goal, depth=6, border_count=64)
     return trees.fit(rows[chosen], shares[chosen])
-
-
-def _saved(trees: Any) -> bytes:
-    """CatBoost's own format, which it writes only to a path."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "trees.cbm")
-        trees.save_model(str(path))
-        return path.read_bytes()

@@ -80,7 +80,8 @@ def _candidates(network: Network, pattern: str) -> Iterator[tuple[str, Path, str
     wildcard = (into[1] if into else pattern).replace("[", "[[]").replace(SITE, "*")
     wildcard = ENDING.sub(lambda end: "." + "".join(map(_any_case, end[0][1:])), wildcard)
     names = glob.glob(wildcard, root_dir=network.folder, recursive=True)  # noqa: PTH207
-    own = (network.path, network.folder / network.settings.sites)
+    listed = (network.settings.sites, network.settings.overrides)
+    own = [network.path, *(network.folder / name for name in listed if name)]
     store = f"{Path(network.settings.store).as_posix()}/"
     for name in sorted(Path(name).as_posix() for name in names):
         path = network.folder / name

@@ -25,6 +25,7 @@ HOURS = pl.Schema(
         "value": pl.Float64,
         "samples": pl.Int32,
         "samples_due": pl.Int32,
+        "span": pl.Float64,
         "dropped": pl.Int32,
         "impossible": pl.Float64,
         "flag": pl.UInt8,
@@ -189,6 +190,9 @@ def _aggregate(
     else:
         total = line.total(values if is_whole else np.where(is_usable, values, 0))
         partial = total if variable.is_amount else total / np.maximum(samples, 1)
+        usable = values if is_whole else np.where(is_usable, values, np.nan)
+        span = np.fmax.reduceat(usable, first) - np.fmin.reduceat(usable, first)
+        hours["span"] = pl.Series(np.where(samples > 1, span.round(9), np.nan), nan_to_null=True)
 
     if variable.is_amount:
         flag[samples < line.due] = Flag.not_whole

@@ -73,7 +73,7 @@ def _pooled(parts: pl.DataFrame, variable: Variable) -> pl.DataFrame:
     short = Flag.not_whole if variable.is_amount else Flag.too_few
     return parts.group_by(KEY).agg(
         pl.sum("samples", "dropped"),
-        pl.max("impossible", "label", "source", "first", "last"),
+        pl.max("span", "impossible", "label", "source", "first", "last"),
         value=pl.when(is_enough).then(value),
         partial=value,
         samples_due=pl.max_horizontal(samples.sum(), (samples.sum() / share).round().fill_nan(0)),

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from geo_pipeline.errors import InputError, suggest
 from geo_pipeline.network.calendar import Calendar
 from geo_pipeline.network.mistakes import explain
+from geo_pipeline.network.overrides import Override, read_overrides
 from geo_pipeline.network.settings import Settings
 from geo_pipeline.network.site_list import read_sites
 from geo_pipeline.network.sites import Sites
@@ -19,7 +20,7 @@ from geo_pipeline.network.supply import Supply, supplies_of
 from geo_pipeline.network.variables import Pass, Variable
 from geo_pipeline.text.encoding import read_text
 
-QUOTED_PATH = re.compile(r'^\s*(?:path|sites|store)\s*=\s*"[^"\n]*"', re.MULTILINE)
+QUOTED_PATH = re.compile(r'^\s*(?:path|sites|store|overrides)\s*=\s*"[^"\n]*"', re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,14 @@ class Network:
     def supplies(self) -> tuple[dict[str, Supply], ...]:
         """For each source, where it would hold each variable."""
         return tuple(supplies_of(self.settings, n) for n in range(len(self.settings.sources)))
+
+    @cached_property
+    def overrides(self) -> tuple[Override, ...]:
+        if (name := self.settings.overrides) is None:
+            return ()
+        return read_overrides(
+            self.folder / name, self.sites, self.settings.variables, self.calendar
+        )
 
     @property
     def has_own_readings(self) -> bool:
@@ -84,6 +93,7 @@ def load_network(path: Path) -> Network:
     _check_fixed_sites(network)
     _check_columns(network)
     _check_coordinates(network)
+    _ = network.overrides  # so that a mistake in them is told at once
     return network
 
 

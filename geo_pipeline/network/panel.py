@@ -40,6 +40,10 @@ class Panel:
     def during(self, hours: BoolArray) -> Self:
         return replace(self, hours=self.hours[hours], values=self.values[hours])
 
+    def at(self, sites: IntArray) -> Self:
+        rows = tuple(self.sites.rows[site] for site in sites)
+        return replace(self, sites=Sites(rows), values=self.values[:, sites])
+
     def where(self, test: Callable[[Variable], bool]) -> BoolArray:
         """A mask along the variable axis."""
         return np.array([test(variable) for variable in self.variables], dtype=bool)
@@ -55,6 +59,14 @@ class Panel:
     @property
     def is_category(self) -> BoolArray:
         return self.where(lambda variable: variable.is_category)
+
+    @property
+    def is_resting(self) -> BoolArray:
+        """The cells with a value that can truly last, such as no rain or saturated air."""
+        cells = np.zeros(self.values.shape, bool)
+        for index, variable in enumerate(self.variables):
+            cells[:, :, index] = np.isin(self.values[:, :, index], variable.resting)
+        return cells
 
     def only(self, test: Callable[[Variable], bool]) -> Self:
         kept = tuple(filter(test, self.variables))

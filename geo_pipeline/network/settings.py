@@ -159,15 +159,16 @@ class VariableSettings(Table):
 
 
 class Detect(Table):
-    method: Literal["auto", "knn", "reconstruction", "consensus"] = "auto"
-    window_days: Window = 60
+    method: Literal["auto", "knn", "reconstruction", "dbn", "consensus"] = "auto"
+    variant: Literal["joint", "spatial", "temporal"] = "joint"
+    window_days: Window = 90
     refit_days: Days = 14
     neighbours: Count = 10
     radius_km: Positive = 30
 
 
 class Repair(Table):
-    method: Literal["auto", "selective", "non_selective", "linear", "none"] = "auto"
+    method: Literal["auto", "selective", "non_selective", "dbn", "linear", "none"] = "auto"
     window_days: Window = 14
 
 
@@ -211,6 +212,7 @@ class Settings(Table):
     end: Day | None = None
     sites: Annotated[Text, AfterValidator(_with_slashes)] = "sites.csv"
     store: Annotated[Text, AfterValidator(_with_slashes)] = "store"
+    overrides: Annotated[Text, AfterValidator(_with_slashes)] | None = None
     holidays: Annotated[str, AfterValidator(_region)] | None = None
     daily_at: time = time(0, 30)
     sources: Annotated[list[Source], Field(min_length=1)]

@@ -1,7 +1,10 @@
 """Donors' departures from their own usual values, carried over to the site's."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from geo_pipeline.models import stats
 from geo_pipeline.models.donors import closeness, donor_values, weighted_mean
 from geo_pipeline.models.profile import Profile
 from geo_pipeline.repair.estimates import Estimates, Judged
@@ -20,7 +23,22 @@ def adjusted_donors(judged: Judged) -> Estimates:
     value = usual.mean[clock] + usual.sigma[clock] * sigmas
     plain = donors.only(lambda variable: variable.is_circular or variable.is_category)
     value[:, :, donors.is_circular | donors.is_category] = donor_values(plain, weights)
-    # A plant that never draws power is not given a negative output.
-    draws = (judged.sound.values < 0).any(axis=0)
-    value = np.where(donors.is_target & ~draws, np.maximum(value, 0), value)
-    return Estimates.from_others("adjusted_donors", value, judged.sound)
+    return Estimates.from_others("adjusted_donors", value, judged, weights)
+
+
+def alike_donors(judged: Judged) -> Estimates:
+    """For a weather sensor that has never been sound: the others' mean, where they agree.
+
+    They agree if they differ from one another by less than the weather varies. That difference is
+    the error.
+    """
+    donors = judged.donors
+    weights, values = closeness(donors.sites.distance_km), donors.values
+    mean = weighted_mean(values, weights)
+    apart = stats.rms(values - mean, axis=(0, 1))
+    is_alike = (apart < stats.median(stats.rms(values - stats.mean(values)))) & ~donors.is_target
+    is_alike &= ~donors.is_circular & ~donors.is_category
+    estimates = Estimates.from_others(
+        "alike_donors", np.where(is_alike, mean, np.nan), judged, weights
+    )
+    return replace(estimates, sigma=np.broadcast_to(apart, values.shape))

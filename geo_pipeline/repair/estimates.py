@@ -1,5 +1,6 @@
 """What repair methods work from, and what they give."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -10,6 +11,9 @@ from geo_pipeline.detect.verdicts import Status, Verdicts
 from geo_pipeline.models import stats
 from geo_pipeline.network.arrays import BoolArray, FloatArray, IntArray, TextArray
 from geo_pipeline.network.panel import Panel
+
+# From an hour, a site and a variable to the weight of each donor site.
+Weights = Callable[[int, int, int], dict[int, float]]
 
 
 @dataclass(frozen=True)
@@ -29,37 +33,61 @@ class Judged:
             np.concatenate([self.is_anomaly[past], verdicts.is_anomaly]),
         )
 
+    @property
+    def is_faulty(self) -> BoolArray:
+        return self.status == Status.faulty
+
     @cached_property
     def sound(self) -> Panel:
         return self.readings.without(self.status >= Status.faulty)
 
     @cached_property
     def donors(self) -> Panel:
-        """A site gives no weather in an hour that is anomalous there."""
+        """Without what is true but no guide for others: an anomalous hour, or a plant's event."""
         return self.sound.without(self.is_anomaly)
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """For every cell: a value (NaN for none), its standard error and the method's name."""
+    """For every cell: a value (NaN for none), its standard error and the method's name.
+
+    `weights` has, for each method, the sites that an estimate rests on.
+    """
 
     value: FloatArray
     sigma: FloatArray
     method: TextArray
+    weights: Mapping[str, Weights]
 
     @classmethod
-    def named(cls, method: str, value: FloatArray, sigma: FloatArray) -> Self:
-        shape = value.shape
-        return cls(value, np.broadcast_to(sigma, shape), np.broadcast_to(np.object_(method), shape))
+    def named(
+        cls, method: str, value: FloatArray, sigma: FloatArray, weights: Weights = lambda *_: {}
+    ) -> Self:
+        sigmas, names = (np.broadcast_to(each, value.shape) for each in (sigma, np.object_(method)))
+        return cls(value, sigmas, names, {method: weights})
 
     @classmethod
-    def from_others(cls, method: str, value: FloatArray, sound: Panel) -> Self:
+    def from_others(
+        cls, method: str, value: FloatArray, judged: Judged, closeness: FloatArray
+    ) -> Self:
         """Estimates that do not use their own cell, so the sound cells show their error."""
+        sound, donors = judged.sound, judged.donors.values
         errors = stats.difference(value, sound.values, sound.is_circular)
-        is_category = sound.is_category
-        return cls.named(method, value, np.where(is_category, np.nan, stats.rms(errors)))
+        sigma = np.where(sound.is_category, np.nan, stats.rms(errors))
+
+        def weights(hour: int, site: int, index: int) -> dict[int, float]:
+            given = closeness[site] * np.isfinite(donors[hour, :, index])
+            return {int(other): float(given[other]) for other in np.flatnonzero(given)}
+
+        return cls.named(method, value, sigma, weights)
+
+    def weights_of(self, hour: int, site: int, index: int) -> dict[int, float]:
+        return self.weights[self.method[hour, site, index]](hour, site, index)
 
     def unless(self, cells: BoolArray, other: "Estimates") -> Self:
         """These estimates, but the other's in the given cells."""
-        pairs = zip(vars(other).values(), vars(self).values(), strict=True)
-        return type(self)(*(np.where(cells, theirs, ours) for theirs, ours in pairs))
+        value, sigma, method = (
+            np.where(cells, getattr(other, name), getattr(self, name))
+            for name in ("value", "sigma", "method")
+        )
+        return type(self)(value, sigma, method, {**self.weights, **other.weights})

@@ -11,9 +11,9 @@ from geo_pipeline.stages.changes import change_windows
 from geo_pipeline.stages.drill import drill_scores, injected_noise
 from geo_pipeline.stages.features import features
 from geo_pipeline.stages.forecasts import forecasts
+from geo_pipeline.stages.in_force import autoencoder, thresholds
 from geo_pipeline.stages.readings import hourly_readings
 from geo_pipeline.stages.repair import repaired_readings
-from geo_pipeline.stages.training import autoencoder, thresholds
 from geo_pipeline.stages.workspace import DayTable, Workspace
 
 BY_PASS: dict[str, Callable[[Workspace, date, Pass], DayTable]] = {

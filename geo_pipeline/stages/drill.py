@@ -6,17 +6,19 @@ import numpy as np
 import polars as pl
 
 from geo_pipeline.detect.rules import plausible
-from geo_pipeline.detect.verdicts import Status, judge
+from geo_pipeline.detect.verdicts import Status
 from geo_pipeline.network.arrays import FloatArray
 from geo_pipeline.network.panel import Panel
 from geo_pipeline.network.variables import Pass
 from geo_pipeline.noise.inject import NOISES, can_damage, spread
-from geo_pipeline.noise.scores import drill_counts
+from geo_pipeline.noise.instruments import INSTRUMENTS, Damage, instrument_faults
+from geo_pipeline.noise.scores import drill_counts, repair_counts
+from geo_pipeline.repair.linear import interpolate
 from geo_pipeline.repair.mend import mend
-from geo_pipeline.stages.anomalies import recent_readings
-from geo_pipeline.stages.panels import read_panel
+from geo_pipeline.stages.anomalies import judge_day, recent_readings
+from geo_pipeline.stages.panels import read_panel, text
 from geo_pipeline.stages.repair import read_judged, recent_anomalies
-from geo_pipeline.stages.training import detector_model, detects_by_auto, fitted_on
+from geo_pipeline.stages.training import repair_models
 from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
 
 
@@ -32,17 +34,25 @@ def injected_noise(work: Workspace, day: date, pass_: Pass) -> DayTable:
         cells = today.locate(rows)
         is_kept = (np.isfinite(today.values) & today.where(can_damage))[cells]
         rng = np.random.default_rng([settings.seed, day.toordinal(), pass_ == "forecast"])
+        none = np.full(today.values.shape[1:], None)
+        damages = {
+            name: Damage(add(truth, settings, rng), none, none) for name, add in NOISES.items()
+        }
+        damages[INSTRUMENTS] = instrument_faults(truth, rng)
         copies = [
-            rows.with_columns(noise=pl.lit(name), truth="value", value=damaged[cells]).filter(
-                is_kept
-            )
-            for name, add_noise in NOISES.items()
-            for damaged in [add_noise(truth, settings, rng)]
+            rows.with_columns(
+                noise=pl.lit(name),
+                fault=text(damage.fault[cells[1:]]),
+                size=text(damage.size[cells[1:]]),
+                truth="value",
+                value=damage.values[cells],
+            ).filter(is_kept)
+            for name, damage in damages.items()
         ]
         return pl.concat(copies).with_columns(is_injected=pl.col("value") != pl.col("truth"))
 
     return work.table(
-        "injected_noise", day, compute, part=pass_, version=1, settings=settings, inputs=recent
+        "injected_noise", day, compute, part=pass_, version=2, settings=settings, inputs=recent
     )
 
 
@@ -50,7 +60,7 @@ def drill_scores(work: Workspace, day: date, pass_: Pass) -> DayTable:
     """Each damaged copy, put through the day's own detection and repair."""
     settings, noise = work.network.settings.repair, injected_noise(work, day, pass_)
     recent, verdicts = recent_readings(work, day, pass_), recent_anomalies(work, day, pass_)
-    model = detector_model(work, fitted_on(work, day), pass_)
+    models = repair_models(work, day, pass_)
 
     def score(copy: pl.DataFrame) -> pl.DataFrame:
         readings = read_panel(work, recent, pass_)
@@ -59,11 +69,15 @@ def drill_scores(work: Workspace, day: date, pass_: Pass) -> DayTable:
         truth = today.with_values(_overlaid(today, copy, "truth", np.nan))
         damaged = _overlaid(today, copy, "value", today.values)
         readings.values[readings.last_day] = damaged
-        found = judge(readings, model.load(), is_auto=detects_by_auto(work))
+        found = judge_day(work, day, pass_, readings)
         judged = read_judged(work, verdicts, pass_).with_last_day(damaged, found)
-        mended = mend(judged, settings.method)
+        mended = mend(
+            judged, settings.method, *(model.load() for model in models), with_donors=False
+        )
         flagged = (found.status == Status.faulty) | mended.is_replaced
         counts = drill_counts(truth, damaged, flagged, mended.value, sigma)
+        line = interpolate(judged.sound).value[judged.readings.last_day]
+        counts |= repair_counts(truth, damaged, (mended.value, mended.sigma), line, sigma)
         series = copy.unique(["site_id", "variable"], keep="first", maintain_order=True)
         _, site, variable = today.locate(series)
         return series.with_columns(**{name: each[site, variable] for name, each in counts.items()})
@@ -72,9 +86,9 @@ def drill_scores(work: Workspace, day: date, pass_: Pass) -> DayTable:
         copies = noise.load().partition_by("noise")
         return pl.concat(map(score, copies)) if copies else None
 
-    inputs = [noise, *recent, *verdicts]
+    inputs = [noise, *recent, *verdicts, *models]
     return work.table(
-        "drill_scores", day, compute, part=pass_, version=1, settings=settings, inputs=inputs
+        "drill_scores", day, compute, part=pass_, version=2, settings=settings, inputs=inputs
     )
 
 

@@ -17,6 +17,7 @@ from geo_pipeline.store.tables import TIME
 STATUS = pl.Enum([status.name for status in Status])
 VIEWS = {
     "value": pl.col("value"),
+    "span": pl.col("span"),
     "status": pl.col("status").cast(STATUS).to_physical(),
     "is_anomaly": pl.col("is_anomaly"),
     # What was really measured, and has nothing against it.

@@ -55,7 +55,7 @@ def hourly_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
         return with_notes(rows, {variable.name: variable for variable in work.network.variables})
 
     content = [files.digests.get((day, pass_)), sites, len(hours)]
-    return work.table("hourly_readings", day, compute, part=pass_, version=2, settings=content)
+    return work.table("hourly_readings", day, compute, part=pass_, version=3, settings=content)
 
 
 def _own_or_shared(found: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:

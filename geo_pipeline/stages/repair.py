@@ -13,6 +13,7 @@ from geo_pipeline.repair.estimates import Judged
 from geo_pipeline.repair.mend import mend
 from geo_pipeline.stages.anomalies import anomalies
 from geo_pipeline.stages.panels import read_panel, text
+from geo_pipeline.stages.training import repair_models
 from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
 
 WHOLE_HOUR = "in an anomalous hour, all of which non_selective replaces"
@@ -36,9 +37,11 @@ def read_judged(work: Workspace, tables: Sequence[DayTable], pass_: Pass) -> Jud
 def repaired_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
     settings, recent = work.network.settings.repair, recent_anomalies(work, day, pass_)
 
+    models = repair_models(work, day, pass_)
+
     def compute() -> pl.DataFrame:
         judged, rows = read_judged(work, recent, pass_), recent[-1].load()
-        mended = mend(judged, settings.method)
+        mended = mend(judged, settings.method, *(model.load() for model in models))
         cells = judged.readings.during(judged.readings.last_day).locate(rows)
         is_swept_along = pl.lit(mended.is_replaced[cells]) & (pl.col("status") == "good")
         return rows.with_columns(
@@ -46,13 +49,20 @@ def repaired_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
             value=mended.value[cells],
             status=pl.when(is_swept_along).then(pl.lit("faulty")).otherwise("status"),
             reason=pl.when(is_swept_along).then(pl.lit(WHOLE_HOUR)).otherwise("reason"),
-            event=None,
+            fault=pl.when(is_swept_along).then(pl.lit("unusual")).otherwise("fault"),
+            donors=text(mended.donors[cells]),
             method=text(mended.method[cells]),
             sigma=mended.sigma[cells],
         )
 
     return work.table(
-        "repaired_readings", day, compute, part=pass_, version=1, settings=settings, inputs=recent
+        "repaired_readings",
+        day,
+        compute,
+        part=pass_,
+        version=2,
+        settings=settings,
+        inputs=[*recent, *models],
     )
 
 

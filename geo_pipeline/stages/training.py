@@ -1,20 +1,33 @@
-"""The `autoencoder` and `thresholds` stages: what detection learns on each refit day."""
+"""What detection and repair learn on each refit day."""
 
+from collections.abc import Callable, Sequence
 from datetime import date
+from typing import Any, TypeVar
 
-import polars as pl
-
-from geo_pipeline.detect.detector import Detector
-from geo_pipeline.detect.methods import DETECTORS, fit_detector
+from geo_pipeline.detect.auto import Auto
+from geo_pipeline.detect.consensus import Consensus
+from geo_pipeline.detect.dbn import Dbn
+from geo_pipeline.detect.detector import Detector, is_weather
+from geo_pipeline.detect.knn import Knn
+from geo_pipeline.detect.learning import Learned
+from geo_pipeline.detect.reconstruction import Reconstruction
 from geo_pipeline.detect.rules import plausible
-from geo_pipeline.detect.verdicts import is_weather
+from geo_pipeline.detect.sensor_states import SensorStates
 from geo_pipeline.models.encoder import Encoder, fit_encoder
+from geo_pipeline.models.spatial import Spatial
+from geo_pipeline.network.calendar import DAY
+from geo_pipeline.network.overrides import Marks, Override
 from geo_pipeline.network.panel import Panel
 from geo_pipeline.network.variables import Pass
-from geo_pipeline.stages.panels import read_panel, site_rows
-from geo_pipeline.stages.readings import in_service, readings_of
-from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
+from geo_pipeline.stages.intake import intake
+from geo_pipeline.stages.panels import read_panel
+from geo_pipeline.stages.readings import readings_of
+from geo_pipeline.stages.workspace import Workspace, remembered
 from geo_pipeline.store.store import Recipe
+
+T = TypeVar("T")
+# The trees are dear, and what they learn is free of units: they last this many refits.
+TREES_LAST, YOUNG_DAYS = 4, 34
 
 
 def fitted_on(work: Workspace, day: date) -> date:
@@ -25,100 +38,136 @@ def detects_by_auto(work: Workspace) -> bool:
     return work.network.settings.detect.method == "auto"
 
 
+def overrides_of(work: Workspace, days: Sequence[date], pass_: Pass) -> list[Override]:
+    """Those that touch these days, so that no other is in their fingerprint."""
+    names = {None, *(variable.name for variable in work.network.variables_of(pass_))}
+    span = [work.calendar.midnight(day) for day in (days[0], days[-1] + DAY)] if days else None
+    return [o for o in work.network.overrides if span and o.variable in names and o.touches(*span)]
+
+
+def _model(
+    work: Workspace,
+    name: str,
+    cls: type[T],
+    refit_day: date,
+    pass_: Pass,
+    fit: Callable[[Panel], T | None],
+    *,
+    settings: object = None,
+    inputs: Sequence[Recipe[Any]] = (),
+) -> Recipe[T | None]:
+    """A model of the weeks before a refit day, without what is plainly faulty in them."""
+    days = work.calendar.before(refit_day, work.network.settings.detect.window_days)
+    window, overrides = readings_of(work, days, pass_), overrides_of(work, days, pass_)
+    is_auto = detects_by_auto(work)
+
+    def fitted() -> T | None:
+        if not window:
+            return None
+        history = read_panel(work, window, pass_)
+        marks, spans = Marks.of(overrides, history), read_panel(work, window, pass_, "span").values
+        return fit(plausible(history, weather=is_auto, marks=marks, spans=spans))
+
+    own = [is_auto, overrides, settings]
+    return work.model(
+        name, refit_day, cls, fitted, part=pass_, version=2, settings=own, inputs=[*window, *inputs]
+    )
+
+
 @remembered
 def encoder_model(work: Workspace, refit_day: date, pass_: Pass) -> Recipe[Encoder | None]:
-    window = _window(work, refit_day, pass_)
-    return work.model(
+    return _model(
+        work,
         "autoencoder",
-        refit_day,
         Encoder,
-        lambda: fit_encoder(_weather(work, window, pass_)) if window else None,
-        part=pass_,
-        version=1,
-        settings=detects_by_auto(work),
-        inputs=window,
+        refit_day,
+        pass_,
+        lambda history: fit_encoder(history.only(is_weather)),
+    )
+
+
+@remembered
+def spatial_model(work: Workspace, refit_day: date, pass_: Pass) -> Recipe[Spatial | None]:
+    return _model(work, "spatial", Spatial, refit_day, pass_, Spatial.fit)
+
+
+@remembered
+def dbn_model(work: Workspace, refit_day: date, pass_: Pass) -> Recipe[Dbn | None]:
+    variant = work.network.settings.detect.variant
+    return _model(
+        work,
+        "dbn",
+        Dbn,
+        refit_day,
+        pass_,
+        lambda history: Dbn.fit(history, variant),
+        settings=variant,
+    )
+
+
+@remembered
+def _trees(work: Workspace, refit_day: date, pass_: Pass) -> Recipe[Learned | None]:
+    return _model(
+        work, "trees", Learned, refit_day, pass_, lambda history: Learned.fit(history, work.threads)
     )
 
 
 @remembered
 def detector_model(work: Workspace, refit_day: date, pass_: Pass) -> Recipe[Detector | None]:
     settings = work.network.settings.detect
-    window, encoder = _window(work, refit_day, pass_), encoder_model(work, refit_day, pass_)
 
-    def fit() -> Detector | None:
-        if not window:
+    def model(
+        cls: type[Detector], fit: Callable[[Panel], Detector | None], *inputs: Recipe[Any]
+    ) -> Recipe[Detector | None]:
+        return _model(
+            work, "detector", cls, refit_day, pass_, fit, settings=settings, inputs=inputs
+        )
+
+    if settings.method == "auto":
+        spatial = spatial_model(work, refit_day, pass_)
+        trees = _trees(work, _trees_day(work, refit_day), pass_)
+
+        def auto(_: Panel) -> Auto | None:
+            return Auto(found, trees.load() or Learned()) if (found := spatial.load()) else None
+
+        return model(Auto, auto, spatial, trees)
+    if settings.method == "dbn":
+        network = dbn_model(work, refit_day, pass_)
+        return model(
+            SensorStates, lambda _: SensorStates(dbn) if (dbn := network.load()) else None, network
+        )
+    if settings.method == "consensus":
+        return model(
+            Consensus, lambda history: Consensus.fit(history.only(is_weather), settings.radius_km)
+        )
+    encoder, is_knn = encoder_model(work, refit_day, pass_), settings.method == "knn"
+
+    def on_codes(history: Panel) -> Detector | None:
+        if (codes := encoder.load()) is None:
             return None
-        return fit_detector(_weather(work, window, pass_), encoder.load, settings)
-
-    return work.model(
-        "detector",
-        refit_day,
-        DETECTORS[settings.method],
-        fit,
-        part=pass_,
-        version=1,
-        settings=settings,
-        inputs=[*window, encoder],
-    )
-
-
-def autoencoder(work: Workspace, day: date, pass_: Pass) -> DayTable:
-    """For each site, the auto-encoder that is in force."""
-    model, sites = encoder_model(work, fitted_on(work, day), pass_), _judged(work, day, pass_)
-
-    def compute() -> pl.DataFrame:
-        rows = site_rows(day, sites).with_columns(role=pl.lit(pass_))
-        if (encoder := model.load()) is None:
-            return rows.with_columns(
-                fitted_on=None, inputs=None, codes=None, training_hours=None, loss=None
-            )
-        layers = encoder.autoencoder.weights
-        return rows.with_columns(
-            fitted_on=fitted_on(work, day),
-            inputs=layers[0].shape[1],
-            codes=layers[len(layers) // 2].shape[1],
-            training_hours=encoder.training_hours,
-            loss=encoder.autoencoder.loss,
+        weather = history.only(is_weather)
+        return (
+            Knn.fit(weather, codes, settings.neighbours)
+            if is_knn
+            else Reconstruction.fit(weather, codes)
         )
 
-    return work.table(
-        "autoencoder", day, compute, part=pass_, version=1, settings=sites, inputs=[model]
-    )
+    return model(Knn if is_knn else Reconstruction, on_codes, encoder)
 
 
-def thresholds(work: Workspace, day: date, pass_: Pass) -> DayTable:
-    """For each site, the detector that is in force, and how many variables it has learned there."""
-    model, sites = detector_model(work, fitted_on(work, day), pass_), _judged(work, day, pass_)
-
-    def compute() -> pl.DataFrame:
-        rows = site_rows(day, work.network.sites.ids).with_columns(
-            role=pl.lit(pass_), fitted_on=None, method=None, threshold=None, variables_learned=0
-        )
-        if detector := model.load():
-            rows = rows.with_columns(
-                fitted_on=fitted_on(work, day),
-                method=pl.lit(detector.name),
-                threshold=detector.threshold,
-                variables_learned=detector.learned.sum(axis=1),
-            )
-        return rows.filter(pl.col("site_id").is_in(sites))
-
-    return work.table(
-        "thresholds", day, compute, part=pass_, version=1, settings=sites, inputs=[model]
-    )
+def _trees_day(work: Workspace, refit_day: date) -> date:
+    """The spatial model's own day while the readings are young, and then every fourth of them."""
+    every = TREES_LAST * work.network.settings.detect.refit_days
+    regular = refit_day - (refit_day.toordinal() - 1) % every * DAY
+    began = [day for day in intake(work).first_days.values() if day < refit_day]
+    first = max(min(began, default=refit_day), work.calendar.start)
+    # Until a regular day has four weeks behind it, the fit of the fourth week stays in force.
+    return max(regular, fitted_on(work, min(refit_day, first + YOUNG_DAYS * DAY)))
 
 
-def _judged(work: Workspace, day: date, pass_: Pass) -> list[str]:
-    """The sites in service; none if the pass has only targets, which no detector sees."""
-    has_weather = any(map(is_weather, work.network.variables_of(pass_)))
-    return in_service(work, day, pass_) if has_weather else []
-
-
-def _window(work: Workspace, refit_day: date, pass_: Pass) -> list[DayTable]:
-    days = work.calendar.before(refit_day, work.network.settings.detect.window_days)
-    return readings_of(work, days, pass_)
-
-
-def _weather(work: Workspace, window: list[DayTable], pass_: Pass) -> Panel:
-    weather = read_panel(work, window, pass_).only(is_weather)
-    return plausible(weather, weather=detects_by_auto(work))
+def repair_models(work: Workspace, day: date, pass_: Pass) -> list[Recipe[Any]]:
+    """The one that the repair method needs, if any."""
+    method, refit_day = work.network.settings.repair.method, fitted_on(work, day)
+    if method == "dbn":
+        return [dbn_model(work, refit_day, pass_)]
+    return [spatial_model(work, refit_day, pass_)] if method == "auto" else []

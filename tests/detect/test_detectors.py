@@ -2,11 +2,17 @@ import numpy as np
 import pytest
 from sklearn.neighbors import NearestNeighbors
 
+from geo_pipeline.detect.auto import Auto
 from geo_pipeline.detect.consensus import Consensus
-from geo_pipeline.detect.methods import DETECTORS, fit_detector
-from geo_pipeline.detect.verdicts import Status, judge
+from geo_pipeline.detect.dbn import Dbn
+from geo_pipeline.detect.judge import judge
+from geo_pipeline.detect.knn import Knn
+from geo_pipeline.detect.learning import Learned
+from geo_pipeline.detect.reconstruction import Reconstruction
+from geo_pipeline.detect.sensor_states import SensorStates
+from geo_pipeline.detect.verdicts import Status
 from geo_pipeline.models.encoder import fit_encoder
-from geo_pipeline.network.settings import Detect
+from geo_pipeline.models.spatial import Spatial
 from tests.build import panel, regional_weather
 
 
@@ -26,8 +32,13 @@ def encoder(history):
     return fit_encoder(history)
 
 
-def fit(history, encoder, method, **settings):
-    return fit_detector(history, lambda: encoder, Detect(method=method, **settings))
+DETECTORS = {
+    "auto": lambda history, _: Auto(Spatial.fit(history), Learned.fit(history)),
+    "knn": lambda history, encoder: Knn.fit(history, encoder, 10),
+    "reconstruction": Reconstruction.fit,
+    "dbn": lambda history, _: SensorStates(Dbn.fit(history)),
+    "consensus": lambda history, _: Consensus.fit(history, 30),
+}
 
 
 def test_reconstruction_follows_algorithm_1(history, encoder):
@@ -36,7 +47,7 @@ def test_reconstruction_follows_algorithm_1(history, encoder):
         for hour in encoder.scaling.rows(history)
         for row in hour
     ]
-    detector = fit(history, encoder, "reconstruction")
+    detector = Reconstruction.fit(history, encoder)
     assert detector.threshold == pytest.approx(np.mean(errors) + 3 * np.std(errors))
     assert detector.score(history).ravel() == pytest.approx(errors)
 
@@ -46,7 +57,7 @@ def test_knn_agrees_with_scikit_learn_and_pools_single_distances(history, encode
     codes, queries = (np.concatenate(encoder.embed(part)) for part in (history, day))
     index = NearestNeighbors(n_neighbors=7).fit(codes)
     pooled = index.kneighbors()[0]
-    detector = fit(history, encoder, "knn", neighbours=7)
+    detector = Knn.fit(history, encoder, 7)
     assert detector.threshold == pytest.approx(pooled.mean() + 3 * pooled.std())
     assert detector.score(day).ravel() == pytest.approx(index.kneighbors(queries)[0].mean(axis=1))
 
@@ -64,15 +75,8 @@ def test_consensus_worked_by_hand():
 def test_every_detector_blames_the_wild_values_and_little_else(history, encoder, weather, method):
     weather.values[-5, 1, :2] += [40, -45]
     weather.values[-9, 2] = np.nan
-    verdicts = judge(weather, fit(history, encoder, method), is_auto=method == "auto")
+    verdicts = judge(weather, DETECTORS[method](history, encoder), is_auto=method == "auto")
     assert verdicts.status[-5, 1].tolist() == [Status.faulty, Status.faulty, Status.good]
-    assert "sigma from the usual" in verdicts.reason[-5, 1, 0]
+    assert f"{weather.values[-5, 1, 0]:.4g} degC is" in verdicts.reason[-5, 1, 0]
     assert (verdicts.status[-9, 2] == Status.missing).all()
     assert (verdicts.status == Status.faulty).sum() <= 4
-
-
-def test_only_auto_leaves_an_extreme_that_all_sites_share(history, encoder, weather):
-    weather.values[-5, :, :2] += [40, -45]
-    detector = fit(history, encoder, "knn")
-    assert (judge(weather, detector, is_auto=False).status[-5, :, 0] == Status.faulty).all()
-    assert (judge(weather, detector, is_auto=True).status[-5, :, 0] == Status.good).all()

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from geo_pipeline.detect import rules
-from geo_pipeline.detect.verdicts import Status, judge
+from geo_pipeline.detect.judge import judge
+from geo_pipeline.detect.verdicts import Status
 from tests.build import panel
 
 
@@ -25,6 +26,32 @@ def test_saturation_calm_outage_and_clipping_may_last(quantity, value):
     values = varying()
     values[50:90, 0] = value
     assert not rules.stuck(panel(values, quantity), weather=True).any()
+
+
+def test_calm_that_lasts_for_days_at_one_site_is_a_dead_sensor():
+    values = varying()
+    values[20:90, 0] = 0
+    assert rules.stuck(panel(values, "wind_speed"), weather=True).sum(axis=0).ravel().tolist() == [
+        70,
+        0,
+        0,
+    ]
+    values[20:90] = 0
+    assert not rules.stuck(panel(values, "wind_speed"), weather=True).any()
+
+
+def test_a_value_that_one_sensor_died_at_is_known_at_once_in_another():
+    values = varying()
+    values[10:50, 0] = values[-2:, 1] = -1
+    assert rules.stuck(panel(values, "temperature"), weather=True)[-3:, 1, 0].tolist() == [0, 1, 1]
+
+
+def test_an_hour_whose_samples_lie_wildly_apart_is_faulty_whatever_its_mean():
+    readings, spans = panel(varying(), "temperature"), np.ones((96, 3, 1))
+    spans[90, 0], spans[91, 0] = 40, 5
+    verdicts = judge(readings, None, is_auto=True, spans=spans)
+    assert np.argwhere(verdicts.status == Status.faulty).tolist() == [[18, 0, 0]]
+    assert verdicts.reason[18, 0, 0] == "erratic readings: the hour's samples lie 40 degC apart"
 
 
 def test_a_coarse_sensor_may_repeat_itself_for_longer():

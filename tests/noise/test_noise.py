@@ -3,8 +3,9 @@ import pytest
 
 from geo_pipeline.network.settings import Noise
 from geo_pipeline.noise.inject import NOISES, diffused_noise, local_noise
-from geo_pipeline.noise.scores import drill_counts
-from tests.build import panel
+from geo_pipeline.noise.instruments import FAULTS, instrument_faults
+from geo_pipeline.noise.scores import drill_counts, repair_counts
+from tests.build import panel, regional_weather
 
 KM = [0, 10, 100, 110]
 
@@ -63,3 +64,32 @@ def test_scores_worked_by_hand():
         "damage_before": 4 + 9 + 1,
         "damage_after": 1 + 9 + 1 + 1,
     }
+
+
+def test_repair_is_scored_beside_a_line_where_both_have_an_estimate():
+    def day(*values):
+        return panel(np.c_[list(values)], "temperature").values
+
+    truth = panel(np.zeros((4, 1)), "temperature")
+    estimates = day(1, 4, 2, 9), day(1, 1, 2, 1)
+    counts = repair_counts(
+        truth, day(5, np.nan, 5, 0), estimates, day(2, 6, np.nan, 0), np.array([[1.0]])
+    )
+    assert {name: count.item() for name, count in counts.items()} == {
+        "estimated": 3,
+        "covered": 2,
+        "compared": 2,
+        "repair_error": 1 + 16,
+        "linear_error": 4 + 36,
+    }
+
+
+def test_instrument_faults_are_labelled_and_touch_nothing_else():
+    weather, seen = regional_weather(days=9, sites=20), set()
+    for seed in range(4):
+        damage = instrument_faults(weather, np.random.default_rng(seed))
+        is_changed = (damage.values != weather.values[-24:]).any(axis=0)
+        assert is_changed.tolist() == damage.fault.astype(bool).tolist()
+        assert np.isnan(damage.values).any(axis=0).tolist() == (damage.fault == "gap").tolist()
+        seen |= set(damage.fault[is_changed])
+    assert seen == set(FAULTS)

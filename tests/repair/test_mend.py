@@ -1,9 +1,13 @@
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 
 from geo_pipeline.detect.verdicts import Status
+from geo_pipeline.models.spatial import Spatial
 from geo_pipeline.repair.estimates import Judged
 from geo_pipeline.repair.mend import mend
 from tests.build import panel, regional_weather
@@ -32,6 +36,7 @@ def test_the_published_repairs_worked_by_hand(method, humidity):
     assert mended.value[0, 0] == pytest.approx([14, humidity])
     assert mended.value[0, 1:].tolist() == hour[1:]
     assert mended.method[0, 0, 0] == method
+    assert json.loads(mended.donors[0, 0, 0]) == {"s1": 0.6, "s2": 0.4, "s3": 0}
 
 
 def test_an_anomalous_site_is_no_donor():
@@ -110,3 +115,78 @@ def test_sound_values_stay_and_estimates_are_possible(method):
     is_sound = np.isfinite(values[-24:])
     assert mended[is_sound].tolist() == values[-24:][is_sound].tolist()
     assert np.nanmax(mended) == 100
+
+
+def with_model(readings, **verdicts):
+    model = Spatial.fit(readings.during(~readings.last_day))
+    return mend(judged(readings, **verdicts), "auto", model)
+
+
+def lasting_weather(seed):
+    """Each site also has weather of its own, which lasts for hours."""
+    readings = regional_weather(days=30, sites=5, seed=seed)
+    shocks = np.random.default_rng(seed).normal(0, 0.3, readings.values.shape)
+    return readings.with_values(readings.values + lfilter([1], [1, -0.9], shocks, axis=0))
+
+
+def test_sigma_is_honest_and_the_estimate_beats_donors_and_time_alone():
+    errors, sigmas = {"model": [], "donors": [], "line": []}, []
+    for seed in range(25):
+        readings = lasting_weather(seed)
+        gap = slice(-16, -10), seed % 5
+        truth = readings.values[gap].copy()
+        readings.values[gap] = NAN
+        others = {
+            "donors": mend(judged(readings), "auto"),
+            "line": mend(judged(readings), "linear"),
+        }
+        for name, mended in {"model": with_model(readings), **others}.items():
+            errors[name] += list((mended.value[gap] - truth).ravel())
+        sigmas += list(with_model(readings).sigma[gap].ravel())
+    size = {name: np.sqrt(np.mean(np.square(each))) for name, each in errors.items()}
+    assert size["model"] < 0.85 * min(size["donors"], size["line"])
+    assert 0.9 <= np.mean(np.abs(errors["model"]) <= 1.96 * np.array(sigmas)) <= 0.99
+
+
+def test_the_donors_are_the_sites_that_had_a_sound_value():
+    readings = regional_weather(days=15)
+    readings.values[-30:, :2] = NAN
+    mended = with_model(readings, faulty=[(-3, 2)])
+    assert json.loads(mended.donors[-3, 0, 0]) == {"s3": 1}
+    assert mended.method[-3, 0, 0] == "conditional"
+
+
+def test_with_every_site_silent_estimates_end_after_some_hours():
+    readings = regional_weather(days=15)
+    readings.values[-20:] = NAN
+    assert np.isfinite(with_model(readings).value[:, 0, 0]).tolist() == [True] * 10 + [False] * 14
+
+
+def test_a_gap_at_all_sites_follows_their_own_course():
+    readings = regional_weather(days=15)
+    readings.values[-20:, :, 0] += np.minimum(np.arange(20), 6)[:, None] / 2
+    truth = readings.values[-6:-4, :, 0].copy()
+    readings.values[-6:-4] = NAN
+    assert with_model(readings).value[-6:-4, :, 0] == pytest.approx(truth, abs=0.9)
+
+
+def test_a_solar_night_stays_dark():
+    rng = np.random.default_rng(0)
+    sun = np.sin(np.arange(360) * np.pi / 12).round(9).clip(0)[:, None]
+    values = (
+        sun * np.repeat(rng.uniform(0.2, 1, (15, 1)), 24, axis=0) * rng.uniform(90, 110, (360, 4))
+    )
+    values[-16:, 0] = NAN
+    mended = with_model(panel(values, "power")).value[:, 0, 0]
+    assert mended[12:].tolist() == [0] * 12
+    assert mended[8:12] == pytest.approx(values[-16:-12, 1], rel=0.3)
+
+
+def test_a_sensor_that_was_never_sound_takes_its_neighbours_mean_only_where_they_agree():
+    readings = regional_weather(days=15, sites=5)
+    readings.values[:, 0] = NAN
+    mended = with_model(readings)
+    assert mended.value[:, 0, 0] == pytest.approx(
+        readings.values[-24:, 1:, 0].mean(axis=1), abs=0.3
+    )
+    assert np.isnan(mended.value[:, 0, 2]).all()  # pressure differs with height

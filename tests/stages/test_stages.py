@@ -50,6 +50,9 @@ def test_every_kind_runs(tmp_path, kind):
     [
         ('detect.method = "reconstruction"', "thresholds", "method", "reconstruction"),
         ('detect.method = "consensus"', "thresholds", "method", "consensus"),
+        ('detect.method = "knn"', "thresholds", "method", "knn"),
+        ('detect.method = "dbn"', "thresholds", "method", "dbn"),
+        ('repair.method = "dbn"', "repaired_readings", "method", "dbn"),
         ('repair.method = "selective"', "repaired_readings", "method", "selective"),
         ('repair.method = "non_selective"', "repaired_readings", "method", "non_selective"),
         ('repair.method = "linear"', "repaired_readings", "method", "linear"),

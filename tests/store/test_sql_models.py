@@ -53,7 +53,7 @@ def at(hour):
 
 @pytest.fixture
 def marts():
-    """One site: a fault across midnight, a later one, a gap, and two good hours."""
+    """One site: a fault across midnight that lets up for an hour, a gap, and a later fault."""
     hours = {
         -24: "good",
         -1: "faulty",
@@ -62,11 +62,15 @@ def marts():
         2: "faulty",
         3: "missing",
         4: "good",
+        **dict.fromkeys(range(24, 27), "good"),
+        27: "faulty",
     }
     key = {"site_id": "a", "variable": "power"}
     given = {
         "repaired_readings": [
-            key | {"day": at(h).date(), "time": at(h), "raw": 10.0, "status": s, "reason": f"r{h}"}
+            key
+            | {"day": at(h).date(), "time": at(h), "raw": 10.0, "status": s, "reason": f"r{h}"}
+            | {"fault": "stuck" if h < 1 else "spike"}
             for h, s in hours.items()
         ],
         "forecasts": [
@@ -87,9 +91,9 @@ def marts():
 
 
 def test_faulty_hours_join_into_episodes_across_midnight(marts):
-    assert marts("SELECT started_at, ended_at, hours, reason FROM fault_episodes") == [
-        (at(-1), at(1), 2, "r-1"),
-        (at(2), at(3), 1, "r2"),
+    assert marts("SELECT started_at, ended_at, hours, reason, summary FROM fault_episodes") == [
+        (at(-1), at(3), 3, "r0", "power at a stuck at 10 from 1 January 2024 to 2 January 2024"),
+        (at(27), at(28), 1, "r27", "power at a spiked to 10 since 3 January 2024"),
     ]
 
 

@@ -1,0 +1,276 @@
+"""What each reading should be, by its hour of the day, its site's other sensors and nearby sites.
+
+Departures from each series' usual day are taken as jointly normal within a neighbourhood.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from geo_pipeline.models import stats
+from geo_pipeline.models.common_course import fill_by_course
+from geo_pipeline.models.gaussian import precision_of, robust_conditional
+from geo_pipeline.models.neighbourhoods import neighbourhoods, places_of
+from geo_pipeline.models.windows import before, centred_mean
+from geo_pipeline.network.arrays import BoolArray, FloatArray, IntArray
+from geo_pipeline.network.calendar import Hours
+from geo_pipeline.network.panel import Panel, by_clock
+
+FEWEST_DAYS, FEWEST_VALUES = 5, 72
+MOST_SERIES, FEWEST_SITES = 96, 6
+STEPS, ROUNDS, TOLERANCE = 6, 10, 3.5
+FAR, ASIDE = 4, 2.2
+# No hour of the day counts as quieter than this share of the liveliest: dawn moves with the season.
+QUIETEST = 0.3
+
+
+@dataclass(frozen=True)
+class Expected:
+    """As `[hour, site, variable]`, NaN where nothing has been learned.
+
+    `trusting` is the value if even the odd witnesses are right, as they are under a thunderstorm.
+    """
+
+    value: FloatArray
+    sigma: FloatArray
+    trusting: FloatArray
+
+
+@dataclass(frozen=True)
+class Spatial:
+    """`usual`, `spread` and `noise` are `[hour on the clock, site, variable]`.
+
+    `noise` turns the model's standard deviations into those that it really had. A block's `series`
+    are flat places in `[site, variable]`; it predicts the first `owned` of them. A series that is
+    a copy of another, as a shared weather station's is, has that one as its `twin` and is no
+    witness. Directions are not in the blocks: each has `guides`, with their `turns` and `trust`.
+    """
+
+    usual: FloatArray
+    spread: FloatArray
+    noise: FloatArray
+    step: FloatArray
+    sigma: FloatArray
+    learned: BoolArray
+    twin: IntArray
+    series: list[IntArray]
+    owned: list[int]
+    precisions: list[FloatArray]
+    guides: IntArray
+    turns: FloatArray
+    trust: FloatArray
+
+    @classmethod
+    def fit(cls, history: Panel) -> Self | None:
+        """The history may be dirty: what the model cannot explain is left out of the next step."""
+        values = history.values
+        learned = (np.isfinite(values).sum(0) >= FEWEST_VALUES) & stats.varies(values)
+        learned &= ~history.is_category
+        if history.days_with_values < FEWEST_DAYS or not learned.any():
+            return None
+        clean = history.without(~learned)
+        filled = clean.with_values(clean.values.copy())
+        for index in np.flatnonzero(~clean.is_circular):
+            filled.values[:, :, index] = fill_by_course(clean.values[:, :, index])
+        usual, spread = _usual_day(filled)
+        clock = clean.hours.clock
+        places = places_of(history.sites, (filled.values - usual[clock]) / spread[clock])
+        guides = _guides(places)
+        twin = _twins(clean.values)
+        is_witness = (learned & ~history.is_circular).ravel() & (twin == np.arange(len(twin)))
+        count = len(history.variables)
+        series, owned = [], []
+        for parts in neighbourhoods(places, max(MOST_SERIES // count, FEWEST_SITES)):
+            core, around = ((part[:, None] * count + np.arange(count)).ravel() for part in parts)
+            if is_witness[core].any():
+                series.append(np.concatenate([core[is_witness[core]], around[is_witness[around]]]))
+                owned.append(int(is_witness[core].sum()))
+        model = cls(
+            usual,
+            spread,
+            np.ones_like(spread),
+            spread,
+            spread[0],
+            learned,
+            twin,
+            series,
+            owned,
+            [],
+            guides,
+            *_turns(clean, guides),
+        )
+        kept = filled
+        for number in range(STEPS):
+            model = model._refitted(kept, is_first=number == 0)
+            expected = model.expect(clean, robust=True)
+            apart = stats.ratio(
+                stats.difference(clean.values, expected.value, clean.is_circular), expected.sigma
+            )
+            noise = _noise(clean.hours, np.where(_is_idle(clean, expected), np.nan, apart))
+            model = replace(model, noise=model.noise * noise)
+            kept = clean.without(_unexplained(apart / noise[clean.hours.clock]))
+        usual, is_circular = model.usual[clean.hours.clock], clean.is_circular
+        own = stats.difference(kept.values, usual * ~is_circular, is_circular)
+        moves = stats.difference(own, before(own), is_circular)
+        step = _floored(_size(_around_the_clock(by_clock(clean.hours, moves))), model.spread)
+        return replace(model, step=step, sigma=stats.rms(model.expect(kept).sigma))
+
+    def _refitted(self, kept: Panel, *, is_first: bool) -> Self:
+        model = self
+        if (
+            not is_first
+        ):  # with gaps filled, series that lack different weeks have the same usual day
+            filled = np.where(np.isnan(kept.values), self.expect(kept).value, kept.values)
+            model = replace(
+                self,
+                usual=np.where(kept.is_circular, self.usual, _mean_day(kept.with_values(filled))),
+            )
+        departures = model._departures(kept)
+        departures = departures.clip(-3, 3) if is_first else departures
+        starts: Sequence[FloatArray | None] = self.precisions or [None for _ in self.series]
+        precisions = [
+            precision_of(departures[:, own], start)
+            for own, start in zip(self.series, starts, strict=True)
+        ]
+        return replace(model, precisions=precisions)
+
+    def _departures(self, readings: Panel) -> FloatArray:
+        clock = readings.hours.clock
+        return ((readings.values - self.usual[clock]) / self.spread[clock]).reshape(len(clock), -1)
+
+    def expect(self, readings: Panel, *, robust: bool = False) -> Expected:
+        """Each cell from the others of its hour. If `robust`, not from those that seem faulty."""
+        clock, shape = readings.hours.clock, readings.values.shape
+        departures, noise = self._departures(readings), self.noise[clock]
+        found = np.full((3, *departures.shape), np.nan)
+        tolerance, rounds = TOLERANCE * noise.reshape(departures.shape), ROUNDS * robust
+        for series, owned, precision in zip(self.series, self.owned, self.precisions, strict=True):
+            block = robust_conditional(
+                precision, departures[:, series], tolerance[:, series], rounds
+            )
+            found[:, :, series[:owned]] = np.stack(block)[:, :, :owned]
+        mean, variance, trusting = found[:, :, self.twin].reshape(3, *shape)
+        values = self.usual[clock] + self.spread[clock] * np.stack([mean, trusting])
+        sigma = self.spread[clock] * np.sqrt(variance)
+        for index in np.flatnonzero(readings.is_circular).tolist():
+            values[..., index], sigma[..., index] = self._direction(readings, index), 1
+        value, trusting = np.where(self.learned, readings.clip(values), np.nan)
+        return Expected(value, np.where(self.learned, sigma * noise, np.nan), trusting)
+
+    def _direction(self, readings: Panel, index: int) -> FloatArray:
+        """The guides' directions, each turned by how it usually differs, and the usual one."""
+        angles = np.radians(readings.values[:, self.guides, index] + self.turns[:, :, index])
+        usual = np.radians(self.usual[readings.hours.clock, :, index])
+        east, north = (
+            np.nansum(part(angles) * self.trust[:, :, index], axis=-1) + 0.1 * part(usual)
+            for part in (np.sin, np.cos)
+        )
+        return stats.bearing(east, north)
+
+    def witnesses(
+        self, readings: Panel, hour: int, site: int, index: int
+    ) -> dict[tuple[int, int], float]:
+        """The (site, variable) of the known values behind a prediction, with their shares."""
+        count, values = len(readings.variables), readings.values[hour]
+        if readings.variables[index].is_circular:
+            guides = self.guides[site]
+            weights = self.trust[site, :, index] * np.isfinite(values[guides, index])
+            series = guides * count + index
+        else:
+            own = self.twin[site * count + index]
+            block = next(n for n, each in enumerate(self.series) if own in each[: self.owned[n]])
+            series, precision = self.series[block], self.precisions[block]
+            is_unknown = np.isnan(values.ravel()[series]) | (series == own)
+            unknown = np.flatnonzero(is_unknown)
+            row = np.linalg.solve(precision[np.ix_(unknown, unknown)], series[unknown] == own)
+            weights = np.abs(row @ precision[unknown]) * ~is_unknown
+        total = weights.sum()
+        return {
+            divmod(int(n), count): float(w / total)
+            for n, w in zip(series, weights, strict=True)
+            if w > 0
+        }
+
+
+def _around_the_clock(table: FloatArray) -> FloatArray:
+    """From `[day, hour, ...]`, each hour with the one before and after it as more days."""
+    return np.concatenate([np.roll(table, shift, axis=1) for shift in (-1, 0, 1)])
+
+
+def _size(values: FloatArray) -> FloatArray:
+    """A standard deviation along the first axis that a fifth of wild values cannot inflate.
+
+    Where most values are nothing, as with rain, the others set it.
+    """
+    sizes = np.abs(values)
+    return stats.quantile(np.where(sizes > 1e-9, sizes, np.nan), 0.68)
+
+
+def _usual_day(history: Panel) -> tuple[FloatArray, FloatArray]:
+    days = by_clock(history.hours, history.values)
+    usual = np.where(
+        history.is_circular, stats.centre(days, history.is_circular), stats.median(days)
+    )
+    usual = np.where(np.isnan(usual), stats.median(history.values), usual)
+    whole = stats.rms(history.values - stats.mean(history.values))
+    return usual, _floored(_size(_around_the_clock(days - usual)), whole[None])
+
+
+def _floored(sizes: FloatArray, larger: FloatArray) -> FloatArray:
+    """Sizes for each hour of the day, all above 0."""
+    floor = np.fmax(QUIETEST * stats.highest(sizes), 0.01 * stats.highest(larger))
+    return np.fmax(sizes, np.where(floor > 0, floor, 1))
+
+
+def _mean_day(history: Panel) -> FloatArray:
+    usual = stats.mean(by_clock(history.hours, history.values))
+    return np.where(np.isnan(usual), stats.mean(history.values), usual)
+
+
+def _noise(hours: Hours, apart: FloatArray) -> FloatArray:
+    """For each hour of the day, the size of the errors, drawn toward that of all hours."""
+    whole = _size(apart)
+    hourly = _size(_around_the_clock(by_clock(hours, apart)))
+    noise = np.sqrt(0.8 * np.where(np.isnan(hourly), whole, hourly) ** 2 + 0.2 * whole**2)
+    return np.where(noise > 0.05, noise, 1)
+
+
+def _is_idle(readings: Panel, expected: Expected) -> BoolArray:
+    """Dry, dark or calm, and expected to be so: that says nothing of the errors at other times."""
+    return readings.is_resting & (np.abs(readings.values - expected.value) < 0.5 * expected.sigma)
+
+
+def _unexplained(apart: FloatArray) -> BoolArray:
+    """Far out for an hour, or somewhat for half a day."""
+    return (np.abs(apart) > FAR) | (np.abs(centred_mean(apart.clip(-6, 6), 6)) > ASIDE)
+
+
+def _twins(values: FloatArray) -> IntArray:
+    """For each series, the first of its variable that has the very same values."""
+    count, first = values.shape[2], dict[tuple[int, bytes], int]()
+    series = np.ascontiguousarray(values.reshape(len(values), -1).T)
+    return np.array(
+        [first.setdefault((n % count, each.tobytes()), n) for n, each in enumerate(series)]
+    )
+
+
+def _guides(places: FloatArray) -> IntArray:
+    from scipy.spatial import cKDTree
+
+    return cKDTree(places).query(places, range(1, min(len(places), 2 * FEWEST_SITES) + 1))[1]
+
+
+def _turns(history: Panel, guides: IntArray) -> tuple[FloatArray, FloatArray]:
+    """As `[site, guide, variable]`: how a site's direction differs, and that guide's weight."""
+    turns, trust = (np.zeros((*guides.shape, len(history.variables))) for _ in range(2))
+    for index in np.flatnonzero(history.is_circular):
+        for rank, guide in enumerate(guides.T):
+            apart = np.radians(history.values[:, :, index] - history.values[:, guide, index])
+            east, north = (np.nan_to_num(stats.mean(part(apart))) for part in (np.sin, np.cos))
+            steadiness = east**2 + north**2
+            turns[:, rank, index] = stats.bearing(east, north)
+            is_other = (guide != np.arange(len(guide))) & (steadiness < 1 - 1e-9)
+            trust[:, rank, index] = is_other * steadiness / (1.02 - steadiness)
+    return turns, trust

@@ -1,0 +1,97 @@
+"""The default estimate: what the spatial model expects, plus what is left of its latest errors."""
+
+import numpy as np
+
+from geo_pipeline.detect.verdicts import Status
+from geo_pipeline.models import stats
+from geo_pipeline.models.kriging import krige, lasting
+from geo_pipeline.models.spatial import Spatial
+from geo_pipeline.models.windows import so_far
+from geo_pipeline.network.arrays import BoolArray, FloatArray
+from geo_pipeline.network.panel import Panel, by_clock
+from geo_pipeline.repair.estimates import Estimates, Judged
+
+# Without another site's reading, an estimate this far from the series' own is a mere guess.
+LONGEST_ALONE = 6
+# No error carries over by more than this many standard deviations.
+WILD = 5
+# The series' own course is tried where sigma has grown by this factor, and taken if clearly better.
+FEW_WITNESSES, CLEARLY = 1.3, 0.75
+# The errors that set sigma are those of sound hours, and the wildest weather is not among them.
+UNSETTLED = 1.15
+
+
+def conditional_mean(judged: Judged, model: Spatial) -> Estimates:
+    """For the faulty and missing cells of the last day."""
+    donors, clock = judged.donors, judged.readings.hours.clock
+    witnesses = donors.without(_is_shaken(judged, model))
+    expected = model.expect(witnesses)
+    is_wanted = np.isnan(judged.sound.values) & model.learned
+    value, sigma = _kriged(donors, expected.value, expected.sigma, is_wanted)
+    # Where witnesses are few, as in a gap at all sites, the series' own course says more.
+    usual = np.where(model.learned, model.usual[clock], np.nan)
+    is_doubtful = is_wanted & (expected.sigma > FEW_WITNESSES * model.sigma)
+    alone, alone_sigma = _kriged(donors, usual, model.spread[clock], is_doubtful)
+    is_alone = alone_sigma < CLEARLY * sigma
+    value = np.where(is_alone, alone, value)
+    sigma = UNSETTLED * np.where(is_alone, alone_sigma, sigma)
+    always = _always(donors)
+    value, sigma = np.where(np.isnan(always), value, always), np.where(np.isnan(always), sigma, 0)
+
+    def weights(hour: int, site: int, index: int) -> dict[int, float]:
+        shares: dict[int, float] = {}
+        if is_alone[hour, site, index]:
+            return {site: 1}
+        for (other, _), share in model.witnesses(witnesses, hour, site, index).items():
+            shares[other] = shares.get(other, 0) + share
+        return shares
+
+    is_honest = is_wanted & _is_witnessed(donors, model)
+    return Estimates.named("conditional", np.where(is_honest, value, np.nan), sigma, weights)
+
+
+def _kriged(
+    own: Panel, base: FloatArray, scale: FloatArray, is_wanted: BoolArray
+) -> tuple[FloatArray, FloatArray]:
+    """`base`, corrected by its errors before and after, and what error is then left."""
+    today = own.last_day
+    apart = (stats.difference(own.values, base, own.is_circular) / scale).clip(-WILD, WILD)
+    shift, variance = np.full((2, *apart.shape), np.nan)
+    series = np.any(is_wanted[today], axis=0)
+    for index in np.flatnonzero(series.any(axis=0)):
+        covariance = lasting(apart[:, :, index])
+        for site in np.flatnonzero(series[:, index]):
+            cells = today, site, index
+            shift[cells], variance[cells] = krige(apart[:, site, index], covariance, today.sum())
+    value = base + shift * scale
+    return np.where(own.is_circular, value % 360, value), np.sqrt(variance) * scale
+
+
+def _is_shaken(judged: Judged, model: Spatial) -> BoolArray:
+    """`[hour, site, 1]`: most nearby sites are faulty, so the rest are not to be trusted either."""
+    is_faulty, is_there = judged.is_faulty, judged.status != Status.missing
+    faulty, there = (
+        sum(each[:, guide].astype(int) for guide in model.guides.T)
+        for each in (is_faulty, is_there)
+    )
+    return np.any((2 * faulty > there) & (faulty >= stats.FEWEST_SITES), axis=2, keepdims=True)
+
+
+def _always(sound: Panel) -> FloatArray:
+    """The resting value at the hours of the day that have had no other, as a solar night has."""
+    days = by_clock(sound.hours, sound.values)
+    is_sure = (np.isfinite(days).sum(axis=0) >= 5) & (stats.highest(np.abs(days)) == 0)
+    is_daily = (stats.median(days) > 0).any(axis=0)  # a dry fortnight is no such thing
+    return np.where(is_sure & is_daily, 0, np.nan)[sound.hours.clock]
+
+
+def _is_witnessed(donors: Panel, model: Spatial) -> BoolArray:
+    """A nearby site has this variable in the hour, or the series itself has it close by."""
+    is_gap = np.isnan(donors.values)
+    has_donor = np.zeros(is_gap.shape, bool)
+    for guide in model.guides.T:
+        has_donor |= ~is_gap[:, guide]
+    hour = np.arange(len(is_gap))[:, None, None]
+    since, until = so_far(is_gap), so_far(is_gap[::-1])[::-1]
+    is_after = (since <= LONGEST_ALONE) & (since <= hour)
+    return has_donor | is_after | ((until <= LONGEST_ALONE) & (until < len(is_gap) - hour))
