@@ -22,7 +22,7 @@ WORTH, CERTAIN = 0.45, 5
 @dataclass(frozen=True)
 class Auto:
     name: ClassVar[str] = "auto"
-    threshold: ClassVar[float] = 0.65
+    threshold: ClassVar[float] = 0.72
     spatial: Spatial
     judge: Learned
 

@@ -20,7 +20,7 @@ MOST_SERIES, GROUP = 144, 8
 CELLS, MOST_COPIES = 300_000, 4
 # Of the sound values that lie near their prediction, this share is enough to learn from.
 PLAIN, PLAIN_KEPT = 1.5, 0.2
-TREES, ROUGH_TREES, WEEDINGS, SUSPECT = 200, 50, 2, 0.25
+TREES, ROUGH_TREES, WEEDINGS, SUSPECT = 300, 60, 2, 0.18
 
 
 @dataclass(frozen=True)

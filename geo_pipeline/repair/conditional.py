@@ -6,7 +6,7 @@ from geo_pipeline.detect.verdicts import Status
 from geo_pipeline.models import stats
 from geo_pipeline.models.kriging import krige, lasting
 from geo_pipeline.models.spatial import Spatial
-from geo_pipeline.models.windows import so_far
+from geo_pipeline.models.windows import before, so_far
 from geo_pipeline.network.arrays import BoolArray, FloatArray
 from geo_pipeline.network.panel import Panel, by_clock
 from geo_pipeline.repair.estimates import Estimates, Judged
@@ -27,7 +27,8 @@ def conditional_mean(judged: Judged, model: Spatial) -> Estimates:
     witnesses = donors.without(_is_shaken(judged, model))
     expected = model.expect(witnesses)
     is_wanted = np.isnan(judged.sound.values) & model.learned
-    value, sigma = _kriged(donors, expected.value, expected.sigma, is_wanted)
+    smoothed = _smoothed(donors, expected.value, model)
+    value, sigma = _kriged(donors, smoothed, expected.sigma, is_wanted)
     # Where witnesses are few, as in a gap at all sites, the series' own course says more.
     usual = np.where(model.learned, model.usual[clock], np.nan)
     is_doubtful = is_wanted & (expected.sigma > FEW_WITNESSES * model.sigma)
@@ -48,6 +49,23 @@ def conditional_mean(judged: Judged, model: Spatial) -> Estimates:
 
     is_honest = is_wanted & _is_witnessed(donors, model)
     return Estimates.named("conditional", np.where(is_honest, value, np.nan), sigma, weights)
+
+
+def _smoothed(sound: Panel, expected: FloatArray, model: Spatial) -> FloatArray:
+    """Weather reaches sites at different hours, so the predictions just before and after count too.
+
+    Their weights are fitted for each variable, on its sound values.
+    """
+    usual, spread = model.usual[sound.hours.clock], model.spread[sound.hours.clock]
+    course, errors = (expected - usual) / spread, (sound.values - expected) / spread
+    beside = [before(course[::way], lag)[::way] - course for lag in (1, 2) for way in (1, -1)]
+    steps, smoothed = np.nan_to_num(np.stack(beside, axis=-1)), expected.copy()
+    for index in np.flatnonzero(~sound.is_circular):
+        is_known = np.isfinite(errors[:, :, index])
+        rows, wanted = steps[:, :, index][is_known], errors[:, :, index][is_known].clip(-3, 3)
+        weights = np.linalg.solve(rows.T @ rows + np.eye(len(beside)), rows.T @ wanted)
+        smoothed[:, :, index] += steps[:, :, index] @ weights * spread[:, :, index]
+    return smoothed
 
 
 def _kriged(
