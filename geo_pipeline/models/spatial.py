@@ -21,7 +21,9 @@ from geo_pipeline.network.panel import Panel, by_clock
 FEWEST_DAYS, FEWEST_VALUES = 5, 72
 MOST_SERIES, FEWEST_SITES = 96, 6
 STEPS, ROUNDS, TOLERANCE = 6, 10, 3.5
+# In deviations: what is left out of the next step, for one hour and for half a day.
 FAR, ASIDE = 4, 2.2
+CELLS_AT_ONCE = 4_000_000
 # No hour of the day counts as quieter than this share of the liveliest: dawn moves with the season.
 QUIETEST = 0.3
 
@@ -142,6 +144,13 @@ class Spatial:
 
     def expect(self, readings: Panel, *, robust: bool = False) -> Expected:
         """Each cell from the others of its hour. If `robust`, not from those that seem faulty."""
+        hours, found = np.arange(len(readings.hours)), np.empty((3, *readings.values.shape))
+        piece = hours * -(-readings.values.size // CELLS_AT_ONCE) // len(hours)
+        for number in np.unique(piece):
+            found[:, piece == number] = self._expect(readings.during(piece == number), robust)
+        return Expected(*found)
+
+    def _expect(self, readings: Panel, robust: bool) -> tuple[FloatArray, FloatArray, FloatArray]:
         clock, shape = readings.hours.clock, readings.values.shape
         departures, noise = self._departures(readings), self.noise[clock]
         found = np.full((3, *departures.shape), np.nan)
@@ -157,17 +166,20 @@ class Spatial:
         for index in np.flatnonzero(readings.is_circular).tolist():
             values[..., index], sigma[..., index] = self._direction(readings, index), 1
         value, trusting = np.where(self.learned, readings.clip(values), np.nan)
-        return Expected(value, np.where(self.learned, sigma * noise, np.nan), trusting)
+        return value, np.where(self.learned, sigma * noise, np.nan), trusting
 
     def _direction(self, readings: Panel, index: int) -> FloatArray:
         """The guides' directions, each turned by how it usually differs, and the usual one."""
-        angles = np.radians(readings.values[:, self.guides, index] + self.turns[:, :, index])
-        usual = np.radians(self.usual[readings.hours.clock, :, index])
-        east, north = (
-            np.nansum(part(angles) * self.trust[:, :, index], axis=-1) + 0.1 * part(usual)
-            for part in (np.sin, np.cos)
+        angles = np.radians(readings.values[:, :, index])
+        arrows = np.exp(1j * np.nan_to_num(angles)) * np.isfinite(angles)
+        turned = self.trust[:, :, index] * np.exp(1j * np.radians(self.turns[:, :, index]))
+        total = (
+            0.1
+            * np.exp(1j * np.radians(np.nan_to_num(self.usual[:, :, index])))[readings.hours.clock]
         )
-        return stats.bearing(east, north)
+        for guide, turn in zip(self.guides.T, turned.T, strict=True):
+            total += arrows[:, guide] * turn
+        return stats.bearing(total.imag, total.real)
 
     def witnesses(
         self, readings: Panel, hour: int, site: int, index: int
