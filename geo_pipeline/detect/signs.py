@@ -178,18 +178,10 @@ class Signs:
         ahead = self._run(np.roll(seen, -1, axis=0) == 0)[1] + 1
         length = np.maximum(np.minimum(ahead, self._end[:, None, None]), last) - first + 1
         yield from (now[:, None, None] - first + 1.0, length.astype(float))
-        yield (
-            length
-            * -np.log(
-                self._recent(
-                    Windows(np.where(np.isnan(seen), np.nan, seen == 0)).mean(
-                        np.arange(len(seen)) - 23, np.arange(len(seen))
-                    ),
-                    0.5,
-                    0.1,
-                ).clip(0.01, 0.99)
-            )[now]
-        )
+        # How unlikely that run is, given how often the series has repeated itself of late.
+        hours, repeats = np.arange(len(seen)), Windows(np.where(np.isnan(seen), np.nan, seen == 0))
+        odds = self._recent(repeats.mean(hours - 23, hours), 0.5, 0.1).clip(0.01, 0.99)
+        yield length * -np.log(odds)[now]
         turns = np.sign(self._steps[0]) != np.sign(before(self._steps[0]))
         yield from self._means(np.where(np.isnan(seen), np.nan, turns), (8,), (8,))
 

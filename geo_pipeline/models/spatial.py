@@ -44,6 +44,9 @@ class Expected:
 class Spatial:
     """`usual`, `spread` and `noise` are `[hour on the clock, site, variable]`.
 
+    So is `step`, the usual size of a move from one hour to the next. `sigma`, as
+    `[site, variable]`, is that of the errors.
+
     `noise` turns the model's standard deviations into those that it really had. A block's `series`
     are flat places in `[site, variable]`; it predicts the first `owned` of them. A series that is
     a copy of another, as a shared weather station's is, has that one as its `twin` and is no
@@ -121,9 +124,8 @@ class Spatial:
 
     def _refitted(self, kept: Panel, *, is_first: bool) -> Self:
         model = self
-        if (
-            not is_first
-        ):  # with gaps filled, series that lack different weeks have the same usual day
+        # With gaps filled, series that lack different weeks have the same usual day.
+        if not is_first:
             filled = np.where(np.isnan(kept.values), self.expect(kept).value, kept.values)
             model = replace(
                 self,

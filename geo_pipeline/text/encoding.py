@@ -73,6 +73,8 @@ def _by_language(lines: bytes) -> tuple[str, bool]:
         return WESTERN, False
     best, *others = matches
     is_clear = all(each.chaos > best.chaos or each.coherence < best.coherence for each in others)
+    # Almost any bytes are half-width katakana, or Thai.
+    is_clear &= not re.search(r"[\uff61-\uff9f\u0e00-\u0e7f]", str(best))
     return best.encoding, is_clear and best.coherence >= max(each.coherence for each in matches)
 
 

@@ -72,6 +72,13 @@ def test_a_site_list_in_another_code_page(tmp_path, name, encoding):
     assert [site.name for site in load_network(path).sites] == [name]
 
 
+def test_a_code_page_that_cannot_be_told_is_refused(tmp_path):
+    path = write_network(tmp_path, {})
+    (tmp_path / "sites.csv").write_bytes("site_id,name\na,北案蓟口\n".encode("gbk"))
+    with pytest.raises(InputError, match="line 2: its code page cannot be told"):
+        load_network(path)
+
+
 def test_titles_totals_and_local_forms_in_a_site_list(tmp_path):
     lines = [
         "sep=;",
