@@ -7,7 +7,7 @@ import dagster as dg
 
 from geo_pipeline.assets.partitions import DaysAndSites
 from geo_pipeline.assets.progress import progress
-from geo_pipeline.assets.schedule import daily_schedule
+from geo_pipeline.assets.schedule import schedules
 from geo_pipeline.assets.stages import STAGES, stage_asset
 from geo_pipeline.assets.warehouse import warehouse_assets
 from geo_pipeline.network.network import load_network
@@ -37,7 +37,7 @@ def build_definitions(network_file: Path, store: Path | None = None) -> dg.Defin
         jobs=[
             dg.define_asset_job(JOB, description="Every stage, from the files to the warehouse.")
         ],
-        schedules=[daily_schedule(network, partitions, JOB)],
+        schedules=schedules(network, partitions, JOB),
         resources={**resources, "workspace": WorkspaceResource(**resources)},
         executor=executor(),
         loggers={"console": dg.colored_console_logger, "progress": progress},

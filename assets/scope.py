@@ -40,13 +40,16 @@ class Scope:
             self._context.log.info(f"recording {count:,} partitions in Dagster")
 
     def describe(self, asset: str, day: date, rows: pl.DataFrame) -> None:
-        """Give each of the day's partitions the figures of its own sites."""
-        partition = pl.col("site_id").replace_strict(self._site_keys, default=None)
-        rows = rows.with_columns(partition=partition.cast(pl.String))
-        found = glance(
-            asset, rows.filter(pl.col("partition").is_in(self._keys[day])), self._network
-        )
-        for key in self._keys[day]:
+        """Give each of the day's partitions the figures of its own sites, or of the network."""
+        keys = self._keys[day]
+        if "site_id" in rows.columns:
+            partition = pl.col("site_id").replace_strict(self._site_keys, default=None)
+            rows = rows.with_columns(partition=partition.cast(pl.String))
+            found = glance(asset, rows.filter(pl.col("partition").is_in(keys)), self._network)
+        else:
+            shared = glance(asset, rows.with_columns(partition=pl.lit("")), self._network)
+            found = {key: figures for key in keys for figures in shared.values()}
+        for key in keys:
             metadata = {
                 name: dg.MetadataValue.md(str(value)) if name == "plot" else value
                 for name, value in found.get(key, {"rows": 0}).items()

@@ -7,6 +7,7 @@ import dagster as dg
 from geo_pipeline.assets.scope import Scope
 from geo_pipeline.resources.workspace import WorkspaceResource
 from geo_pipeline.stages.catalog import settle
+from geo_pipeline.stages.checks import MOST_NAMED
 from geo_pipeline.stages.publish import publish
 from geo_pipeline.stages.workspace import Workspace
 from geo_pipeline.store.sql_models import SqlModel, load_models
@@ -88,6 +89,8 @@ def _materialize(
 
 def _describe(name: str, scope: Scope, store: Store) -> None:
     days = scope.days
+    if "day" not in query(store, f"FROM {name} LIMIT 0").columns:  # a summary of all days
+        return
     rows = query(store, f"FROM {name} WHERE day BETWEEN '{days[0]}' AND '{days[-1]}'")
     by_day = rows.partition_by("day", as_dict=True)
     for day in days:
@@ -96,10 +99,14 @@ def _describe(name: str, scope: Scope, store: Store) -> None:
 
 def _test(model: SqlModel, test: str, store: Store) -> dg.AssetCheckResult:
     failing = query(store, f"SELECT count(*) FROM ({model.tests[test]})").item()
+    shown = query(store, f"FROM ({model.tests[test]}) LIMIT {MOST_NAMED}")
+    description = f"{failing} rows fail: {model.tests[test]}"
+    if shown.columns == ["problem"]:
+        description = "; ".join(shown["problem"])
     return dg.AssetCheckResult(
         asset_key=model.name,
         check_name=test,
         passed=not failing,
-        description=f"{failing} rows fail: {model.tests[test]}" if failing else None,
+        description=description if failing else None,
         metadata={"failing rows": failing},
     )

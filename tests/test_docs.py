@@ -7,7 +7,7 @@ from geo_pipeline.network import settings
 from geo_pipeline.network.network import load_network
 from geo_pipeline.network.quantities import QUANTITIES
 from geo_pipeline.network.sites import Site
-from geo_pipeline.store.tables import TABLES
+from geo_pipeline.store.tables import LOGS, TABLES
 
 ROOT = Path(__file__).parents[1]
 
@@ -27,6 +27,6 @@ def test_every_key_and_quantity_is_documented():
 
 def test_every_table_is_documented_with_its_columns():
     rows = re.findall(r"^\| `(\w+)` \|.*\| (.*) \|$", (ROOT / "docs/tables.md").read_text(), re.M)
-    documented = {table: ["site_id", "day", *columns.split(", ")] for table, columns in rows}
-    for table, schema in TABLES.items():
-        assert documented[table] == schema.names()
+    documented = {table: columns.split(", ") for table, columns in rows}
+    for table, schema in (TABLES | LOGS).items():
+        assert documented[table] == [name for name in schema if name not in ("site_id", "day")]

@@ -8,7 +8,7 @@ from geo_pipeline.stages.workspace import Workspace
 
 
 def choose_days(work: Workspace, first: str | None, last: str | None) -> tuple[date, date]:
-    """Without dates, yesterday and today; for a data set that has ended, its last two days."""
+    """Without dates: from yesterday to the last day past its gate, or a closed set's last two."""
     calendar = work.calendar
     today, latest = calendar.day_of(work.now), calendar.last_day(work.now)
     if latest < calendar.start:
@@ -28,8 +28,9 @@ def choose_days(work: Workspace, first: str | None, last: str | None) -> tuple[d
         return chosen
 
     begin = day("--from", first) if first else None
-    end = day("--to", last) if last else max(min(today, latest), begin or calendar.start)
-    begin = begin or (calendar.start if last else max(end - DAY, calendar.start))
+    due = today + DAY if calendar.gate_of(today + DAY) <= work.now else today
+    end = day("--to", last) if last else max(min(due, latest), begin or calendar.start)
+    begin = begin or (calendar.start if last else max(min(end, today) - DAY, calendar.start))
     if begin > end:
         raise InputError(f"--from ({begin}) lies after --to ({end}). Swap them.")
     return begin, end

@@ -1,6 +1,6 @@
 """Readings that the other sites and the hour before speak against (Dereszynski 2011)."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
@@ -10,7 +10,7 @@ from geo_pipeline.models.dbn.filtering import Inference, track
 from geo_pipeline.models.dbn.process import Process, Variant
 from geo_pipeline.models.dbn.training import Training
 from geo_pipeline.models.encoder import learnable
-from geo_pipeline.network.arrays import BoolArray, FloatArray, IntArray
+from geo_pipeline.network.arrays import BoolArray, IntArray
 from geo_pipeline.network.panel import Panel
 
 
@@ -19,14 +19,14 @@ class Dbn:
     """One model for each block of sites and each variable.
 
     `home[site, variable]` is the number of the model that judges a series, or -1. The lists give
-    each model's variable, its sites, and the fields of its `Process`.
+    each model's variable, its sites, and its process.
     """
 
     name: ClassVar[str] = "dbn"
     home: IntArray
     variables: list[int]
     sites: list[IntArray]
-    processes: list[dict[str, FloatArray]]
+    processes: list[Process]
 
     @classmethod
     def fit(cls, history: Panel, variant: Variant = "joint") -> Self | None:
@@ -42,7 +42,7 @@ class Dbn:
                 dbn.home[sites[: block.judged], variable] = len(dbn.processes)
                 dbn.variables.append(variable)
                 dbn.sites.append(sites)
-                dbn.processes.append(asdict(Process.learn(Training.of(values[:, sites]), variant)))
+                dbn.processes.append(Process.learn(Training.of(values[:, sites]), variant))
         return dbn
 
     @property
@@ -57,7 +57,7 @@ class Dbn:
             )
         whole = Inference.blank(shape)
         for number, (variable, sites) in enumerate(zip(self.variables, self.sites, strict=True)):
-            part = track(Process(**self.processes[number]), readings.values[:, sites, variable])
+            part = track(self.processes[number], readings.values[:, sites, variable])
             is_home = self.home[sites, variable] == number
             for name, array in vars(part).items():
                 getattr(whole, name)[:, sites[is_home], variable] = array[:, is_home]
@@ -68,6 +68,6 @@ class Dbn:
         if (number := self.home[site, variable]) < 0:
             return []
         sites = self.sites[number]
-        weights = np.abs(Process(**self.processes[number]).influence[sites == site][0])
+        weights = np.abs(self.processes[number].influence[sites == site][0])
         heaviest = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
         return [(int(sites[n]), float(weights[n] / weights.sum())) for n in heaviest]

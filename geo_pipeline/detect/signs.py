@@ -194,7 +194,7 @@ class Signs:
         yield side * (values - stats.mean(model.usual)) / stats.rms(model.spread)
         for unrest in (np.abs(self.apart).clip(max=4), np.abs(self._move).clip(max=6)):
             total, count = np.nan_to_num(unrest), np.isfinite(unrest).astype(float)
-            nearby = [sum(each[:, guide] for guide in model.guides.T) for each in (total, count)]
+            nearby = [model.over_guides(each) for each in (total, count)]
             at_site = [each.sum(axis=2, keepdims=True) for each in (total, count)]
             for totals, counts in (nearby, at_site):
                 others = stats.ratio(totals - total, (counts - count).clip(0))

@@ -1,17 +1,32 @@
-"""A day's forecast for every site, from the best model that can give one."""
+"""A day's forecast for every site and hour, from the best model that what is known allows."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import product
+from typing import get_args
 
 import numpy as np
 
-from geo_pipeline.forecast.boosted import Boosted
-from geo_pipeline.forecast.past import Past
-from geo_pipeline.forecast.persistence import persistence
-from geo_pipeline.models.inputs import Columns
+from geo_pipeline.forecast import stand_ins
+from geo_pipeline.forecast.known import History, Known
+from geo_pipeline.forecast.variant import WEATHERLESS, Variant
 from geo_pipeline.network.arrays import BoolArray, FloatArray, TextArray
-from geo_pipeline.network.calendar import Hours
-from geo_pipeline.network.panel import Panel
-from geo_pipeline.network.sun import is_dark
+
+FAILED_FIT, NO_WEATHER = "failed_fit", "no_weather"
+# Measurements are late when these last hours have none. A solar logger may sleep through a night.
+LATE_HOURS, LATE_SOLAR_HOURS = 6, 20
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """`values[hour, site, forecast and quantiles]`, if a model gave any.
+
+    After a fit has failed, they may still come from the fit before it.
+    """
+
+    values: FloatArray | None
+    has_failed: bool = False
 
 
 @dataclass(frozen=True)
@@ -22,35 +37,83 @@ class Issue:
     model: TextArray
 
 
-def is_idle(hours: Hours, target: Panel, kind: str) -> BoolArray:
-    """`[hour, site]`: a solar plant's nights, which need no model."""
-    is_output = kind == "solar" and target.variables[0].quantity in ("power", "energy")
-    return is_dark(hours, target.sites) & is_output
-
-
-def lacks_weather(weather: Panel) -> BoolArray:
-    """`[hour, site]`: the network has weather forecasts, but none here."""
-    return np.all(np.isnan(weather.values), axis=-1) & bool(weather.variables)
+Attempts = Callable[[Variant], Attempt]
 
 
 def issue(
-    trees: Boosted | None, features: Columns, weather: Panel, target: Panel, kind: str
+    known: Known, chosen: Variant, attempt: Attempts, is_wanted: BoolArray, doubt: FloatArray
 ) -> Issue:
-    """Forecast the hours of `weather`; `target` holds one variable on the days before them.
+    """Forecast one day for the wanted sites. Only the variants that they need are attempted.
 
-    Persistence stands in where there are no trees, or no weather forecast to feed them.
+    `doubt[hour, site]` is NaN with a site's own weather forecast, infinite with none at all, and
+    else the share of the weather that the other sites' forecasts leave open.
     """
-    values = persistence(Past.of(target, weather.hours))
-    model = np.full(values.shape[:2], "persistence", dtype=object)
-    if trees:
-        boosted = trees.predict(features)
-        is_better = ~lacks_weather(weather) | np.isnan(values[:, :, 0])
-        is_used = is_better & np.isfinite(boosted[:, :, 0])
-        values[is_used], model[is_used] = boosted[is_used], "catboost"
-    model[np.isnan(values[:, :, 0])] = "none"
-    # Net load may be negative where it has been so; generation is not.
-    may_be_negative = (target.values < 0).any(axis=(0, 2)) & (kind not in ("solar", "wind"))
-    is_signed = target.variables[0].quantity not in ("power", "energy")
-    values = np.maximum(values, np.where(may_be_negative | is_signed, -np.inf, 0)[:, None])
-    values[is_idle(weather.hours, target, kind) & (model != "none")] = 0
-    return Issue(target.clip(values), model)
+    given, model = np.full((*doubt.shape, 4), np.nan), np.full(doubt.shape, "none", object)
+    attempt, histories = cache(attempt), _histories(known)
+    for has_weather, history in product((True, False), get_args(History)):
+        is_open = is_wanted & (histories == history) & (np.isinf(doubt) != has_weather)
+        choices = _choices(known, chosen, Variant(has_weather, history), attempt)
+        while is_open.any() and (choice := next(choices, None)):
+            name, causes, values = choice
+            is_done = is_open & np.isfinite(values).all(axis=-1)
+            given[is_done], model[is_done] = values[is_done], _named(name, causes)
+            is_open &= ~is_done
+            if name not in WEATHERLESS and (is_borrowed := is_done & np.isfinite(doubt)).any():
+                blind = attempt(Variant(False, history)).values if chosen.is_fitted else None
+                given[is_borrowed] = _widened(values, blind, doubt)[is_borrowed]
+                model[is_borrowed] = _named(name, [*causes, "neighbours_weather"])
+    given[known.is_idle & (model != "none")] = 0
+    return Issue(given.clip(known.floor[:, None], known.variable.natural[1]), model)
+
+
+def _histories(known: Known) -> TextArray:
+    """For each site, how much of its measurements there is."""
+    gate, is_there = known.calendar.hours_by_gate, np.isfinite(known.measured[0])
+    latest_first = np.concatenate([is_there[:gate, :, 0][::-1], is_there[::-1, :, 1]])
+    is_recent = latest_first[: LATE_SOLAR_HOURS if known.kind == "solar" else LATE_HOURS].any(0)
+    late = np.where(is_there.any(axis=(0, 2)), "late_measurements", "new_site")
+    return np.where(is_recent, "whole", late)
+
+
+def _choices(
+    known: Known, chosen: Variant, case: Variant, attempt: Attempts
+) -> Iterator[tuple[str, list[str], FloatArray]]:
+    """Each model that could serve a case, best first, with the causes that it came to that."""
+    lacks = [
+        *([case.history] * (case.history != "whole")),
+        *([NO_WEATHER] * (not case.has_weather)),
+    ]
+    if chosen.is_fitted:
+        is_served = case.history == "whole" and case.has_weather >= chosen.has_weather
+        trouble: list[str] = []
+        for variant in dict.fromkeys(
+            [*[chosen] * is_served, case, replace(case, has_weather=False)]
+        ):
+            tried = attempt(variant)
+            trouble = [FAILED_FIT] if tried.has_failed else trouble
+            if tried.values is not None:
+                yield variant.method, [*lacks, *trouble], tried.values
+            trouble = trouble or ["short_history"]
+        lacks += trouble
+    else:
+        yield "persistence", lacks, stand_ins.persistence(known)
+    yield "physical", lacks, stand_ins.physical(known)
+    yield "persistence", lacks, stand_ins.persistence(known)
+    yield "typical", lacks, stand_ins.typical(known)
+
+
+def _named(name: str, causes: list[str]) -> str:
+    causes = [cause for cause in causes if cause != NO_WEATHER or name not in WEATHERLESS]
+    return f"{name}:{'+'.join(causes)}" if causes else name
+
+
+def _widened(values: FloatArray, blind: FloatArray | None, doubt: FloatArray) -> FloatArray:
+    """The band's variance goes that share of the way to the one without any weather forecast.
+
+    It gains at least that share of itself: an estimate's errors come on top of the forecast's.
+    """
+    width = values[..., 3] - values[..., 1]
+    widest = np.fmax(np.sqrt(2) * width, np.nan if blind is None else blind[..., 3] - blind[..., 1])
+    factor = np.sqrt(1 + doubt.clip(max=1) * ((widest / width.clip(1e-12)) ** 2 - 1).clip(0))
+    wider = values[..., [2]] + (values - values[..., [2]]) * factor[..., None]
+    return np.concatenate([values[..., :1], wider[..., 1:]], axis=-1)

@@ -74,10 +74,8 @@ class Stream:
         ]
 
     def known_in_time(self) -> BoolArray:
-        """Whether each sample's edition had been issued when its day began."""
-        return self.column("issued").to_numpy() <= self.grid.midnight_of(
-            self.grid.hour_of(self.moments)
-        )
+        """Whether each sample's edition had been issued at its day's gate."""
+        return self.column("issued").to_numpy() <= self.grid.gates[self.grid.hour_of(self.moments)]
 
     def one_a_moment(self, places: IntArray, is_usable: BoolArray) -> tuple[IntArray, IntArray]:
         """Of samples at one moment, the last usable one counts, as a correction would.

@@ -22,7 +22,7 @@ GAP_BITS = 28
 
 @dataclass(frozen=True)
 class Grid:
-    """The start of each hour of some days and the end of the last, and each hour's day.
+    """The start of each hour of some days and the end of the last, and each hour's day and gate.
 
     Hours count from local midnight, which serves half-hour zones and daylight saving alike. Days
     count from 1970.
@@ -30,6 +30,7 @@ class Grid:
 
     edges: IntArray
     days: IntArray
+    gates: IntArray
 
     @classmethod
     def of(cls, calendar: Calendar, first: date, last: date) -> Self:
@@ -39,7 +40,8 @@ class Grid:
         within = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
         edges = np.append(np.repeat(midnights[:-1], counts) + within * HOUR, midnights[-1])
         since_1970 = np.datetime64(first, "D").astype(np.int64)
-        return cls(edges, since_1970 + np.repeat(np.arange(len(counts)), counts))
+        gates = np.array([int(calendar.gate_of(day).timestamp()) for day in days[:-1]]) * SECOND
+        return cls(edges, since_1970 + np.arange(len(counts)).repeat(counts), gates.repeat(counts))
 
     @cached_property
     def _is_even(self) -> bool:
@@ -49,10 +51,6 @@ class Grid:
         if self._is_even:
             return (moments - self.edges[0]) // HOUR
         return np.searchsorted(self.edges, moments, side="right") - 1
-
-    def midnight_of(self, hours: IntArray) -> IntArray:
-        """The moment at which each hour's day begins."""
-        return self.edges[np.searchsorted(self.days, self.days)][hours]
 
 
 def starts_of(*keys: IntArray) -> IntArray:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from geo_pipeline.models.descent import seeded
 from geo_pipeline.network.arrays import FloatArray
 
 if TYPE_CHECKING:
@@ -25,15 +26,22 @@ class Autoencoder:
     loss: float
 
     def encode(self, inputs: FloatArray) -> FloatArray:
-        return self._forward(inputs, len(self.weights) // 2)
+        depth = len(self.weights) // 2
+        return through(inputs, self.weights[:depth], self.biases[:depth])
 
     def reconstruct(self, inputs: FloatArray) -> FloatArray:
-        return self._forward(inputs, len(self.weights))
+        return through(inputs, self.weights, self.biases)
 
-    def _forward(self, values: FloatArray, layers: int) -> FloatArray:
-        for weights, bias in zip(self.weights[:layers], self.biases, strict=False):
-            values = (1 + np.tanh((values @ weights.T + bias) / 2)) / 2  # cannot overflow
-        return values
+
+def through(values: FloatArray, layers: list[FloatArray], biases: list[FloatArray]) -> FloatArray:
+    for weights, bias in zip(layers, biases, strict=True):
+        values = (1 + np.tanh((values @ weights.T + bias) / 2)) / 2  # cannot overflow
+    return values
+
+
+def halving(inputs: int) -> list[int]:
+    """The paper's hidden layers: a half and a quarter of the inputs."""
+    return [-(-inputs // share) for share in (2, 4)]
 
 
 def train_autoencoder(
@@ -47,13 +55,10 @@ def train_autoencoder(
     import torch
     from torch import nn
 
-    # Threads would change the order of sums, and so the result; these layers are too small to gain.
-    torch.set_num_threads(1)
     rows = codes = torch.tensor(inputs, dtype=torch.float32)
     encoders: list[nn.Linear] = []
     decoders: list[nn.Linear] = []
-    with torch.random.fork_rng(devices=[]):
-        torch.manual_seed(0)
+    with seeded():
         for width in widths:
             encoders.append(nn.Linear(codes.shape[1], width))
             decoders.insert(0, nn.Linear(width, codes.shape[1]))

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from geo_pipeline.models import stats
-from geo_pipeline.models.autoencoder import Autoencoder, train_autoencoder
+from geo_pipeline.models.autoencoder import Autoencoder, halving, train_autoencoder
 from geo_pipeline.models.inputs import context_columns, stack, weather_columns
 from geo_pipeline.network.arrays import BoolArray, FloatArray
 from geo_pipeline.network.panel import Panel, by_clock
@@ -40,8 +40,10 @@ class Scaling:
     @classmethod
     def fit(cls, history: Panel, learned: BoolArray) -> Self:
         history = history.without(~learned)
-        categories = [
-            _commonest(history.values[:, :, index]) if variable.is_category else []
+        categories: list[list[float]] = [
+            stats.commonest(history.values[:, :, index], MOST_CATEGORIES).tolist()
+            if variable.is_category
+            else []
             for index, variable in enumerate(history.variables)
         ]
         names, columns = _columns(history, categories)
@@ -89,21 +91,15 @@ class Encoder:
 
 
 def fit_encoder(history: Panel) -> Encoder | None:
-    """Hidden layers of a half and a quarter of the inputs. None with nothing to learn from."""
+    """None with nothing to learn from."""
     if not (learned := learnable(history)).any():
         return None
     scaling = Scaling.fit(history, learned)
     rows = scaling.rows(history)[scaling.has_weather(history)]
     sample = np.random.default_rng(0).permutation(rows)[:MOST_ROWS].clip(0, 1)
-    widths = [-(-rows.shape[1] // share) for share in (2, 4)]
-    return Encoder(scaling, train_autoencoder(sample, widths), len(rows))
+    return Encoder(scaling, train_autoencoder(sample, halving(rows.shape[1])), len(rows))
 
 
 def _columns(panel: Panel, categories: list[list[float]]) -> tuple[list[str], FloatArray]:
     columns = weather_columns(panel, categories) | context_columns(panel.hours, panel.sites)
     return list(columns), stack(columns)
-
-
-def _commonest(values: FloatArray) -> list[float]:
-    choices, counts = np.unique(values[np.isfinite(values)], return_counts=True)
-    return choices[np.argsort(-counts, kind="stable")[:MOST_CATEGORIES]].tolist()

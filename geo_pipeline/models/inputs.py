@@ -15,12 +15,11 @@ Columns = dict[str, FloatArray]
 
 def context_columns(hours: Hours, sites: Sites) -> Columns:
     """Site, position, day, hour and sun, each as `[hour, site]`."""
-    day_of_year = (hours.day - hours.day.astype("datetime64[Y]")).astype(float)
     columns = {
         "site": np.arange(len(sites), dtype=float),
         "hour": hours.clock[:, None].astype(float),
         # From 0 at New Year to 1 in July and back: the day's number would jump on 1 January.
-        "season": (1 - np.cos(2 * np.pi * day_of_year[:, None] / 365.25)) / 2,
+        "season": (1 - np.cos(2 * np.pi * hours.day_of_year[:, None] / 365.25)) / 2,
     }
     if sites.located.any():
         sun = sun_position(hours, sites)

@@ -144,6 +144,10 @@ class Spatial:
         clock = readings.hours.clock
         return ((readings.values - self.usual[clock]) / self.spread[clock]).reshape(len(clock), -1)
 
+    def over_guides(self, values: FloatArray | BoolArray) -> FloatArray:
+        """For `[hour, site, ...]`, the sum over each site's nearest sites, itself among them."""
+        return sum((values[:, each].astype(float) for each in self.guides.T), np.zeros(1))
+
     def expect(self, readings: Panel, *, robust: bool = False) -> Expected:
         """Each cell from the others of its hour. If `robust`, not from those that seem faulty."""
         hours, found = np.arange(len(readings.hours)), np.empty((3, *readings.values.shape))

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from geo_pipeline.network.arrays import BoolArray, IntArray
+from geo_pipeline.network.arrays import BoolArray, FloatArray, IntArray
 
 DAY, HOUR = timedelta(days=1), timedelta(hours=1)
 WEEK_DAYS = 7
@@ -44,6 +44,11 @@ class Hours:
         """Days since the first of these."""
         return (self.day - self.day[0]).astype(np.int64)
 
+    @property
+    def day_of_year(self) -> FloatArray:
+        """From 0."""
+        return (self.day - self.day.astype("datetime64[Y]")).astype(float)
+
 
 @dataclass(frozen=True)
 class Calendar:
@@ -51,6 +56,7 @@ class Calendar:
     start: date
     end: date | None = None
     holidays: str | None = None
+    gate: time | None = None
 
     @cached_property
     def zone(self) -> ZoneInfo:
@@ -59,6 +65,27 @@ class Calendar:
     def midnight(self, day: date) -> datetime:
         """The moment at which a day begins, in UTC."""
         return datetime.combine(day, time(), self.zone).astimezone(UTC)
+
+    def gate_of(self, day: date) -> datetime:
+        """The moment at which a day's forecast is issued, in UTC."""
+        if self.gate is None:
+            return self.midnight(day)
+        return datetime.combine(day - DAY, self.gate, self.zone).astimezone(UTC)
+
+    @property
+    def hours_by_gate(self) -> int:
+        """The hours on the clock that have ended at the gate, since the day before began."""
+        return 24 if self.gate is None else self.gate.hour
+
+    def last_whole_day(self, day: date) -> date:
+        """The last one that has ended at this day's gate."""
+        return day - (1 if self.gate is None else 2) * DAY
+
+    def is_holiday(self, day: date) -> bool:
+        return day in _holidays(self.holidays, day.year)
+
+    def is_rest(self, day: date) -> bool:
+        return day.weekday() >= 5 or self.is_holiday(day)
 
     def day_of(self, moment: datetime) -> date:
         return moment.astimezone(self.zone).date()
@@ -99,12 +126,11 @@ class Calendar:
 def _hours(calendar: Calendar, day: date) -> Hours:
     begin, end = calendar.midnight(day), calendar.midnight(day + DAY)
     starts = [begin + n * HOUR for n in range(-((begin - end) // HOUR))]
-    is_rest = day.weekday() >= 5 or day in _holidays(calendar.holidays, day.year)
     return Hours(
         time=np.array([start.replace(tzinfo=None) for start in starts], dtype="datetime64[us]"),
         day=np.full(len(starts), day, dtype="datetime64[D]"),
         clock=np.array([start.astimezone(calendar.zone).hour for start in starts], dtype=np.int64),
-        is_rest=np.full(len(starts), is_rest),
+        is_rest=np.full(len(starts), calendar.is_rest(day)),
     )
 
 

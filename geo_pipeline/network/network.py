@@ -36,7 +36,7 @@ class Network:
     @cached_property
     def calendar(self) -> Calendar:
         given = self.settings
-        return Calendar(given.timezone, given.start, given.end, given.holidays)
+        return Calendar(given.timezone, given.start, given.end, given.holidays, given.forecast.gate)
 
     @cached_property
     def variables(self) -> tuple[Variable, ...]:

@@ -1,5 +1,7 @@
 """Every key of the network file."""
 
+import re
+from contextlib import suppress
 from datetime import date, time
 from typing import Annotated, Literal, Self
 from zoneinfo import available_timezones
@@ -77,6 +79,17 @@ def _region(code: str) -> str:
     return code
 
 
+def _time_of_day(given: object) -> time:
+    with suppress(ValueError):
+        at = (
+            time.fromisoformat(re.sub(r"^(?=\d:)", "0", given)) if isinstance(given, str) else given
+        )
+        if isinstance(at, time) and at == time(at.hour, at.minute):
+            return at
+    raise ValueError(f'"{given}" is not a minute on the local clock, such as "12:00".')
+
+
+Clock = Annotated[time, BeforeValidator(_time_of_day)]
 Text = Annotated[str, Field(min_length=1)]
 Day = Annotated[date, Field(ge=date(1900, 1, 1), le=date(2200, 1, 1))]
 Column = Text | Annotated[int, Field(ge=1, strict=True)]
@@ -184,9 +197,13 @@ class Features(Table):
 
 
 class Forecast(Table):
-    method: Literal["auto", "catboost", "persistence"] = "auto"
+    method: Literal["auto", "catboost", "mlp", "lstm", "ghsom", "var", "persistence"] = "auto"
+    gate: Clock | None = None
     window_days: Window = 365
     refit_days: Days = 14
+    arrangement: Literal["vertical", "horizontal"] = "vertical"
+    tau1: Annotated[float, Field(gt=0, lt=1)] = 0.1
+    tau2: Annotated[float, Field(gt=0, lt=1)] = 0.003
 
 
 class Changes(Table):
@@ -214,7 +231,7 @@ class Settings(Table):
     store: Annotated[Text, AfterValidator(_with_slashes)] = "store"
     overrides: Annotated[Text, AfterValidator(_with_slashes)] | None = None
     holidays: Annotated[str, AfterValidator(_region)] | None = None
-    daily_at: time = time(0, 30)
+    daily_at: Clock = time(0, 30)
     sources: Annotated[list[Source], Field(min_length=1)]
     variables: Annotated[dict[Text, VariableSettings], Field(min_length=1)]
     detect: Detect = Detect()

@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from geo_pipeline.network.arrays import BoolArray, FloatArray
 
 EARTH_RADIUS_KM = 6371.0088
-NUMBERS = ("latitude", "longitude", "elevation", "capacity", "tilt", "azimuth")
+NUMBERS = ("latitude", "longitude", "elevation", "capacity", "tilt", "azimuth", "hub_height")
 
 
 class Site(BaseModel):
@@ -27,6 +27,7 @@ class Site(BaseModel):
     capacity: Annotated[float, Field(gt=0)] | None = None
     tilt: Annotated[float, Field(ge=0, le=90)] | None = None
     azimuth: Annotated[float, Field(ge=0, le=360)] | None = None
+    hub_height: Annotated[float, Field(gt=0, le=1000)] | None = None
     group: str | None = None
     start: date | None = None
     end: date | None = None
@@ -68,6 +69,16 @@ class Sites:
     @cached_property
     def located(self) -> BoolArray:
         return np.isfinite(self.numbers("latitude") + self.numbers("longitude"))
+
+    @cached_property
+    def all_located(self) -> "Sites":
+        """With those that lack coordinates put at the most central site that has them."""
+        if self.located.all() or not self.located.any():
+            return self
+        remoteness = np.where(self.located, np.nansum(self.distance_km, axis=1), np.inf)
+        place = self.rows[remoteness.argmin()].model_dump(include={"latitude", "longitude"})
+        pairs = zip(self, self.located, strict=True)
+        return Sites(tuple(site if has else site.model_copy(update=place) for site, has in pairs))
 
     @cached_property
     def distance_km(self) -> FloatArray:

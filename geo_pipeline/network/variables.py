@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, Self
 
+from geo_pipeline.network.arrays import FloatArray
 from geo_pipeline.network.quantities import QUANTITIES, Aggregate, Unit
 from geo_pipeline.network.settings import VariableSettings
 
@@ -67,6 +68,18 @@ class Variable:
     @property
     def is_category(self) -> bool:
         return self.aggregate == "mode"
+
+    @property
+    def is_additive(self) -> bool:
+        """The sum over sites means something."""
+        return self.quantity in ("power", "energy", "volume") or (
+            self.quantity == "other" and self.is_amount
+        )
+
+    def in_first_unit(self, values: FloatArray) -> FloatArray:
+        """In the first of the quantity's units, such as m/s or degC."""
+        factor, offset = (QUANTITIES[self.quantity].unit(self.unit) or Unit()).to(Unit())
+        return values * factor + offset
 
     def show(self, value: float) -> str:
         """A value with its unit, for a sentence."""

@@ -88,10 +88,7 @@ def _kriged(
 def _is_shaken(judged: Judged, model: Spatial) -> BoolArray:
     """`[hour, site, 1]`: most nearby sites are faulty, so the rest are not to be trusted either."""
     is_faulty, is_there = judged.is_faulty, judged.status != Status.missing
-    faulty, there = (
-        sum(each[:, guide].astype(int) for guide in model.guides.T)
-        for each in (is_faulty, is_there)
-    )
+    faulty, there = model.over_guides(is_faulty), model.over_guides(is_there)
     return np.any((2 * faulty > there) & (faulty >= stats.FEWEST_SITES), axis=2, keepdims=True)
 
 
@@ -106,9 +103,7 @@ def _always(sound: Panel) -> FloatArray:
 def _is_witnessed(donors: Panel, model: Spatial) -> BoolArray:
     """A nearby site has this variable in the hour, or the series itself has it close by."""
     is_gap = np.isnan(donors.values)
-    has_donor = np.zeros(is_gap.shape, bool)
-    for guide in model.guides.T:
-        has_donor |= ~is_gap[:, guide]
+    has_donor = model.over_guides(~is_gap) > 0
     hour = np.arange(len(is_gap))[:, None, None]
     since, until = so_far(is_gap), so_far(is_gap[::-1])[::-1]
     is_after = (since <= LONGEST_ALONE) & (since <= hour)

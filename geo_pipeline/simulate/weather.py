@@ -76,8 +76,7 @@ def _weather(
     highs: FloatArray,
 ) -> dict[str, FloatArray]:
     elevation = region.sites.numbers("elevation")
-    day_of_year = region.hours.day - region.hours.day.astype("datetime64[Y]")
-    summer = -np.cos(2 * np.pi * (region.each_sample(day_of_year.astype(float)) - 20) / 365.25)
+    summer = -np.cos(2 * np.pi * (region.each_sample(region.hours.day_of_year) - 20) / 365.25)
     afternoon = np.cos(2 * np.pi * (region.clock - 15) / 24)
     cloud = 1 / (1 + np.exp(0.3 - 1.8 * cloudiness))
     swing = (6 - 4 * cloud) * afternoon

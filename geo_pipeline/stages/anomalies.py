@@ -2,6 +2,7 @@
 
 from datetime import date
 
+import numpy as np
 import polars as pl
 
 from geo_pipeline.detect.judge import HISTORY_DAYS, judge
@@ -25,13 +26,14 @@ def recent_overrides(work: Workspace, day: date, pass_: Pass) -> list[Override]:
 
 
 def judge_day(work: Workspace, day: date, pass_: Pass, readings: Panel) -> Verdicts:
-    """By the day's own detector. `readings` are the recent ones, or a damaged copy of them."""
+    """By the day's own detector. `readings` are the recent ones, or an altered copy of them."""
+    spans = read_panel(work, recent_readings(work, day, pass_), pass_, "span")
     return judge(
         readings,
         detector_model(work, fitted_on(work, day), pass_).load(),
         is_auto=detects_by_auto(work),
         marks=Marks.of(recent_overrides(work, day, pass_), readings),
-        spans=read_panel(work, recent_readings(work, day, pass_), pass_, "span").values,
+        spans=spans.without(np.isnan(readings.values)).values,
         has_events=work.network.settings.kind in ("solar", "wind"),
     )
 

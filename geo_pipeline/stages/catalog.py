@@ -10,6 +10,8 @@ from geo_pipeline.stages.anomalies import anomalies
 from geo_pipeline.stages.changes import change_windows
 from geo_pipeline.stages.drill import drill_scores, injected_noise
 from geo_pipeline.stages.features import features
+from geo_pipeline.stages.fleet import fleet_forecasts
+from geo_pipeline.stages.forecasters import forecasters
 from geo_pipeline.stages.forecasts import forecasts
 from geo_pipeline.stages.in_force import autoencoder, thresholds
 from geo_pipeline.stages.readings import hourly_readings
@@ -27,7 +29,9 @@ BY_PASS: dict[str, Callable[[Workspace, date, Pass], DayTable]] = {
 }
 BY_DAY: dict[str, Callable[[Workspace, date], DayTable]] = {
     "features": features,
+    "forecasters": forecasters,
     "forecasts": forecasts,
+    "fleet_forecasts": fleet_forecasts,
     "change_windows": change_windows,
 }
 

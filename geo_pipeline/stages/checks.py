@@ -7,6 +7,7 @@ from datetime import date
 import polars as pl
 from polars import col
 
+from geo_pipeline.forecast.issue import NO_WEATHER
 from geo_pipeline.ingest.sources import NOT_READ
 from geo_pipeline.stages.intake import intake
 from geo_pipeline.stages.readings import in_service
@@ -96,11 +97,34 @@ def _harm(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
     return [f"repair raised the damage from {before:.0f} to {after:.0f}"] if after > before else []
 
 
-def _fallback(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
-    if work.network.settings.forecast.method == "persistence":
-        return []
-    problem = "persistence stood in, for lack of history or of a weather forecast,"
-    return _sites_where((col("model") == "persistence").any(), problem)(work, day, rows)
+def _fallback(work: Workspace, _: date, rows: pl.DataFrame) -> list[str]:
+    """A network that has no weather forecasts need not be told so every day."""
+    method = work.network.settings.forecast.method
+    usual = [method, *([] if "forecast" in work.network.passes else [f"{method}:{NO_WEATHER}"])]
+    others = rows.filter(~col("model").is_in(usual)).sort("model", "site_id")
+    return [
+        f"{model} at {some(part['site_id'].unique(maintain_order=True))}"
+        for (model,), part in others.group_by("model", maintain_order=True)
+    ]
+
+
+def _unfitted(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
+    rows = rows.filter(col("failure").is_not_null() | col("fitted_on").is_null())
+    return [
+        f"the fit for {variable} failed with {failure}"
+        if failure
+        else f"too little history of {variable}"
+        for variable, failure in rows["variable", "failure"].rows()
+    ]
+
+
+def _incomplete(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
+    due = len(in_service(work, day, "forecast"))
+    short = rows.filter("is_network", col("sites") < due).unique("variable", maintain_order=True)
+    return [
+        f"{name} is the total of {n} sites of {due}"
+        for name, n in short["variable", "sites"].rows()
+    ]
 
 
 def _changes(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
@@ -171,6 +195,13 @@ CHECKS: dict[str, list[Check]] = {
             _sites_where(col("value").is_null().mean() > 0.25, "many inputs are unknown"),
         )
     ],
+    "forecasters": [
+        Check(
+            "forecaster_is_fitted",
+            "Each target's fit had a week to learn from, and worked.",
+            _unfitted,
+        )
+    ],
     "forecasts": [
         Check(
             "every_hour_is_forecast",
@@ -178,6 +209,9 @@ CHECKS: dict[str, list[Check]] = {
             _sites_where(col("forecast").is_null().any(), "hours without a forecast"),
         ),
         Check("no_fallback", "The chosen method made every forecast.", _fallback),
+    ],
+    "fleet_forecasts": [
+        Check("totals_are_whole", "The network's total has every site in service.", _incomplete)
     ],
     "change_windows": [
         Check("nothing_changed", "No site began to behave differently.", _changes),

@@ -1,100 +1,91 @@
-"""The `features` stage, and the same features for any days that a forecaster learns from."""
+"""The `features` stage: the inputs of the chosen method, as the forecast is made from them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import Any
 
-import numpy as np
 import polars as pl
 
-from geo_pipeline.forecast.features import features_of
-from geo_pipeline.forecast.past import PAST_DAYS
+from geo_pipeline.forecast.features.spaces import inputs_of
+from geo_pipeline.forecast.inputs import Inputs
+from geo_pipeline.forecast.known import Known
+from geo_pipeline.forecast.variant import WEATHERLESS, Variant
 from geo_pipeline.models.encoder import Encoder
-from geo_pipeline.models.inputs import Columns, stack
-from geo_pipeline.network.calendar import DAY
-from geo_pipeline.network.panel import Panel, locate
-from geo_pipeline.stages.panels import blank_panel, grid, read_panel
+from geo_pipeline.models.inputs import stack
+from geo_pipeline.network.panel import locate
+from geo_pipeline.network.variables import Variable
+from geo_pipeline.stages.known import Archive
+from geo_pipeline.stages.panels import grid
 from geo_pipeline.stages.readings import in_service
-from geo_pipeline.stages.repair import read_targets, repaired_of
 from geo_pipeline.stages.training import encoder_model, fitted_on
 from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
 from geo_pipeline.store.store import Recipe
 
-VERSION = 1
+VERSION = 2
 
 
 @dataclass(frozen=True)
-class Known:
-    """All that is known of some days before they begin: forecast weather, earlier measurements."""
+class Describer:
+    """Turns what is known into a variant's inputs, for the forecasters of one refit day.
+
+    Each fit of the auto-encoder has codes of its own, so a forecaster keeps to one of them.
+    """
 
     work: Workspace
-    days: Sequence[date]
-    weather_tables: list[DayTable]
-    past_tables: list[DayTable]
-    encoder: Recipe[Encoder | None] | None
+    refit_day: date
+
+    @cached_property
+    def _encoder(self) -> Recipe[Encoder | None] | None:
+        if self.work.network.settings.features.space != "embedding":
+            return None
+        return encoder_model(self.work, fitted_on(self.work, self.refit_day), "forecast")
 
     @property
     def inputs(self) -> list[Recipe[Any]]:
-        return [*self.weather_tables, *self.past_tables, *filter(None, [self.encoder])]
+        return [self._encoder] if self._encoder else []
 
     @property
     def settings(self) -> object:
-        return [VERSION, self.work.network.settings.features]
+        return [VERSION, chosen_variant(self.work).space, self.work.calendar.gate]
 
-    def weather(self) -> Panel:
-        if not self.weather_tables:
-            return blank_panel(self.work, self.days, ())
-        return read_panel(self.work, self.weather_tables, "forecast")
+    def describe(self, known: Known, variant: Variant) -> Inputs:
+        encoder = self._encoder.load() if self._encoder and variant.has_weather else None
+        return inputs_of(variant.view(known), variant.space, encoder)
 
-    def targets(self) -> Panel:
-        return read_targets(self.work, self.past_tables)
 
-    def features(self) -> Columns:
-        space = self.work.network.settings.features.space
-        encoder = self.encoder.load() if self.encoder else None
-        return features_of(self.weather(), self.targets(), space, encoder)
+def chosen_variant(work: Workspace) -> Variant:
+    settings = work.network.settings
+    method = settings.forecast.method
+    has_weather = "forecast" in work.network.passes and method not in WEATHERLESS
+    return Variant(has_weather, "whole", method, settings.features.space)
 
 
 def forecast_refit_day(work: Workspace, day: date) -> date:
     return work.calendar.refit_day(day, work.network.settings.forecast.refit_days)
 
 
-def known_before(work: Workspace, days: Sequence[date], refit_day: date) -> Known:
-    """Each fit of the auto-encoder has codes of its own, so a forecaster keeps to one of them."""
-    past = work.calendar.days(days[0] - PAST_DAYS * DAY, days[-1] - DAY) if days else []
-    is_embedded = work.network.settings.features.space == "embedding"
-    return Known(
-        work,
-        days,
-        weather_tables=repaired_of(work, days, "forecast"),
-        past_tables=repaired_of(work, past, "measured"),
-        encoder=encoder_model(work, fitted_on(work, refit_day), "forecast")
-        if is_embedded
-        else None,
-    )
-
-
 @remembered
 def features(work: Workspace, day: date) -> DayTable:
-    known = known_before(work, [day], forecast_refit_day(work, day))
+    targets, variant = work.network.targets, chosen_variant(work)
     sites, hours = in_service(work, day, "forecast"), work.calendar.hours(day)
+    describer = Describer(work, forecast_refit_day(work, day))
 
-    def compute() -> pl.DataFrame | None:
-        if not work.network.targets:
-            return None
-        columns = known.features()
+    def rows_of(archive: Archive, target: Variable) -> pl.DataFrame:
+        columns = describer.describe(archive.known(target), variant).columns
         rows = grid(day, hours, sites, "feature", list(columns))
         cells = locate(rows, hours, work.network.sites, "feature", list(columns))
-        return rows.with_columns(value=stack(columns)[cells])
+        return rows.with_columns(variable=pl.lit(target.name), value=stack(columns)[cells])
 
-    settings = [known.settings, sites]
-    return work.table("features", day, compute, version=1, settings=settings, inputs=known.inputs)
+    def compute() -> pl.DataFrame | None:
+        archive = Archive(work, [day], day)
+        return pl.concat(rows_of(archive, each) for each in targets) if targets and sites else None
 
-
-def read_features(work: Workspace, table: DayTable) -> Columns:
-    rows, hours, sites = table.load(), work.calendar.hours(table.day), work.network.sites
-    names = rows["feature"].unique(maintain_order=True).to_list()
-    values = np.full((len(hours), len(sites), len(names)), np.nan)
-    values[locate(rows, hours, sites, "feature", names)] = rows["value"].to_numpy()
-    return {name: values[:, :, index] for index, name in enumerate(names)}
+    return work.table(
+        "features",
+        day,
+        compute,
+        version=2,
+        settings=[describer.settings, variant.has_weather, sites],
+        inputs=[*Archive(work, [day], day).inputs, *describer.inputs] if targets else [],
+    )

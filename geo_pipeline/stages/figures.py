@@ -1,5 +1,6 @@
 """A partition's rows at a glance: a few figures and a small plot for each stage."""
 
+import json
 from dataclasses import dataclass
 
 import polars as pl
@@ -59,6 +60,17 @@ FIGURES: dict[str, dict[str, pl.Expr]] = {
         "features": col("feature").n_unique(),
         "share missing": col("value").is_null().mean(),
     },
+    "forecasters": {
+        "method": col("method").first(),
+        "fitted on": col("fitted_on").max().cast(pl.String),
+        "training hours": col("training_hours").max(),
+        "held-out rmse": col("rmse").first(),
+    },
+    "fleet_forecasts": {
+        "peak": col("forecast").max(),
+        "groups": col("group").filter(~col("is_network")).n_unique(),
+    },
+    "forecast_skill": {"skill": col("skill").min(), "band coverage": col("band_coverage").min()},
     "forecasts": {
         "model": col("model").unique().sort().str.join(", "),
         "peak": col("forecast").max(),
@@ -72,7 +84,8 @@ FIGURES: dict[str, dict[str, pl.Expr]] = {
     "daily_site_health": {"share sound": col("share_sound").mean()},
     "forecast_accuracy": {
         "rmse": ((col("rmse") ** 2 * col("hours")).sum() / col("hours").sum()).sqrt(),
-        "band coverage": (col("band_coverage") * col("hours")).sum() / col("hours").sum(),
+        "band coverage": col("band_coverage").mean(),
+        "skill": col("skill").mean(),
     },
 }
 
@@ -92,6 +105,7 @@ PLOTS = {
     "injected_noise": Plot(("value", "truth")),
     "features": Plot(("value",), by="feature"),
     "forecasts": Plot(("forecast", "p10", "p90")),
+    "fleet_forecasts": Plot(("forecast", "p10", "p90")),
 }
 
 
@@ -105,13 +119,26 @@ def glance(table: str, rows: pl.DataFrame, network: Network) -> dict[str, Figure
     if table in PLOTS:
         for partition, plot in _plots(PLOTS[table], rows, network).items():
             figures[partition]["plot"] = plot
+    if table == "forecasters":
+        for (partition,), fits in rows.drop_nulls("inputs").group_by("partition"):
+            figures[partition]["most important inputs"] = _inputs(fits)
     return figures
+
+
+def _inputs(fits: pl.DataFrame) -> str:
+    return "; ".join(
+        f"{variable}: "
+        + ", ".join(f"{name} {share:.0%}" for name, share in json.loads(inputs).items())
+        for variable, inputs in fits["variable", "inputs"].rows()
+    )
 
 
 def _plots(plot: Plot, rows: pl.DataFrame, network: Network) -> dict[str, str]:
     """Of the series that was changed most often; failing that, of a target or the first one."""
     if "noise" in rows.columns:
         rows = rows.filter(noise="local")
+    if "is_network" in rows.columns:
+        rows = rows.filter("is_network")
     drawn = rows.filter(col(plot.lines[0]).is_not_null())
     is_faulty = col("status").is_in(["faulty", "missing"]) if "status" in rows else pl.lit(False)
     is_target = col(plot.by).is_in([target.name for target in network.targets])

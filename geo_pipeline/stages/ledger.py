@@ -79,7 +79,7 @@ def _stamp(path: Path) -> tuple[int, int, int] | None:
 def settings_fingerprint(network: Network) -> str:
     """What hours depend on beside their samples."""
     calendar, capacities = network.calendar, network.sites.numbers("capacity").tolist()
-    return fingerprint_of(VERSION, calendar.start, calendar.end, capacities)
+    return fingerprint_of(VERSION, calendar.start, calendar.end, calendar.gate, capacities)
 
 
 def hours_path(store: Store, digest: str) -> Path:

@@ -19,7 +19,9 @@ VIEWS = {
     "value": pl.col("value"),
     "span": pl.col("span"),
     "status": pl.col("status").cast(STATUS).to_physical(),
+    "sigma": pl.col("sigma"),
     "is_anomaly": pl.col("is_anomaly"),
+    "is_event": pl.col("event").is_not_null(),
     # What was really measured, and has nothing against it.
     "sound": pl.when(pl.col("status").is_in(["good", "unchecked"])).then("raw"),
 }
@@ -39,11 +41,16 @@ def read_panel(
     variables = work.network.variables_of(pass_)
 
     def values_of(table: DayTable) -> np.ndarray:
+        def places() -> np.ndarray:
+            panel = blank_panel(work, [table.day], variables)
+            return np.ravel_multi_index(panel.locate(table.load()), panel.values.shape)
+
         def spread_out() -> np.ndarray:
-            panel, rows = blank_panel(work, [table.day], variables), table.load()
-            cells = rows.select(VIEWS[view].cast(pl.Float64)).to_series()
-            panel.values[panel.locate(rows)] = cells.to_numpy()
-            return panel.values
+            hours, sites = work.calendar.hours(table.day), work.network.sites
+            values = np.full((len(hours), len(sites), len(variables)), np.nan)
+            cells = table.load().select(VIEWS[view].cast(pl.Float64)).to_series()
+            values.flat[work.store.cached((table.fingerprint, "places"), places)] = cells.to_numpy()
+            return values
 
         return work.store.cached((table.fingerprint, view), spread_out)
 

@@ -11,8 +11,9 @@ from geo_pipeline.stages.intake import REJECTED
 from geo_pipeline.stages.workspace import Workspace
 from geo_pipeline.store import warehouse
 from geo_pipeline.store.formats import DamagedFileError, Parquet
+from geo_pipeline.store.logs import log_files
 from geo_pipeline.store.sql_models import load_models
-from geo_pipeline.store.tables import DAY, FLAG, NUMBER, TABLES, TEXT
+from geo_pipeline.store.tables import DAY, FLAG, LOGS, NUMBER, TABLES, TEXT
 
 SITES = pl.Schema(
     {"site_id": TEXT, "name": TEXT, **dict.fromkeys(NUMBERS, NUMBER)}
@@ -23,8 +24,10 @@ SITES = pl.Schema(
 def publish(work: Workspace) -> None:
     """Does nothing if the warehouse is current. The operator's files are not needed."""
     partitions = {table: _partitions(work, table) for table in TABLES}
+    partitions |= {log: log_files(work.store, log) for log in LOGS}
     days = sorted({date.fromisoformat(warehouse.day_of(p)) for p in partitions["hourly_readings"]})
     whole = {
+        "network": pl.DataFrame(work.network.settings.model_dump(include={"kind", "timezone"})),
         "sites": pl.DataFrame([site.model_dump() for site in work.network.sites], SITES),
         "days": pl.DataFrame(
             {"day": days, "is_over": list(map(work.is_over, days))}, {"day": DAY, "is_over": FLAG}

@@ -20,14 +20,23 @@ KEY = ["site_id", "time", "variable"]
 def in_service(work: Workspace, day: date, pass_: Pass) -> list[str]:
     """The sites that the pass knows of on this day.
 
-    A site without a `start` begins with its first reading. The forecast pass cannot know of a
-    first measurement until the day after.
+    A site without a `start` begins with its first reading. The forecast pass knows of the
+    measurements up to the day's gate.
     """
-    first_days = intake(work).first_days
-    known_by = {"forecast": day, "measured": day - DAY if pass_ == "forecast" else day}
+    files, calendar = intake(work), work.calendar
+    known_by = {"forecast": day, "measured": day}
+    this_morning: set[str | None] = set()
+    if pass_ == "forecast":
+        known_by["measured"] = calendar.last_whole_day(day)
+        if calendar.gate and day - DAY in files.first_days.values():
+            hours = files.hours(day - DAY).filter(pl.col("time") <= calendar.gate_of(day) - HOUR)
+            this_morning = set(hours["site_id"])
 
     def has_begun(site_id: str) -> bool:
-        return any(first_days.get((site_id, p), date.max) <= last for p, last in known_by.items())
+        firsts = (
+            (files.first_days.get((site_id, p), date.max), last) for p, last in known_by.items()
+        )
+        return site_id in this_morning or any(first <= last for first, last in firsts)
 
     return [
         site.site_id

@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 from geo_pipeline.detect.verdicts import Status
-from geo_pipeline.network.panel import Panel
 from geo_pipeline.network.variables import Pass
 from geo_pipeline.repair.estimates import Judged
 from geo_pipeline.repair.mend import mend
@@ -69,7 +68,3 @@ def repaired_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
 def repaired_of(work: Workspace, days: Sequence[date], pass_: Pass) -> list[DayTable]:
     """None for a pass that the network has no variable of."""
     return [repaired_readings(work, day, pass_) for day in days if pass_ in work.network.passes]
-
-
-def read_targets(work: Workspace, tables: Sequence[DayTable], view: str = "value") -> Panel:
-    return read_panel(work, tables, "measured", view).only(lambda variable: variable.is_target)

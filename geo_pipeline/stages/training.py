@@ -70,7 +70,7 @@ def _model(
 
     own = [is_auto, overrides, settings]
     return work.model(
-        name, refit_day, cls, fitted, part=pass_, version=2, settings=own, inputs=[*window, *inputs]
+        name, refit_day, cls, fitted, part=pass_, version=3, settings=own, inputs=[*window, *inputs]
     )
 
 

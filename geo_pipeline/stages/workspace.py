@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from functools import cached_property, wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -12,7 +12,7 @@ import polars as pl
 from geo_pipeline.network.calendar import DAY, Calendar
 from geo_pipeline.network.network import Network
 from geo_pipeline.store.formats import Parquet, Safetensors
-from geo_pipeline.store.store import Recipe, Store, fingerprint_of
+from geo_pipeline.store.store import Recipe, Store, always, fingerprint_of
 from geo_pipeline.store.tables import conform
 
 T = TypeVar("T")
@@ -37,11 +37,16 @@ class Workspace:
     threads: int = 1
     progress: Callable[[str], None] = lambda _: None
     memory: dict[Hashable, Any] = field(default_factory=dict, init=False)
+    _opened_at: float = field(default_factory=time.monotonic, init=False)
     _told_at: float = field(default_factory=time.monotonic, init=False)
 
     @property
     def calendar(self) -> Calendar:
         return self.network.calendar
+
+    def clock(self) -> datetime:
+        """`now`, and the time that has passed since."""
+        return self.now + timedelta(seconds=time.monotonic() - self._opened_at)
 
     def is_over(self, day: date) -> bool:
         return self.calendar.midnight(day + DAY) <= self.now
@@ -56,6 +61,7 @@ class Workspace:
         version: int,
         settings: object = None,
         inputs: Sequence[Recipe[Any]] = (),
+        is_final: Callable[[pl.DataFrame], bool] = always,
     ) -> DayTable:
         """`compute` may read the network, `settings` and `inputs`, and nothing else.
 
@@ -68,7 +74,7 @@ class Workspace:
 
         fingerprint = self._fingerprint([name, day, part, version, settings], inputs)
         path = self.store.table_path(name, day, part)
-        return DayTable(self.store, path, Parquet(), fingerprint, rows, day)
+        return DayTable(self.store, path, Parquet(), fingerprint, rows, day, is_final=is_final)
 
     def model(
         self,

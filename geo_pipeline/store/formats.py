@@ -3,7 +3,7 @@
 import dataclasses
 import io
 import json
-from typing import Any, Generic, Literal, Protocol, TypeVar, get_type_hints
+from typing import Any, Generic, Literal, Protocol, TypeVar, get_args, get_type_hints
 
 import numpy as np
 import polars as pl
@@ -65,15 +65,15 @@ class Safetensors(Generic[T]):
                     np.frombuffer(part, np.uint8) if is_bytes else np.array(part, order="C")
                 )
                 return {"$bytes" if is_bytes else "$array": name}
-            return {field.name: getattr(part, field.name) for field in dataclasses.fields(part)}
+            fields = {field.name: getattr(part, field.name) for field in dataclasses.fields(part)}
+            return {"$class": type(part).__name__, **fields}
 
         document = json.dumps({"fingerprint": fingerprint, "model": value}, default=tensor)
         tensors["document"] = np.frombuffer(document.encode(), np.uint8)
         return safetensors.numpy.save(tensors)
 
     def parse(self, data: bytes) -> T | None:
-        fields = _document(data)["model"]
-        return None if fields is None else _build(self.cls, fields)
+        return _build(self.cls, _document(data)["model"])
 
     def fingerprint(self, data: bytes) -> str | None:
         return _document(data)["fingerprint"]
@@ -92,12 +92,13 @@ def _document(data: bytes) -> dict[str, Any]:
         raise DamagedFileError from error
 
 
-def _build(cls: type[T], fields: dict[str, Any]) -> T:
-    """Classes come from the type hints, never from the file."""
+def _build(hint: Any, part: Any) -> Any:
+    """Classes come from the type hints. The file only says which of a union's it is."""
+    if isinstance(part, list):
+        return [_build(get_args(hint)[0], each) for each in part] if get_args(hint) else part
+    if not isinstance(part, dict):
+        return part
+    name = part.pop("$class", None)
+    cls = next((choice for choice in get_args(hint) if choice.__name__ == name), hint)
     hints = get_type_hints(cls)
-    return cls(
-        **{
-            name: _build(hints[name], part) if isinstance(part, dict) else part
-            for name, part in fields.items()
-        }
-    )
+    return cls(**{field: _build(hints[field], each) for field, each in part.items()})

@@ -9,15 +9,18 @@ from itertools import takewhile
 import jinja2
 
 from geo_pipeline.errors import InputError, suggest
-from geo_pipeline.store.tables import TABLES
+from geo_pipeline.store.tables import LOGS, TABLES
 
-SOURCES = (*TABLES, "sites", "days", "rejected_rows")
+SOURCES = (*TABLES, *LOGS, "network", "sites", "days", "rejected_rows")
 LAYERS = {"staging": "VIEW", "marts": "TABLE"}
 
 
 @dataclass(frozen=True)
 class SqlModel:
-    """`tests` maps each test's name to a query for the rows that fail it."""
+    """`tests` maps each test's name to a query for the rows that fail it.
+
+    Where that has a column `problem`, it says in words what is wrong.
+    """
 
     name: str
     layer: str
@@ -34,12 +37,14 @@ class SqlModel:
 def load_models(folder: Traversable | None = None) -> list[SqlModel]:
     """All models, each after those that it refers to."""
     folder = folder or files("geo_pipeline.dbt_like_sql")
+    macros = jinja2.FunctionLoader(lambda name: folder.joinpath("macros", name).read_text("utf-8"))
+    templates = jinja2.Environment(loader=macros, undefined=jinja2.StrictUndefined)
     models = {
         model.name: model
         for layer in LAYERS
         for file in sorted(folder.joinpath(layer).iterdir(), key=lambda file: file.name)
         if file.name.endswith(".sql")
-        for model in [_parse(file, layer)]
+        for model in [_parse(file, layer, templates)]
     }
     known = [*SOURCES, *models]
     for model in models.values():
@@ -53,7 +58,7 @@ def load_models(folder: Traversable | None = None) -> list[SqlModel]:
         raise InputError(f"SQL models refer in a circle: {' -> '.join(error.args[1])}.") from None
 
 
-def _parse(file: Traversable, layer: str) -> SqlModel:
+def _parse(file: Traversable, layer: str, templates: jinja2.Environment) -> SqlModel:
     name, text = file.name.removesuffix(".sql"), file.read_text(encoding="utf-8")
     needs: dict[str, None] = {}
     tests: dict[str, str] = {}
@@ -62,8 +67,9 @@ def _parse(file: Traversable, layer: str) -> SqlModel:
         needs[other] = None
         return other
 
-    def expect(test: str, condition: str) -> str:
-        tests[test] = f"SELECT * FROM {name} WHERE NOT ({condition})"
+    def expect(test: str, condition: str, problem: str | None = None) -> str:
+        shown = f"{problem} AS problem" if problem else "*"
+        tests[test] = f"SELECT {shown} FROM {name} WHERE NOT ({condition})"
         return ""
 
     def not_null(*columns: str) -> str:
@@ -76,7 +82,7 @@ def _parse(file: Traversable, layer: str) -> SqlModel:
 
     lines = text.splitlines()
     comment = list(takewhile(lambda line: line.startswith("--"), lines))
-    template = jinja2.Template("\n".join(lines[len(comment) :]), undefined=jinja2.StrictUndefined)
+    template = templates.from_string("\n".join(lines[len(comment) :]))
     select = template.render(ref=ref, expect=expect, not_null=not_null, unique=unique)
     description = " ".join(line.removeprefix("--").strip() for line in comment)
     return SqlModel(name, layer, description, select.strip(), list(needs), tests)

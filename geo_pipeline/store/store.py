@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -25,6 +25,10 @@ def fingerprint_of(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()[:32]
 
 
+def always(_: object) -> bool:
+    return True
+
+
 class Store:
     """Paths, locks, and a bounded cache of what this process has read."""
 
@@ -41,6 +45,9 @@ class Store:
 
     def table_path(self, table: str, day: date, part: str) -> Path:
         return self.table_folder(table) / f"{day}.{part}.parquet"
+
+    def log_folder(self, log: str) -> Path:
+        return self.folder / "logs" / log
 
     def model_path(self, model: str, day: date, part: str) -> Path:
         return self.folder / "models" / model / f"{day}.{part}.safetensors"
@@ -72,7 +79,8 @@ class Recipe(Generic[T]):
     """A file of the store, and how to compute it.
 
     The fingerprint covers everything that the result depends on, and is known without computing
-    anything. So a file that bears it is current, whatever has become of its inputs' files.
+    anything. So a file that bears it is current, whatever has become of its inputs' files. A
+    result that `is_final` denies is stored without it, so the next step computes that one again.
     """
 
     store: Store
@@ -80,6 +88,7 @@ class Recipe(Generic[T]):
     format: Format[T]
     fingerprint: str
     compute: Callable[[], T]
+    is_final: Callable[[T], bool] = field(default=always, kw_only=True)
 
     def load(self) -> T:
         """The result, which is computed and stored first unless the file is current."""
@@ -98,7 +107,7 @@ class Recipe(Generic[T]):
         self.store.cached((self.path, self.fingerprint), lambda: value)
 
     def _write(self, value: T) -> bytes:
-        data = self.format.dump(value, self.fingerprint)
+        data = self.format.dump(value, self.fingerprint if self.is_final(value) else "provisional")
         with replacing(self.path) as scratch:
             scratch.write_bytes(data)
         return data

@@ -1,4 +1,4 @@
-"""The columns of every table that a stage writes."""
+"""The columns of every table that a stage writes, and of the logs."""
 
 import polars as pl
 
@@ -11,6 +11,14 @@ def _table(**columns: pl.DataType) -> pl.Schema:
     return pl.Schema({"site_id": TEXT, "day": DAY, **columns})
 
 
+def _of_network(**columns: pl.DataType) -> pl.Schema:
+    """Each row belongs to one local day, and to no single site."""
+    return pl.Schema({"day": DAY, **columns})
+
+
+_FORECAST = {"time": TIME, "variable": TEXT} | dict.fromkeys(
+    ("forecast", "p10", "p50", "p90"), NUMBER
+)
 TABLES = {
     "hourly_readings": _table(
         time=TIME,
@@ -81,16 +89,19 @@ TABLES = {
         repair_error=NUMBER,
         linear_error=NUMBER,
     ),
-    "features": _table(time=TIME, feature=TEXT, value=NUMBER),
-    "forecasts": _table(
-        time=TIME,
+    "features": _table(time=TIME, variable=TEXT, feature=TEXT, value=NUMBER),
+    "forecasters": _of_network(
         variable=TEXT,
-        forecast=NUMBER,
-        p10=NUMBER,
-        p50=NUMBER,
-        p90=NUMBER,
-        model=TEXT,
-        issued_at=TIME,
+        method=TEXT,
+        fitted_on=DAY,
+        training_hours=COUNT,
+        rmse=NUMBER,
+        inputs=TEXT,
+        failure=TEXT,
+    ),
+    "forecasts": _table(**_FORECAST, model=TEXT, issued_at=TIME),
+    "fleet_forecasts": _of_network(
+        group=TEXT, is_network=FLAG, **_FORECAST, sites=COUNT, issued_at=TIME
     ),
     "change_windows": _table(
         window_start=TIME,
@@ -101,6 +112,7 @@ TABLES = {
         reason=TEXT,
     ),
 }
+LOGS = {"issued_forecasts": pl.Schema({**TABLES["forecasts"], "recorded_at": TIME})}
 
 
 def conform(table: str, rows: pl.DataFrame | None) -> pl.DataFrame:

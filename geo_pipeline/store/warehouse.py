@@ -13,7 +13,7 @@ from geo_pipeline.store.atomic import replacing
 from geo_pipeline.store.formats import DamagedFileError, Parquet
 from geo_pipeline.store.sql_models import SqlModel
 from geo_pipeline.store.store import Store, fingerprint_of
-from geo_pipeline.store.tables import TABLES
+from geo_pipeline.store.tables import LOGS, TABLES
 
 BATCH_BYTES = 8 * 2**20
 CONFIG = {"autoinstall_known_extensions": False}
@@ -64,7 +64,7 @@ def publish(
     The changed days are replaced in a copy, which is then swapped in. So readers never block the
     writer, and never see half an update.
     """
-    layout = fingerprint_of(TABLES, [model.create for model in models])
+    layout = fingerprint_of(TABLES, LOGS, [model.create for model in models])
     with store.lock(store.warehouse):
         wanted = _stamps(partitions, whole, layout)
         loaded = _loaded(store.warehouse, layout)
@@ -114,7 +114,8 @@ def day_of(partition: Path) -> str:
 def _replace_days(
     connection: duckdb.DuckDBPyConnection, table: str, paths: Sequence[Path], days: set[str]
 ) -> None:
-    _run(connection, f"CREATE TABLE IF NOT EXISTS {table} AS FROM given", TABLES[table].to_frame())
+    empty = (TABLES | LOGS)[table].to_frame()
+    _run(connection, f"CREATE TABLE IF NOT EXISTS {table} AS FROM given", empty)
     connection.execute(f"DELETE FROM {table} WHERE day IN (SELECT unnest(?::DATE[]))", [list(days)])
     paths = [path for path in paths if day_of(path) in days]
     batch, size = [], 0
@@ -123,9 +124,10 @@ def _replace_days(
         try:
             batch.append(Parquet().parse(data))
         except DamagedFileError:
-            raise InputError(
-                f"{path} is damaged. Run {day_of(path)} again to rebuild it."
-            ) from None
+            mend = f"Run {day_of(path)} again to rebuild it."
+            if table in LOGS:
+                mend = "Restore it from a backup, or move it out of the store."
+            raise InputError(f"{path} is damaged. {mend}") from None
         size += len(data)
         if size > BATCH_BYTES or path == paths[-1]:
             _run(connection, f"INSERT INTO {table} FROM given", pl.concat(batch, rechunk=True))

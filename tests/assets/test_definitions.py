@@ -79,6 +79,25 @@ def test_the_tick_takes_its_days_from_the_networks_clock(fleet):
     assert isinstance(tick(fleet, datetime(2024, 4, 4, 22, 30, tzinfo=UTC)), dg.SkipReason)
 
 
+def test_a_gate_has_a_schedule_that_runs_tomorrow(fleet):
+    assert [schedule.name for schedule in build_definitions(fleet).schedules] == ["daily"]
+    configure(fleet, 'forecast.gate = "9:45"')
+    schedule = build_definitions(fleet).resolve_schedule_def("gate")
+    assert (schedule.execution_timezone, schedule.cron_schedule) == ("Europe/Madrid", "45 9 * * *")
+    moment = datetime(2024, 4, 2, 7, 45, tzinfo=UTC)
+    request = schedule(dg.build_schedule_context(scheduled_execution_time=moment))
+    assert list(request.tags.values()) == ["2024-04-03|plant_01", "2024-04-03|plant_04"]
+
+
+def test_a_fit_shows_its_inputs_in_each_sites_partition(fleet):
+    tags = DaysAndSites(load_network(fleet)).range_tags(date(2024, 4, 3), date(2024, 4, 3))
+    job = build_definitions(fleet).resolve_job_def("pipeline")
+    result = job.execute_in_process(asset_selection=[dg.AssetKey("forecasters")], tags=tags)
+    shown = [each.metadata for each in result.asset_materializations_for_node("forecasters")]
+    assert len(shown) == 4
+    assert all("irradiance" in each["most important inputs"].value for each in shown)
+
+
 def failure_of(definitions, instance=None, **tags):
     network = load_network(definitions.resources["network"].load().path)
     result = definitions.resolve_job_def("pipeline").execute_in_process(

@@ -85,7 +85,7 @@ def test_registers_are_never_mixed(tmp_path, keys, message):
         read(tmp_path, REGISTERS, keys, **x_is("energy", "kWh"))
 
 
-def test_a_day_uses_the_last_edition_that_was_issued_before_it(tmp_path):
+def test_a_day_uses_the_last_edition_that_was_issued_by_its_gate(tmp_path):
     editions = {
         "2024-01-01 06:00": 1,
         "2024-01-02 00:00": 3,
@@ -97,6 +97,9 @@ def test_a_day_uses_the_last_edition_that_was_issued_before_it(tmp_path):
     forecast = x_is("other", more=', role = "forecast"')
     found = read(tmp_path, table(*rows, header="time,run,x"), 'issued = "run"', **forecast)
     assert (found.rows(time="%d"), found.rejected) == ([("02", 3), ("03", 4)], [])
+    forecast["more"] = 'forecast.gate = "12:00"'
+    found = read(tmp_path, table(*rows, header="time,run,x"), 'issued = "run"', **forecast)
+    assert found.rows(time="%d") == [("02", 1), ("03", 4)]
 
 
 def test_one_weather_station_serves_each_meter_from_its_own_first_day(tmp_path):

@@ -29,7 +29,7 @@ def test_midnight_runs_on_growing_files_equal_a_backfill(fleet, tmp_path):
         work = open_work(live / "network.toml", now=backfill.calendar.midnight(day))
         for stage in TABLES:
             today = rows_of(work, stage, day)
-            if stage in ("features", "forecasts"):
+            if stage in ("features", "forecasters", "forecasts", "fleet_forecasts"):
                 assert_frame_equal(today, rows_of(backfill, stage, day), check_exact=True)
             yesterday = rows_of(work, stage, day - ONE)
             assert len(yesterday)

@@ -42,7 +42,7 @@ def test_changed_days_are_replaced_and_an_unchanged_warehouse_is_left(fleet):
     configure(fleet, 'forecast.method = "persistence"')
     rows_of(open_work(fleet), "forecasts", DAY)
     sql = "SELECT model, count(*) FROM forecasts GROUP BY day, model ORDER BY day"
-    assert query(published(fleet).store, sql).rows() == [("catboost", 96), ("persistence", 96)]
+    assert query(published(fleet).store, sql).rows() == [("auto", 96), ("persistence", 96)]
 
 
 def test_days_past_a_new_end_leave_the_warehouse(fleet):

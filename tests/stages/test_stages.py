@@ -19,7 +19,8 @@ def run_day(network_file, day=LAST, **options):
     problems = {}
     for stage, rows in tables.items():
         assert not rows.select(pl.selectors.float().is_nan().any()).to_numpy().any()
-        figures = glance(stage, rows.with_columns(partition="site_id"), work.network)
+        partition = pl.col("site_id") if "site_id" in rows else pl.lit("all")
+        figures = glance(stage, rows.with_columns(partition=partition), work.network)
         assert sum(each["rows"] for each in figures.values()) == len(rows)
         for check in CHECKS[stage]:
             if found := check.find(work, day, rows):
@@ -40,7 +41,7 @@ def edit_readings(network_file, change, site="*"):
 def test_every_kind_runs(tmp_path, kind):
     tables, problems = run_day(small(tmp_path, kind))
     assert len(tables["forecasts"]) == (0 if kind == "weather" else 3 * 24)
-    assert set(tables["forecasts"]["model"]) <= {"catboost"}
+    assert set(tables["forecasts"]["model"]) <= {"auto"}
     assert tables["repaired_readings"]["value"].null_count() == 0
     assert "values_were_checked" not in problems
 
@@ -59,6 +60,11 @@ def test_every_kind_runs(tmp_path, kind):
         ('features.space = "original"', "features", "feature", "sun_altitude"),
         ('features.space = "embedding"', "features", "feature", "embedding_1"),
         ('forecast.method = "persistence"', "forecasts", "model", "persistence"),
+        ('forecast.method = "catboost"', "forecasts", "model", "catboost"),
+        ('forecast.method = "var"', "forecasts", "model", "var"),
+        ('forecast.method = "ghsom"', "forecasts", "model", "ghsom"),
+        ('forecast.method = "lstm"', "forecasts", "model", "lstm"),
+        ('forecast.method = "mlp"\nfeatures.space = "original"', "forecasts", "model", "mlp"),
         ('changes.method = "echad"', "change_windows", "site_id", "plant_01"),
     ],
 )
@@ -93,7 +99,7 @@ def test_the_short_day_has_23_hours_in_every_table(fleet):
     assert {rows["time"].n_unique() for rows in tables.values() if "time" in rows} == {23}
 
 
-def test_too_little_history_is_unchecked_and_forecast_by_persistence(tmp_path):
+def test_too_little_history_is_unchecked_and_forecast_by_physics(tmp_path):
     network_file = small(tmp_path, days=3)
     tables, problems = run_day(network_file)
     assert "no model yet" in problems["values_were_checked"]
@@ -101,15 +107,23 @@ def test_too_little_history_is_unchecked_and_forecast_by_persistence(tmp_path):
         *problems
     }
     assert tables["forecasts"]["p90"].null_count() == 0
-    _, problems = run_day(network_file, LAST - timedelta(2))
-    assert "every_hour_is_forecast" in problems
+    assert "too little history of power" in problems["forecaster_is_fitted"]
+    assert set(tables["forecasts"]["model"]) == {"physical:short_history"}
+
+
+def test_a_first_day_is_forecast_unless_nothing_tells_a_sites_size(tmp_path):
+    network_file, first = small(tmp_path, days=3), LAST - timedelta(2)
+    assert run_day(network_file, first)[0]["forecasts"]["p90"].count() == 3 * 24
+    edit_csv(network_file.parent / "sites.csv", lambda rows: rows.drop("capacity"))
+    assert "every_hour_is_forecast" in run_day(network_file, first)[1]
 
 
 def test_one_site_without_coordinates(tmp_path):
     network_file = small(tmp_path, sites=1)
     (network_file.parent / "sites.csv").write_text("site_id\nplant_01\n")
     tables, _ = run_day(network_file)
-    assert set(tables["forecasts"]["model"]) == {"catboost"}
+    assert set(tables["forecasts"]["model"]) == {"auto"}
+    assert tables["forecasts"]["p90"][0] == 0
     assert "good" in tables["anomalies"].filter(variable="temperature")["status"]
 
 
@@ -138,7 +152,7 @@ def test_any_mix_of_roles_and_names_runs(tmp_path, variables, settings, targets)
     network_file.write_text("\n".join([settings, head, "[variables]", *variables]))
     tables, _ = run_day(network_file)
     assert tables["repaired_readings"]["value"].count() == 2 * 24 * len(variables)
-    assert len(tables["forecasts"].filter(model="catboost")) == 2 * 24 * targets
+    assert tables["forecasts"]["model"].str.starts_with("auto").sum() == 2 * 24 * targets
 
 
 def test_a_constant_variable_is_left_unchecked(tmp_path):

@@ -6,7 +6,7 @@ import pytest
 
 from geo_pipeline.errors import InputError
 from geo_pipeline.store.sql_models import load_models
-from geo_pipeline.store.tables import TABLES
+from geo_pipeline.store.tables import LOGS, TABLES
 
 DAY = date(2024, 1, 2)
 
@@ -51,6 +51,22 @@ def at(hour):
     return datetime(2024, 1, 2, tzinfo=UTC) + timedelta(hours=hour)
 
 
+def build_marts(given, days):
+    """A way to query the marts of these rows, on a solar network one hour ahead of UTC."""
+    tables = {
+        name: pl.DataFrame(given.get(name), schema) for name, schema in (TABLES | LOGS).items()
+    }
+    tables["network"] = pl.DataFrame({"kind": "solar", "timezone": "Europe/Madrid"})
+    tables["sites"] = pl.DataFrame({"site_id": "a", "capacity": 100.0})
+    tables["days"] = pl.DataFrame({"day": list(days), "is_over": list(days.values())})
+    connection = duckdb.connect()
+    for name, rows in tables.items():
+        connection.register(name, rows)
+    for model in load_models():
+        connection.execute(model.create)
+    return lambda sql: connection.sql(sql).pl().rows()
+
+
 @pytest.fixture
 def marts():
     """One site: a fault across midnight that lets up for an hour, a gap, and a later fault."""
@@ -77,17 +93,8 @@ def marts():
             key | {"day": DAY, "time": at(h), "forecast": f, "p10": f - 3.5, "p50": f, "p90": f + 1}
             for h, f in {1: 13.0, 2: 500.0, 4: 6.0}.items()
         ],
-        "change_windows": [],
     }
-    tables = {name: pl.DataFrame(rows, TABLES[name]) for name, rows in given.items()}
-    tables["sites"] = pl.DataFrame({"site_id": "a", "capacity": 100.0})
-    tables["days"] = pl.DataFrame({"day": [DAY - timedelta(1), DAY], "is_over": [False, True]})
-    connection = duckdb.connect()
-    for name, rows in tables.items():
-        connection.register(name, rows)
-    for model in load_models():
-        connection.execute(model.create)
-    return lambda sql: connection.sql(sql).pl().rows()
+    return build_marts(given, {DAY - timedelta(1): False, DAY: True})
 
 
 def test_faulty_hours_join_into_episodes_across_midnight(marts):
@@ -107,3 +114,61 @@ def test_accuracy_leaves_out_faulty_hours(marts):
         "SELECT hours, rmse, mae, bias, rmse_over_capacity, band_coverage FROM forecast_accuracy"
     )
     assert row == pytest.approx((2, 12.5**0.5, 3.5, -0.5, 12.5**0.5 / 100, 0.5))
+
+
+def row(hour, **cells):
+    return {"site_id": "a", "variable": "power", "day": at(hour).date(), "time": at(hour), **cells}
+
+
+def measured(values):
+    return [row(hour, raw=float(value), status="good") for hour, value in values.items()]
+
+
+def forecast(hour, value, reach, issued_at, **more):
+    bands = {"forecast": value, "p10": value - reach, "p50": value, "p90": value + reach}
+    return row(
+        hour, **{name: float(x) for name, x in bands.items()}, issued_at=at(issued_at), **more
+    )
+
+
+def test_scores_by_hand_with_a_night_a_gate_and_what_was_given_out():
+    given = {
+        "repaired_readings": measured({-35: 18, -13: 16, -11: 999, 0: 0, 11: 10, 13: 10}),
+        "forecasts": [forecast(0, 0, 0, -12), forecast(11, 13, 5, -12), forecast(13, 6, 1, -12)],
+        "issued_forecasts": [
+            forecast(11, value, 1, -12, recorded_at=at(hour))
+            for hour, value in {-12.1: 50, -11.5: 17, 0: 11, 12: 10}.items()
+        ],
+    }
+    marts = build_marts(given, {DAY: True})
+    columns = "daytime_rmse, persistence_rmse, skill, issued_rmse, band_coverage, pinball"
+    expected = (12.5**0.5, 50**0.5, 0.5, 7, 0.5, (0.2 + 1.5 + 0.8 + 0.5 + 2 + 2.7) / 9)
+    for mart in ("forecast_accuracy", "forecast_accuracy_by_site"):
+        assert marts(f"SELECT {columns} FROM {mart}") == [pytest.approx(expected)]
+    assert marts("SELECT hour, mae FROM forecast_accuracy_by_hour") == [(1, 0), (12, 3), (14, 4)]
+
+
+@pytest.mark.parametrize(
+    ("error", "reach", "failing"),
+    [
+        (1, 1, {}),
+        (8, 8, {"skill_holds": "skill over persistence is 0.20 in the two weeks to 2024-02-10"}),
+        (1, 0.3, {"bands_hold": "covers 20%"}),
+        (1, 9, {"bands_hold": "covers 100%"}),
+    ],
+)
+def test_a_check_fails_when_skill_or_coverage_decays(error, reach, failing):
+    """The output swings by 10 from day to day. In the last two weeks the forecasts change."""
+    actual = {24 * day + hour: 50 + 10 * (day % 2) for day in range(40) for hour in range(5)}
+    misses = [0, 0.7, 0.9, 0.95, 1.67]  # with a mean square of 1
+    rows = [
+        forecast(hour, value + size * misses[hour % 24], width, hour // 24 * 24)
+        for hour, value in actual.items()
+        for size, width in [(error, reach) if hour >= 26 * 24 else (1, 1)]
+    ]
+    days = {at(hour).date(): True for hour in actual}
+    marts = build_marts({"repaired_readings": measured(actual), "forecasts": rows}, days)
+    (model,) = (model for model in load_models() if model.name == "forecast_skill")
+    found = {name: marts(sql)[0][0] for name, sql in model.tests.items() if marts(sql)}
+    assert set(found) == set(failing)
+    assert all(words in found[name] for name, words in failing.items())

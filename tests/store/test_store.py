@@ -59,8 +59,14 @@ class Inner:
 
 
 @dataclass
+class Other:
+    layers: list[np.ndarray]
+
+
+@dataclass
 class Outer:
     inner: Inner
+    parts: list[Inner | Other | None]
     blob: bytes
     names: list[str]
 
@@ -68,8 +74,12 @@ class Outer:
 def test_a_model_comes_back_whole():
     strided = np.arange(12.0).reshape(3, 4).T[::2]
     models = Safetensors(Outer)
-    data = models.dump(Outer(Inner([strided, np.array([True])]), b"\0\xff", ["é"]), "f")
+    data = models.dump(
+        Outer(Inner([strided, np.array([True])]), [Other([]), None, Inner([])], b"\0\xff", ["é"]),
+        "f",
+    )
     back = models.parse(data)
     assert [layer.tolist() for layer in back.inner.layers] == [strided.tolist(), [True]]
     assert (back.blob, back.names, models.fingerprint(data)) == (b"\0\xff", ["é"], "f")
+    assert back.parts == [Other([]), None, Inner([])]
     assert models.parse(models.dump(None, "f")) is None

@@ -1,0 +1,44 @@
+-- For each finished day and target, over all sites: the skill over persistence and the coverage of the
+-- bands in the two weeks up to that day, and the skill in the 90 days before those. The tests look
+-- at the latest day, once it has ten days behind it.
+{{ unique("day", "variable") }}
+{{ expect(
+    "skill_holds",
+    "NOT (is_latest AND days >= 10 AND skill < greatest(usual_skill / 2 - 0.05, -0.02))",
+    "format('{}: skill over persistence is {:.2f} in the two weeks to {}', variable, skill, day)"
+) }}
+{{ expect(
+    "bands_hold",
+    "NOT (is_latest AND days >= 10 AND (band_coverage < 0.65 OR strict_coverage > 0.93))",
+    "format('{}: the 80% band covers {:.0f}% in the two weeks to {}', variable, 100 * band_coverage, day)"
+) }}
+WITH daily AS (
+    SELECT
+        day,
+        variable,
+        sum((forecast - actual) ** 2) FILTER (day_before IS NOT NULL) AS error,
+        sum((day_before - actual) ** 2) AS persistence,
+        count_if(NOT is_idle) AS active,
+        count_if(NOT is_idle AND actual BETWEEN p10 AND p90) AS covered,
+        count_if(actual > p10 AND actual < p90) AS inside
+    FROM {{ ref("stg_forecast_outcomes") }}
+    JOIN {{ ref("days") }} USING (day)
+    WHERE is_over
+    GROUP BY ALL
+)
+
+SELECT
+    day,
+    variable,
+    count(*) OVER lately AS days,
+    1 - sqrt(sum(error) OVER lately / nullif(sum(persistence) OVER lately, 0)) AS skill,
+    1 - sqrt(sum(error) OVER earlier / nullif(sum(persistence) OVER earlier, 0)) AS usual_skill,
+    sum(covered) OVER lately / nullif(sum(active) OVER lately, 0) AS band_coverage,
+    sum(inside) OVER lately / nullif(sum(active) OVER lately, 0) AS strict_coverage,
+    day = max(day) OVER (PARTITION BY variable) AS is_latest
+FROM daily
+WINDOW
+    by_day AS (PARTITION BY variable ORDER BY day),
+    lately AS (by_day RANGE INTERVAL 13 DAYS PRECEDING),
+    earlier AS (by_day RANGE BETWEEN INTERVAL 103 DAYS PRECEDING AND INTERVAL 14 DAYS PRECEDING)
+ORDER BY day, variable

@@ -1,0 +1,1 @@
+"""From what is known at a gate to a forecaster's inputs."""

@@ -1,0 +1,99 @@
+"""Any method with its bands: three fits, each held out of a third of the days."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from geo_pipeline.forecast.bands import Bands
+from geo_pipeline.forecast.importance import importances
+from geo_pipeline.forecast.inputs import WILD, Inputs
+from geo_pipeline.forecast.methods.boosted import Boosted
+from geo_pipeline.forecast.methods.ghsom import Mapped
+from geo_pipeline.forecast.methods.lstm import Recurrent
+from geo_pipeline.forecast.methods.mlp import Mlp
+from geo_pipeline.forecast.methods.stacked import Stacked
+from geo_pipeline.forecast.methods.var import Vector
+from geo_pipeline.models import stats
+from geo_pipeline.network.arrays import BoolArray, FloatArray, IntArray
+from geo_pipeline.network.calendar import WEEK_DAYS
+from geo_pipeline.network.settings import Forecast
+
+Member = Stacked | Boosted | Mlp | Recurrent | Mapped | Vector
+METHODS: dict[str, type[Member]] = {
+    "auto": Stacked,
+    "catboost": Boosted,
+    "mlp": Mlp,
+    "lstm": Recurrent,
+    "ghsom": Mapped,
+    "var": Vector,
+}
+FEWEST_DAYS, FOLDS = 7, 3
+# Days are held out in blocks, since a day's weather and errors are much like the next one's.
+FEWEST_BLOCKS = 12
+# This share of the targets at each end is drawn in, so that a wild reading teaches nothing.
+TAIL = 0.001
+MOST_SCENARIOS = 1000
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """The forecast is the mean of the `members`.
+
+    Held-out hours give `rmse`, in the target's unit, and `errors[scenario, site]`.
+    """
+
+    members: list[Member]
+    bands: Bands
+    errors: FloatArray
+    hours: int
+    rmse: float
+    inputs: list[tuple[str, float]]
+
+    @classmethod
+    def fit(
+        cls, inputs: Inputs, actual: FloatArray, method: str, settings: Forecast, threads: int
+    ) -> Self | None:
+        """Learn `actual[hour, site]`, but for its NaN. None with too few days."""
+        shares = np.where(inputs.is_idle, np.nan, inputs.shares(actual))
+        is_known = np.isfinite(shares)
+        if (blocks := _blocks(inputs, is_known)) is None:
+            return None
+        shares = shares.clip(*np.quantile(shares[is_known], [TAIL, 1 - TAIL]).clip(-WILD, WILD))
+        members, held_out = [], np.empty(shares.shape)
+        for fold in range(FOLDS):
+            is_held = blocks % FOLDS == fold
+            lessons = np.where(is_held[:, None], np.nan, shares)
+            members.append(METHODS[method].fit(inputs, lessons, settings, threads))
+            held_out[is_held] = members[-1].predict(inputs.during(is_held))
+        errors = shares - held_out
+        bands, relative = Bands.fit(inputs, held_out, errors, blocks % 2 == 0, threads)
+        return cls(
+            members,
+            bands,
+            errors=_scenarios(relative),
+            hours=int(is_known.sum()),
+            rmse=float(stats.rms(errors * inputs.unit, (0, 1))),
+            inputs=importances(members[0], inputs, is_known),
+        )
+
+    def predict(self, inputs: Inputs) -> FloatArray:
+        """`[hour, site, forecast and quantiles]`, in the target's unit."""
+        given = stats.mean(np.stack([member.predict(inputs) for member in self.members]))
+        return inputs.values(self.bands.around(inputs, given))
+
+
+def _blocks(inputs: Inputs, is_known: BoolArray) -> IntArray | None:
+    """For each hour, the number of its block: up to a week of the days that have a target."""
+    days = np.unique(inputs.hours.day[is_known.any(axis=1)])
+    if len(days) < FEWEST_DAYS:
+        return None
+    length = np.clip(len(days) // FEWEST_BLOCKS, 1, WEEK_DAYS)
+    return np.searchsorted(days, inputs.hours.day) // length
+
+
+def _scenarios(errors: FloatArray) -> FloatArray:
+    """Hours in which most sites have an error, from all over the window."""
+    counts = np.isfinite(errors).sum(axis=1)
+    hours = np.flatnonzero(2 * counts > counts.max())
+    return errors[np.random.default_rng(0).permutation(hours)[:MOST_SCENARIOS]].astype(np.float32)

@@ -1,0 +1,1 @@
+"""The forecasters, one file each. `forecaster.py` has their interface."""

@@ -1,0 +1,20 @@
+"""What every forecasting method offers."""
+
+from typing import Protocol, Self
+
+from geo_pipeline.forecast.inputs import Inputs
+from geo_pipeline.network.arrays import FloatArray
+from geo_pipeline.network.settings import Forecast
+
+
+class Forecaster(Protocol):
+    """A dataclass that the store can keep. It gives one figure an hour; `Fitted` adds the bands."""
+
+    @classmethod
+    def fit(cls, inputs: Inputs, shares: FloatArray, settings: Forecast, threads: int) -> Self:
+        """Learn `shares[hour, site]`, but for its NaN. The same inputs give the same model."""
+        ...
+
+    def predict(self, inputs: Inputs) -> FloatArray:
+        """Shares as `[hour, site]`, each from its own day's inputs. NaN for a site it cannot do."""
+        ...

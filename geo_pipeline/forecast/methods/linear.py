@@ -1,0 +1,79 @@
+"""A ridge regression for each site, on its own terms and its neighbours'."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from geo_pipeline.forecast.inputs import WILD, Inputs
+from geo_pipeline.models import stats
+from geo_pipeline.network.arrays import FloatArray, IntArray
+
+NEIGHBOURS = 6
+# A site's coefficients are drawn to those of all sites with the weight of this many hours.
+PENALTY_HOURS = 400
+
+
+@dataclass(frozen=True)
+class Linear:
+    """`coefficients[site]` are for 1, its terms, and the shared terms of its `circle[site]`.
+
+    A circle is the site itself, and then those whose first shared term is most like its own.
+    """
+
+    mean: FloatArray
+    spread: FloatArray
+    circle: IntArray
+    coefficients: FloatArray
+
+    @classmethod
+    def fit(cls, inputs: Inputs, shares: FloatArray) -> Self:
+        terms = _terms(inputs)
+        mean = stats.mean(terms, (0, 1))
+        model = cls(mean, stats.rms(terms - mean, (0, 1)), _circles(inputs), np.zeros(0))
+        terms, own = model._standard(terms), 1 + terms.shape[2]
+        grams, moments = [], []
+        for site in range(len(inputs.sites)):
+            is_known = np.isfinite(shares[:, site])
+            rows = model._rows(terms, site, len(inputs.terms))[is_known].astype(float)
+            grams.append(rows.T @ rows)
+            moments.append(rows.T @ shares[is_known, site])
+        gram, moment = np.array(grams), np.array(moments)
+        penalty, pooled = PENALTY_HOURS * np.eye(gram.shape[1]), np.zeros(gram.shape[1])
+        pooled[:own] = np.linalg.solve(
+            (gram.sum(axis=0) + penalty)[:own, :own], moment.sum(axis=0)[:own]
+        )
+        apart = np.linalg.solve(gram + penalty, (moment - gram @ pooled)[:, :, None])[:, :, 0]
+        return cls(model.mean, model.spread, model.circle, pooled + apart * inputs.knows_sites)
+
+    def predict(self, inputs: Inputs) -> FloatArray:
+        terms = self._standard(_terms(inputs))
+        return np.column_stack(
+            [
+                self._rows(terms, site, len(inputs.terms)) @ coefficients
+                for site, coefficients in enumerate(self.coefficients)
+            ]
+        )
+
+    def _standard(self, terms: FloatArray) -> FloatArray:
+        standard = stats.ratio(terms - self.mean, self.spread).astype(np.float32)
+        return np.nan_to_num(standard, copy=False).clip(-WILD, WILD)
+
+    def _rows(self, terms: FloatArray, site: int, own: int) -> FloatArray:
+        shared = terms[:, self.circle[site], own:].reshape(len(terms), -1)
+        return np.column_stack([np.ones(len(terms), terms.dtype), terms[:, site, :own], shared])
+
+
+def _terms(inputs: Inputs) -> FloatArray:
+    return np.stack([*inputs.terms.values(), *inputs.shared.values()], axis=-1)
+
+
+def _circles(inputs: Inputs) -> IntArray:
+    if not inputs.shared:
+        return np.arange(len(inputs.sites))[:, None]
+    series = next(iter(inputs.shared.values()))
+    apart = series - stats.mean(series)
+    standard = np.nan_to_num(stats.ratio(apart, stats.rms(apart)))
+    likeness = standard.T @ standard
+    np.fill_diagonal(likeness, np.inf)
+    return np.argsort(-likeness, axis=1, kind="stable")[:, : 1 + NEIGHBOURS]

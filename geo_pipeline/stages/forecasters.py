@@ -1,0 +1,123 @@
+"""The fits behind the forecasts, and the `forecasters` stage, which shows those in force."""
+
+import json
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from geo_pipeline.forecast.fitted import Fitted
+from geo_pipeline.forecast.variant import Variant
+from geo_pipeline.network.calendar import DAY
+from geo_pipeline.network.variables import Variable
+from geo_pipeline.stages.features import Describer, chosen_variant, forecast_refit_day
+from geo_pipeline.stages.known import Archive
+from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
+from geo_pipeline.store.store import Recipe
+
+# A large network learns from fewer days, so that a fit stays within a few GB.
+MOST_SITE_DAYS, SHORTEST_WINDOW = 50_000, 28
+MOST_INPUTS = 10
+
+
+@dataclass(frozen=True)
+class InForce:
+    """A model and its refit day. After a `failure`, it is the fit before, if the store has that."""
+
+    model: Fitted | None
+    refit_day: date
+    failure: str | None = None
+
+
+@remembered
+def forecaster(
+    work: Workspace, refit_day: date, target: Variable, variant: Variant
+) -> Recipe[Fitted | None]:
+    network, calendar = work.network, work.calendar
+    settings, describer = network.settings.forecast, Describer(work, refit_day)
+    window = min(settings.window_days, max(MOST_SITE_DAYS // len(network.sites), SHORTEST_WINDOW))
+    days = calendar.days(refit_day - window * DAY, calendar.last_whole_day(refit_day))
+
+    def fit() -> Fitted | None:
+        if not days:
+            return None
+        archive = Archive(work, days, refit_day)
+        known = archive.known(target)
+        is_unfit = known.is_event | (archive.lacks_weather & variant.has_weather)
+        actual = np.where(is_unfit, np.nan, known.target.values[:, :, 0])[known.is_forecast]
+        inputs = describer.describe(known, variant)
+        return Fitted.fit(inputs, actual, variant.method, settings, work.threads)
+
+    groups = [site.group for site in network.sites if variant.method == "ghsom"]
+    part = [network.targets.index(target), *vars(variant).values()]
+    return work.model(
+        "forecaster",
+        refit_day,
+        Fitted,
+        fit,
+        part="-".join(map(str, part)),
+        version=2,
+        settings=[describer.settings, settings, groups],
+        inputs=[*Archive(work, days, refit_day).inputs, *describer.inputs] if days else [],
+    )
+
+
+@remembered
+def _failures(work: Workspace) -> dict[str, str]:
+    """By fingerprint, so that a step tries each fit once."""
+    return {}
+
+
+def in_force(work: Workspace, day: date, target: Variable, variant: Variant) -> InForce:
+    refit_day, failures = forecast_refit_day(work, day), _failures(work)
+    recipe = forecaster(work, refit_day, target, variant)
+    if recipe.fingerprint not in failures:
+        try:
+            return InForce(recipe.load(), refit_day)
+        except Exception as error:  # whatever went wrong, the day needs its forecast
+            failures[recipe.fingerprint] = cause = f"{type(error).__name__}: {error}"
+            work.progress(f"the fit of {refit_day} for {target.name} failed. {cause}")
+    earlier = forecast_refit_day(work, max(refit_day - DAY, work.calendar.start))
+    model = forecaster(work, earlier, target, variant).peek()
+    return InForce(model, earlier, failures[recipe.fingerprint])
+
+
+def chosen_forecasters(work: Workspace, day: date) -> list[Recipe[Fitted | None]]:
+    """A fallback's fit rests on the same days and settings, so these fingerprints cover it too."""
+    refit_day, variant = forecast_refit_day(work, day), chosen_variant(work)
+    return [forecaster(work, refit_day, target, variant) for target in work.network.targets]
+
+
+def forecasters(work: Workspace, day: date) -> DayTable:
+    variant = chosen_variant(work)
+
+    def row_of(target: Variable) -> dict[str, object]:
+        found = in_force(work, day, target, variant)
+        model = found.model
+        inputs = (
+            {name: round(share, 3) for name, share in model.inputs[:MOST_INPUTS]} if model else {}
+        )
+        return {
+            "day": day,
+            "variable": target.name,
+            "method": variant.method,
+            "fitted_on": found.refit_day if model else None,
+            "training_hours": model and model.hours,
+            "rmse": model and model.rmse,
+            "inputs": model and json.dumps(inputs, ensure_ascii=False),
+            "failure": found.failure,
+        }
+
+    def compute() -> pl.DataFrame | None:
+        rows = [row_of(target) for target in work.network.targets if variant.is_fitted]
+        return pl.DataFrame(rows) if rows else None
+
+    return work.table(
+        "forecasters",
+        day,
+        compute,
+        version=1,
+        inputs=chosen_forecasters(work, day),
+        is_final=lambda rows: rows["failure"].is_null().all(),
+    )

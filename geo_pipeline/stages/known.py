@@ -1,0 +1,117 @@
+"""What the store held of some days at their gates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from geo_pipeline.detect.verdicts import Status
+from geo_pipeline.forecast.known import PAST_DAYS, Known
+from geo_pipeline.forecast.weather_gaps import doubt, lacks_weather
+from geo_pipeline.network.arrays import BoolArray, FloatArray
+from geo_pipeline.network.calendar import DAY
+from geo_pipeline.network.panel import Panel
+from geo_pipeline.network.variables import Variable
+from geo_pipeline.stages.anomalies import anomalies, judge_day, recent_readings
+from geo_pipeline.stages.panels import blank_panel, read_panel
+from geo_pipeline.stages.repair import repaired_of
+from geo_pipeline.stages.workspace import DayTable, Workspace
+from geo_pipeline.store.store import Recipe
+
+
+@dataclass(frozen=True)
+class Archive:
+    """For `days`, and the weeks before them. Measurements are those known at the gate of `day`."""
+
+    work: Workspace
+    days: Sequence[date]
+    day: date
+
+    @cached_property
+    def inputs(self) -> list[Recipe[Any]]:
+        morning = [anomalies(self.work, self._morning, "measured")] if self._morning else []
+        return [*self._forecast, *self._measured, *morning]
+
+    def known(self, target: Variable) -> Known:
+        sound, is_event = self._measurements
+        return Known(
+            self.work.network.settings.kind,
+            self.work.calendar,
+            len(self.days),
+            self._weather.without(self.lacks_weather[:, :, None]),
+            sound.only(target.__eq__),
+            is_event[:, :, sound.variables.index(target)],
+        )
+
+    @cached_property
+    def lacks_weather(self) -> BoolArray:
+        return lacks_weather(self._weather, self._is_missing, self.work.network.settings.kind)
+
+    def doubt(self) -> FloatArray:
+        """As `issue` takes it."""
+        sigma, kind = self._of_weather("sigma").values, self.work.network.settings.kind
+        found = doubt(self._weather, self._is_missing, sigma, kind)
+        return np.where(self.lacks_weather, np.inf, found)[self._weather.last_day]
+
+    @cached_property
+    def _span(self) -> list[date]:
+        return self.work.calendar.days(self.days[0] - PAST_DAYS * DAY, self.days[-1])
+
+    @cached_property
+    def _forecast(self) -> list[DayTable]:
+        return repaired_of(self.work, self._span, "forecast")
+
+    @cached_property
+    def _measured(self) -> list[DayTable]:
+        last = self.work.calendar.last_whole_day(self.day)
+        return repaired_of(self.work, [day for day in self._span if day <= last], "measured")
+
+    @property
+    def _morning(self) -> date | None:
+        """The day that the gate cuts in two."""
+        calendar, day = self.work.calendar, self.day - DAY
+        return day if 0 < calendar.hours_by_gate < 24 and day in self._span else None
+
+    def _of_weather(self, view: str) -> Panel:
+        if not self._forecast:
+            return blank_panel(self.work, self._span, ())
+        return read_panel(self.work, self._forecast, "forecast", view)
+
+    @cached_property
+    def _weather(self) -> Panel:
+        return self._of_weather("value")
+
+    @cached_property
+    def _is_missing(self) -> BoolArray:
+        return ~(self._of_weather("status").values < Status.missing)
+
+    @cached_property
+    def _measurements(self) -> tuple[Panel, BoolArray]:
+        """The targets' sound values, never an estimate; and where they are events."""
+        sound = blank_panel(self.work, self._span, self.work.network.targets)
+        is_event = np.zeros(sound.values.shape, bool)
+        values, events = (
+            read_panel(self.work, self._measured, "measured", view)
+            .only(lambda v: v.is_target)
+            .values
+            for view in ("sound", "is_event")
+        )
+        sound.values[: len(values)], is_event[: len(values)] = values, events == 1
+        if self._morning:
+            hours = sound.hours.day == np.datetime64(self._morning)
+            sound.values[hours], is_event[hours] = self._until_the_gate(self._morning)
+        return sound, is_event
+
+    def _until_the_gate(self, day: date) -> tuple[FloatArray, BoolArray]:
+        """Judged afresh, since the day's own verdicts draw on its later hours."""
+        readings = read_panel(self.work, recent_readings(self.work, day, "measured"), "measured")
+        is_later = readings.last_day & (readings.hours.clock >= self.work.calendar.hours_by_gate)
+        readings = readings.without(is_later[:, None, None])
+        verdicts = judge_day(self.work, day, "measured", readings)
+        sound = readings.during(readings.last_day).without(verdicts.status >= Status.faulty)
+        return sound.values[:, :, sound.is_target], verdicts.event.astype(bool)[
+            :, :, sound.is_target
+        ]
