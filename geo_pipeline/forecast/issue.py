@@ -45,8 +45,7 @@ def issue(
 ) -> Issue:
     """Forecast one day for the wanted sites. Only the variants that they need are attempted.
 
-    `doubt[hour, site]` is NaN with a site's own weather forecast, infinite with none at all, and
-    else the share of the weather that the other sites' forecasts leave open.
+    `doubt` is that of `WeatherGaps`.
     """
     given, model = np.full((*doubt.shape, 4), np.nan), np.full(doubt.shape, "none", object)
     attempt, histories = cache(attempt), _histories(known)
@@ -59,9 +58,10 @@ def issue(
             given[is_done], model[is_done] = values[is_done], _named(name, causes)
             is_open &= ~is_done
             if name not in WEATHERLESS and (is_borrowed := is_done & np.isfinite(doubt)).any():
-                blind = attempt(Variant(False, history)).values if chosen.is_fitted else None
-                given[is_borrowed] = _widened(values, blind, doubt)[is_borrowed]
-                model[is_borrowed] = _named(name, [*causes, "neighbours_weather"])
+                blind = attempt(Variant(False, history)) if chosen.is_fitted else Attempt(None)
+                given[is_borrowed] = _widened(values, blind.values, doubt)[is_borrowed]
+                causes = [*causes, "neighbours_weather", *[FAILED_FIT] * blind.has_failed]
+                model[is_borrowed] = _named(name, causes)
     given[known.is_idle & (model != "none")] = 0
     return Issue(given.clip(known.floor[:, None], known.variable.natural[1]), model)
 
@@ -79,16 +79,13 @@ def _choices(
     known: Known, chosen: Variant, case: Variant, attempt: Attempts
 ) -> Iterator[tuple[str, list[str], FloatArray]]:
     """Each model that could serve a case, best first, with the causes that it came to that."""
-    lacks = [
-        *([case.history] * (case.history != "whole")),
-        *([NO_WEATHER] * (not case.has_weather)),
-    ]
+    lacks: list[str] = [] if case.history == "whole" else [case.history]
+    lacks += [] if case.has_weather else [NO_WEATHER]
     if chosen.is_fitted:
         is_served = case.history == "whole" and case.has_weather >= chosen.has_weather
+        variants = [*([chosen] if is_served else []), case, replace(case, has_weather=False)]
         trouble: list[str] = []
-        for variant in dict.fromkeys(
-            [*[chosen] * is_served, case, replace(case, has_weather=False)]
-        ):
+        for variant in dict.fromkeys(variants):
             tried = attempt(variant)
             trouble = [FAILED_FIT] if tried.has_failed else trouble
             if tried.values is not None:
@@ -103,7 +100,9 @@ def _choices(
 
 
 def _named(name: str, causes: list[str]) -> str:
-    causes = [cause for cause in causes if cause != NO_WEATHER or name not in WEATHERLESS]
+    causes = [
+        each for each in dict.fromkeys(causes) if each != NO_WEATHER or name not in WEATHERLESS
+    ]
     return f"{name}:{'+'.join(causes)}" if causes else name
 
 

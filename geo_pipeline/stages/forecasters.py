@@ -44,7 +44,7 @@ def forecaster(
             return None
         archive = Archive(work, days, refit_day)
         known = archive.known(target)
-        is_unfit = known.is_event | (archive.lacks_weather & variant.has_weather)
+        is_unfit = known.is_event | (archive.gaps.is_lacking & variant.has_weather)
         actual = np.where(is_unfit, np.nan, known.target.values[:, :, 0])[known.is_forecast]
         inputs = describer.describe(known, variant)
         return Fitted.fit(inputs, actual, variant.method, settings, work.threads)

@@ -10,7 +10,7 @@ import numpy as np
 
 from geo_pipeline.detect.verdicts import Status
 from geo_pipeline.forecast.known import PAST_DAYS, Known
-from geo_pipeline.forecast.weather_gaps import doubt, lacks_weather
+from geo_pipeline.forecast.weather_gaps import WeatherGaps
 from geo_pipeline.network.arrays import BoolArray, FloatArray
 from geo_pipeline.network.calendar import DAY
 from geo_pipeline.network.panel import Panel
@@ -41,20 +41,19 @@ class Archive:
             self.work.network.settings.kind,
             self.work.calendar,
             len(self.days),
-            self._weather.without(self.lacks_weather[:, :, None]),
+            self.gaps.usable,
             sound.only(target.__eq__),
             is_event[:, :, sound.variables.index(target)],
         )
 
     @cached_property
-    def lacks_weather(self) -> BoolArray:
-        return lacks_weather(self._weather, self._is_missing, self.work.network.settings.kind)
+    def gaps(self) -> WeatherGaps:
+        is_missing = ~(self._weather("status").values < Status.missing)
+        return WeatherGaps(self._weather("value"), is_missing, self.work.network.settings.kind)
 
     def doubt(self) -> FloatArray:
-        """As `issue` takes it."""
-        sigma, kind = self._of_weather("sigma").values, self.work.network.settings.kind
-        found = doubt(self._weather, self._is_missing, sigma, kind)
-        return np.where(self.lacks_weather, np.inf, found)[self._weather.last_day]
+        """About the last day's weather forecast."""
+        return self.gaps.doubt(self._weather("sigma").values)[self.gaps.mended.last_day]
 
     @cached_property
     def _span(self) -> list[date]:
@@ -75,18 +74,10 @@ class Archive:
         calendar, day = self.work.calendar, self.day - DAY
         return day if 0 < calendar.hours_by_gate < 24 and day in self._span else None
 
-    def _of_weather(self, view: str) -> Panel:
+    def _weather(self, view: str) -> Panel:
         if not self._forecast:
             return blank_panel(self.work, self._span, ())
         return read_panel(self.work, self._forecast, "forecast", view)
-
-    @cached_property
-    def _weather(self) -> Panel:
-        return self._of_weather("value")
-
-    @cached_property
-    def _is_missing(self) -> BoolArray:
-        return ~(self._of_weather("status").values < Status.missing)
 
     @cached_property
     def _measurements(self) -> tuple[Panel, BoolArray]:
@@ -112,6 +103,5 @@ class Archive:
         readings = readings.without(is_later[:, None, None])
         verdicts = judge_day(self.work, day, "measured", readings)
         sound = readings.during(readings.last_day).without(verdicts.status >= Status.faulty)
-        return sound.values[:, :, sound.is_target], verdicts.event.astype(bool)[
-            :, :, sound.is_target
-        ]
+        is_event = verdicts.event.astype(bool)
+        return sound.values[:, :, sound.is_target], is_event[:, :, sound.is_target]

@@ -25,23 +25,17 @@ def in_service(work: Workspace, day: date, pass_: Pass) -> list[str]:
     """
     files, calendar = intake(work), work.calendar
     known_by = {"forecast": day, "measured": day}
-    this_morning: set[str | None] = set()
     if pass_ == "forecast":
         known_by["measured"] = calendar.last_whole_day(day)
-        if calendar.gate and day - DAY in files.first_days.values():
-            hours = files.hours(day - DAY).filter(pl.col("time") <= calendar.gate_of(day) - HOUR)
-            this_morning = set(hours["site_id"])
-
-    def has_begun(site_id: str) -> bool:
-        firsts = (
-            (files.first_days.get((site_id, p), date.max), last) for p, last in known_by.items()
-        )
-        return site_id in this_morning or any(first <= last for first, last in firsts)
+    begun = {site for (site, of), first in files.first_days.items() if first <= known_by[of]}
+    if pass_ == "forecast" and calendar.gate and day - DAY in files.first_days.values():
+        hours = files.hours(day - DAY).filter(pl.col("time") <= calendar.gate_of(day) - HOUR)
+        begun |= set(hours["site_id"])
 
     return [
         site.site_id
         for site in work.network.sites
-        if (site.start <= day if site.start else has_begun(site.site_id))
+        if (site.start <= day if site.start else site.site_id in begun)
         and day <= (site.end or date.max)
     ]
 

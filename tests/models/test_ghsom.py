@@ -6,7 +6,6 @@ from sklearn.cluster import KMeans
 
 from geo_pipeline.models.ghsom import (
     Ghsom,
-    Hierarchy,
     Map,
     Neurons,
     Rows,
@@ -14,6 +13,7 @@ from geo_pipeline.models.ghsom import (
     train_map,
     widen,
 )
+from geo_pipeline.models.hierarchy import Hierarchy
 
 DRINKS = Hierarchy.of([("fizzy", "cola"), ("fizzy", "soda"), ("hot", "tea"), ("water",)])
 

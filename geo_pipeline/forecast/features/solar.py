@@ -94,8 +94,8 @@ def solar_outline(known: Known) -> Outline:
     due = USUAL_CLEARNESS * clear if sky.forecast is None else _output(sky, sky.forecast)
     past = levelled(known.regular, lags(due), is_plant=True)
     shares = past / lags(clear).clip(DIM)
-    is_bright = clear > (daily(stats.highest, clear) / 2).clip(DIM, BRIGHT)
-    tops = stats.quantile(np.where(lags(is_bright), shares, np.nan), 0.75, 1)[:, None]
+    bright = (daily(stats.highest, clear) / 2).clip(DIM, BRIGHT)
+    tops = stats.quantile(np.where(lags(clear) > lags(bright), shares, np.nan), 0.75, 1)[:, None]
     level = first_known(_envelope(tops), USUAL_YIELD * known.size).clip(0.02 * known.size)
     shape = _envelope(shares) / level
     reach = ahead(clear) + DIM

@@ -8,7 +8,8 @@ import numpy as np
 from geo_pipeline.forecast.inputs import Inputs
 from geo_pipeline.forecast.methods.scaled import Scaled
 from geo_pipeline.models import stats
-from geo_pipeline.models.ghsom import Ghsom, Hierarchy, Rows, grow_maps
+from geo_pipeline.models.ghsom import Ghsom, Rows, grow_maps
+from geo_pipeline.models.hierarchy import Hierarchy
 from geo_pipeline.network.arrays import FloatArray
 from geo_pipeline.network.settings import Forecast
 
