@@ -11,6 +11,8 @@ from geo_pipeline.network.panel import Panel
 SHARE, SHARED_ODDS = 0.18, 0.02
 # In standard errors of the prediction. Damage below `SLIGHT` is neither a fault nor sound.
 SIZES, SLIGHT = (2.5, 25), 2
+# Of a weather forecast: the share of days garbled, of their values, and by how many of its spreads.
+GARBLED_DAYS, GARBLED_SHARES, GARBLED_SIZES = 0.15, (0.03, 0.4), (0.3, 4)
 
 # From the true values, the value before them, a signed size and the series' mean.
 Fault = Callable[[FloatArray, float, float, float, np.random.Generator], FloatArray]
@@ -73,7 +75,8 @@ def rehearse(
 ) -> tuple[Panel, BoolArray]:
     """The history with faults, and the cells of their spans. `sigma` is `[site, variable]`.
 
-    A few faults strike many sites at once, as a power cut or lightning does.
+    A few faults strike many sites at once, as a power cut or lightning does. Weather forecasts come
+    in one delivery for all sites, so there some whole days are garbled.
     """
     true = history.values
     values, is_hit = true.copy(), np.zeros(true.shape, bool)
@@ -97,9 +100,23 @@ def rehearse(
                 step = size * sigma[site, index] * rng.uniform(0.7, 1.3)
                 values[span, site, index] = fault(own, last, step, means[site, index], rng)
                 is_hit[span, site, index] = True
+    if history.variables[0].role == "forecast":
+        _garble(history, values, is_hit, rng)
     values = history.clip(np.where(history.is_circular, values % 360, values))
     written = np.where(np.isnan(true + values), true, _as_written(values, true))
     return history.with_values(np.where(is_hit, written, true)), is_hit
+
+
+def _garble(
+    history: Panel, values: FloatArray, is_hit: BoolArray, rng: np.random.Generator
+) -> None:
+    """On some days, in place of their other faults."""
+    true, days = history.values, history.hours.day_index
+    hours = (rng.random(days[-1] + 1) < GARBLED_DAYS)[days]
+    shares, shape = rng.uniform(*GARBLED_SHARES, days[-1] + 1)[days[hours]], true[hours].shape
+    steps = rng.uniform(*GARBLED_SIZES, shape) * rng.choice([-1, 1], shape)
+    is_hit[hours] = rng.random(shape) < shares[:, None, None]
+    values[hours] = true[hours] + steps * stats.rms(true - stats.mean(true))
 
 
 def _as_written(values: FloatArray, true: FloatArray) -> FloatArray:

@@ -8,6 +8,7 @@ from geo_pipeline.detect.auto import Auto
 from geo_pipeline.detect.consensus import Consensus
 from geo_pipeline.detect.dbn import Dbn
 from geo_pipeline.detect.detector import Detector, is_weather
+from geo_pipeline.detect.garbled import without_garbled_days
 from geo_pipeline.detect.knn import Knn
 from geo_pipeline.detect.learning import Learned
 from geo_pipeline.detect.reconstruction import Reconstruction
@@ -66,11 +67,12 @@ def _model(
             return None
         history = read_panel(work, window, pass_)
         marks, spans = Marks.of(overrides, history), read_panel(work, window, pass_, "span").values
-        return fit(plausible(history, weather=is_auto, marks=marks, spans=spans))
+        history = plausible(history, weather=is_auto, marks=marks, spans=spans)
+        return fit(without_garbled_days(history) if is_auto else history)
 
     own = [is_auto, overrides, settings]
     return work.model(
-        name, refit_day, cls, fitted, part=pass_, version=3, settings=own, inputs=[*window, *inputs]
+        name, refit_day, cls, fitted, part=pass_, version=4, settings=own, inputs=[*window, *inputs]
     )
 
 
