@@ -32,6 +32,7 @@ def persistence(known: Known) -> FloatArray:
 def physical(known: Known) -> FloatArray:
     """A plant's output by its physical model; without weather, on an average day. Else NaN."""
     informed, blind = inputs_of(known), inputs_of(known.without_weather())
+    # The two agree where the weather holds nothing that physics can use.
     has_weather = np.isfinite(informed.guess) & (informed.guess != blind.guess)
     given = informed.values(_around(informed.guess, REACH_WITH_WEATHER))
     return np.where(

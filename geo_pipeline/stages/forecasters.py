@@ -17,7 +17,7 @@ from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
 from geo_pipeline.store.store import Recipe
 
 # A large network learns from fewer days, so that a fit stays within a few GB.
-MOST_SITE_DAYS, SHORTEST_WINDOW = 50_000, 28
+MOST_SITE_DAYS, SHORTEST_WINDOW = 40_000, 28
 MOST_INPUTS = 10
 
 

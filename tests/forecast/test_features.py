@@ -66,17 +66,17 @@ def test_a_solar_plants_first_guess_is_pvlibs_own_model_chain():
     assert (inputs.guess * inputs.unit)[8:14, 0] == pytest.approx(0.8 * due[8:14], rel=0.04)
 
 
-@pytest.mark.parametrize("kind", ["solar", "wind", "meter"])
+@pytest.mark.parametrize("kind", ["solar", "solar without coordinates", "wind", "meter"])
 @pytest.mark.parametrize("gate", [None, time(11, 30), time(0)])
 def test_inputs_ignore_the_measurements_from_the_gate_on_and_the_next_days_weather(kind, gate):
-    known = until(farms(), 41, 2)
+    known, km = until(farms(), 41, 2), None if "without" in kind else [0, 10, 20]
     kinds = [variable(name, "forecast") for name in ("wind_speed", "irradiance", "temperature")]
-    weather = panel(known.weather.values * [1, 50, 2], *kinds, km=[0, 10, 20])
-    target = panel(known.target.values, "power", km=[0, 10, 20])
+    weather = panel(known.weather.values * [1, 50, 2], *kinds, km=km)
+    target = panel(known.target.values, "power", km=km)
     cut = len(target.hours) - 72 + (24 if gate is None else gate.hour)
 
     def first_day(target, weather):
-        inputs = inputs_of(known_of(target, weather, kind, 2, gate=gate))
+        inputs = inputs_of(known_of(target, weather, kind.split()[0], 2, gate=gate))
         named = inputs.columns | inputs.terms | inputs.shared
         return np.stack([*named.values(), inputs.centre, inputs.unit, inputs.latest])[:, :24]
 
@@ -110,6 +110,7 @@ def test_a_wind_farm_is_followed_a_few_days_after_it_changes(factor):
     assert shares[1] == pytest.approx(factor, rel=0.2)
 
 
+@pytest.mark.parametrize("is_located", [True, False])
 @pytest.mark.parametrize("factor", [0.5, 2])
 def test_a_solar_plant_is_followed_three_days_after_it_changes_but_a_dull_spell_is_no_change(
     factor,

@@ -31,8 +31,8 @@ def smoothed_hourly(values: FloatArray, hours: Hours, reach: float) -> FloatArra
 
 
 def nearby(table: FloatArray, sites: Sites, km: float) -> FloatArray:
-    """A mean over the sites, with weights that fall to 1/e at this distance."""
-    weights = np.exp(-sites.all_located.distance_km / km)
+    """A mean over the sites, with weights that fall to 1/e at this distance, where it is known."""
+    weights = np.exp(-np.nan_to_num(sites.all_located.distance_km) / km)
     return stats.ratio(np.nan_to_num(table) @ weights, np.isfinite(table) @ weights)
 
 

@@ -1,21 +1,18 @@
 """A solar plant: what it would make under a clear sky, and how clear the sky will be."""
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 
 from geo_pipeline.forecast.features.around import nearby, shifted, smoothed
 from geo_pipeline.forecast.features.level import levelled
 from geo_pipeline.forecast.features.outline import Outline
+from geo_pipeline.forecast.features.sky import Sky
 from geo_pipeline.forecast.features.weather import weather_features
 from geo_pipeline.forecast.known import CLOCK, Known, ahead, daily, first_known, lags
 from geo_pipeline.models import stats
 from geo_pipeline.models.inputs import Columns
 from geo_pipeline.network.arrays import FloatArray
-from geo_pipeline.network.sun import Sun, sun_position
 
-# Irradiance is in suns here: 1 is 1,000 W/m2. Below `DIM`, ratios to it mean little.
+# In suns. Below `DIM`, ratios to the light mean little.
 DIM, BRIGHT = 0.05, 0.3
 NEAR_KM, FAR_KM = 60, 400
 # The clearest of so many days show what a plant, or a weather model, does under a clear sky.
@@ -24,73 +21,9 @@ ENVELOPE_DAYS, ENVELOPE = 21, 0.85
 USUAL_YIELD, USUAL_CLEARNESS = 0.8, 0.65
 
 
-@dataclass(frozen=True)
-class Sky:
-    """Tables over all of `known`'s days, each the mean of two moments of the hour."""
-
-    known: Known
-
-    @cached_property
-    def suns(self) -> list[Sun]:
-        hours, sites = self.known.target.hours, self.known.sites.all_located
-        suns = (sun_position(hours, sites, minute) for minute in (15, 45))
-        return [Sun(*map(self.known.table, (sun.altitude, sun.azimuth))) for sun in suns]
-
-    @cached_property
-    def _clear(self) -> list[FloatArray]:
-        from pvlib.clearsky import simplified_solis
-
-        return [simplified_solis(sun.altitude)["ghi"] for sun in self.suns]
-
-    @cached_property
-    def clear(self) -> FloatArray:
-        """Global irradiance under a clear sky."""
-        return np.mean(self._clear, axis=0) / 1000
-
-    def on_panels(self, clearness: FloatArray | float) -> FloatArray:
-        """Split by Erbs' model and transposed by Hay and Davies'.
-
-        Panels of which nothing is said face the equator, as steep as the latitude up to 35 degrees.
-        """
-        from pvlib.irradiance import erbs, get_total_irradiance
-
-        sites = self.known.sites.all_located
-        latitude = sites.numbers("latitude")
-        tilt = first_known(sites.numbers("tilt"), np.abs(latitude).clip(max=35))
-        facing = first_known(sites.numbers("azimuth"), np.where(latitude < 0, 0.0, 180.0))
-        day = self.known.table(self.known.target.hours.day_of_year[:, None])
-
-        def at(sun: Sun, clear: FloatArray) -> FloatArray:
-            zenith, ghi = 90 - sun.altitude, clear * clearness
-            parts = erbs(ghi, zenith, day)
-            light = get_total_irradiance(
-                *(tilt, facing, zenith, sun.azimuth, parts["dni"], ghi, parts["dhi"]),
-                dni_extra=1367.0,
-                model="haydavies",
-            )
-            return np.where(np.isnan(ghi), np.nan, np.nan_to_num(light["poa_global"]))
-
-        return np.mean(list(map(at, self.suns, self._clear)), axis=0) / 1000
-
-    @cached_property
-    def forecast(self) -> FloatArray | None:
-        """Global irradiance: as forecast, from its two parts, or by Kasten and Czeplak's clouds."""
-        of = self.known.forecast_of
-        if (light := of("irradiance")) is not None:
-            return light.clip(0) / 1000
-        direct, diffuse = of("direct_irradiance"), of("diffuse_irradiance")
-        if direct is not None and diffuse is not None:
-            height = np.sin(np.radians(np.mean([sun.altitude for sun in self.suns], axis=0)))
-            return (direct * height.clip(0) + diffuse).clip(0) / 1000
-        if (clouds := of("cloud_cover")) is not None:
-            return self.clear * (1 - 0.75 * (clouds / 100).clip(0, 1) ** 3.4)
-        return None
-
-
-def solar_outline(known: Known) -> Outline:
+def solar_outline(sky: Sky) -> Outline:
     """The unit is the plant's clear-sky output at its present level."""
-    sky = Sky(known)
-    clear = sky.on_panels(1)
+    known, clear = sky.known, sky.on_panels(1)
     due = USUAL_CLEARNESS * clear if sky.forecast is None else _output(sky, sky.forecast)
     past = levelled(known.regular, lags(due), is_plant=True)
     shares = past / lags(clear).clip(DIM)
@@ -99,9 +32,7 @@ def solar_outline(known: Known) -> Outline:
     level = first_known(_envelope(tops), USUAL_YIELD * known.size).clip(0.02 * known.size)
     shape = _envelope(shares) / level
     reach = ahead(clear) + DIM
-    columns = {
-        "sun:altitude": ahead(sky.suns[0].altitude),
-        "sun:azimuth": ahead(sky.suns[0].azimuth),
+    columns = {name: ahead(table) for name, table in sky.place.items()} | {
         "sun:on panels": ahead(clear),
         "clear days:shape": shape,
         "clear days:output": shape * ahead(clear),

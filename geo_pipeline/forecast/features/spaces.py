@@ -4,6 +4,7 @@ import numpy as np
 
 from geo_pipeline.forecast.features.habits import habits_outline
 from geo_pipeline.forecast.features.outline import Outline
+from geo_pipeline.forecast.features.sky import sky_of
 from geo_pipeline.forecast.features.solar import solar_outline
 from geo_pipeline.forecast.features.wind import wind_outline
 from geo_pipeline.forecast.inputs import WILD, Inputs
@@ -50,8 +51,8 @@ def inputs_of(known: Known, space: str = "auto", encoder: Encoder | None = None)
 def _outline(known: Known) -> Outline:
     if known.is_plant and known.kind == "wind":
         return wind_outline(known)
-    is_located_solar = known.is_plant and known.sites.located.any()
-    return solar_outline(known) if is_located_solar else habits_outline(known)
+    sky = sky_of(known) if known.is_plant else None
+    return solar_outline(sky) if sky else habits_outline(known)
 
 
 def _published(known: Known, encoder: Encoder | None) -> Columns:

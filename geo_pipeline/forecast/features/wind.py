@@ -70,11 +70,8 @@ def wind_outline(known: Known) -> Outline:
         "wind nearby:network north": network_mean(ahead(speed) * north),
     }
     output, slow = ahead(around), smoothed(ahead(winds[min(winds)].speed), 1)
-    year = 2 * np.pi * ahead(known.table(known.target.hours.day_of_year[:, None])) / 365.25
-    seasons = _waves("calendar:year", year, 1)
-    seasons |= {f"{name} in summer": np.cos(year) * x for name, x in daily_waves.items()}
     # Whatever changes the speed changes the output most where the curve is steep.
-    bending = _waves("wind direction:turn", ahead(bearing), 4) | daily_waves | seasons
+    bending = _waves("wind direction:turn", ahead(bearing), 4) | daily_waves
     bending["wind shear:exponent"] = ahead(shear)
     terms |= {name: (output * (1 - output) + 0.05) * x for name, x in bending.items()}
     # Wakes take a share of the output, and the weather model's bias grows with its lead.

@@ -1,6 +1,6 @@
 """A ridge regression for each site, on its own terms and its neighbours'."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -28,10 +28,10 @@ class Linear:
 
     @classmethod
     def fit(cls, inputs: Inputs, shares: FloatArray) -> Self:
-        terms = _terms(inputs)
-        mean = stats.mean(terms, (0, 1))
-        model = cls(mean, stats.rms(terms - mean, (0, 1)), _circles(inputs), np.zeros(0))
-        terms, own = model._standard(terms), 1 + terms.shape[2]
+        mean = np.array([stats.mean(term, (0, 1)) for term in _terms(inputs)])
+        spread = np.array([stats.rms(x - stats.mean(x, (0, 1)), (0, 1)) for x in _terms(inputs)])
+        model = cls(mean, spread, _circles(inputs), np.zeros(0))
+        terms, own = model._standard(inputs), 1 + len(mean)
         grams, moments = [], []
         for site in range(len(inputs.sites)):
             is_known = np.isfinite(shares[:, site])
@@ -44,10 +44,10 @@ class Linear:
             (gram.sum(axis=0) + penalty)[:own, :own], moment.sum(axis=0)[:own]
         )
         apart = np.linalg.solve(gram + penalty, (moment - gram @ pooled)[:, :, None])[:, :, 0]
-        return cls(model.mean, model.spread, model.circle, pooled + apart * inputs.knows_sites)
+        return replace(model, coefficients=pooled + apart * inputs.knows_sites)
 
     def predict(self, inputs: Inputs) -> FloatArray:
-        terms = self._standard(_terms(inputs))
+        terms = self._standard(inputs)
         return np.column_stack(
             [
                 self._rows(terms, site, len(inputs.terms)) @ coefficients
@@ -55,17 +55,20 @@ class Linear:
             ]
         )
 
-    def _standard(self, terms: FloatArray) -> FloatArray:
-        standard = stats.ratio(terms - self.mean, self.spread).astype(np.float32)
-        return np.nan_to_num(standard, copy=False).clip(-WILD, WILD)
+    def _standard(self, inputs: Inputs) -> FloatArray:
+        """`[hour, site, term]`, in standard deviations. A gap takes the mean."""
+        terms = np.stack(_terms(inputs), axis=-1)
+        terms -= self.mean
+        terms /= np.where(self.spread > 0, self.spread, np.nan)
+        return np.nan_to_num(terms.clip(-WILD, WILD, out=terms), copy=False)
 
     def _rows(self, terms: FloatArray, site: int, own: int) -> FloatArray:
         shared = terms[:, self.circle[site], own:].reshape(len(terms), -1)
         return np.column_stack([np.ones(len(terms), terms.dtype), terms[:, site, :own], shared])
 
 
-def _terms(inputs: Inputs) -> FloatArray:
-    return np.stack([*inputs.terms.values(), *inputs.shared.values()], axis=-1)
+def _terms(inputs: Inputs) -> list[FloatArray]:
+    return [*inputs.terms.values(), *inputs.shared.values()]
 
 
 def _circles(inputs: Inputs) -> IntArray:
