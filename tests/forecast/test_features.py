@@ -112,14 +112,13 @@ def test_a_wind_farm_is_followed_a_few_days_after_it_changes(factor):
 
 @pytest.mark.parametrize("is_located", [True, False])
 @pytest.mark.parametrize("factor", [0.5, 2])
-def test_a_solar_plant_is_followed_three_days_after_it_changes_but_a_dull_spell_is_no_change(
-    factor,
-):
+def test_a_solar_plant_is_followed_after_a_change_but_not_a_dull_spell(factor, is_located):
     place = {"km": [0, 10, 20], "capacity": [1, 1, 1]}
     power = panel(np.zeros((29 * 24, 3)), "power", **place)
     light = np.sin(np.radians(sun_position(power.hours, power.sites).altitude)).clip(0)
+    place["km"] = place["km"] if is_located else None
     weather = panel(1000 * light, variable("irradiance", "forecast"), **place)
-    power.values[:, :, 0] = 0.8 * light
+    power = panel(0.8 * light, "power", **place)
     before = inputs_of(known_of(power, weather, "solar")).unit[12]
     power.values[-4 * 24 :] *= np.c_[[0.7 * factor, 0.7, 0.7]]
     after = inputs_of(known_of(power, weather, "solar")).unit[12]
