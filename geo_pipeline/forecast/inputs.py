@@ -12,6 +12,8 @@ from geo_pipeline.network.sites import Sites
 
 # No share counts for more than this, so that one wild reading does not become the forecast.
 WILD = 5
+# The subject of the terms that only a whole year can teach.
+SEASON = "season"
 
 
 @dataclass(frozen=True)

@@ -162,3 +162,12 @@ def test_each_sites_linear_model_is_a_ridge_regression_around_that_of_all():
     pooled = ridge(rows.reshape(-1, 3), shares.ravel())
     own = pooled + ridge(rows[:, 2], shares[:, 2] - rows[:, 2] @ pooled)
     assert Linear.fit(inputs, shares).predict(inputs)[:, 2] == pytest.approx(rows[:, 2] @ own, 1e-4)
+
+
+@pytest.mark.parametrize(("days", "is_learned"), [(70, False), (330, True)])
+def test_a_season_is_learned_only_from_most_of_a_year(days, is_learned):
+    inputs = inputs_of(farms(days))
+    wave = inputs.terms["season:year cos 1"]
+    inputs = replace(inputs, terms={"season:year": wave}, shared={})
+    left = Linear.fit(inputs, wave).predict(inputs) - wave
+    assert (np.std(left) < 0.1 * np.std(wave)) == is_learned

@@ -9,6 +9,7 @@ from geo_pipeline.forecast.features.level import levelled
 from geo_pipeline.forecast.features.outline import Outline
 from geo_pipeline.forecast.features.recent import recent_columns
 from geo_pipeline.forecast.features.weather import weather_features
+from geo_pipeline.forecast.inputs import SEASON
 from geo_pipeline.forecast.known import CLOCK, Known, ahead, first_known, lags
 from geo_pipeline.models import stats
 from geo_pipeline.models.inputs import Columns
@@ -70,8 +71,11 @@ def wind_outline(known: Known) -> Outline:
         "wind nearby:network north": network_mean(ahead(speed) * north),
     }
     output, slow = ahead(around), smoothed(ahead(winds[min(winds)].speed), 1)
+    year = 2 * np.pi * ahead(known.table(known.target.hours.day_of_year[:, None])) / 365.25
+    seasons = _waves(f"{SEASON}:year", year, 1)
+    seasons |= {f"{SEASON}:{n}": np.cos(year) * x for n, x in enumerate(daily_waves.values())}
     # Whatever changes the speed changes the output most where the curve is steep.
-    bending = _waves("wind direction:turn", ahead(bearing), 4) | daily_waves
+    bending = _waves("wind direction:turn", ahead(bearing), 4) | daily_waves | seasons
     bending["wind shear:exponent"] = ahead(shear)
     terms |= {name: (output * (1 - output) + 0.05) * x for name, x in bending.items()}
     # Wakes take a share of the output, and the weather model's bias grows with its lead.

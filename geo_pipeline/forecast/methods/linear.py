@@ -5,13 +5,15 @@ from typing import Self
 
 import numpy as np
 
-from geo_pipeline.forecast.inputs import WILD, Inputs
+from geo_pipeline.forecast.inputs import SEASON, WILD, Inputs, subject_of
 from geo_pipeline.models import stats
 from geo_pipeline.network.arrays import FloatArray, IntArray
 
 NEIGHBOURS = 6
 # A site's coefficients are drawn to those of all sites with the weight of this many hours.
 PENALTY_HOURS = 400
+# From a shorter history, a season's terms learn a passing trend and carry it on.
+FEWEST_DAYS_FOR_SEASONS = 300
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,9 @@ class Linear:
     def fit(cls, inputs: Inputs, shares: FloatArray) -> Self:
         mean = np.array([stats.mean(term, (0, 1)) for term in _terms(inputs)])
         spread = np.array([stats.rms(x - stats.mean(x, (0, 1)), (0, 1)) for x in _terms(inputs)])
+        days = inputs.hours.day_index[np.isfinite(shares).any(axis=1)]
+        if np.ptp(days) < FEWEST_DAYS_FOR_SEASONS:
+            spread[[n for n, name in enumerate(inputs.terms) if subject_of(name) == SEASON]] = 0
         model = cls(mean, spread, _circles(inputs), np.zeros(0))
         terms, own = model._standard(inputs), 1 + len(mean)
         grams, moments = [], []
