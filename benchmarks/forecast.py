@@ -1,0 +1,128 @@
+"""The time of features and forecasts, beside mlforecast with LightGBM and its conformal bands.
+
+    pip install -c constraints.txt -e '.[benchmarks]'
+    python -m benchmarks.forecast
+
+Both forecast the same days of a simulated solar fleet from the same mended readings, with the same
+window, refit days and threads. Exits with 1 if we take over twice as long.
+"""
+
+import sys
+import tempfile
+import time
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+from threadpoolctl import threadpool_limits
+
+from benchmarks.measure import alone, on_two_cores
+from geo_pipeline.network.calendar import DAY
+from geo_pipeline.network.network import load_network
+from geo_pipeline.simulate.write import simulate
+from geo_pipeline.stages.catalog import settle
+from geo_pipeline.stages.workspace import Workspace
+from geo_pipeline.store.store import Store
+
+SITES, HISTORY, DAYS, THREADS, MOST_RATIO = 10, 400, 56, 2, 2
+FIRST = date(2024, 4, 15)  # a refit day, with no change of the clocks in the days that follow
+LAST = FIRST + (DAYS - 1) * DAY
+# The fewest past days whose errors can tell a tenth from a ninth.
+CONFORMAL_DAYS = 10
+
+
+def open_work(network_file: Path) -> Workspace:
+    network = load_network(network_file)
+    return Workspace(network, Store(network.store_folder()), threads=THREADS)
+
+
+def clean(folder: Path) -> Path:
+    """Cleaning is not timed, so it is by the quickest methods."""
+    network_file = simulate(folder, "solar", SITES, HISTORY + DAYS, seed=0, last_day=LAST)
+    quick = 'detect.method = "consensus"\nrepair.method = "linear"\n'
+    network_file.write_text(quick + network_file.read_text())
+    work = open_work(network_file)
+    days = work.calendar.days(work.calendar.start, LAST)
+    rows = pl.concat(settle(work, "repaired_readings", day) for day in days)
+    names = [each.name for each in work.network.variables if each.role != "measured"]
+    rows = rows.filter(pl.col("variable").is_in(names))
+    rows.pivot("variable", index=["site_id", "time"], values="value").write_parquet(folder / "wide")
+    return network_file
+
+
+def ours(network_file: Path) -> tuple[float, pl.DataFrame]:
+    started, work = time.perf_counter(), open_work(network_file)
+    with threadpool_limits(1, user_api="blas"):
+        for stage in ("features", "forecasts"):
+            rows = pl.concat(settle(work, stage, day) for day in work.calendar.days(FIRST, LAST))
+    return time.perf_counter() - started, rows
+
+
+def theirs(network_file: Path) -> tuple[float, pl.DataFrame]:
+    started = time.perf_counter()
+    from lightgbm import LGBMRegressor
+    from mlforecast import MLForecast
+    from mlforecast.lag_transforms import RollingMean, SeasonalRollingMax, SeasonalRollingMean
+    from mlforecast.utils import PredictionIntervals
+
+    network = load_network(network_file)
+    settings, midnight = network.settings.forecast, network.calendar.midnight
+    rows = pl.read_parquet(network_file.with_name("wide")).sort("site_id", "time")
+    rows = rows.with_columns(pl.selectors.float().fill_null(0)).to_pandas()
+
+    def between(first: date, end: date):
+        return rows[(rows["time"] >= midnight(first)) & (rows["time"] < midnight(end))]
+
+    recent = [RollingMean(24), SeasonalRollingMean(24, 7), SeasonalRollingMax(24, 14)]
+    model = MLForecast(
+        {"forecast": LGBMRegressor(n_jobs=THREADS, verbose=-1)},
+        freq="h",
+        lags=[24, 48, 168],
+        lag_transforms={24: recent},
+        date_features=["hour", "dayofyear"],
+        num_threads=THREADS,
+    )
+    given = []
+    for number, day in enumerate(network.calendar.days(FIRST, LAST)):
+        if number % settings.refit_days:
+            model.update(between(day - DAY, day))
+        else:
+            model.fit(
+                between(day - settings.window_days * DAY, day),
+                *("site_id", "time", "power"),
+                static_features=[],
+                prediction_intervals=PredictionIntervals(n_windows=CONFORMAL_DAYS, h=24),
+            )
+        weather = between(day, day + DAY).drop(columns="power")
+        given.append(pl.from_pandas(model.predict(24, level=[80], X_df=weather)))
+    found = pl.concat(given).rename({"forecast-lo-80": "p10", "forecast-hi-80": "p90"})
+    return time.perf_counter() - started, found.with_columns(pl.col("time").dt.cast_time_unit("us"))
+
+
+def scores(network_file: Path, forecasts: pl.DataFrame) -> tuple[float, float]:
+    """The RMSE as a share of capacity, and the band's coverage of the hours with output."""
+    capacity = {site.site_id: site.capacity for site in load_network(network_file).sites}
+    actual = pl.read_parquet(network_file.with_name("wide")).select(
+        "site_id", "time", actual="power"
+    )
+    error = (pl.col("forecast") - pl.col("actual")) / pl.col("site_id").replace_strict(capacity)
+    is_covered = pl.col("actual").is_between("p10", "p90").filter(pl.col("actual") > 0)
+    rows = forecasts.join(actual, ["site_id", "time"])
+    return rows.select(rmse=(error**2).mean().sqrt(), coverage=is_covered.mean()).row(0)
+
+
+def main() -> None:
+    on_two_cores()
+    with tempfile.TemporaryDirectory() as scratch:
+        network_file = clean(Path(scratch))
+        own, other = (alone(work, network_file) for work in (ours, theirs))
+        print("| Tool | Seconds | Ratio | RMSE | Coverage |\n|---|---|---|---|---|")
+        for name, (seconds, rows) in (("geo-pipeline", own), ("mlforecast", other)):
+            rmse, coverage = scores(network_file, rows)
+            ratio = seconds / other[0]
+            print(f"| {name} | {seconds:.0f} | {ratio:.2f} | {rmse:.4f} | {coverage:.0%} |")
+    sys.exit(own[0] > MOST_RATIO * other[0])
+
+
+if __name__ == "__main__":
+    main()
