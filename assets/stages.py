@@ -97,11 +97,24 @@ STAGES = [
         "The totals of each group and of the network, with bands that respect shared errors.",
     ),
     Stage(
-        "change_windows",
-        "changes",
+        "consumption_anomalies",
+        "watching",
         ["repaired_readings"],
-        "Whether a site's last days differ from the weeks before them, and how.",
-        "scikitlearn",
+        "The hours in which a meter read much more or less than was expected of it.",
+        "numpy",
+    ),
+    Stage(
+        "change_windows",
+        "watching",
+        ["repaired_readings"],
+        "Whether a site's last days have stepped away from what was expected, and how.",
+        "numpy",
+    ),
+    Stage(
+        "alerts",
+        "watching",
+        ["repaired_readings", "consumption_anomalies", "change_windows"],
+        "One sentence for each fault, silence, outage, unusual consumption and change.",
     ),
 ]
 

@@ -15,7 +15,7 @@ from geo_pipeline.store.store import Store
 from geo_pipeline.store.tables import TABLES
 from geo_pipeline.store.warehouse import query
 
-WAREHOUSE = "warehouse"
+WAREHOUSE, DELIVERIES = "warehouse", "deliveries"
 
 
 def warehouse_assets(partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
@@ -24,10 +24,14 @@ def warehouse_assets(partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition
         name: [need for need in model.needs if need in TABLES or need in models]
         for name, model in models.items()
     }
-    needs[WAREHOUSE] = [*TABLES, *(name for name in models if models[name].layer == "marts")]
+    needs[WAREHOUSE] = [
+        *TABLES,
+        DELIVERIES,
+        *(name for name in models if models[name].layer == "marts"),
+    ]
 
     def stages_behind(name: str) -> set[str]:
-        return {name} if name in TABLES else set().union(*map(stages_behind, needs[name]))
+        return {name} if name in TABLES else set().union(*map(stages_behind, needs.get(name, [])))
 
     @dg.multi_asset(
         name=WAREHOUSE,

@@ -3,7 +3,8 @@
 import re
 from pathlib import Path
 
-from geo_pipeline.network import settings
+from geo_pipeline.network.channels import Channel
+from geo_pipeline.network.keys import Table
 from geo_pipeline.network.network import load_network
 from geo_pipeline.network.quantities import QUANTITIES
 from geo_pipeline.network.sites import Site
@@ -21,7 +22,8 @@ def test_the_readmes_network_file_loads(tmp_path):
 
 def test_every_key_and_quantity_is_documented():
     quoted = " ".join(re.findall(r"`(.*?)`", (ROOT / "docs/network-file.md").read_text()))
-    keys = {key for table in [*settings.Table.__subclasses__(), Site] for key in table.model_fields}
+    tables = [*Table.__subclasses__(), *Channel.__subclasses__(), Site]
+    keys = {key for table in tables for key in table.model_fields}
     assert (keys | set(QUANTITIES)) - set(re.findall(r"\w+", quoted)) == set()
 
 

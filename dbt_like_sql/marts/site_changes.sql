@@ -1,7 +1,7 @@
--- The lasting changes that were found, each with its reason.
+-- The lasting changes that were found: when each began, what moved, and by how much.
 {{ unique("site_id", "detected_at") }}
-{{ not_null("reason") }}
-SELECT site_id, day, window_start, detected_at, score, reason
+{{ not_null("shifts", "reason") }}
+SELECT site_id, day, window_start AS began_at, detected_at, score, shifts, reason
 FROM {{ ref("change_windows") }}
 WHERE is_change
 ORDER BY detected_at, site_id

@@ -1,81 +1,51 @@
-"""A watch on every site of a network, fed a day at a time."""
-
-from dataclasses import dataclass
+"""ECHAD or one of its baselines on every site of a network, fed a day at a time."""
 
 import numpy as np
 
-from geo_pipeline.changes.expected import Expected
-from geo_pipeline.changes.watch import Finding, Watch
+from geo_pipeline.changes.stream import Finding, Stream
+from geo_pipeline.changes.window import Window
 from geo_pipeline.models import stats
-from geo_pipeline.network.calendar import WEEK_DAYS
 from geo_pipeline.network.panel import Panel
 from geo_pipeline.network.settings import Changes
-from geo_pipeline.network.sun import sun_position
 
-# One odd day is weather or an event; three in a row are worth a look.
-AUTO_SPAN_DAYS = 3
-# Below this altitude in degrees, a plant that lost a string looks like one that did not.
-LOW_SUN = 10
-
-
-@dataclass(frozen=True)
-class Window:
-    """The verdict on one site's last days."""
-
-    site_id: str
-    score: float
-    is_change: bool
-    reason: str | None
+# A variable is named if it moved by this share of what the one that moved most did, in sigmas.
+NAMED = 0.5
 
 
 class Monitor:
-    """Learns scales and expectations from `reference`, and warms up by watching those days."""
+    """Learns the variables' scales from `reference`, and warms up by watching those days."""
 
-    def __init__(self, reference: Panel, kind: str, settings: Changes) -> None:
-        self._kind = kind
-        self._is_auto = settings.method == "auto"
-        self.span_days = AUTO_SPAN_DAYS if self._is_auto else 1
-        watched = self._watched(reference)
-        self._expected = Expected.fit(watched, kind) if self._is_auto else None
-        points = self._points(watched).values
+    def __init__(self, reference: Panel, settings: Changes) -> None:
+        values = _numbers(reference).values
         # Variables come in different units, and distances must not.
-        spread = stats.rms(points - stats.mean(points))
+        spread = stats.rms(values - stats.mean(values))
         self._scale = np.where(spread > 0, spread, 1)
-        first = min(WEEK_DAYS, settings.window_days) if self._is_auto else 2
-        self._watches = [
-            Watch(settings, self.span_days, first, settings.window_days) for _ in reference.sites
-        ]
+        self._streams = [Stream(settings, longest=settings.window_days) for _ in reference.sites]
         for day in np.unique(reference.hours.day):
             self.add(reference.during(reference.hours.day == day))
 
     def add(self, day: Panel) -> list[Window]:
-        """The windows that end with this day, for the sites that could be tested."""
-        points = self._points(self._watched(day))
-        windows = []
-        for index, site in enumerate(day.sites.ids):
-            block = points.values[:, index] / self._scale[index]
-            if finding := self._watches[index].add(block):
-                reason = self._reason(finding, points, index) if finding.is_change else None
-                windows.append(Window(site, finding.score, finding.is_change, reason))
-        return windows
+        """This day's window, for the sites that could be tested."""
+        day = _numbers(day)
+        points = day.values / self._scale
+        found = (stream.add(points[:, site]) for site, stream in enumerate(self._streams))
+        return [self._window(day, site, each) for site, each in enumerate(found) if each]
 
-    def _watched(self, panel: Panel) -> Panel:
-        """`echad` sees every number. `auto` sees the targets, if any, and solar ones by day."""
-        panel = panel.only(lambda variable: not (variable.is_circular or variable.is_category))
-        if not self._is_auto or not panel.is_target.any():
-            return panel
-        panel = panel.only(lambda variable: variable.is_target)
-        if self._kind != "solar":
-            return panel
-        altitude = sun_position(panel.hours, panel.sites).altitude[:, :, None]
-        return panel.without(np.where(np.isnan(altitude), panel.values <= 0, altitude < LOW_SUN))
+    def _window(self, day: Panel, site: int, finding: Finding) -> Window:
+        if finding.shift is None:
+            return Window(day.sites.ids[site], 1, finding.score)
+        sizes, shifts = np.abs(finding.shift), finding.shift * self._scale[site]
+        named = [n for n in np.argsort(-sizes) if sizes[n] >= NAMED * stats.highest(sizes)]
+        moved = {day.variables[n]: float(shifts[n]) for n in named}
+        reason = " and ".join(
+            f"{variable.name} averages {variable.show(abs(by))} {'higher' if by > 0 else 'lower'}"
+            for variable, by in moved.items()
+        )
+        by_name = {variable.name: by for variable, by in moved.items()}
+        return Window(
+            day.sites.ids[site], 1, finding.score, by_name, f"{reason} than on the days before"
+        )
 
-    def _points(self, panel: Panel) -> Panel:
-        return panel.with_values(self._expected.departures(panel)) if self._expected else panel
 
-    def _reason(self, finding: Finding, points: Panel, site: int) -> str:
-        index = int(np.nanargmax(np.abs(finding.shift)))
-        variable, shift = points.variables[index], finding.shift[index] * self._scale[site, index]
-        against = "expected from the days before" if self._is_auto else "on the days before"
-        side = "higher" if shift > 0 else "lower"
-        return f"{variable.name} averages {variable.show(abs(shift))} {side} than {against}"
+def _numbers(panel: Panel) -> Panel:
+    return panel.only(lambda variable: not (variable.is_circular or variable.is_category))

@@ -117,6 +117,21 @@ def run(
 
 
 @app.command()
+def watch(
+    network: NetworkFile,
+    every: Annotated[
+        float, typer.Option(min=0.1, metavar="SECONDS", help="How often to look at the files.")
+    ] = 60,
+    once: Annotated[bool, typer.Option("--once", help="Look once and end, as for cron.")] = False,
+    store: StoreFolder = None,
+) -> None:
+    """Score meters' hours as their files grow, and send the alerts. It needs no daemon."""
+    from geo_pipeline.cli.watch import watch_files
+
+    watch_files(lambda: _open(network, store), None if once else every)
+
+
+@app.command()
 def ui(
     network: NetworkFile,
     port: Annotated[int, typer.Option(min=1, max=65535)] = 3000,

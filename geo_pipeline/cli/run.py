@@ -38,7 +38,7 @@ def run_days(work: Workspace, first: date, last: date, stages: str | None) -> in
 def _choose_stages(stages: str | None) -> list[str] | None:
     if stages is None:
         return None
-    known = [*TABLES, *(model.name for model in load_models()), "warehouse"]
+    known = [*TABLES, "deliveries", *(model.name for model in load_models()), "warehouse"]
     chosen = [name.strip() for name in stages.split(",")]
     for name in chosen:
         if name not in known:

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Iterator
 from datetime import date
 from functools import partial
-from typing import Any
+from typing import Any, get_args
 
 from geo_pipeline.cli.output import command, count, say
+from geo_pipeline.network.channels import AlertKind
 from geo_pipeline.noise.inject import NOISES
 from geo_pipeline.noise.instruments import INSTRUMENTS
 from geo_pipeline.stages.workspace import Workspace
@@ -15,6 +16,7 @@ Days = tuple[date, date]
 # Most useful first; the first two that have rows are offered.
 QUERIES = {
     "forecasts": "SELECT site_id, time, forecast, p10, p90 FROM forecasts WHERE day = {last}",
+    "alerts": "SELECT raised_at, message FROM alerts ORDER BY raised_at DESC LIMIT 10",
     "fault_episodes": "FROM fault_episodes ORDER BY hours DESC LIMIT 10",
     "site_changes": "FROM site_changes",
     "hourly_readings": "FROM hourly_readings LIMIT 20",
@@ -82,6 +84,13 @@ def _findings(totals: Callable[..., Any]) -> Iterator[tuple[str, str]]:
         )
         error = "" if skill is None else f"; RMSE {skill:.2f} times that of persistence"
         yield "Forecasts", f"{count(hours, 'hour')}, up to {newest}{error}"
+    rows, hours = totals("consumption_episodes", "sum(hours)::BIGINT")
+    if rows:
+        yield "Unusual", f"{count(hours, 'hour')} of consumption, in {count(rows, 'episode')}"
     rows, changes = totals("change_windows", "count_if(is_change)")
     if rows:
         yield "Changes", f"{changes} in {count(rows, 'window')}"
+    kinds = get_args(AlertKind)
+    rows, *counts = totals("alerts", *(f"count_if(kind = '{kind}')" for kind in kinds))
+    if rows:
+        yield "Alerts", ", ".join(f"{n} {kind}" for kind, n in zip(kinds, counts, strict=True) if n)

@@ -14,11 +14,12 @@ from geo_pipeline.detect.detector import (
 from geo_pipeline.detect.diagnosis import diagnose
 from geo_pipeline.detect.events import events
 from geo_pipeline.detect.verdicts import Status, Verdicts
+from geo_pipeline.detect.zeros import never_rests
 from geo_pipeline.models.profile import Profile
 from geo_pipeline.network.arrays import FloatArray
 from geo_pipeline.network.limits import limits
 from geo_pipeline.network.overrides import Marks
-from geo_pipeline.network.panel import Panel
+from geo_pipeline.network.panel import Panel, by_clock
 
 HISTORY_DAYS = 30
 
@@ -30,11 +31,11 @@ def judge(
     is_auto: bool,
     marks: Marks | None = None,
     spans: FloatArray | None = None,
-    has_events: bool = False,
+    kind: str = "weather",
 ) -> Verdicts:
     """Verdicts on the last day of `readings`; the days before it say what is usual.
 
-    Only `auto` applies the stuck rule to weather. With `has_events`, targets are plants' output.
+    Only `auto` applies the stuck rule to weather. The network's `kind` says what targets are.
     """
     marks, today = marks or Marks.none(readings), readings.last_day
     day, sound = (
@@ -55,6 +56,8 @@ def judge(
 
     verdicts.blame((unrest[today] > rules.WILD) & ~rules.impossible(day), restless)
     _by_rules(verdicts, day, sound.during(today))
+    if kind == "meter":
+        _name_lost_zeros(verdicts, sound)
 
     weather = day.where(is_weather)
     if detector is None:
@@ -70,7 +73,7 @@ def judge(
         is_far = (np.abs(found.error) > SIGMAS * found.sigma)[found.readings.last_day]
         verdicts.blame(is_unsettled[today] & is_far & weather, restless)
         verdicts.blame(found.is_faulty & weather, lambda *cell: diagnose(found, *cell))
-        if has_events:
+        if kind in ("solar", "wind"):
             _name_events(verdicts, found)
     elif isinstance(detector, HourDetector):
         _by_hours(verdicts, sound, detector)
@@ -94,6 +97,17 @@ def _by_rules(verdicts: Verdicts, day: Panel, sound: Panel) -> None:
 
     verdicts.blame(rules.impossible(day), why_impossible)
     verdicts.blame(np.isnan(sound.values), lambda *cell: ("stuck", f"stuck at {shown(*cell)}"))
+
+
+def _name_lost_zeros(verdicts: Verdicts, sound: Panel) -> None:
+    """The meter cannot tell a lost reading from a cut supply, so its 0 is kept."""
+    day = sound.during(sound.last_day)
+    is_zero = (day.values == 0) & day.is_target & ~verdicts.is_vouched_for
+    if is_zero.any():
+        is_rest = by_clock(sound.hours, sound.hours.is_rest.astype(float))[:, 12] == 1
+        cells = is_zero & never_rests(by_clock(sound.hours, sound.values), is_rest)
+        verdicts.event[cells], verdicts.is_anomaly[cells] = "outage", True
+        verdicts.reason[cells] = "0 at a meter that never rests: a lost reading, or no supply"
 
 
 def _name_events(verdicts: Verdicts, found: Findings) -> None:

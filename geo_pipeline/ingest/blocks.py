@@ -36,6 +36,10 @@ class Block(Protocol):
     @property
     def layout(self) -> Layout: ...
 
+    @property
+    def unended(self) -> int | None:
+        """The number of the last line, if no line break follows it."""
+
     def cells(self, places: Collection[int], plain: Collection[int] = ()) -> Cells:
         """The columns in `plain` may come as numbers, if all their cells plainly are."""
 
@@ -60,6 +64,10 @@ class TextBlock:
     @cached_property
     def line_count(self) -> int:
         return count_of(b"\n", self.data) + (not self.data.endswith(b"\n"))
+
+    @property
+    def unended(self) -> int | None:
+        return None if self.data.endswith((b"\n", b"\r")) else self.first + self.line_count - 1
 
     def row(self, line: int) -> list[str]:
         return split_line(self.lines[line - self.first], self.layout.delimiter)
@@ -132,7 +140,7 @@ class TextBlock:
 
     def _is_cut_short(self) -> bool:
         """The last line has no end, and its last number fewer decimals than all before it."""
-        if self.data.endswith((b"\n", b"\r")):
+        if self.unended is None:
             return False
         *before, last = (
             split_line(line, self.layout.delimiter)[-1:] or [""]

@@ -19,6 +19,7 @@ class ParquetBlock:
     layout: Layout
     data: bytes
     offset: int
+    unended: None = None
 
     def cells(self, places: Collection[int], plain: Collection[int] = ()) -> Cells:
         rows = _collect(

@@ -28,7 +28,8 @@ class Report(BaseModel):
     `form` and `columns` say how the first of them was read, and `header` lists its columns where
     a variable was not among them. `weeks` counts the samples in each week since 1970, and `span`
     is the first and last moment. `unmatched` says why `where` kept no row. `remarks` are worth an
-    operator's look, but no fault.
+    operator's look, but no fault. `unended` has the sites and the moment of a last line that may
+    still be being written.
     """
 
     key: str
@@ -48,6 +49,7 @@ class Report(BaseModel):
     unmatched: str | None = None
     remarks: list[str] = []
     rejected: list[Rejected] = []
+    unended: list[tuple[int, int]] = []
 
     def remark(self, text: str) -> None:
         if text not in self.remarks:

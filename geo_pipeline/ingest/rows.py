@@ -47,6 +47,7 @@ class TableReader:
     lost: int = 0
     first: tuple[Block, Places] | None = None
     example: str = ""
+    unended: int | None = None
     _strays: Strays = field(default_factory=Strays)
     _timed: int = 0
     _unlisted: Counter[str] = field(default_factory=Counter)
@@ -80,6 +81,7 @@ class TableReader:
     def _block(self, block: Block) -> pl.DataFrame | None:
         places = places_in(block.layout, self.file, self.network)
         is_first, self.first = self.first is None, self.first or (block, places)
+        self.unended = block.unended if self.table.is_text else None
         if not places.values:
             return None
         values = ValueReader(

@@ -101,7 +101,10 @@ def _read_table(
         return None
     if not report.parts:
         _describe(reader, report)
-    return _on_the_minute(rows) if file.source.label == "end" else rows
+    rows = _on_the_minute(rows) if file.source.label == "end" else rows
+    if reader.unended is not None:
+        report.unended += rows.filter(line=reader.unended)["site", "moment"].rows()
+    return rows
 
 
 def _describe(reader: TableReader, report: Report) -> None:

@@ -1,11 +1,11 @@
 """Pydantic's findings in a network file, told in the file's own terms."""
 
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
 from geo_pipeline.errors import suggest
-from geo_pipeline.network.settings import Settings, SourceColumn
+from geo_pipeline.network.settings import Settings
 
 
 def explain(error: ValidationError, given: dict[str, Any]) -> str:
@@ -17,6 +17,8 @@ def explain(error: ValidationError, given: dict[str, Any]) -> str:
     match problem["type"]:
         case "extra_forbidden":
             cause = f"unknown key. {suggest(str(keys[-1]), _table_at(keys[:-1]).model_fields)}"
+        case _ if keys and str(keys[-1]).endswith("_env") and problem["type"] != "value_error":
+            cause = "give the name of an environment variable, in quotes."
         case "missing":
             cause = f'the key "{problem["loc"][-1]}" is missing. Add it.'
         case "value_error":
@@ -44,9 +46,17 @@ def _keys_given(location: tuple[int | str, ...], given: Any) -> list[int | str]:
 
 
 def _table_at(keys: list[int | str]) -> type[BaseModel]:
-    if not keys:
-        return Settings
-    if keys[0] == "sources" and "columns" in keys:
-        return SourceColumn
-    annotation: Any = Settings.model_fields[str(keys[0])].annotation
-    return (get_args(annotation) or [annotation])[-1]
+    table: type[BaseModel] = Settings
+    is_name = False  # the user's own, as of a variable
+    for key in (key for key in keys if isinstance(key, str)):
+        if not is_name:
+            hint = table.model_fields[key].annotation
+            table = _table_in(hint) or table
+        is_name = not is_name and get_origin(hint) is dict
+    return table
+
+
+def _table_in(hint: Any) -> type[BaseModel] | None:
+    if isinstance(hint, type) and issubclass(hint, BaseModel):
+        return hint
+    return next(filter(None, map(_table_in, get_args(hint))), None)

@@ -66,6 +66,11 @@ class Network:
         return tuple(variable for variable in self.variables if variable.is_target)
 
     @property
+    def meters(self) -> tuple[Variable, ...]:
+        """The variables whose consumption is watched."""
+        return self.targets if self.settings.kind == "meter" else ()
+
+    @property
     def passes(self) -> list[Pass]:
         return sorted({variable.pass_ for variable in self.variables}, reverse=True)
 
@@ -93,6 +98,7 @@ def load_network(path: Path) -> Network:
     _check_fixed_sites(network)
     _check_columns(network)
     _check_coordinates(network)
+    _check_channels(network)
     _ = network.overrides  # so that a mistake in them is told at once
     return network
 
@@ -124,6 +130,17 @@ def _check_fixed_sites(network: Network) -> None:
                 f'{network.path}, sources[{number}].site_id: "{source.site_id}" is not in '
                 f"{network.settings.sites}. {suggest(source.site_id, network.sites.ids)}"
             )
+
+
+def _check_channels(network: Network) -> None:
+    groups = sorted({site.group for site in network.sites if site.group})
+    for channel in network.settings.alerts.channels:
+        for key, known in (("sites", network.sites.ids), ("groups", groups)):
+            for name in set(getattr(channel, key) or ()) - set(known):
+                raise InputError(
+                    f'{network.path}, alerts, channel "{channel.name}": {network.settings.sites} '
+                    f'has no "{name}" among its {key}. {suggest(name, known)}'
+                )
 
 
 def _check_coordinates(network: Network) -> None:

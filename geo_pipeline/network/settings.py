@@ -6,9 +6,11 @@ from datetime import date, time
 from typing import Annotated, Literal, Self
 from zoneinfo import available_timezones
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from geo_pipeline.errors import suggest
+from geo_pipeline.network.channels import Alerts
+from geo_pipeline.network.keys import Table, Text
 from geo_pipeline.network.quantities import QUANTITIES, Aggregate
 from geo_pipeline.text.clocks import read_offset
 
@@ -90,7 +92,6 @@ def _time_of_day(given: object) -> time:
 
 
 Clock = Annotated[time, BeforeValidator(_time_of_day)]
-Text = Annotated[str, Field(min_length=1)]
 Day = Annotated[date, Field(ge=date(1900, 1, 1), le=date(2200, 1, 1))]
 Column = Text | Annotated[int, Field(ge=1, strict=True)]
 Cell = Annotated[str, BeforeValidator(_cell)]
@@ -99,11 +100,8 @@ Days = Annotated[int, Field(ge=1, le=3660)]
 Window = Annotated[int, Field(ge=7, le=3660)]
 Count = Annotated[int, Field(ge=1)]
 Share = Annotated[float, Field(gt=0, le=1)]
+Epsilon = Annotated[float, Field(gt=0, lt=1)]
 Positive = Annotated[float, Field(gt=0)]
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 class SourceColumn(Table):
@@ -206,8 +204,22 @@ class Forecast(Table):
     tau2: Annotated[float, Field(gt=0, lt=1)] = 0.003
 
 
+class Consumption(Table):
+    method: Literal["auto", "parx", "boxplot"] = "auto"
+    epsilon: Epsilon = 0.05
+    window_days: Window | None = None
+    refit_days: Days = 1
+    variant: Literal["upper", "published"] = "upper"
+    order: Annotated[int, Field(ge=1, le=7)] = 3
+    day_types: bool = True
+
+    @property
+    def days(self) -> int:
+        return self.window_days or (42 if self.method == "auto" else 182)
+
+
 class Changes(Table):
-    method: Literal["auto", "echad"] = "auto"
+    method: Literal["auto", "echad", "isolation_forest", "lof", "one_class_svm"] = "auto"
     embedding: Literal["pca", "autoencoder"] = "pca"
     window_days: Window = 28
     refit_days: Days = 28
@@ -239,7 +251,9 @@ class Settings(Table):
     noise: Noise = Noise()
     features: Features = Features()
     forecast: Forecast = Forecast()
+    consumption: Consumption = Consumption()
     changes: Changes = Changes()
+    alerts: Alerts = Alerts()
     partitions: Partitions = Partitions()
 
     @model_validator(mode="after")

@@ -56,7 +56,7 @@ def _cell_reader(table: TypedTable) -> Callable[[str, str], object]:
         compass = re.fullmatch(r"(.*?)\s*°?\s*([NESW]?)", cell) if name in ANGLES else None
         number = read_number(compass[1] if compass else cell)
         own = number.mark or mark
-        if number.is_doubtful and name in ANGLES:  # no angle has thousands
+        if number.is_doubtful and name in (*ANGLES, "epsilon"):  # these have no thousands
             own = "," if "," in cell else "."
         elif number.is_doubtful and not mark and ("," in cell or delimiter == ";"):
             raise ValueError("Its mark may be for decimals or thousands; write it as 1200 or 1.2")

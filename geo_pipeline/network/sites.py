@@ -13,7 +13,16 @@ from pydantic import BaseModel, ConfigDict, Field
 from geo_pipeline.network.arrays import BoolArray, FloatArray
 
 EARTH_RADIUS_KM = 6371.0088
-NUMBERS = ("latitude", "longitude", "elevation", "capacity", "tilt", "azimuth", "hub_height")
+NUMBERS = (
+    "latitude",
+    "longitude",
+    "elevation",
+    "capacity",
+    "tilt",
+    "azimuth",
+    "hub_height",
+    "epsilon",
+)
 
 
 class Site(BaseModel):
@@ -28,6 +37,7 @@ class Site(BaseModel):
     tilt: Annotated[float, Field(ge=0, le=90)] | None = None
     azimuth: Annotated[float, Field(ge=0, le=360)] | None = None
     hub_height: Annotated[float, Field(gt=0, le=1000)] | None = None
+    epsilon: Annotated[float, Field(gt=0, lt=1)] | None = None
     group: str | None = None
     start: date | None = None
     end: date | None = None

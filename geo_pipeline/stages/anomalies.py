@@ -34,7 +34,7 @@ def judge_day(work: Workspace, day: date, pass_: Pass, readings: Panel) -> Verdi
         is_auto=detects_by_auto(work),
         marks=Marks.of(recent_overrides(work, day, pass_), readings),
         spans=spans.without(np.isnan(readings.values)).values,
-        has_events=work.network.settings.kind in ("solar", "wind"),
+        kind=work.network.settings.kind,
     )
 
 
@@ -67,7 +67,7 @@ def anomalies(work: Workspace, day: date, pass_: Pass) -> DayTable:
         day,
         compute,
         part=pass_,
-        version=3,
+        version=4,
         settings=overrides,
         inputs=[*recent, model],
     )

@@ -6,8 +6,10 @@ from datetime import date
 import polars as pl
 
 from geo_pipeline.network.variables import Pass
+from geo_pipeline.stages.alerts import alerts
 from geo_pipeline.stages.anomalies import anomalies
 from geo_pipeline.stages.changes import change_windows
+from geo_pipeline.stages.consumption import consumption_anomalies
 from geo_pipeline.stages.drill import drill_scores, injected_noise
 from geo_pipeline.stages.features import features
 from geo_pipeline.stages.fleet import fleet_forecasts
@@ -32,7 +34,9 @@ BY_DAY: dict[str, Callable[[Workspace, date], DayTable]] = {
     "forecasters": forecasters,
     "forecasts": forecasts,
     "fleet_forecasts": fleet_forecasts,
+    "consumption_anomalies": consumption_anomalies,
     "change_windows": change_windows,
+    "alerts": alerts,
 }
 
 

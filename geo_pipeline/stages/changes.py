@@ -1,16 +1,26 @@
 """The `change_windows` stage."""
 
-from dataclasses import asdict, dataclass, field
+import json
+from dataclasses import dataclass, field
 from datetime import date
 
+import numpy as np
 import polars as pl
 
-from geo_pipeline.changes.monitor import Monitor, Window
+from geo_pipeline.changes import auto
+from geo_pipeline.changes.monitor import Monitor
+from geo_pipeline.changes.subjects import Subject, subjects_of
+from geo_pipeline.changes.window import Window
+from geo_pipeline.changes.witnesses import Testimony, by_calendar, by_others, nearest
+from geo_pipeline.network.arrays import IntArray
 from geo_pipeline.network.calendar import DAY, WEEK_DAYS
 from geo_pipeline.network.panel import Panel
 from geo_pipeline.stages.panels import read_panel
 from geo_pipeline.stages.repair import repaired_of
 from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
+
+# A meter's days this close to a holiday say nothing, and nor do those between two in one week.
+HOLIDAY_DAYS = 2
 
 
 @dataclass
@@ -25,41 +35,106 @@ class _Replay:
     found: list[list[Window]] = field(default_factory=list)
 
 
+@remembered
 def change_windows(work: Workspace, day: date) -> DayTable:
     """The windows that end with this day. There are none until it is over."""
-    calendar, settings = work.calendar, work.network.settings.changes
-    refit_day = calendar.refit_day(day, settings.refit_days)
-    reference = calendar.before(refit_day, settings.window_days)
-    since = calendar.days(refit_day, day)
-    tables = repaired_of(work, [*reference, *since], "measured")
-    is_due = work.is_over(day) and len(reference) >= WEEK_DAYS and bool(tables)
+    network, calendar, settings = work.network, work.calendar, work.network.settings.changes
+    is_auto, refit_day = settings.method == "auto", calendar.refit_day(day, settings.refit_days)
+    first = refit_day - settings.window_days * DAY
+    days = calendar.days(
+        day - auto.days_needed(settings.window_days) * DAY if is_auto else first, day
+    )
+    is_due = work.is_over(day) and "measured" in network.passes
+    passes = (network.passes if is_auto else network.passes[:1]) if is_due else []
 
     def compute() -> pl.DataFrame | None:
-        if not is_due:
-            return None
-        replay = _replay(work, refit_day)
-        for later in since[len(replay.found) :]:
-            replay.found.append(replay.monitor.add(_sound(work, [later])))
-        if not (windows := replay.found[len(since) - 1]):
-            return None
-        end = calendar.midnight(day + DAY)
-        start = calendar.midnight(day - (replay.monitor.span_days - 1) * DAY)
-        return pl.DataFrame(map(asdict, windows), infer_schema_length=None).with_columns(
-            day=day, window_start=start, window_end=end, detected_at=end
+        found = (_by_auto(work, days) if is_auto else _by_monitor(work, day)) if is_due else []
+        return (
+            pl.DataFrame([_row(work, day, each) for each in found], infer_schema_length=None)
+            if found
+            else None
         )
 
     return work.table(
-        "change_windows", day, compute, version=1, settings=[settings, is_due], inputs=tables
+        "change_windows",
+        day,
+        compute,
+        version=2,
+        settings=settings,
+        inputs=[table for pass_ in passes for table in repaired_of(work, days, pass_)],
     )
 
 
-@remembered
-def _replay(work: Workspace, refit_day: date) -> _Replay:
+def is_watched(work: Workspace, day: date) -> bool:
     settings = work.network.settings
-    reference = _sound(work, work.calendar.before(refit_day, settings.changes.window_days))
-    return _Replay(Monitor(reference, settings.kind, settings.changes))
+    if (settings.kind, settings.changes.method) != ("meter", "auto"):
+        return True
+    near = [n for n in range(-WEEK_DAYS, WEEK_DAYS + 1) if work.calendar.is_holiday(day + n * DAY)]
+    is_between = any(one < 0 < other <= one + WEEK_DAYS for one in near for other in near)
+    return not is_between and all(abs(n) > HOLIDAY_DAYS for n in near)
 
 
-def _sound(work: Workspace, days: list[date]) -> Panel:
-    """Estimates are left out: they say what the site used to do, and would hide a change."""
-    return read_panel(work, repaired_of(work, days, "measured"), "measured", "sound")
+def _row(work: Workspace, day: date, window: Window) -> dict[str, object]:
+    end = work.calendar.midnight(day + DAY)
+    shifts = {name: float(f"{shift:.4g}") for name, shift in window.shifts.items()}
+    return {
+        "site_id": window.site_id,
+        "day": day,
+        "window_start": work.calendar.midnight(day - (window.days - 1) * DAY),
+        "window_end": end,
+        "detected_at": end,
+        "is_change": window.is_change,
+        "score": window.score,
+        "shifts": json.dumps(shifts, ensure_ascii=False) if shifts else None,
+        "reason": window.reason,
+    }
+
+
+def _by_auto(work: Workspace, days: list[date]) -> list[Window]:
+    network = work.network
+    subjects = subjects_of(network.settings.kind, network.variables_of("measured"))
+    heard = {
+        each: Testimony.join([_testimony(work, day, each) for day in days]) for each in subjects
+    }
+    reference = network.settings.changes.window_days
+    return auto.windows(heard, network.sites.ids, reference) if heard else []
+
+
+def _testimony(work: Workspace, day: date, subject: Subject) -> Testimony:
+    passes = work.network.passes
+    tables = [repaired_of(work, [day], pass_) for pass_ in passes]
+
+    def hear() -> Testimony:
+        panels = [read_panel(work, *each, "lasting") for each in zip(tables, passes, strict=True)]
+        if subject.against != "calendar":
+            return by_others(subject, panels, work.network.settings.kind, _nearest(work))
+        panels[0] = panels[0].without(np.array(not is_watched(work, day)))
+        return by_calendar(subject, panels, day.weekday())
+
+    return work.store.cached((subject, *(table.fingerprint for (table,) in tables)), hear)
+
+
+@remembered
+def _nearest(work: Workspace) -> IntArray:
+    return nearest(work.network.sites)
+
+
+def _by_monitor(work: Workspace, day: date) -> list[Window]:
+    refit_day = work.calendar.refit_day(day, work.network.settings.changes.refit_days)
+    if (replay := _replay(work, refit_day)) is None:
+        return []
+    since = work.calendar.days(refit_day, day)
+    for later in since[len(replay.found) :]:
+        replay.found.append(replay.monitor.add(_lasting(work, [later])))
+    return replay.found[len(since) - 1]
+
+
+@remembered
+def _replay(work: Workspace, refit_day: date) -> _Replay | None:
+    settings = work.network.settings.changes
+    days = work.calendar.before(refit_day, settings.window_days)
+    return _Replay(Monitor(_lasting(work, days), settings)) if len(days) >= WEEK_DAYS else None
+
+
+def _lasting(work: Workspace, days: list[date]) -> Panel:
+    return read_panel(work, repaired_of(work, days, "measured"), "measured", "lasting")

@@ -4,11 +4,14 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
 import polars as pl
 from polars import col
 
 from geo_pipeline.forecast.issue import NO_WEATHER
 from geo_pipeline.ingest.sources import NOT_READ
+from geo_pipeline.stages.changes import is_watched
+from geo_pipeline.stages.consumption import outlooks
 from geo_pipeline.stages.intake import intake
 from geo_pipeline.stages.readings import in_service
 from geo_pipeline.stages.workspace import Workspace
@@ -127,14 +130,32 @@ def _incomplete(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
     ]
 
 
+def _unscored(work: Workspace, day: date, _: pl.DataFrame) -> list[str]:
+    if not (work.network.meters and work.is_over(day)):
+        return []
+    ids, known = np.array(work.network.sites.ids), set()
+    for outlook in filter(None, (recipe.load() for recipe in outlooks(work, day))):
+        known |= set(ids[np.isfinite(outlook.base).any(axis=0)])
+    sites = [site for site in in_service(work, day, "measured") if site not in known]
+    return [f"too few readings to know what is usual at {some(sites)}"] if sites else []
+
+
 def _changes(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
     return [f"{site}: {why}" for site, why in rows.filter("is_change")["site_id", "reason"].rows()]
 
 
 def _unwatched(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
     sites = sorted(set(in_service(work, day, "measured")) - set(rows["site_id"]))
-    is_lacking = sites and work.is_over(day)
+    is_lacking = sites and work.is_over(day) and is_watched(work, day)
     return [f"too few readings to compare at {some(sites)}"] if is_lacking else []
+
+
+def _grave(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
+    grave = rows.filter(col("kind").is_in(["silent", "outage"])).sort("kind", "site_id")
+    return [
+        f"{kind}: {some(part['site_id'].unique(maintain_order=True))}"
+        for (kind,), part in grave.group_by("kind", maintain_order=True)
+    ]
 
 
 CHECKS: dict[str, list[Check]] = {
@@ -213,8 +234,12 @@ CHECKS: dict[str, list[Check]] = {
     "fleet_forecasts": [
         Check("totals_are_whole", "The network's total has every site in service.", _incomplete)
     ],
+    "consumption_anomalies": [
+        Check("meters_were_watched", "Something was expected of each meter.", _unscored)
+    ],
     "change_windows": [
         Check("nothing_changed", "No site began to behave differently.", _changes),
         Check("sites_were_watched", "Each site's last days were tested.", _unwatched),
     ],
+    "alerts": [Check("sites_kept_going", "No site fell silent or came to a standstill.", _grave)],
 }

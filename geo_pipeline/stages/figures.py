@@ -76,10 +76,19 @@ FIGURES: dict[str, dict[str, pl.Expr]] = {
         "peak": col("forecast").max(),
         "mean band width": (col("p90") - col("p10")).mean(),
     },
+    "consumption_anomalies": {
+        "hours high": (col("direction") == "high").sum(),
+        "hours low": (col("direction") == "low").sum(),
+        "excess": (col("value") - col("expected")).sum(),
+    },
     "change_windows": {
         "changes": col("is_change").sum(),
         "score": col("score").max(),
         "reason": col("reason").drop_nulls().first(),
+    },
+    "alerts": {
+        "kinds": col("kind").unique().sort().str.join(", "),
+        "first": col("message").first(),
     },
     "daily_site_health": {"share sound": col("share_sound").mean()},
     "forecast_accuracy": {

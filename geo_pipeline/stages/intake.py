@@ -4,7 +4,7 @@ import shutil
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import polars as pl
 
@@ -13,6 +13,7 @@ from geo_pipeline.ingest.files import find_files
 from geo_pipeline.ingest.periods import no_hours, period_of
 from geo_pipeline.ingest.report import rejected_table
 from geo_pipeline.ingest.sources import rejected_of
+from geo_pipeline.network.network import Network
 from geo_pipeline.stages.ledger import (
     Keeper,
     Ledger,
@@ -23,6 +24,7 @@ from geo_pipeline.stages.ledger import (
 from geo_pipeline.stages.workspace import Workspace, remembered
 from geo_pipeline.store.formats import Parquet
 from geo_pipeline.store.store import Recipe, fingerprint_of
+from geo_pipeline.store.tables import COUNT, TEXT, TIME
 
 REJECTED = "intake/rejected_rows.parquet"
 INDEX = {
@@ -45,6 +47,7 @@ class StoredIntake:
     keeper: Keeper
     index: pl.DataFrame
     rejected: Recipe[pl.DataFrame]
+    unended: Recipe[pl.DataFrame]
 
     @cached_property
     def digests(self) -> dict[tuple[date, str], str]:
@@ -98,8 +101,9 @@ def intake(work: Workspace) -> StoredIntake:
             shutil.rmtree(store.folder, ignore_errors=True)
         raise
     (rejected := recipe(REJECTED, _rejected)).load()
+    (unended := recipe("intake/unended.parquet", partial(_unended, network))).load()
     ledger.cache_clear()
-    return StoredIntake(keeper, index, rejected)
+    return StoredIntake(keeper, index, rejected, unended)
 
 
 def _index(ledger: Ledger) -> pl.DataFrame:
@@ -108,6 +112,17 @@ def _index(ledger: Ledger) -> pl.DataFrame:
         digest = period.digest
         rows += [(day.day, day.pass_, day.digest, day.sites, digest) for day in period.days]
     return pl.DataFrame(rows, INDEX, orient="row")
+
+
+def _unended(network: Network, ledger: Ledger) -> pl.DataFrame:
+    """For each sample of a last line without its end, a moment in the hour that rests on it."""
+    rows = []
+    for report in (entry.report for entry in ledger.files.values()):
+        closes = network.settings.sources[report.source].label == "end"
+        for variable in (v for v in network.variables if v.name in report.columns):
+            tick = int(closes or variable.aggregate == "counter")
+            rows += [(site, moment - tick, variable.name) for site, moment in report.unended]
+    return pl.DataFrame(rows, {"site": COUNT, "time": TIME, "variable": TEXT}, orient="row")
 
 
 def _rejected(ledger: Ledger) -> pl.DataFrame:

@@ -26,7 +26,7 @@ from geo_pipeline.store.atomic import replacing
 from geo_pipeline.store.formats import Parquet
 from geo_pipeline.store.store import Recipe, Store, fingerprint_of
 
-VERSION = 3
+VERSION = 4
 # A step that began before the files changed may still want the hours that it was told of.
 KEPT_SECONDS = 24 * 3600
 

@@ -1,6 +1,7 @@
 """Between the store's long tables and the methods' dense arrays."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -15,6 +16,7 @@ from geo_pipeline.stages.workspace import DayTable, Workspace
 from geo_pipeline.store.tables import TIME
 
 STATUS = pl.Enum([status.name for status in Status])
+IS_SOUND = pl.col("status").is_in(["good", "unchecked"])
 VIEWS = {
     "value": pl.col("value"),
     "span": pl.col("span"),
@@ -23,7 +25,13 @@ VIEWS = {
     "is_anomaly": pl.col("is_anomaly"),
     "is_event": pl.col("event").is_not_null(),
     # What was really measured, and has nothing against it.
-    "sound": pl.when(pl.col("status").is_in(["good", "unchecked"])).then("raw"),
+    "sound": pl.when(IS_SOUND).then("raw"),
+    "ordinary": pl.when(IS_SOUND & pl.col("event").is_null()).then("raw"),
+    # A sensor that was moved reads as offset, and an estimate would hide that.
+    "lasting": pl.when(
+        (IS_SOUND & pl.col("event").ne_missing("outage"))
+        | pl.col("fault").is_in(["offset", "drift", "unusual"])
+    ).then("raw"),
 }
 
 
@@ -35,9 +43,13 @@ def blank_panel(work: Workspace, days: Sequence[date], variables: tuple[Variable
 
 
 def read_panel(
-    work: Workspace, tables: Sequence[DayTable], pass_: Pass, view: str = "value"
+    work: Workspace,
+    tables: Sequence[DayTable],
+    pass_: Pass,
+    view: str = "value",
+    block: slice | None = None,
 ) -> Panel:
-    """One of the `VIEWS` of consecutive days' tables."""
+    """One of the `VIEWS` of consecutive days' tables, for all sites or a block of them."""
     variables = work.network.variables_of(pass_)
 
     def values_of(table: DayTable) -> np.ndarray:
@@ -52,10 +64,15 @@ def read_panel(
             values.flat[work.store.cached((table.fingerprint, "places"), places)] = cells.to_numpy()
             return values
 
-        return work.store.cached((table.fingerprint, view), spread_out)
+        values = work.store.cached((table.fingerprint, view), spread_out)
+        return values if block is None else values[:, block].copy()
 
-    panel = blank_panel(work, [table.day for table in tables], variables)
-    return panel.with_values(np.concatenate([panel.values[:0], *map(values_of, tables)]))
+    empty = blank_panel(work, [], variables)
+    if block is not None:
+        empty = empty.at(np.arange(len(empty.sites))[block])
+    hours = Hours.join([empty.hours, *(work.calendar.hours(table.day) for table in tables)])
+    values = np.concatenate([empty.values, *map(values_of, tables)])
+    return replace(empty, hours=hours, values=values)
 
 
 def grid(

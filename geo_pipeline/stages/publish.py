@@ -8,7 +8,7 @@ import polars as pl
 from geo_pipeline.ingest.report import rejected_table
 from geo_pipeline.network.sites import NUMBERS
 from geo_pipeline.stages.intake import REJECTED
-from geo_pipeline.stages.workspace import Workspace
+from geo_pipeline.stages.workspace import LIVE, Workspace
 from geo_pipeline.store import warehouse
 from geo_pipeline.store.formats import DamagedFileError, Parquet
 from geo_pipeline.store.logs import log_files
@@ -23,7 +23,7 @@ SITES = pl.Schema(
 
 def publish(work: Workspace) -> None:
     """Does nothing if the warehouse is current. The operator's files are not needed."""
-    partitions = {table: _partitions(work, table) for table in TABLES}
+    partitions = {table: partitions_of(work, table) for table in TABLES}
     partitions |= {log: log_files(work.store, log) for log in LOGS}
     days = sorted({date.fromisoformat(warehouse.day_of(p)) for p in partitions["hourly_readings"]})
     whole = {
@@ -37,14 +37,21 @@ def publish(work: Workspace) -> None:
     warehouse.publish(work.store, partitions, whole, load_models())
 
 
-def _partitions(work: Workspace, table: str) -> list[Path]:
-    """Without the days and passes that the network file no longer has."""
+def partitions_of(work: Workspace, table: str) -> list[Path]:
+    """A day's provisional rows count until it has final ones.
+
+    The days and passes that the network file no longer has are left out.
+    """
     first, last = str(work.calendar.start), str(work.calendar.end or date.max)
-    return sorted(
+    paths = {
         path
-        for part in ("all", *work.network.passes)
+        for part in ("all", LIVE, *work.network.passes)
         for path in work.store.table_folder(table).glob(f"????-??-??.{part}.parquet")
         if first <= warehouse.day_of(path) <= last
+    }
+    return sorted(
+        paths
+        - {p.with_name(p.name.replace(".all.", f".{LIVE}.")) for p in paths if ".all." in p.name}
     )
 
 

@@ -18,6 +18,8 @@ from geo_pipeline.store.tables import conform
 T = TypeVar("T")
 P = ParamSpec("P")
 PROGRESS_SECONDS = 5
+# The part of a table that holds a day's provisional rows, until "all" holds its final ones.
+LIVE = "live"
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,7 @@ class Workspace:
         network = self.network
         return fingerprint_of(
             network.settings.model_dump(include={"kind", "timezone", "start", "holidays"}),
-            [site.model_dump(exclude={"name", "group"}) for site in network.sites],
+            [site.model_dump(exclude={"name", "group", "epsilon"}) for site in network.sites],
             network.variables,
         )
 

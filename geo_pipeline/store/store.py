@@ -8,7 +8,6 @@ from datetime import date
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-import numpy as np
 import polars as pl
 from cachetools import LRUCache
 from filelock import FileLock
@@ -71,7 +70,7 @@ class Store:
 def _size(value: object) -> float:
     if isinstance(value, pl.DataFrame):
         return min(value.estimated_size(), CACHE_BYTES)
-    return min(value.nbytes, CACHE_BYTES) if isinstance(value, np.ndarray) else MODEL_BYTES
+    return min(getattr(value, "nbytes", MODEL_BYTES), CACHE_BYTES)
 
 
 @dataclass(frozen=True)
@@ -100,6 +99,13 @@ class Recipe(Generic[T]):
         if key not in self.store and (current := self._read()):
             return self.store.cached(key, lambda: current[0])
         return self.load() if key in self.store else None
+
+    def stored(self) -> T | None:
+        """What the file holds, current or not."""
+        try:
+            return self.format.parse(self.path.read_bytes())
+        except (FileNotFoundError, DamagedFileError):
+            return None
 
     def put(self, value: T) -> None:
         """Store a result that is already at hand, under a lock of the caller's."""

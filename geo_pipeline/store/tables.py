@@ -19,6 +19,14 @@ def _of_network(**columns: pl.DataType) -> pl.Schema:
 _FORECAST = {"time": TIME, "variable": TEXT} | dict.fromkeys(
     ("forecast", "p10", "p50", "p90"), NUMBER
 )
+_ALERT = {
+    "alert_id": TEXT,
+    "raised_at": TIME,
+    "kind": TEXT,
+    "variable": TEXT,
+    "started_at": TIME,
+    "message": TEXT,
+}
 TABLES = {
     "hourly_readings": _table(
         time=TIME,
@@ -103,16 +111,30 @@ TABLES = {
     "fleet_forecasts": _of_network(
         group=TEXT, is_network=FLAG, **_FORECAST, sites=COUNT, issued_at=TIME
     ),
+    "consumption_anomalies": _table(
+        time=TIME,
+        variable=TEXT,
+        value=NUMBER,
+        expected=NUMBER,
+        probability=NUMBER,
+        direction=TEXT,
+        is_provisional=FLAG,
+    ),
     "change_windows": _table(
         window_start=TIME,
         window_end=TIME,
         detected_at=TIME,
         is_change=FLAG,
         score=NUMBER,
+        shifts=TEXT,
         reason=TEXT,
     ),
+    "alerts": _table(**_ALERT, is_provisional=FLAG),
 }
-LOGS = {"issued_forecasts": pl.Schema({**TABLES["forecasts"], "recorded_at": TIME})}
+LOGS = {
+    "issued_forecasts": pl.Schema({**TABLES["forecasts"], "recorded_at": TIME}),
+    "deliveries": _table(channel=TEXT, attempted_at=TIME, outcome=TEXT, detail=TEXT, **_ALERT),
+}
 
 
 def conform(table: str, rows: pl.DataFrame | None) -> pl.DataFrame:

@@ -11,6 +11,7 @@ import polars as pl
 from geo_pipeline.errors import InputError
 from geo_pipeline.store.atomic import replacing
 from geo_pipeline.store.formats import DamagedFileError, Parquet
+from geo_pipeline.store.logs import RESTORE
 from geo_pipeline.store.sql_models import SqlModel
 from geo_pipeline.store.store import Store, fingerprint_of
 from geo_pipeline.store.tables import LOGS, TABLES
@@ -124,9 +125,7 @@ def _replace_days(
         try:
             batch.append(Parquet().parse(data))
         except DamagedFileError:
-            mend = f"Run {day_of(path)} again to rebuild it."
-            if table in LOGS:
-                mend = "Restore it from a backup, or move it out of the store."
+            mend = RESTORE if table in LOGS else f"Run {day_of(path)} again to rebuild it."
             raise InputError(f"{path} is damaged. {mend}") from None
         size += len(data)
         if size > BATCH_BYTES or path == paths[-1]:

@@ -53,7 +53,7 @@ def detector():
 
 
 def verdicts_on(readings, detector):
-    return judge(readings, detector, is_auto=True, has_events=True)
+    return judge(readings, detector, is_auto=True, kind="solar")
 
 
 JITTER = np.resize([0, 0.01], 12)

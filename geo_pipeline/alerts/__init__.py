@@ -1,0 +1,1 @@
+"""What an operator should hear of, and the ways in which it reaches them."""

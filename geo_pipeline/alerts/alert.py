@@ -1,0 +1,42 @@
+"""An alert, and the words that its sentences share."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from geo_pipeline.network.channels import AlertKind
+from geo_pipeline.network.network import Network
+
+
+@dataclass(frozen=True)
+class Alert:
+    """`variable` is None where several are meant."""
+
+    site_id: str
+    kind: AlertKind
+    variable: str | None
+    started_at: datetime
+    raised_at: datetime
+    message: str
+
+    @property
+    def alert_id(self) -> str:
+        """The same in every run and store, and for a provisional alert and its final form."""
+        began = self.started_at.astimezone(UTC).isoformat()
+        key = json.dumps([self.site_id, self.kind, self.variable, began])
+        return hashlib.sha256(key.encode()).hexdigest()[:16]
+
+
+def where(network: Network, site_id: str) -> str:
+    name = network.sites.rows[network.sites.numbers_by_id[site_id]].name
+    return f"{name} ({site_id})" if name and name != site_id else site_id
+
+
+def on_day(network: Network, moment: datetime) -> str:
+    local = moment.astimezone(network.calendar.zone)
+    return f"{local.day} {local:%B %Y}"
+
+
+def at_hour(network: Network, moment: datetime) -> str:
+    return f"{moment.astimezone(network.calendar.zone):%H:%M} on {on_day(network, moment)}"

@@ -1,0 +1,77 @@
+"""Alerts of faults, silence and outages, from the repaired readings up to a finished day."""
+
+from collections.abc import Iterator
+from datetime import date, datetime
+
+import polars as pl
+from polars import col
+
+from geo_pipeline.alerts.alert import Alert, at_hour, where
+from geo_pipeline.alerts.episodes import SERIES, Patience, new_episodes
+from geo_pipeline.network.calendar import DAY
+from geo_pipeline.network.network import Network
+
+IS_SOUND, IS_MISSING = col("status").is_in(["good", "unchecked"]), col("status") == "missing"
+# As a share of the most that a site gave in these days.
+NOTHING = 0.01
+
+
+def sensor_alerts(network: Network, rows: pl.DataFrame, day: date) -> Iterator[Alert]:
+    raised_at = network.calendar.midnight(day + DAY)
+    for find in (_faults, _outages, _silences):
+        yield from find(network, rows, day, raised_at)
+
+
+def _hours(count: int) -> str:
+    return f"{count} hour{'s' * (count != 1)}"
+
+
+def _faults(network: Network, rows: pl.DataFrame, day: date, now: datetime) -> Iterator[Alert]:
+    patience = Patience(network.settings.alerts.fault_hours, let_up=3, recovery=24)
+    hours = new_episodes(rows, day, col("status") == "faulty", IS_SOUND, patience)
+    reason = col("reason").filter(col("fault") == col("fault").mode().min()).last()
+    found = hours.group_by("episode", *SERIES).agg(pl.min("time"), pl.len(), reason)
+    for _, site, variable, began, count, why in found.rows():
+        message = (
+            f"{where(network, site)}: {variable} was faulty for {_hours(count)} "
+            f"from {at_hour(network, began)}: {why}."
+        )
+        yield Alert(site, "fault", variable, began, now, message)
+
+
+def _outages(network: Network, rows: pl.DataFrame, day: date, now: datetime) -> Iterator[Alert]:
+    """An outage lasts until there is output again, however many dark or calm hours lie between."""
+    output, targets = col("raw").abs(), {target.name: target for target in network.targets}
+    is_back = IS_SOUND & col("event").is_null() & (output > NOTHING * output.max().over(SERIES))
+    patience = Patience(network.settings.alerts.fault_hours, let_up=0, recovery=6)
+    rows = rows.filter(col("variable").is_in(list(targets)))
+    hours = new_episodes(rows, day, col("event") == "outage", is_back, patience)
+    worst = col("reason").get(pl.len() // 2)
+    found = hours.group_by("episode", *SERIES).agg(pl.min("time"), pl.len(), worst)
+    for _, site, variable, began, count, why in found.rows():
+        message = (
+            f"{where(network, site)}: no {variable} for {_hours(count)} "
+            f"from {at_hour(network, began)}: {why}."
+        )
+        yield Alert(site, "outage", variable, began, now, message)
+
+
+def _silences(network: Network, rows: pl.DataFrame, day: date, now: datetime) -> Iterator[Alert]:
+    """Only hours at which a sensor mostly reports are due, since some loggers sleep at night."""
+    rows = rows.join(rows.filter(IS_MISSING, day=day), SERIES, "semi").with_columns(
+        clock=col("time").dt.convert_time_zone(network.settings.timezone).dt.hour(),
+        is_witness=(~IS_MISSING).any().over(*SERIES, "day") & (col("day") < day),
+    )
+    is_due = (~IS_MISSING).filter(col("is_witness")).mean().over(*SERIES, "clock") >= 0.5
+    rows = rows.with_columns(is_due=is_due.fill_null(False))
+    patience = Patience(network.settings.alerts.silent_hours, let_up=0, recovery=24)
+    hours = new_episodes(rows, day, IS_MISSING & col("is_due"), ~IS_MISSING, patience)
+    each = hours.group_by("episode", *SERIES).agg(pl.min("time"), pl.len()).sort("variable")
+    found = each.group_by("site_id", "time").agg("variable", pl.max("len"))
+    for site, began, names, count in found.rows():
+        is_all = len(names) == len(network.variables_of("measured"))
+        message = (
+            f"{where(network, site)}: no readings{'' if is_all else ' of ' + ', '.join(names)} "
+            f"for {_hours(count)} from {at_hour(network, began)}."
+        )
+        yield Alert(site, "silent", names[0] if len(names) == 1 else None, began, now, message)

@@ -1,0 +1,1 @@
+"""Hours in which a meter reads what it should not."""

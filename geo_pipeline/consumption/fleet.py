@@ -1,0 +1,84 @@
+"""Any method for any number of meters, a block of them at a time."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from geo_pipeline.consumption.boxplot import Boxplot
+from geo_pipeline.consumption.outlook import Outlook
+from geo_pipeline.consumption.parx import Parx
+from geo_pipeline.consumption.profile import Profile
+from geo_pipeline.consumption.use import Use
+from geo_pipeline.detect.zeros import never_rests
+from geo_pipeline.network.arrays import BoolArray, FloatArray
+from geo_pipeline.network.settings import Consumption
+
+T = TypeVar("T")
+Method = Profile | Parx | Boxplot
+METHODS: dict[str, type[Method]] = {"auto": Profile, "parx": Parx, "boxplot": Boxplot}
+# So many days of meters fit in memory with room to spare, and so many in the processor's cache.
+READ_AT_ONCE, WORKED_AT_ONCE = 1_000_000, 3000
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """Some days of some meters. `read` gives them for a slice of the meters."""
+
+    meters: int
+    days: int
+    read: Callable[[slice], Use]
+
+    def blocks(self) -> Iterator[tuple[slice, Use, BoolArray]]:
+        """Each without its lost zeros, and which of its meters never rest."""
+        many, few = (max(1, most // self.days) for most in (READ_AT_ONCE, WORKED_AT_ONCE))
+        for first in range(0, self.meters, many):
+            whole = self.read(slice(first, min(first + many, self.meters)))
+            for start in range(0, whole.values.shape[2], few):
+                use = whole.at(slice(start, start + few))
+                meters = slice(first + start, first + start + use.values.shape[2])
+                is_restless = never_rests(use.values, use.is_rest)
+                is_lost = (use.values == 0) & is_restless
+                yield (
+                    meters,
+                    replace(use, values=np.where(is_lost, np.nan, use.values)),
+                    is_restless,
+                )
+
+
+@dataclass(frozen=True)
+class Fitted:
+    model: Method
+
+    @classmethod
+    def of(cls, history: Fleet, settings: Consumption) -> Self:
+        method = METHODS[settings.method]
+        return cls(_joined([method.fit(use, settings) for _, use, _ in history.blocks()]))
+
+    def outlook(self, recent: Fleet, weekday: int, epsilon: FloatArray) -> Outlook:
+        def of(meters: slice, use: Use, is_restless: BoolArray) -> Outlook:
+            outlook = _block_of(self.model, meters).outlook(use, weekday, epsilon[meters])
+            return replace(outlook, never_rests=is_restless)
+
+        return _joined([of(*block) for block in recent.blocks()])
+
+
+def _joined(blocks: Sequence[T]) -> T:
+    """Models of blocks of meters as one. The meter is the last axis of all their arrays."""
+    first: Any = blocks[0]
+    if isinstance(first, np.ndarray):
+        return np.concatenate(blocks, axis=-1)  # type: ignore[return-value,arg-type]
+    if not is_dataclass(first):
+        return first
+    parts = ([getattr(block, field.name) for block in blocks] for field in fields(first))
+    return type(blocks[0])(*map(_joined, parts))
+
+
+def _block_of(model: T, meters: slice) -> T:
+    whole: Any = model
+    if isinstance(whole, np.ndarray):
+        return whole[..., meters]  # type: ignore[return-value]
+    if not is_dataclass(whole):
+        return model
+    return type(model)(*(_block_of(getattr(whole, field.name), meters) for field in fields(whole)))

@@ -1,0 +1,95 @@
+"""The network file's table `alerts`: when there is one, and who hears of it."""
+
+import re
+from typing import Annotated, Literal, Self, get_args
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from geo_pipeline.network.keys import Table, Text
+
+AlertKind = Literal["fault", "silent", "outage", "consumption", "change"]
+
+
+def _address(text: str) -> str:
+    if not re.fullmatch(r"[\w.!#$%&'*+/=^`{|}~-]+@[\w.-]+", text.strip(), re.ASCII):
+        raise ValueError(f'"{text}" is not one plain mail address, such as "desk@example.org".')
+    return text.strip()
+
+
+def _variable(name: str) -> str:
+    if not re.fullmatch(r"[A-Z_][A-Z0-9_]*", name):  # and so may be the secret itself
+        raise ValueError(
+            "give the name of an environment variable in capitals, such as ALERT_SECRET, "
+            "and keep the secret itself in that."
+        )
+    return name
+
+
+def _listed(given: object) -> object:
+    return given if isinstance(given, list) else [given]
+
+
+Address = Annotated[str, AfterValidator(_address)]
+Variable = Annotated[str, AfterValidator(_variable)]
+Name = Annotated[Text, Field(coerce_numbers_to_str=True)]
+Names = Annotated[list[Name], BeforeValidator(_listed), Field(min_length=1)]
+Hours = Annotated[int, Field(ge=1, le=72)]
+
+
+class Channel(Table):
+    name: Text
+    sites: Names | None = None
+    groups: Names | None = None
+    kinds: Annotated[list[AlertKind], BeforeValidator(_listed)] = list(get_args(AlertKind))
+
+    def covers(self, site_id: str, group: str | None) -> bool:
+        is_chosen = site_id in (self.sites or ()) or group in (self.groups or ())
+        return is_chosen or not (self.sites or self.groups)
+
+
+class Webhook(Channel):
+    url_env: Variable
+    details: bool = True
+
+
+class Mail(Channel):
+    to: Annotated[list[Address], BeforeValidator(_listed), Field(min_length=1)]
+
+
+class Smtp(Table):
+    host: Text
+    port: Annotated[int, Field(ge=1, le=65535)] | None = None
+    security: Literal["starttls", "tls", "none"] = "starttls"
+    sender: Address
+    user: Text | None = None
+    password_env: Variable | None = None
+
+    @model_validator(mode="after")
+    def _guards_its_password(self) -> Self:
+        if (self.user is None) != (self.password_env is None):
+            raise ValueError("give both user and password_env, or neither.")
+        if self.user and self.security == "none":
+            raise ValueError('the password would travel in the clear. Use security = "starttls".')
+        return self
+
+
+class Alerts(Table):
+    fault_hours: Hours = 3
+    silent_hours: Hours = 6
+    max_age_days: Annotated[int, Field(ge=1, le=31)] = 1
+    webhooks: list[Webhook] = []
+    mails: list[Mail] = []
+    smtp: Smtp | None = None
+
+    @property
+    def channels(self) -> list[Webhook | Mail]:
+        return [*self.webhooks, *self.mails]
+
+    @model_validator(mode="after")
+    def _can_send(self) -> Self:
+        if self.mails and not self.smtp:
+            raise ValueError("mails need a server. Add [alerts.smtp] with its host and a sender.")
+        names = [channel.name for channel in self.channels]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f'two channels are called "{twice[0]}". Give each its own name.')
+        return self

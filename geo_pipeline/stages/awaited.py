@@ -1,0 +1,45 @@
+"""The hours of a growing file that are not yet whole."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Self
+
+import numpy as np
+from polars import col
+
+from geo_pipeline.network.arrays import BoolArray
+from geo_pipeline.network.calendar import DAY
+from geo_pipeline.network.panel import Panel
+from geo_pipeline.stages.intake import intake
+from geo_pipeline.stages.readings import hourly_readings
+from geo_pipeline.stages.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Awaited:
+    """`unended` has the site, moment and variable of each sample in a line without its end.
+
+    `is_newest` if no later day has readings.
+    """
+
+    day: date
+    unended: list[tuple[int, datetime, str]]
+    is_newest: bool
+
+    @classmethod
+    def on(cls, work: Workspace, day: date) -> Self:
+        files, begin, end = intake(work), *map(work.calendar.midnight, (day, day + DAY))
+        lines = files.unended.load().filter(col("time").is_between(begin, end, closed="left"))
+        return cls(day, lines.rows(), (day + DAY, "measured") not in files.digests)
+
+    def cells(self, work: Workspace, panel: Panel) -> BoolArray:
+        """Of one variable: hours with such a line, and a site's last if it has too few samples."""
+        cells, name = np.zeros(panel.values.shape, bool), panel.variables[0].name
+        for site, moment, variable in self.unended:
+            hour = (panel.hours.time <= np.datetime64(moment.replace(tzinfo=None))).sum() - 1
+            cells[hour, site] |= variable == name
+        if self.is_newest and not panel.variables[0].is_amount:  # which is whole, or has no value
+            rows = hourly_readings(work, self.day, "measured").load()
+            last = rows.filter(col("samples") > 0, variable=name).unique("site_id", keep="last")
+            cells[panel.locate(last.filter(col("samples") < col("samples_due")))] = True
+        return cells

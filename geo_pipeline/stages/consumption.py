@@ -1,0 +1,141 @@
+"""The `consumption_anomalies` stage: final once a day is over, and provisional hour by hour."""
+
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from geo_pipeline.consumption.fleet import Fitted
+from geo_pipeline.consumption.outlook import Outlook
+from geo_pipeline.network.arrays import FloatArray
+from geo_pipeline.network.calendar import DAY, WEEK_DAYS
+from geo_pipeline.network.panel import Panel
+from geo_pipeline.network.variables import Variable
+from geo_pipeline.stages.awaited import Awaited
+from geo_pipeline.stages.meters import Meters, weekday_of
+from geo_pipeline.stages.workspace import LIVE, DayTable, Workspace, remembered
+from geo_pipeline.store.store import Recipe
+from geo_pipeline.store.tables import TIME
+
+TABLE, VERSION = "consumption_anomalies", 1
+RECENT_DAYS = 28
+
+
+def consumption_anomalies(work: Workspace, day: date) -> DayTable:
+    """As a run computes it, with the fits that are due."""
+    if work.is_over(day):
+        return _scored(work, day, is_live=False)
+    return _scored(work, day, is_live=True, must_refit=True)
+
+
+def latest_consumption(work: Workspace, day: date) -> DayTable:
+    """Final if a run has finished the day; else provisional, by the latest fits that are stored."""
+    final = _scored(work, day, is_live=False) if work.is_over(day) else None
+    return final if final and final.path.exists() else _scored(work, day, is_live=True)
+
+
+def outlooks(work: Workspace, day: date) -> list[Recipe[Outlook | None]]:
+    """Those that a run judges a finished day by."""
+    return [
+        _outlook(work, day, _fit(work, day, target), target, False)
+        for target in work.network.meters
+    ]
+
+
+@remembered
+def _fit(work: Workspace, day: date, target: Variable) -> Recipe[Fitted | None]:
+    settings = work.network.settings.consumption
+    refit_day = work.calendar.refit_day(day, settings.refit_days)
+    history = Meters(work, target, work.calendar.before(refit_day, settings.days))
+    return work.model(
+        "consumption",
+        refit_day,
+        Fitted,
+        lambda: Fitted.of(history.fleet(), settings) if len(history.days) >= WEEK_DAYS else None,
+        part=str(work.network.targets.index(target)),
+        version=VERSION,
+        settings=settings.model_dump(exclude={"epsilon"}),
+        inputs=history.tables,
+    )
+
+
+def _latest_fit(work: Workspace, day: date, target: Variable) -> Recipe[Fitted | None]:
+    """The fit in force, unless only one that was in force within the week is stored."""
+    fits = (_fit(work, day - n * DAY, target) for n in range(WEEK_DAYS))
+    return next((fit for fit in fits if fit.peek()), _fit(work, day, target))
+
+
+@remembered
+def _epsilon(work: Workspace) -> FloatArray:
+    own = work.network.sites.numbers("epsilon")
+    return np.where(np.isnan(own), work.network.settings.consumption.epsilon, own)
+
+
+def _outlook(
+    work: Workspace, day: date, fit: Recipe[Fitted | None], target: Variable, is_live: bool
+) -> Recipe[Outlook | None]:
+    recent = Meters(work, target, work.calendar.before(day, RECENT_DAYS), is_live)
+
+    def look_ahead() -> Outlook | None:
+        if (fitted := fit.load()) is None:
+            return None
+        return fitted.outlook(recent.fleet(), weekday_of(work, day), _epsilon(work))
+
+    return work.model(
+        "outlook",
+        day,
+        Outlook,
+        look_ahead,
+        part=f"{work.network.targets.index(target)}{f'-{LIVE}' * is_live}",
+        version=VERSION,
+        settings=[_epsilon(work).tolist(), recent.overrides],
+        inputs=[fit, *recent.tables],
+    )
+
+
+@remembered
+def _scored(work: Workspace, day: date, *, is_live: bool, must_refit: bool = False) -> DayTable:
+    targets = work.network.meters if work.calendar.midnight(day) <= work.now else ()
+    fit = _latest_fit if is_live and not must_refit else _fit
+    todays = [Meters(work, target, [day], is_live) for target in targets]
+    due = [_outlook(work, day, fit(work, day, target), target, is_live) for target in targets]
+    awaited = Awaited.on(work, day) if is_live and targets else None
+
+    def unusual(meters: Meters, outlook: Outlook) -> pl.DataFrame:
+        use, heat = meters.hourly()
+        use = use.without(awaited.cells(work, use)) if awaited else use
+        return _rows(use, heat, outlook, _epsilon(work))
+
+    def compute() -> pl.DataFrame | None:
+        pairs = zip(todays, (recipe.load() for recipe in due), strict=True)
+        found = [unusual(meters, outlook) for meters, outlook in pairs if outlook]
+        return pl.concat(found).with_columns(day=day, is_provisional=is_live) if found else None
+
+    return work.table(
+        TABLE,
+        day,
+        compute,
+        part=LIVE if is_live else "all",
+        version=VERSION,
+        settings=[[meters.overrides for meters in todays], awaited],
+        inputs=[*due, *(table for meters in todays for table in meters.tables)],
+    )
+
+
+def _rows(use: Panel, heat: FloatArray, outlook: Outlook, epsilon: FloatArray) -> pl.DataFrame:
+    values = use.values[:, :, 0]
+    scores = outlook.examine(use.hours.clock, values, heat, epsilon)
+    sites, hours = np.nonzero(scores.is_unusual.T)
+    is_high = pl.col("value") > pl.col("expected")
+    return pl.DataFrame(
+        {
+            "site_id": pl.Series(use.sites.ids).gather(sites),
+            "time": pl.Series(use.hours.time[hours]).cast(TIME),
+            "value": values[hours, sites],
+            "expected": scores.expected[hours, sites],
+            "probability": scores.probability[hours, sites],
+        }
+    ).with_columns(
+        variable=pl.lit(use.variables[0].name),
+        direction=pl.when(is_high).then(pl.lit("high")).otherwise(pl.lit("low")),
+    )

@@ -1,0 +1,87 @@
+"""Meters' readings with their temperature: as cleaned, or as they stand in the files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+
+from geo_pipeline.consumption.fleet import Fleet
+from geo_pipeline.consumption.use import SUNDAY, Use
+from geo_pipeline.detect import rules
+from geo_pipeline.network.arrays import FloatArray
+from geo_pipeline.network.overrides import Marks, Override
+from geo_pipeline.network.panel import Panel, by_clock
+from geo_pipeline.network.variables import Pass, Variable
+from geo_pipeline.stages.panels import read_panel
+from geo_pipeline.stages.readings import readings_of
+from geo_pipeline.stages.repair import repaired_of
+from geo_pipeline.stages.training import overrides_of
+from geo_pipeline.stages.workspace import DayTable, Workspace
+
+
+def weekday_of(work: Workspace, day: date) -> int:
+    return SUNDAY if work.calendar.is_holiday(day) else day.weekday()
+
+
+@dataclass(frozen=True)
+class Meters:
+    """One target on consecutive days.
+
+    Estimates never stand in for its readings. With `is_live`, only the rules have judged them.
+    """
+
+    work: Workspace
+    target: Variable
+    days: Sequence[date]
+    is_live: bool = False
+
+    @cached_property
+    def _thermometers(self) -> list[Variable]:
+        """The first measured temperature, and then the first forecast one."""
+        variables = reversed(self.work.network.variables)
+        found = {v.pass_: v for v in variables if v.quantity == "temperature" and not v.is_target}
+        return [found[pass_] for pass_ in self.work.network.passes if pass_ in found]
+
+    @cached_property
+    def _tables(self) -> dict[Pass, list[DayTable]]:
+        of = readings_of if self.is_live else repaired_of
+        passes = dict.fromkeys(variable.pass_ for variable in (self.target, *self._thermometers))
+        return {pass_: of(self.work, self.days, pass_) for pass_ in passes}
+
+    @property
+    def tables(self) -> list[DayTable]:
+        return [table for tables in self._tables.values() for table in tables]
+
+    @property
+    def overrides(self) -> list[Override]:
+        """Those that the tables do not reflect."""
+        passes = self._tables if self.is_live else []
+        return [each for pass_ in passes for each in overrides_of(self.work, self.days, pass_)]
+
+    def hourly(self, block: slice | None = None) -> tuple[Panel, FloatArray]:
+        """The target, and degrees Celsius as `[hour, meter]`."""
+        use = self._read(self.target, block)
+        heat = np.full(use.values.shape[:2], np.nan)
+        for variable in self._thermometers:
+            degrees = variable.in_first_unit(self._read(variable, block).values[:, :, 0])
+            heat = np.where(np.isnan(heat), degrees, heat)
+        return use, heat
+
+    def fleet(self) -> Fleet:
+        weekday = np.array([weekday_of(self.work, day) for day in self.days])
+
+        def read(block: slice) -> Use:
+            use, heat = self.hourly(block)
+            return Use(by_clock(use.hours, use.values[:, :, 0]), by_clock(use.hours, heat), weekday)
+
+        return Fleet(len(self.work.network.sites), len(self.days), read)
+
+    def _read(self, variable: Variable, block: slice | None) -> Panel:
+        view = "ordinary" if variable.is_target and not self.is_live else "value"
+        panel = read_panel(self.work, self._tables[variable.pass_], variable.pass_, view, block)
+        panel = panel.only(lambda each: each == variable)
+        if not self.is_live:
+            return panel
+        return rules.plausible(panel, weather=False, marks=Marks.of(self.overrides, panel))
