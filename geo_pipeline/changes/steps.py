@@ -73,8 +73,8 @@ class Steps:
             sudden = np.fmin(sudden, stats.ratio(stats.median(plain), shift) / PLAIN)
         seen = stats.ratio(stats.median(found.elsewhere[since] + 0 * errors), shift) / CONFIRMED
         step["begin"], step["end"], step["track"] = begin, end, track
-        step["size"], step["shift"] = stats.median(sizes), shift
-        score = np.min([step["size"], each, sudden, np.where(seen < 1, seen, np.inf)], axis=0)
+        step["size"] = np.minimum(stats.median(sizes), np.where(seen < 1, seen, np.inf))
+        step["shift"], score = shift, np.min([step["size"], each, sudden], axis=0)
         is_enough = days >= self.subject.fewest_days + (track == 2)
         step["score"] = np.where(is_enough, score.clip(0), np.nan)
         step["level"] = stats.mean(levels[since] + 0 * errors)

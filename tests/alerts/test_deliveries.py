@@ -146,7 +146,7 @@ def test_a_channel_that_is_down_for_weeks_loses_nothing_and_holds_up_no_other(
     deliver(campus.open(campus.at(12)))
     assert len(chat.posts) == 2
     monkeypatch.setenv("OTHER_URL", chat.url)
-    assert deliver(campus.open(campus.at(12, 0, 30)), is_patient=True).is_empty()
+    assert deliver(campus.open(campus.at(12, 0, 0.5)), is_patient=True).is_empty()
     assert troubles(deliver(campus.open(campus.at(30)), is_patient=True)) == []
     deliver(campus.open(campus.at(31)))
     assert len(chat.posts) == 4

@@ -1,6 +1,5 @@
 """Which alerts the stages' rows raise."""
 
-
 import polars as pl
 import pytest
 

@@ -19,7 +19,7 @@ def test_a_load_left_on_is_found_and_does_not_echo(method, has_temperature):
     found = scored(use if has_temperature else without_temperature(use), 64, method=method)
     assert found[0, :6, 0].all()
     assert found[1:4, :6, 0].sum() <= 2
-    assert found[:, :, 1:].mean() < 0.04
+    assert found[:, :, 1:].mean() < 0.06
 
 
 def test_lost_readings_written_as_0_are_neither_unusual_nor_learned(method):

@@ -76,7 +76,7 @@ def test_the_provisional_verdicts_are_those_of_the_run_on_sound_readings(campus)
 
 def test_a_look_uses_the_latest_fit_and_makes_none_of_its_own(campus):
     work = campus.write(campus.at(29, 0, 30))
-    rows_of(work, "alerts", campus.day(28), campus.day(29))
+    rows_of(work, "alerts", campus.day(27), campus.day(29))
     fits = sorted(work.store.folder.glob("models/consumption/*"))
     assert len(look(campus.write(campus.at(30, 21, 1))).alerts) == 1
     assert sorted(work.store.folder.glob("models/consumption/*")) == fits
