@@ -12,7 +12,7 @@ from geo_pipeline.consumption.parx import Parx
 from geo_pipeline.consumption.profile import Profile
 from geo_pipeline.consumption.use import Use
 from geo_pipeline.detect.zeros import never_rests
-from geo_pipeline.network.arrays import BoolArray, FloatArray
+from geo_pipeline.network.arrays import FloatArray
 from geo_pipeline.network.settings import Consumption
 
 T = TypeVar("T")
@@ -30,21 +30,21 @@ class Fleet:
     days: int
     read: Callable[[slice], Use]
 
-    def blocks(self) -> Iterator[tuple[slice, Use, BoolArray]]:
-        """Each without its lost zeros, and which of its meters never rest."""
+    def blocks(self) -> Iterator[tuple[slice, Use]]:
         many, few = (max(1, most // self.days) for most in (READ_AT_ONCE, WORKED_AT_ONCE))
         for first in range(0, self.meters, many):
             whole = self.read(slice(first, min(first + many, self.meters)))
             for start in range(0, whole.values.shape[2], few):
                 use = whole.at(slice(start, start + few))
-                meters = slice(first + start, first + start + use.values.shape[2])
-                is_restless = never_rests(use.values, use.is_rest)
-                is_lost = (use.values == 0) & is_restless
-                yield (
-                    meters,
-                    replace(use, values=np.where(is_lost, np.nan, use.values)),
-                    is_restless,
-                )
+                yield slice(first + start, first + start + use.values.shape[2]), use
+
+
+def _without_lost_zeros(use: Use) -> Use:
+    is_lost = use.values == 0
+    if not is_lost.any():
+        return use
+    is_lost &= never_rests(use.values, use.is_rest)
+    return replace(use, values=np.where(is_lost, np.nan, use.values))
 
 
 @dataclass(frozen=True)
@@ -54,12 +54,14 @@ class Fitted:
     @classmethod
     def of(cls, history: Fleet, settings: Consumption) -> Self:
         method = METHODS[settings.method]
-        return cls(_joined([method.fit(use, settings) for _, use, _ in history.blocks()]))
+        uses = (_without_lost_zeros(use) for _, use in history.blocks())
+        return cls(_joined([method.fit(use, settings) for use in uses]))
 
     def outlook(self, recent: Fleet, weekday: int, epsilon: FloatArray) -> Outlook:
-        def of(meters: slice, use: Use, is_restless: BoolArray) -> Outlook:
-            outlook = _block_of(self.model, meters).outlook(use, weekday, epsilon[meters])
-            return replace(outlook, never_rests=is_restless)
+        def of(meters: slice, use: Use) -> Outlook:
+            model = _block_of(self.model, meters)
+            outlook = model.outlook(_without_lost_zeros(use), weekday, epsilon[meters])
+            return replace(outlook, never_rests=never_rests(use.values, use.is_rest))
 
         return _joined([of(*block) for block in recent.blocks()])
 

@@ -79,16 +79,16 @@ def _regress(
     values: FloatArray, heat: FloatArray, days: BoolArray, order: int, smallest: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Least squares for all of `[clock, meter, day]` at once, by the normal equations."""
-    values, heat, inputs = values[..., days], heat[..., days][..., order:], order + TERMS
+    chosen, inputs = np.flatnonzero(days), order + TERMS
+    values, heat = values.take(chosen, axis=2), heat.take(chosen[order:], axis=2)
     if values.shape[2] <= order:
         nothing = np.full(values.shape[:2], np.nan)
         return np.stack([nothing] * inputs), nothing, nothing
     rows = np.empty((*heat.shape[:2], inputs + 1, heat.shape[2]))  # the reading comes first
     rows[:, :, : order + 1] = sliding_window_view(values, heat.shape[2], axis=2)[:, :, ::-1]
-    np.subtract(heat, COOLING, out=rows[:, :, -3])
-    np.subtract(HEATING, heat, out=rows[:, :, -2])
-    np.subtract(FROST, heat, out=rows[:, :, -1])
-    np.fmax(rows[:, :, -TERMS:], 0, out=rows[:, :, -TERMS:])
+    np.subtract(np.fmax(heat, COOLING), COOLING, out=rows[:, :, -3])
+    np.subtract(HEATING, np.fmin(heat, HEATING), out=rows[:, :, -2])
+    np.subtract(FROST, np.fmin(heat, FROST), out=rows[:, :, -1])
     is_void = _void(values, heat, order)
     rows.transpose(0, 1, 3, 2)[is_void] = 0
 

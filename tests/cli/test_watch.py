@@ -58,10 +58,9 @@ def test_the_sensor_starts_one_look_for_each_state_of_the_files(campus, chat):
     sensor = definitions.resolve_sensor_def("new_hours")
 
     def tick(cursor):
-        context = dg.build_sensor_context(
-            instance, cursor, definitions=definitions, resources=definitions.resources
-        )
-        return sensor.evaluate_tick(context)
+        given = {"definitions": definitions, "resources": definitions.resources}
+        with dg.build_sensor_context(instance, cursor, **given) as context:
+            return sensor.evaluate_tick(context)
 
     with dg.DagsterInstance.ephemeral() as instance:
         first = tick(None)
