@@ -6,12 +6,14 @@ from pathlib import Path
 import dagster as dg
 
 from geo_pipeline.assets.deliveries import deliveries_asset
+from geo_pipeline.assets.late_data import late_data
 from geo_pipeline.assets.partitions import DaysAndSites
 from geo_pipeline.assets.progress import progress
+from geo_pipeline.assets.runs import own_tags
 from geo_pipeline.assets.schedule import schedules
 from geo_pipeline.assets.stages import STAGES, stage_asset
 from geo_pipeline.assets.warehouse import warehouse_assets
-from geo_pipeline.assets.watch import new_hours, watch
+from geo_pipeline.assets.watch import new_hours
 from geo_pipeline.network.network import load_network
 from geo_pipeline.resources.compute import ComputeResource, executor
 from geo_pipeline.resources.network import NetworkResource
@@ -19,6 +21,8 @@ from geo_pipeline.resources.store import StoreResource
 from geo_pipeline.resources.workspace import WorkspaceResource
 
 JOB = "pipeline"
+# Dagster copies each sensor with this argument, and then warns of it in every step.
+warnings.filterwarnings("ignore", "Parameter `owners`", dg.BetaWarning)
 
 
 def build_definitions(network_file: Path, store: Path | None = None) -> dg.Definitions:
@@ -34,13 +38,15 @@ def build_definitions(network_file: Path, store: Path | None = None) -> dg.Defin
         warnings.simplefilter("ignore", dg.BetaWarning)
         stages = [stage_asset(stage, partitions) for stage in STAGES]
         assets = [*stages, deliveries_asset(partitions), warehouse_assets(partitions)]
+    description = "Every stage, from the files to the warehouse."
+    job = dg.define_asset_job(JOB, description=description, run_tags=own_tags(network))
     return dg.Definitions(
         assets=assets,
-        jobs=[
-            dg.define_asset_job(JOB, description="Every stage, from the files to the warehouse."),
-            *([watch] if network.meters else []),
+        jobs=[job],
+        sensors=[
+            late_data(network, partitions, job),
+            *([new_hours(network)] if network.meters else []),
         ],
-        sensors=[new_hours] if network.meters else [],
         schedules=schedules(network, partitions, JOB),
         resources={**resources, "workspace": WorkspaceResource(**resources)},
         executor=executor(),

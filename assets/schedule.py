@@ -1,20 +1,48 @@
 """The daily tick, and the one at the gate."""
 
-from datetime import time
+from collections.abc import Callable
+from datetime import date, time
 
 import dagster as dg
 
 from geo_pipeline.assets.partitions import DaysAndSites
 from geo_pipeline.network.calendar import DAY
 from geo_pipeline.network.network import Network
+from geo_pipeline.resources.workspace import WorkspaceResource
+from geo_pipeline.stages.freshness import Batch, batches, lacking_days
+from geo_pipeline.stages.workspace import Workspace
+
+
+def request_for(
+    batch: Batch, partitions: DaysAndSites, key: str | None = None, job: str | None = None
+) -> dg.RunRequest:
+    return dg.RunRequest(
+        run_key=key,
+        job_name=job,
+        tags=partitions.range_tags(batch.first, batch.last),
+        asset_selection=[dg.AssetKey(stage) for stage in batch.stages] if batch.stages else None,
+    )
+
+
+def _daily(work: Workspace, today: date) -> list[Batch]:
+    """Dagster repeats only the last tick that it missed, so this one makes up for the others."""
+    last = min(today, work.calendar.end or today)
+    days = work.calendar.days(today - DAY, last)
+    lacking = lacking_days(work, min(today - 2 * DAY, last))
+    return batches(work, lacking, Batch(days[0], days[-1]) if days else None)
+
+
+def _gate(work: Workspace, today: date) -> list[Batch]:
+    days = work.calendar.days(today + DAY, min(today + DAY, work.calendar.end or date.max))
+    return [Batch(day, day) for day in days]
 
 
 def schedules(network: Network, partitions: DaysAndSites, job: str) -> list[dg.ScheduleDefinition]:
     calendar = network.calendar
 
-    def schedule(name: str, at: time, first: int, last: int, what: str) -> dg.ScheduleDefinition:
-        """`first` and `last` are in days from that of the tick."""
-
+    def schedule(
+        name: str, at: time, plan: Callable[[Workspace, date], list[Batch]], what: str
+    ) -> dg.ScheduleDefinition:
         @dg.schedule(
             name=name,
             description=what,
@@ -23,17 +51,19 @@ def schedules(network: Network, partitions: DaysAndSites, job: str) -> list[dg.S
             job_name=job,
             default_status=dg.DefaultScheduleStatus.RUNNING,
         )
-        def request(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
+        def request(
+            context: dg.ScheduleEvaluationContext, workspace: WorkspaceResource
+        ) -> list[dg.RunRequest] | dg.SkipReason:
             today = calendar.day_of(context.scheduled_execution_time)
-            end = today + last * DAY
-            if not (days := calendar.days(today + first * DAY, min(end, calendar.end or end))):
-                return dg.SkipReason(f"{end} lies outside the network's start and end.")
-            return dg.RunRequest(run_key=str(today), tags=partitions.range_tags(days[0], days[-1]))
+            with workspace.open(context.log.info) as work:
+                due = plan(work, today)
+            requests = [request_for(batch, partitions, str(batch.last)) for batch in due]
+            return requests or dg.SkipReason(f"{today} lies outside the network's start and end.")
 
         return request
 
-    daily = "Finishes yesterday and forecasts today, for all sites."
-    found = [schedule("daily", network.settings.daily_at, -1, 0, daily)]
+    daily = "Finishes yesterday and forecasts today, and makes up for the days that were missed."
+    found = [schedule("daily", network.settings.daily_at, _daily, daily)]
     if calendar.gate is not None:
-        found.append(schedule("gate", calendar.gate, 1, 1, "Issues tomorrow's forecast."))
+        found.append(schedule("gate", calendar.gate, _gate, "Issues tomorrow's forecast."))
     return found

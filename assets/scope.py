@@ -7,6 +7,7 @@ import dagster as dg
 import polars as pl
 
 from geo_pipeline.assets.partitions import RANGE_END, RANGE_START, site_keys
+from geo_pipeline.assets.runs import NETWORK_TAG, own_tags
 from geo_pipeline.network.network import Network
 from geo_pipeline.stages.figures import glance
 
@@ -21,6 +22,8 @@ class Scope:
     """Fails the step where Dagster would do less than was asked and call it a success."""
 
     def __init__(self, context: dg.AssetExecutionContext, network: Network) -> None:
+        if NETWORK_TAG not in context.run.tags:  # as a run from the UI's catalog comes
+            context.instance.add_run_tags(context.run.run_id, own_tags(network))
         _refuse_lossy_run(context)
         self._context, self._network, self._site_keys = context, network, site_keys(network)
         self._keys: dict[date, list[str]] = defaultdict(list)

@@ -14,6 +14,8 @@ from geo_pipeline.assets.checks import Findings, check_specs
 from geo_pipeline.assets.scope import Scope
 from geo_pipeline.resources.workspace import WorkspaceResource
 from geo_pipeline.stages.catalog import settle
+from geo_pipeline.stages.cluster import spread
+from geo_pipeline.stages.failures import noting_failure
 
 
 @dataclass(frozen=True)
@@ -136,8 +138,11 @@ def stage_asset(stage: Stage, partitions: dg.PartitionsDefinition) -> dg.AssetsD
         started = time.monotonic()
         with workspace.open(context.log.info) as work:
             scope, findings = Scope(context, work.network), Findings(stage.name, work)
+            with noting_failure(work.store, stage.name, scope.days[0]):
+                spread(work, stage.name, scope.days)
             for day in scope.days:
-                rows = settle(work, stage.name, day)
+                with noting_failure(work.store, stage.name, day):
+                    rows = settle(work, stage.name, day)
                 scope.describe(stage.name, day, rows)
                 findings.examine(day, rows)
         context.log.info(f"done in {time.monotonic() - started:.0f} s")

@@ -4,16 +4,18 @@ from collections.abc import Iterator
 
 import dagster as dg
 
+from geo_pipeline.assets.runs import forget_old_runs
 from geo_pipeline.assets.scope import Scope
 from geo_pipeline.resources.workspace import WorkspaceResource
-from geo_pipeline.stages.catalog import settle
+from geo_pipeline.stages.catalog import recipes_of
 from geo_pipeline.stages.checks import MOST_NAMED
+from geo_pipeline.stages.cluster import spread
 from geo_pipeline.stages.publish import publish
+from geo_pipeline.stages.upkeep import tidy
 from geo_pipeline.stages.workspace import Workspace
 from geo_pipeline.store.sql_models import SqlModel, load_models
-from geo_pipeline.store.store import Store
 from geo_pipeline.store.tables import TABLES
-from geo_pipeline.store.warehouse import query
+from geo_pipeline.store.warehouse import Ask, reading
 
 WAREHOUSE, DELIVERIES = "warehouse", "deliveries"
 
@@ -50,13 +52,18 @@ def warehouse_assets(partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition
     ) -> Iterator[dg.MaterializeResult | dg.AssetCheckResult]:  # type: ignore[type-arg]
         chosen = [name for name in needs if dg.AssetKey(name) in context.selected_asset_keys]
         with workspace.open(context.log.info) as work:
-            if chosen:
-                stages = sorted(set().union(*map(stages_behind, chosen)))
-                yield from _materialize(chosen, stages, Scope(context, work.network), work)
-            else:  # the data tests alone, which need no partition
-                publish(work)
-            for key in sorted(context.selected_asset_check_keys):
-                yield _test(models[key.asset_key.path[-1]], key.name, work.store)
+            scope = Scope(context, work.network) if chosen else None  # data tests need none
+            if scope:
+                _settle(work, sorted(set().union(*map(stages_behind, chosen))), scope)
+            publish(work)
+            work.progress(f"published {work.store.warehouse}")
+            with reading(work.store) as ask:
+                if scope:
+                    yield from _materialize(chosen, scope, work, ask)
+                for key in sorted(context.selected_asset_check_keys):
+                    yield _test(models[key.asset_key.path[-1]], key.name, ask)
+            tidy(work)
+            forget_old_runs(context.instance, work.network)
 
     return assets
 
@@ -75,35 +82,38 @@ def _spec(name: str, model: SqlModel | None, deps: list[str]) -> dg.AssetSpec:
     )
 
 
-def _materialize(
-    names: list[str], stages: list[str], scope: Scope, work: Workspace
-) -> Iterator[dg.MaterializeResult[None]]:
+def _settle(work: Workspace, stages: list[str], scope: Scope) -> None:
     for stage in stages:
-        for day in scope.days:
-            settle(work, stage, day)
-    publish(work)
-    work.progress(f"published {work.store.warehouse}")
+        spread(work, stage, scope.days)
+        for recipe in (each for day in scope.days for each in recipes_of(work, stage, day)):
+            if recipe.state() != "fresh":
+                recipe.load()
+
+
+def _materialize(
+    names: list[str], scope: Scope, work: Workspace, ask: Ask
+) -> Iterator[dg.MaterializeResult[None]]:
     scope.say_if_slow_to_record()
     for name in names:
         if name != WAREHOUSE:
-            _describe(name, scope, work.store)
+            _describe(name, scope, ask)
         place = {"path": dg.MetadataValue.path(work.store.warehouse)}
         yield dg.MaterializeResult(asset_key=name, metadata=place)
 
 
-def _describe(name: str, scope: Scope, store: Store) -> None:
+def _describe(name: str, scope: Scope, ask: Ask) -> None:
     days = scope.days
-    if "day" not in query(store, f"FROM {name} LIMIT 0").columns:  # a summary of all days
+    if "day" not in ask(f"FROM {name} LIMIT 0").columns:  # a summary of all days
         return
-    rows = query(store, f"FROM {name} WHERE day BETWEEN '{days[0]}' AND '{days[-1]}'")
+    rows = ask(f"FROM {name} WHERE day BETWEEN '{days[0]}' AND '{days[-1]}'")
     by_day = rows.partition_by("day", as_dict=True)
     for day in days:
         scope.describe(name, day, by_day.get((day,), rows.clear()))
 
 
-def _test(model: SqlModel, test: str, store: Store) -> dg.AssetCheckResult:
-    failing = query(store, f"SELECT count(*) FROM ({model.tests[test]})").item()
-    shown = query(store, f"FROM ({model.tests[test]}) LIMIT {MOST_NAMED}")
+def _test(model: SqlModel, test: str, ask: Ask) -> dg.AssetCheckResult:
+    failing = ask(f"SELECT count(*) FROM ({model.tests[test]})").item()
+    shown = ask(f"FROM ({model.tests[test]}) LIMIT {min(failing, MOST_NAMED)}")
     description = f"{failing} rows fail: {model.tests[test]}"
     if shown.columns == ["problem"]:
         description = "; ".join(shown["problem"])

@@ -2,7 +2,9 @@
 
 import multiprocessing
 import os
+import threading
 from contextlib import AbstractContextManager
+from functools import cache
 
 import dagster as dg
 from pydantic import Field
@@ -14,7 +16,16 @@ STEPS = min(3, max(2, CORES // 2))
 # Only the forecasts use several threads, and on a small machine they outlast the other branches.
 THREADS = max(min(CORES, 2), CORES - STEPS + 1)
 # Imported once for all steps. Torch and CatBoost start threads, which must not be forked.
-PRELOADED = ["geo_pipeline.assets.pipeline", "pvlib.spa", "scipy.spatial"]
+PRELOADED = [
+    "geo_pipeline.assets.pipeline",
+    "geo_pipeline.resources.event_log",
+    "dagster._core.storage.legacy_storage",
+    "dagster._core.storage.runs.sqlite",
+    "dagster._core.storage.schedules.sqlite",
+    "dagster._daemon.controller",
+    "pvlib.spa",
+    "scipy.spatial",
+]
 
 
 class ComputeResource(dg.ConfigurableResource[None]):
@@ -25,6 +36,18 @@ class ComputeResource(dg.ConfigurableResource[None]):
     def limited(self) -> AbstractContextManager[object]:
         """Matrices here are small: more BLAS threads only spin, and slow the other steps."""
         return threadpool_limits(1, user_api="blas")
+
+
+@cache
+def end_with_parent() -> None:
+    """A step of a run that was killed would work on, for no one."""
+    if parent := multiprocessing.parent_process():
+
+        def follow() -> None:
+            parent.join()
+            os._exit(1)
+
+        threading.Thread(target=follow, daemon=True).start()
 
 
 def executor() -> dg.ExecutorDefinition:

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from geo_pipeline.store.atomic import replacing
+from geo_pipeline.store.atomic import write_whole
 from geo_pipeline.store.store import Store
 
 NETWORK_VARIABLE, STORE_VARIABLE = "GEO_PIPELINE_NETWORK", "GEO_PIPELINE_STORE"
@@ -18,6 +18,11 @@ nux:
 concurrency:
   runs:
     max_concurrent_runs: 2
+retention:
+  schedule:
+    purge_after_days: 90
+  sensor:
+    purge_after_days: 7
 python_logs:
   python_log_level: INFO
 compute_logs:
@@ -41,5 +46,4 @@ def prepare_environment(network_file: Path, store: Store) -> None:
         home = store.folder / "dagster"
         os.environ["DAGSTER_HOME"] = str(home)
         if not (home / "dagster.yaml").exists():
-            with replacing(home / "dagster.yaml") as scratch:
-                scratch.write_text(SETTINGS)
+            write_whole(home / "dagster.yaml", SETTINGS.encode())

@@ -6,6 +6,7 @@ import dagster as dg
 from pydantic import Field
 
 from geo_pipeline.store.store import Store
+from geo_pipeline.store.versions import open_store
 
 
 class StoreResource(dg.ConfigurableResource[None]):
@@ -14,4 +15,4 @@ class StoreResource(dg.ConfigurableResource[None]):
     folder: str = Field(description="The store's folder.")
 
     def open(self) -> Store:
-        return Store(Path(self.folder))
+        return open_store(Path(self.folder))

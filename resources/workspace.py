@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import dagster as dg
 
 from geo_pipeline.errors import InputError
-from geo_pipeline.resources.compute import ComputeResource
+from geo_pipeline.resources.compute import ComputeResource, end_with_parent
 from geo_pipeline.resources.network import NetworkResource
 from geo_pipeline.resources.store import StoreResource
 from geo_pipeline.stages.workspace import Workspace
@@ -22,6 +22,7 @@ class WorkspaceResource(dg.ConfigurableResource[None]):
     @contextmanager
     def open(self, progress: Callable[[str], None]) -> Iterator[Workspace]:
         """A user's mistake fails the step with its own message, and is not retried."""
+        end_with_parent()
         try:
             with self.compute.limited():
                 network, store = self.network.load(), self.store.open()

@@ -13,15 +13,17 @@ from geo_pipeline.ingest.report import Report
 from geo_pipeline.ingest.sources import NOT_READ, message
 from geo_pipeline.network.calendar import HOUR
 from geo_pipeline.network.network import Network
+from geo_pipeline.stages.copies import files_of
+from geo_pipeline.store.store import Store
 from geo_pipeline.text.clocks import SECOND
 
 MOST_SITES, MOST_REJECTED = 30, 5
 LABELS = {"start": "begins its interval", "end": "ends its interval", "instant": "is an instant"}
 
 
-def check_network(network: Network) -> None:
+def check_network(network: Network, store: Store) -> None:
     """Writes nothing. Raises InputError for what would stop a run, and for an unreadable file."""
-    found = read_network(network)
+    found = read_network(network, files_of(network, store))
     say(
         f"{network.settings.name}: {count(len(network.sites), 'site')}, "
         f"{count(len(network.variables), 'variable')}, "

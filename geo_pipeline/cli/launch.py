@@ -1,13 +1,19 @@
 """One Dagster run over a range of days, started from the command line."""
 
+import os
+import sqlite3
 from dataclasses import dataclass
-from datetime import date
 
 import dagster as dg
+from sqlalchemy.exc import DBAPIError
 
 from geo_pipeline.assets.partitions import DaysAndSites
+from geo_pipeline.assets.runs import fail_dead_runs
 from geo_pipeline.resources.instance import prepare_environment
+from geo_pipeline.stages.freshness import Batch
 from geo_pipeline.stages.workspace import Workspace
+
+STOPPED = ": stopped"
 
 
 @dataclass(frozen=True)
@@ -16,29 +22,40 @@ class Outcome:
 
     failures: list[str]
     warnings: list[str]
+    is_stopped: bool = False
 
 
-def launch(work: Workspace, first: date, last: date, stages: list[str] | None) -> Outcome:
+def launch(work: Workspace, batch: Batch) -> Outcome:
     prepare_environment(work.network.path, work.store)
-    with work.store.lock(work.store.folder / "dagster"):  # a new instance creates its tables
-        instance = dg.DagsterInstance.get()
-    with (
+    try:
+        with work.store.lock(work.store.folder / "dagster"):  # a new instance creates its tables
+            instance = dg.DagsterInstance.get()
+        with instance:
+            fail_dead_runs(instance, work.network)
+            return _execute(work, batch, instance)
+    except (DBAPIError, sqlite3.Error) as error:
+        cause = f"{getattr(error, 'orig', error)}".strip()
+        return Outcome([f"Dagster's history in {os.environ['DAGSTER_HOME']}: {cause}."], [], True)
+
+
+def _execute(work: Workspace, batch: Batch, instance: dg.DagsterInstance) -> Outcome:
+    with dg.execute_job(
+        dg.build_reconstructable_job("geo_pipeline.definitions", "_job"),
         instance,
-        dg.execute_job(
-            dg.build_reconstructable_job("geo_pipeline.definitions", "_job"),
-            instance,
-            run_config={"loggers": {"progress": {}}},
-            tags=DaysAndSites(work.network).range_tags(first, last),
-            asset_selection=[dg.AssetKey(name) for name in stages] if stages else None,
-        ) as result,
-    ):
+        run_config={"loggers": {"progress": {}}},
+        tags=DaysAndSites(work.network).range_tags(batch.first, batch.last),
+        asset_selection=[dg.AssetKey(name) for name in batch.stages] if batch.stages else None,
+    ) as result:
         failures = [_cause(event) for event in result.get_step_failure_events()]
         warnings = [
             f"{check.asset_key.to_user_string()}: {check.description}"
             for check in result.get_asset_check_evaluations()
             if not check.passed
         ]
-        return Outcome([] if result.success else failures or ["The run was stopped."], warnings)
+        if result.success:
+            return Outcome([], warnings)
+        is_stopped = not failures or any(failure.endswith(STOPPED) for failure in failures)
+        return Outcome(failures or ["The run was stopped."], warnings, is_stopped)
 
 
 def _cause(event: dg.DagsterEvent) -> str:
@@ -47,5 +64,5 @@ def _cause(event: dg.DagsterEvent) -> str:
         return f"{event.step_key}: {failure.user_failure_data.description}"
     error = failure.error and (failure.error.cause or failure.error)
     if not error or "Interrupt" in (error.cls_name or ""):
-        return f"{event.step_key}: stopped"
+        return f"{event.step_key}{STOPPED}"
     return f"{event.step_key}: {error.message.strip()}"

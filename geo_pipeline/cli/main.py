@@ -38,10 +38,10 @@ class Kind(StrEnum):
 def _open(network_file: Path, store: Path | None) -> "Workspace":
     from geo_pipeline.network.network import load_network
     from geo_pipeline.stages.workspace import Workspace
-    from geo_pipeline.store.store import Store
+    from geo_pipeline.store.versions import open_store
 
     network = load_network(network_file / "network.toml" if network_file.is_dir() else network_file)
-    return Workspace(network, Store(network.store_folder(store)))
+    return Workspace(network, open_store(network.store_folder(store)))
 
 
 @app.command()
@@ -91,7 +91,8 @@ def check(network: NetworkFile, store: StoreFolder = None) -> None:
     """Read the settings and all files, and say how and what, without running anything."""
     from geo_pipeline.cli.check import check_network
 
-    check_network(_open(network, store).network)
+    work = _open(network, store)
+    check_network(work.network, work.store)
 
 
 @app.command()
@@ -108,12 +109,21 @@ def run(
     ] = None,
     store: StoreFolder = None,
 ) -> None:
-    """Materialize days through Dagster. Without dates: finish yesterday and forecast today."""
+    """Materialize days through Dagster. Without dates: yesterday, today, and all that is due."""
     from geo_pipeline.cli.days import choose_days
     from geo_pipeline.cli.run import run_days
 
     work = _open(network, store)
-    raise typer.Exit(run_days(work, *choose_days(work, first, last), stages))
+    days = choose_days(work, first, last)
+    raise typer.Exit(run_days(work, *days, stages, is_tick=not (first or last)))
+
+
+@app.command()
+def status(network: NetworkFile, store: StoreFolder = None) -> None:
+    """Say which days are fresh, stale, missing or failed. Exits with 1 unless all are fresh."""
+    from geo_pipeline.cli.status import print_status
+
+    raise typer.Exit(print_status(_open(network, store)))
 
 
 @app.command()

@@ -7,6 +7,8 @@ from datetime import date
 from geo_pipeline.cli.output import count, say
 from geo_pipeline.cli.summary import print_summary
 from geo_pipeline.errors import InputError, suggest
+from geo_pipeline.network.calendar import DAY
+from geo_pipeline.stages.freshness import Batch, Due, batches, days_that_are
 from geo_pipeline.stages.intake import intake
 from geo_pipeline.stages.publish import publish
 from geo_pipeline.stages.workspace import Workspace
@@ -14,24 +16,39 @@ from geo_pipeline.store.sql_models import load_models
 from geo_pipeline.store.tables import TABLES
 
 
-def run_days(work: Workspace, first: date, last: date, stages: str | None) -> int:
-    """Materialize these days, print a summary, and return the exit code."""
-    started, chosen = time.monotonic(), _choose_stages(stages)
+def run_days(
+    work: Workspace, first: date, last: date, stages: str | None, *, is_tick: bool = False
+) -> int:
+    """Materialize these days, print a summary, and return the exit code.
+
+    A tick also does the earlier days that are not fresh.
+    """
+    started, asked = time.monotonic(), Batch(first, last, _choose_stages(stages))
     intake(work)  # so that a wrong file ends in one message here, not in a failed run
-    network = work.network
-    say(f"Running {network.settings.name}: {count(len(network.sites), 'site')}, {first} to {last}")
+    kept = [stage for stage in asked.stages or TABLES if stage in TABLES and is_tick]
+    behind = days_that_are(
+        work, ["stale", "missing", "failed"], Due(first - DAY, first - DAY), kept
+    )
 
     from geo_pipeline.cli.launch import launch
 
-    outcome = launch(work, first, last, chosen)
-    if outcome.failures:
-        for failure in outcome.failures:
+    network, failures, warnings = work.network, [], []
+    for batch in batches(work, behind, asked):
+        sites = count(len(network.sites), "site")
+        say(f"Running {network.settings.name}: {sites}, {batch.first} to {batch.last}")
+        outcome = launch(work, batch)
+        failures += outcome.failures
+        warnings += outcome.warnings
+        if outcome.is_stopped:
+            break
+    if failures:
+        for failure in dict.fromkeys(failures):
             print(failure, file=sys.stderr)
         print("The run did not finish. Its work is kept; run it again to go on.", file=sys.stderr)
         return 1
     publish(work)
     say(f"\nFinished in {time.monotonic() - started:.0f} s.")
-    print_summary(work, first, last, outcome.warnings)
+    print_summary(work, min(behind | {first}), last, list(dict.fromkeys(warnings)))
     return 0
 
 

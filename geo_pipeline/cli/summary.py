@@ -10,7 +10,7 @@ from geo_pipeline.network.channels import AlertKind
 from geo_pipeline.noise.inject import NOISES
 from geo_pipeline.noise.instruments import INSTRUMENTS
 from geo_pipeline.stages.workspace import Workspace
-from geo_pipeline.store.warehouse import query
+from geo_pipeline.store.warehouse import Ask, reading
 
 Days = tuple[date, date]
 # Most useful first; the first two that have rows are offered.
@@ -24,18 +24,19 @@ QUERIES = {
 
 
 def print_summary(work: Workspace, first: date, last: date, warnings: list[str]) -> None:
-    totals = partial(_totals, work, (first, last))
-    for topic, finding in _findings(totals):
-        say(f"  {topic:<10} {finding}")
+    with reading(work.store) as ask:
+        totals = partial(_totals, ask, (first, last))
+        for topic, finding in _findings(totals):
+            say(f"  {topic:<10} {finding}")
+        offered = [table for table in QUERIES if totals(table)[0]][:2]
     if warnings:
         say(f"\n{count(len(warnings), 'check')} to look at:")
         for warning in warnings:
             say(f"  {warning}")
 
-    network, store = work.network, work.store.folder
-    place = [network.path, *([] if store == network.store_folder() else ["--store", store])]
+    place = work.place
     say(f"\nThe tables are in {work.store.warehouse}. Next:")
-    for table in [table for table in QUERIES if totals(table)[0]][:2]:
+    for table in offered:
         sql = QUERIES[table].format(last=f"'{last}'")
         say(f'  {command("query", *place)} "{sql}"')
     say(f"  {command('ui', *place)}")
@@ -44,11 +45,11 @@ def print_summary(work: Workspace, first: date, last: date, warnings: list[str])
         say(f"  {command('run', *place, '--from', start)}    # all days")
 
 
-def _totals(work: Workspace, days: Days, table: str, *columns: str) -> Any:
+def _totals(ask: Ask, days: Days, table: str, *columns: str) -> Any:
     """The number of rows in these days, then the given aggregates."""
     selected = ", ".join(["count(*)", *columns])
     sql = f"SELECT {selected} FROM {table} WHERE day BETWEEN '{days[0]}' AND '{days[1]}'"
-    return query(work.store, sql).row(0)
+    return ask(sql).row(0)
 
 
 def _findings(totals: Callable[..., Any]) -> Iterator[tuple[str, str]]:

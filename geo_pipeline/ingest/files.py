@@ -1,10 +1,11 @@
 """The files that a source's path stands for."""
 
 import glob
+import os
 import re
 import unicodedata
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -23,6 +24,7 @@ class SourceFile:
     """`name` is the path as the network file sees it, and `number` its source's, from 0.
 
     `site_id` is None unless the path or the source gives it. `member` is one file of an archive.
+    With `is_copy` the file has gone, and `path` is the store's copy of it.
     """
 
     path: Path
@@ -31,17 +33,29 @@ class SourceFile:
     source: Source
     number: int
     member: str | None = None
+    is_copy: bool = False
+
+    @property
+    def container(self) -> str:
+        """The name of the file at `path`."""
+        return self.name.removesuffix(f"/{self.member}") if self.member else self.name
 
     @property
     def key(self) -> str:
         return f"{self.number}:{self.name}"
 
 
-def find_files(network: Network) -> list[SourceFile]:
-    """Every file of every source, sources in their order and files by name."""
+def find_files(
+    network: Network, copies: Mapping[str, Path] | None = None, store: Path | None = None
+) -> list[SourceFile]:
+    """Every file of every source, sources in their order and files by name.
+
+    `copies` stand in for files that have gone. Nothing in the `store` counts otherwise.
+    """
     found = []
     for number, source in enumerate(network.settings.sources):
-        files = list(_files_of(network, number))
+        kept = copies if copies and source.removed != "drop" else {}
+        files = list(_files_of(network, number, kept, store))
         if not files:
             raise InputError(
                 f'{network.path}, sources[{number + 1}].path: no file matches "{source.path}". '
@@ -51,7 +65,9 @@ def find_files(network: Network) -> list[SourceFile]:
     return found
 
 
-def _files_of(network: Network, number: int) -> Iterator[SourceFile]:
+def _files_of(
+    network: Network, number: int, copies: Mapping[str, Path], store: Path | None
+) -> Iterator[SourceFile]:
     source = network.settings.sources[number]
     pattern = Path(source.path).expanduser().as_posix()
     any_site, listed = _capture(pattern, "[^/]+"), network.sites.numbers_by_id
@@ -62,7 +78,7 @@ def _files_of(network: Network, number: int) -> Iterator[SourceFile]:
         """The longest id first, so that one may contain the sign that follows it in the path."""
         return _capture(pattern, "|".join(map(re.escape, sorted(listed, key=len, reverse=True))))
 
-    for name, path, member in _candidates(network, pattern):
+    for name, path, member, is_copy in _candidates(network, pattern, copies, store):
         composed = unicodedata.normalize("NFC", name)  # macOS stores an accent apart
         if not (match := any_site.fullmatch(composed)):
             continue
@@ -70,10 +86,12 @@ def _files_of(network: Network, number: int) -> Iterator[SourceFile]:
             match = listed_site().fullmatch(composed) or match
         site_id = match.groupdict().get("site", source.site_id)
         printable = name.encode(errors="replace").decode()
-        yield SourceFile(path, printable, site_id, source, number, member)
+        yield SourceFile(path, printable, site_id, source, number, member, is_copy)
 
 
-def _candidates(network: Network, pattern: str) -> Iterator[tuple[str, Path, str | None]]:
+def _candidates(
+    network: Network, pattern: str, copies: Mapping[str, Path], store: Path | None
+) -> Iterator[tuple[str, Path, str | None, bool]]:
     """The name, path and member of whatever may match, but for the network's own files."""
     into = INTO_ARCHIVE.fullmatch(pattern)
     # Brackets are common in real file names, so only * and ? are wildcards.
@@ -82,16 +100,23 @@ def _candidates(network: Network, pattern: str) -> Iterator[tuple[str, Path, str
     names = glob.glob(wildcard, root_dir=network.folder, recursive=True)  # noqa: PTH207
     listed = (network.settings.sites, network.settings.overrides)
     own = [network.path, *(network.folder / name for name in listed if name)]
-    store = f"{Path(network.settings.store).as_posix()}/"
-    for name in sorted(Path(name).as_posix() for name in names):
-        path = network.folder / name
+    stores = [
+        network.settings.store,
+        os.path.relpath(store or network.store_folder(), network.folder),
+    ]
+    inside = tuple(f"{Path(each).as_posix()}/" for each in stores)
+    found = {Path(name).as_posix() for name in names}
+    matches = _capture(into[1] if into else pattern, "[^/]+").fullmatch
+    gone = {name for name in copies.keys() - found if matches(unicodedata.normalize("NFC", name))}
+    for name in sorted(found | gone):
+        path = copies[name] if (is_copy := name in gone) else network.folder / name
         # Excel keeps a file of its own, "~$book.xlsx", beside an open workbook.
-        if path in own or name.startswith(store) or path.name.startswith("~$"):
+        if path in own or name.startswith(inside) or path.name.startswith("~$"):
             continue
         if path.is_file() and into:
-            yield from ((f"{name}/{member}", path, member) for member in _members(path, into[2]))
+            yield from ((f"{name}/{m}", path, m, is_copy) for m in _members(path, into[2]))
         elif path.is_file():
-            yield name, path, None
+            yield name, path, None, is_copy
 
 
 def _any_case(letter: str) -> str:

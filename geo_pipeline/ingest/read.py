@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from geo_pipeline.ingest.files import find_files
+from geo_pipeline.ingest.files import SourceFile, find_files
 from geo_pipeline.ingest.periods import batches, hours_of, no_hours, periods_of
 from geo_pipeline.ingest.report import Report, rejected_table
 from geo_pipeline.ingest.sources import read_files, rejected_of
@@ -19,10 +19,13 @@ class Reading:
     rejected: pl.DataFrame
 
 
-def read_network(network: Network) -> Reading:
+def read_network(network: Network, files: Sequence[SourceFile] | None = None) -> Reading:
     samples: dict[str, pl.DataFrame] = {}
     reports = read_files(
-        network, find_files(network), {}, lambda report, rows: samples.update({report.key: rows})
+        network,
+        files or find_files(network),
+        {},
+        lambda report, rows: samples.update({report.key: rows}),
     )
     parts, rejected = [no_hours(network)], list(rejected_of(reports))
     for batch in batches(periods_of(network, reports)):

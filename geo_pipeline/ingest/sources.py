@@ -80,7 +80,7 @@ def refuse_unusable(network: Network, reports: Sequence[Report]) -> None:
     supplied = {name for report in reports for name in report.columns}
     if failures and not supplied:
         raise InputError(message(network, max(failures, key=lambda failure: failure.is_misfit)))
-    for number in range(len(network.settings.sources)):
+    for number in sorted({report.source for report in reports}):
         _refuse_source(network, [report for report in reports if report.source == number])
     for name, variable in network.settings.variables.items():
         if name in supplied:

@@ -81,6 +81,13 @@ def _region(code: str) -> str:
     return code
 
 
+def _scheduler(address: str) -> str:
+    found = re.fullmatch(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\]):(\d+)", address.strip())
+    if not (found and 0 < int(found[4]) < 2**16):
+        raise ValueError(f'"{address}" is not the address of one, such as "tcp://127.0.0.1:8786".')
+    return found[0]
+
+
 def _time_of_day(given: object) -> time:
     with suppress(ValueError):
         at = (
@@ -127,6 +134,7 @@ class Source(Table):
     decimal: Literal[".", ","] | None = None
     header_row: Annotated[int, Field(ge=1, le=100_000, strict=True)] | None = None
     sheet: Column | None = None
+    removed: Literal["auto", "keep", "drop"] = "auto"
 
     @model_validator(mode="after")
     def _names_its_site_once(self) -> Self:
@@ -233,6 +241,15 @@ class Partitions(Table):
     sites: Literal["auto", "each", "groups", "all"] = "auto"
 
 
+class Compute(Table):
+    scheduler: Annotated[str, AfterValidator(_scheduler)] | None = None
+
+
+class Retention(Table):
+    model_days: Days = 90
+    run_days: Days = 90
+
+
 class Settings(Table):
     name: Text
     kind: Kind
@@ -255,6 +272,8 @@ class Settings(Table):
     changes: Changes = Changes()
     alerts: Alerts = Alerts()
     partitions: Partitions = Partitions()
+    compute: Compute = Compute()
+    retention: Retention = Retention()
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

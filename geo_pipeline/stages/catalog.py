@@ -40,8 +40,12 @@ BY_DAY: dict[str, Callable[[Workspace, date], DayTable]] = {
 }
 
 
+def recipes_of(work: Workspace, stage: str, day: date) -> list[DayTable]:
+    if stage in BY_DAY:
+        return [BY_DAY[stage](work, day)]
+    return [BY_PASS[stage](work, day, pass_) for pass_ in work.network.passes]
+
+
 def settle(work: Workspace, stage: str, day: date) -> pl.DataFrame:
     """A stage's rows for all sites on a day. It and any history are computed where out of date."""
-    if stage in BY_DAY:
-        return BY_DAY[stage](work, day).load()
-    return pl.concat(BY_PASS[stage](work, day, pass_).load() for pass_ in work.network.passes)
+    return pl.concat(recipe.load() for recipe in recipes_of(work, stage, day))

@@ -52,6 +52,14 @@ def troubles(made: pl.DataFrame) -> list[str]:
     ]
 
 
+def waiting(work: Workspace) -> dict[str, int]:
+    """How many alerts each channel has failed to take so far, if any."""
+    log, names = _log(work, work.calendar.day_of(work.now)), work.network.settings.alerts.channels
+    log = log.join(log.filter(outcome="sent"), ["alert_id", "channel"], "anti")
+    log = log.filter(col("channel").is_in([channel.name for channel in names]))
+    return dict(log.group_by("channel").agg(col("alert_id").n_unique()).sort("channel").rows())
+
+
 def _stored(work: Workspace, first: date) -> pl.DataFrame:
     tables = [TABLES["alerts"].to_frame()]
     for path in partitions_of(work, "alerts"):

@@ -20,7 +20,7 @@ from geo_pipeline.stages.panels import grid
 from geo_pipeline.stages.readings import in_service
 from geo_pipeline.stages.training import encoder_model, fitted_on
 from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
-from geo_pipeline.store.store import Recipe
+from geo_pipeline.store.store import Recipe, fingerprint_of
 
 VERSION = 2
 
@@ -47,11 +47,21 @@ class Describer:
 
     @property
     def settings(self) -> object:
-        return [VERSION, chosen_variant(self.work).space, self.work.calendar.gate]
+        return [
+            VERSION,
+            chosen_variant(self.work).space,
+            self.work.calendar.gate,
+            _built(self.work),
+        ]
 
     def describe(self, known: Known, variant: Variant) -> Inputs:
         encoder = self._encoder.load() if self._encoder and variant.has_weather else None
         return inputs_of(variant.view(known), variant.space, encoder)
+
+
+@remembered
+def _built(work: Workspace) -> str:
+    return fingerprint_of([(s.tilt, s.azimuth, s.hub_height) for s in work.network.sites])
 
 
 def chosen_variant(work: Workspace) -> Variant:
@@ -81,11 +91,12 @@ def features(work: Workspace, day: date) -> DayTable:
         archive = Archive(work, [day], day)
         return pl.concat(rows_of(archive, each) for each in targets) if targets and sites else None
 
+    due = Archive(work, [day], day)
     return work.table(
         "features",
         day,
         compute,
         version=2,
-        settings=[describer.settings, variant.has_weather, sites],
-        inputs=[*Archive(work, [day], day).inputs, *describer.inputs] if targets else [],
+        settings=[describer.settings, variant.has_weather, sites, targets and due.settings],
+        inputs=[*due.inputs, *describer.inputs] if targets else [],
     )

@@ -9,11 +9,11 @@ from functools import cache, cached_property, partial
 import polars as pl
 
 from geo_pipeline.errors import InputError
-from geo_pipeline.ingest.files import find_files
 from geo_pipeline.ingest.periods import no_hours, period_of
 from geo_pipeline.ingest.report import rejected_table
 from geo_pipeline.ingest.sources import rejected_of
 from geo_pipeline.network.network import Network
+from geo_pipeline.stages.copies import files_of
 from geo_pipeline.stages.ledger import (
     Keeper,
     Ledger,
@@ -85,7 +85,7 @@ class StoredIntake:
 def intake(work: Workspace) -> StoredIntake:
     """Raises InputError if the network cannot be run on its files."""
     network, store = work.network, work.store
-    files = find_files(network)
+    files = files_of(network, store)
     keeper = Keeper(network, store, files, file_fingerprints(network, files))
     fingerprint = fingerprint_of(settings_fingerprint(network), keeper.fingerprints)
     ledger = cache(keeper.update)
@@ -104,6 +104,13 @@ def intake(work: Workspace) -> StoredIntake:
     (unended := recipe("intake/unended.parquet", partial(_unended, network))).load()
     ledger.cache_clear()
     return StoredIntake(keeper, index, rejected, unended)
+
+
+def state_of_inputs(work: Workspace) -> str:
+    """It changes with any file, setting, site or override, and opens no file of readings."""
+    network = work.network
+    files = file_fingerprints(network, files_of(network, work.store))
+    return fingerprint_of(files, network.settings, network.sites.rows, network.overrides)
 
 
 def _index(ledger: Ledger) -> pl.DataFrame:

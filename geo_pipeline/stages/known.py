@@ -7,16 +7,19 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from geo_pipeline.detect.verdicts import Status
 from geo_pipeline.forecast.known import PAST_DAYS, Known
 from geo_pipeline.forecast.weather_gaps import WeatherGaps
 from geo_pipeline.network.arrays import BoolArray, FloatArray
-from geo_pipeline.network.calendar import DAY
+from geo_pipeline.network.calendar import DAY, HOUR
 from geo_pipeline.network.panel import Panel
 from geo_pipeline.network.variables import Variable
-from geo_pipeline.stages.anomalies import anomalies, judge_day, recent_readings
+from geo_pipeline.stages.anomalies import anomalies, judge_day, recent_overrides, recent_readings
+from geo_pipeline.stages.intake import intake
 from geo_pipeline.stages.panels import blank_panel, read_panel
+from geo_pipeline.stages.readings import in_service
 from geo_pipeline.stages.repair import repaired_of
 from geo_pipeline.stages.workspace import DayTable, Workspace
 from geo_pipeline.store.store import Recipe
@@ -32,8 +35,23 @@ class Archive:
 
     @cached_property
     def inputs(self) -> list[Recipe[Any]]:
-        morning = [anomalies(self.work, self._morning, "measured")] if self._morning else []
-        return [*self._forecast, *self._measured, *morning]
+        morning = anomalies(self.work, self._morning, "measured").inputs if self._morning else []
+        whole = (each for each in morning if getattr(each, "day", None) != self._morning)
+        return [*self._forecast, *self._measured, *whole]
+
+    @property
+    def settings(self) -> object:
+        """What counts of the day that the gate cuts in two. Its later hours outdate nothing."""
+        work, day = self.work, self._morning
+        if day is None:
+            return None
+        files, last = intake(work), min(work.now, work.calendar.gate_of(self.day)) - HOUR
+        content = (
+            files.digests.get((day, "measured"))
+            if work.is_over(day)
+            else files.hours(day).filter(pl.col("time") <= last).write_csv()
+        )
+        return [content, in_service(work, day, "measured"), recent_overrides(work, day, "measured")]
 
     def known(self, target: Variable) -> Known:
         sound, is_event = self._measurements

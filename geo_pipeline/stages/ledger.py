@@ -19,10 +19,11 @@ from geo_pipeline.ingest.files import SourceFile
 from geo_pipeline.ingest.periods import DAYS, Period, batches, hours_of, period_of, periods_of
 from geo_pipeline.ingest.report import Rejected, Report
 from geo_pipeline.ingest.samples import read_file
-from geo_pipeline.ingest.sources import read_files
+from geo_pipeline.ingest.sources import read_each, refuse_unusable
 from geo_pipeline.network.network import Network
 from geo_pipeline.network.variables import Pass
-from geo_pipeline.store.atomic import replacing
+from geo_pipeline.stages.copies import keep_copies, withdraw
+from geo_pipeline.store.atomic import write_whole
 from geo_pipeline.store.formats import Parquet
 from geo_pipeline.store.store import Recipe, Store, fingerprint_of
 
@@ -34,6 +35,7 @@ KEPT_SECONDS = 24 * 3600
 class FileEntry(BaseModel):
     fingerprint: str
     report: Report
+    is_copy: bool = False
 
 
 class DayEntry(BaseModel):
@@ -124,18 +126,8 @@ class Keeper:
         """Bring all up to date, and the period `redo` even if it seems to be."""
         with self.store.lock(self._path):
             old = self._stored()
-            known = {
-                key: entry.report
-                for key, entry in old.files.items()
-                if entry.fingerprint == self.fingerprints.get(key)
-            }
-            reports = read_files(self.network, self.files, known, self._keep)
-            new = Ledger(
-                files={
-                    report.key: FileEntry(fingerprint=self.fingerprints[report.key], report=report)
-                    for report in reports
-                }
-            )
+            new = Ledger(files=self._read(old.files))
+            reports = [entry.report for entry in new.files.values()]
             stale = []
             for period in periods_of(self.network, reports):
                 entry = old.periods.get(period.number)
@@ -146,10 +138,32 @@ class Keeper:
             for batch in batches(stale):
                 new.periods |= self._compute(batch)
             if new != old:
-                with replacing(self._path) as scratch:
-                    scratch.write_text(new.model_dump_json(), encoding="utf-8")
+                write_whole(self._path, new.model_dump_json().encode())
                 self._tidy(old, new)
             return new
+
+    def _read(self, old: dict[str, FileEntry]) -> dict[str, FileEntry]:
+        files = [file for file in self.files if not file.is_copy or file.path.exists()]
+        gone = {f.key for f in files if f.is_copy and f.key in old and not old[f.key].is_copy}
+        reports = {
+            key: entry.report
+            for key, entry in old.items()
+            if entry.fingerprint == self.fingerprints.get(key)
+        }
+        changed = self.fingerprints.keys() - reports.keys()
+        reports = {r.key: r for r in read_each(self.network, files, reports, self._keep)}
+        if gone and len(files) > len(files := withdraw(self.store, files, reports, gone)):
+            reports = {r.key: r for r in read_each(self.network, files, reports, self._keep)}
+        refuse_unusable(self.network, [reports[file.key] for file in files])
+        keep_copies(self.store, files, reports, changed)
+        return {
+            file.key: FileEntry(
+                fingerprint=self.fingerprints[file.key],
+                report=reports[file.key],
+                is_copy=file.is_copy,
+            )
+            for file in files
+        }
 
     def _stored(self) -> Ledger:
         try:
@@ -212,9 +226,9 @@ class Keeper:
         for key in old.files.keys() - new.files.keys():
             self._samples_path(key).unlink(missing_ok=True)
         wanted = {hours_path(self.store, entry.digest) for entry in new.periods.values()}
-        before = {hours_path(self.store, entry.digest) for entry in old.periods.values()}
+        outdated = {hours_path(self.store, entry.digest) for entry in old.periods.values()} - wanted
         for path in hours_path(self.store, "any").parent.glob("*.parquet"):
-            if path in before - wanted:
+            if path in outdated:
                 path.touch()
             elif path not in wanted and time.time() - path.stat().st_mtime > KEPT_SECONDS:
                 path.unlink()

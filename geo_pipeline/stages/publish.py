@@ -11,7 +11,7 @@ from geo_pipeline.stages.intake import REJECTED
 from geo_pipeline.stages.workspace import LIVE, Workspace
 from geo_pipeline.store import warehouse
 from geo_pipeline.store.formats import DamagedFileError, Parquet
-from geo_pipeline.store.logs import log_files
+from geo_pipeline.store.logs import log_files, restore
 from geo_pipeline.store.sql_models import load_models
 from geo_pipeline.store.tables import DAY, FLAG, LOGS, NUMBER, TABLES, TEXT
 
@@ -22,9 +22,42 @@ SITES = pl.Schema(
 
 
 def publish(work: Workspace) -> None:
-    """Does nothing if the warehouse is current. The operator's files are not needed."""
+    """Does nothing if the warehouse is current. Only a damaged partition needs any computing."""
+    mended = set()
+    while True:
+        try:
+            return _publish(work)
+        except warehouse.DamagedPartitionError as error:
+            if error.path in mended:
+                raise
+            mended.add(error.path)
+            _mend(work, error.table, error.path)
+
+
+def unpublished(work: Workspace) -> list[date]:
+    days = warehouse.days_behind(work.store, _partitions(work), load_models())
+    return sorted(map(date.fromisoformat, days))
+
+
+def _mend(work: Workspace, table: str, path: Path) -> None:
+    from geo_pipeline.stages.catalog import settle  # slow to import, and seldom needed
+
+    work.progress(f"{path} is damaged, and is made again")
+    if table in LOGS:
+        restore(path)
+    elif f".{LIVE}." in path.name:
+        path.unlink()
+    else:
+        settle(work, table, date.fromisoformat(warehouse.day_of(path)))
+
+
+def _partitions(work: Workspace) -> dict[str, list[Path]]:
     partitions = {table: partitions_of(work, table) for table in TABLES}
-    partitions |= {log: log_files(work.store, log) for log in LOGS}
+    return partitions | {log: log_files(work.store, log) for log in LOGS}
+
+
+def _publish(work: Workspace) -> None:
+    partitions = _partitions(work)
     days = sorted({date.fromisoformat(warehouse.day_of(p)) for p in partitions["hourly_readings"]})
     whole = {
         "network": pl.DataFrame(work.network.settings.model_dump(include={"kind", "timezone"})),

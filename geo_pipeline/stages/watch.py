@@ -5,13 +5,11 @@ from datetime import date
 
 import polars as pl
 
-from geo_pipeline.ingest.files import find_files
 from geo_pipeline.network.calendar import DAY, HOUR
 from geo_pipeline.stages.alerts import latest_alerts
 from geo_pipeline.stages.consumption import latest_consumption
 from geo_pipeline.stages.deliveries import deliver
-from geo_pipeline.stages.intake import intake
-from geo_pipeline.stages.ledger import file_fingerprints
+from geo_pipeline.stages.intake import intake, state_of_inputs
 from geo_pipeline.stages.publish import partitions_of, publish
 from geo_pipeline.stages.workspace import Workspace
 from geo_pipeline.store.store import fingerprint_of
@@ -32,11 +30,9 @@ class Look:
 
 
 def state_of(work: Workspace) -> str:
-    """While this stays the same, a look finds nothing new. It opens no file of readings."""
-    network = work.network
+    """While this stays the same, a look finds nothing new."""
     hour = (work.now - work.calendar.midnight(work.calendar.start)) // HOUR
-    files = file_fingerprints(network, find_files(network))
-    return fingerprint_of(hour, files, network.settings, network.sites.rows, network.overrides)
+    return fingerprint_of(hour, state_of_inputs(work))
 
 
 def look(work: Workspace) -> Look:

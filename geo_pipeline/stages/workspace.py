@@ -20,6 +20,8 @@ P = ParamSpec("P")
 PROGRESS_SECONDS = 5
 # The part of a table that holds a day's provisional rows, until "all" holds its final ones.
 LIVE = "live"
+# A stage that reads any other column of the site list has it in its own settings.
+SHARED_BY_STAGES = {"site_id", "latitude", "longitude", "capacity"}
 
 
 @dataclass(frozen=True)
@@ -31,24 +33,34 @@ class DayTable(Recipe[pl.DataFrame]):
 
 @dataclass
 class Workspace:
-    """It looks at the operator's files and the clock once, so it serves one step or command."""
+    """It looks at the operator's files and the clock once, so it serves one step or command.
+
+    `recipes` has all that it has worked out, by their fingerprints.
+    """
 
     network: Network
     store: Store
     now: datetime = field(default_factory=lambda: datetime.now(UTC))
     threads: int = 1
     progress: Callable[[str], None] = lambda _: None
+    opened_at: float = field(default_factory=time.time)
     memory: dict[Hashable, Any] = field(default_factory=dict, init=False)
-    _opened_at: float = field(default_factory=time.monotonic, init=False)
+    recipes: dict[str, Recipe[Any]] = field(default_factory=dict, init=False)
     _told_at: float = field(default_factory=time.monotonic, init=False)
 
     @property
     def calendar(self) -> Calendar:
         return self.network.calendar
 
+    @property
+    def place(self) -> list[object]:
+        """The words that name the network and the store in a command."""
+        is_usual = self.store.folder == self.network.store_folder()
+        return [self.network.path, *([] if is_usual else ["--store", self.store.folder])]
+
     def clock(self) -> datetime:
         """`now`, and the time that has passed since."""
-        return self.now + timedelta(seconds=time.monotonic() - self._opened_at)
+        return self.now + timedelta(seconds=time.time() - self.opened_at)
 
     def is_over(self, day: date) -> bool:
         return self.calendar.midnight(day + DAY) <= self.now
@@ -71,12 +83,15 @@ class Workspace:
         """
 
         def rows() -> pl.DataFrame:
-            self._tell(f"computing {name} of {day}")
+            self.tell(f"computing {name} of {day}")
             return conform(name, compute())
 
         fingerprint = self._fingerprint([name, day, part, version, settings], inputs)
         path = self.store.table_path(name, day, part)
-        return DayTable(self.store, path, Parquet(), fingerprint, rows, day, is_final=is_final)
+        self.recipes[fingerprint] = table = DayTable(
+            self.store, path, Parquet(), fingerprint, rows, day, is_final=is_final, inputs=inputs
+        )
+        return table
 
     def model(
         self,
@@ -93,12 +108,15 @@ class Workspace:
         """As `table`, for the model of a refit day; None where there was too little to learn."""
 
         def fitted() -> T | None:
-            self._tell(f"fitting the {name} of {day}")
+            self.tell(f"fitting the {name} of {day}")
             return fit()
 
         fingerprint = self._fingerprint([name, day, part, version, settings], inputs)
         path = self.store.model_path(name, day, part)
-        return Recipe(self.store, path, Safetensors(cls), fingerprint, fitted)
+        self.recipes[fingerprint] = model = Recipe(
+            self.store, path, Safetensors(cls), fingerprint, fitted, inputs=inputs
+        )
+        return model
 
     def _fingerprint(self, own: list[object], inputs: Sequence[Recipe[Any]]) -> str:
         return fingerprint_of(self._network_fingerprint, own, [r.fingerprint for r in inputs])
@@ -108,11 +126,12 @@ class Workspace:
         network = self.network
         return fingerprint_of(
             network.settings.model_dump(include={"kind", "timezone", "start", "holidays"}),
-            [site.model_dump(exclude={"name", "group", "epsilon"}) for site in network.sites],
+            [site.model_dump(include=SHARED_BY_STAGES) for site in network.sites],
             network.variables,
         )
 
-    def _tell(self, message: str) -> None:
+    def tell(self, message: str) -> None:
+        """Of progress, unless it has just done so."""
         if time.monotonic() - self._told_at >= PROGRESS_SECONDS:
             self._told_at = time.monotonic()
             self.progress(message)

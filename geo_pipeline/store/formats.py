@@ -3,14 +3,17 @@
 import dataclasses
 import io
 import json
+import os
+from pathlib import Path
 from typing import Any, Generic, Literal, Protocol, TypeVar, get_args, get_type_hints
 
 import numpy as np
 import polars as pl
 import safetensors.numpy
-from safetensors import SafetensorError
+from safetensors import SafetensorError, safe_open
 
 T = TypeVar("T")
+UNREADABLE = (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException)
 
 
 class DamagedFileError(Exception):
@@ -23,6 +26,9 @@ class Format(Protocol[T]):
     def parse(self, data: bytes) -> T: ...
 
     def fingerprint(self, data: bytes) -> str | None: ...
+
+    def fingerprint_at(self, path: Path) -> str | None:
+        """Without reading the whole file."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,14 +45,22 @@ class Parquet:
     def parse(self, data: bytes) -> pl.DataFrame:
         try:
             return pl.read_parquet(data)
-        except (OSError, pl.exceptions.PolarsError) as error:
+        except UNREADABLE as error:
             raise DamagedFileError from error
 
     def fingerprint(self, data: bytes) -> str | None:
         try:
             return pl.read_parquet_metadata(io.BytesIO(data)).get("fingerprint")
-        except (OSError, pl.exceptions.PolarsError) as error:
+        except UNREADABLE as error:
             raise DamagedFileError from error
+
+    def fingerprint_at(self, path: Path) -> str | None:
+        """A file ends with its metadata, the length of that, and four letters."""
+        with path.open("rb") as stream:
+            size = stream.seek(0, os.SEEK_END)
+            stream.seek(max(size - 8, 0))
+            stream.seek(max(size - 8 - int.from_bytes(stream.read(4), "little"), 0))
+            return self.fingerprint(b"PAR1" + stream.read())
 
 
 @dataclasses.dataclass(frozen=True)
@@ -77,6 +91,13 @@ class Safetensors(Generic[T]):
 
     def fingerprint(self, data: bytes) -> str | None:
         return _document(data)["fingerprint"]
+
+    def fingerprint_at(self, path: Path) -> str | None:
+        try:
+            with safe_open(path, "numpy") as tensors:
+                return json.loads(tensors.get_tensor("document").tobytes())["fingerprint"]
+        except (SafetensorError, KeyError, ValueError) as error:
+            raise DamagedFileError from error
 
 
 def _document(data: bytes) -> dict[str, Any]:

@@ -2,20 +2,23 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 import polars as pl
 from cachetools import LRUCache
 from filelock import FileLock
 
-from geo_pipeline.store.atomic import replacing
+from geo_pipeline.store.atomic import write_whole
 from geo_pipeline.store.formats import DamagedFileError, Format
 
 T = TypeVar("T")
+State = Literal["fresh", "stale", "missing", "damaged", "provisional"]
+# Raise it, with a migration in versions.py, when an older store could not be used as it is.
+FORMAT = 1
 CACHE_BYTES = 256 * 2**20
 MODEL_BYTES = 8 * 2**20
 
@@ -36,6 +39,17 @@ class Store:
         self._cache: LRUCache[Hashable, Any] = LRUCache(CACHE_BYTES, getsizeof=_size)
 
     @property
+    def format_file(self) -> Path:
+        return self.folder / "format.json"
+
+    @property
+    def is_new(self) -> bool:
+        return not any((self.folder / name).exists() for name in ("format.json", "tables", "logs"))
+
+    def mark(self, version: int) -> None:
+        write_whole(self.format_file, json.dumps({"format": version}).encode())
+
+    @property
     def warehouse(self) -> Path:
         return self.folder / "warehouse.duckdb"
 
@@ -53,6 +67,8 @@ class Store:
 
     def lock(self, path: Path) -> FileLock:
         """Held while a file of the store is computed. It ends with the process that holds it."""
+        if self.is_new:
+            self.mark(FORMAT)
         lock = self.folder / "locks" / f"{path.relative_to(self.folder)}.lock"
         lock.parent.mkdir(parents=True, exist_ok=True)
         return FileLock(lock)
@@ -88,6 +104,19 @@ class Recipe(Generic[T]):
     fingerprint: str
     compute: Callable[[], T]
     is_final: Callable[[T], bool] = field(default=always, kw_only=True)
+    inputs: Sequence["Recipe[Any]"] = field(default=(), kw_only=True, compare=False, repr=False)
+
+    def state(self) -> State:
+        """It reads the file's fingerprint alone."""
+        try:
+            found = self.format.fingerprint_at(self.path)
+        except (FileNotFoundError, NotADirectoryError):
+            return "missing"
+        except DamagedFileError:
+            return "damaged"
+        if found == "provisional":
+            return "provisional"
+        return "fresh" if found == self.fingerprint else "stale"
 
     def load(self) -> T:
         """The result, which is computed and stored first unless the file is current."""
@@ -114,8 +143,7 @@ class Recipe(Generic[T]):
 
     def _write(self, value: T) -> bytes:
         data = self.format.dump(value, self.fingerprint if self.is_final(value) else "provisional")
-        with replacing(self.path) as scratch:
-            scratch.write_bytes(data)
+        write_whole(self.path, data)
         return data
 
     def _settle(self) -> T:

@@ -2,26 +2,33 @@
 
 import re
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import duckdb
 import polars as pl
 
 from geo_pipeline.errors import InputError
-from geo_pipeline.store.atomic import replacing
+from geo_pipeline.store.atomic import SCRATCH, replacing
 from geo_pipeline.store.formats import DamagedFileError, Parquet
-from geo_pipeline.store.logs import RESTORE
 from geo_pipeline.store.sql_models import SqlModel
 from geo_pipeline.store.store import Store, fingerprint_of
 from geo_pipeline.store.tables import LOGS, TABLES
 
+Ask = Callable[[str], pl.DataFrame]
 BATCH_BYTES = 8 * 2**20
 CONFIG = {"autoinstall_known_extensions": False}
 PLAIN_TYPE = re.compile(
     r"VARCHAR|BOOLEAN|DOUBLE|FLOAT|[A-Z]*INT|INTEGER|DECIMAL\(.*\)|DATE|TIMESTAMP[ \w]*"
 )
 LOADED = pl.Schema({"name": pl.String, "day": pl.String, "stamp": pl.String})
+
+
+class DamagedPartitionError(InputError):
+    def __init__(self, table: str, path: Path) -> None:
+        super().__init__(f"{path} is damaged. Delete it, and run {day_of(path)} again.")
+        self.table, self.path = table, path
 
 
 def connect(path: Path, *, read_only: bool = True) -> duckdb.DuckDBPyConnection:
@@ -33,12 +40,23 @@ def connect(path: Path, *, read_only: bool = True) -> duckdb.DuckDBPyConnection:
 
 def query(store: Store, sql: str) -> pl.DataFrame:
     """The result of a query on the published warehouse, which it cannot change."""
-    with connect(store.warehouse) as connection:
+    with reading(store) as ask:
+        return ask(sql)
+
+
+@contextmanager
+def reading(store: Store) -> Iterator[Ask]:
+    """For several queries, which then see one version of the warehouse."""
+
+    def ask(sql: str) -> pl.DataFrame:
         try:
             result = connection.sql(sql)
             return pl.DataFrame() if result is None else _frame(result)
         except duckdb.Error as error:
             raise InputError(f"The query failed. {error}") from None
+
+    with connect(store.warehouse) as connection:
+        yield ask
 
 
 def _frame(result: duckdb.DuckDBPyRelation) -> pl.DataFrame:
@@ -65,31 +83,68 @@ def publish(
     The changed days are replaced in a copy, which is then swapped in. So readers never block the
     writer, and never see half an update.
     """
-    layout = fingerprint_of(TABLES, LOGS, [model.create for model in models])
     with store.lock(store.warehouse):
-        wanted = _stamps(partitions, whole, layout)
-        loaded = _loaded(store.warehouse, layout)
-        changed = pl.concat([wanted, loaded]).unique(keep="none")
-        if changed.is_empty():
-            return
-        with replacing(store.warehouse) as scratch:
-            if len(loaded):
-                shutil.copyfile(store.warehouse, scratch)
-            with connect(scratch, read_only=False) as connection:
-                for table, paths in partitions.items():
-                    _replace_days(connection, table, paths, set(changed.filter(name=table)["day"]))
-                connection.execute("CREATE SCHEMA IF NOT EXISTS internal")
-                for table, rows in {**whole, "internal.loaded": wanted}.items():
-                    _run(connection, f"CREATE OR REPLACE TABLE {table} AS FROM given", rows)
-                for model in models:
-                    connection.execute(model.create)
+        for leftover in store.folder.glob(SCRATCH.replace("*", f"{store.warehouse.name}", 1)):
+            shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
+        try:
+            _update(store, partitions, whole, models, _loaded(store.warehouse, models))
+        except duckdb.Error:  # the old one may be damaged
+            try:
+                _update(store, partitions, whole, models, LOADED.to_frame())
+            except (
+                duckdb.IOException,
+                duckdb.TransactionException,
+                duckdb.FatalException,
+            ) as error:
+                raise OSError(None, str(error), store.warehouse) from None
+
+
+def days_behind(
+    store: Store, partitions: Mapping[str, Sequence[Path]], models: Sequence[SqlModel]
+) -> set[str]:
+    """The days that the warehouse does not show as these files have them."""
+    both = pl.concat([_stamps(partitions, {}, models), _loaded(store.warehouse, models)])
+    return set(both.unique(keep="none")["day"]) - {""}
+
+
+def _update(
+    store: Store,
+    partitions: Mapping[str, Sequence[Path]],
+    whole: Mapping[str, pl.DataFrame],
+    models: Sequence[SqlModel],
+    loaded: pl.DataFrame,
+) -> None:
+    wanted = _stamps(partitions, whole, models)
+    changed = pl.concat([wanted, loaded]).unique(keep="none")
+    if changed.is_empty():
+        return
+    with replacing(store.warehouse) as scratch:
+        if len(loaded):
+            shutil.copyfile(store.warehouse, scratch)
+        with connect(scratch, read_only=False) as connection:
+            for table, paths in partitions.items():
+                _replace_days(connection, table, paths, set(changed.filter(name=table)["day"]))
+            connection.execute("CREATE SCHEMA IF NOT EXISTS internal")
+            for table, rows in {**whole, "internal.loaded": wanted}.items():
+                _run(connection, f"CREATE OR REPLACE TABLE {table} AS FROM given", rows)
+            for model in models:
+                connection.execute(model.create)
+            connection.execute("CHECKPOINT")  # closing would keep quiet about a full disk
+        # What an analyst has written to the old file must not be replayed on the new one.
+        Path(f"{store.warehouse}.wal").unlink(missing_ok=True)
+
+
+def _layout(models: Sequence[SqlModel]) -> str:
+    return fingerprint_of(TABLES, LOGS, [model.create for model in models])
 
 
 def _stamps(
-    partitions: Mapping[str, Sequence[Path]], whole: Mapping[str, pl.DataFrame], layout: str
+    partitions: Mapping[str, Sequence[Path]],
+    whole: Mapping[str, pl.DataFrame],
+    models: Sequence[SqlModel],
 ) -> pl.DataFrame:
     """A mark for each file and whole table that changes when it does."""
-    stamps = [("layout", "", layout)]
+    stamps = [("layout", "", _layout(models))]
     stamps += [(table, "", fingerprint_of(rows.write_csv())) for table, rows in whole.items()]
     for table, paths in partitions.items():
         for path in paths:
@@ -98,14 +153,16 @@ def _stamps(
     return pl.DataFrame(stamps, LOADED, orient="row")
 
 
-def _loaded(warehouse: Path, layout: str) -> pl.DataFrame:
+def _loaded(warehouse: Path, models: Sequence[SqlModel]) -> pl.DataFrame:
     """The stamps of what a warehouse holds; none if it must be built anew."""
     try:
         with connect(warehouse) as connection:
             loaded = connection.sql("FROM internal.loaded").pl()
+            sizes = connection.sql("SELECT used_blocks * block_size FROM pragma_database_size()")
+            is_whole = sizes.pl().item() <= warehouse.stat().st_size
     except duckdb.Error:
         return LOADED.to_frame()
-    return loaded if layout in loaded["stamp"] else LOADED.to_frame()
+    return loaded if is_whole and _layout(models) in loaded["stamp"] else LOADED.to_frame()
 
 
 def day_of(partition: Path) -> str:
@@ -117,6 +174,8 @@ def _replace_days(
 ) -> None:
     empty = (TABLES | LOGS)[table].to_frame()
     _run(connection, f"CREATE TABLE IF NOT EXISTS {table} AS FROM given", empty)
+    if not days:
+        return
     connection.execute(f"DELETE FROM {table} WHERE day IN (SELECT unnest(?::DATE[]))", [list(days)])
     paths = [path for path in paths if day_of(path) in days]
     batch, size = [], 0
@@ -125,8 +184,7 @@ def _replace_days(
         try:
             batch.append(Parquet().parse(data))
         except DamagedFileError:
-            mend = RESTORE if table in LOGS else f"Run {day_of(path)} again to rebuild it."
-            raise InputError(f"{path} is damaged. {mend}") from None
+            raise DamagedPartitionError(table, path) from None
         size += len(data)
         if size > BATCH_BYTES or path == paths[-1]:
             _run(connection, f"INSERT INTO {table} FROM given", pl.concat(batch, rechunk=True))

@@ -7,12 +7,13 @@ from geo_pipeline.cli.check import check_network
 from geo_pipeline.errors import InputError
 from geo_pipeline.network.network import load_network
 from geo_pipeline.simulate.write import simulate
+from geo_pipeline.store.store import Store
 from tests.build import edit_csv, write_network
 from tests.ingest.reading import series, table, x_is
 
 
 def printed(path, capsys):
-    check_network(load_network(path))
+    check_network(load_network(path), Store(path.parent / "store"))
     return " ".join(capsys.readouterr().out.split())
 
 
@@ -47,7 +48,7 @@ def test_it_warns_of_settings_that_seem_wrong(tmp_path, capsys, text, variable, 
 def test_an_unreadable_file_fails_it(tmp_path):
     path = write_network(tmp_path, {"a.csv": series([1]), "b.csv": "Not found"}, **x_is("other"))
     with pytest.raises(InputError, match=r"(?s)b\.csv: no table .* without 1 file"):
-        check_network(load_network(path))
+        check_network(load_network(path), Store(path.parent / "store"))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,77 @@
+"""The `status` command."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+import polars as pl
+
+from geo_pipeline.cli.output import command, count, print_table, say
+from geo_pipeline.network.calendar import DAY, HOUR
+from geo_pipeline.stages.checks import some
+from geo_pipeline.stages.copies import WITHDRAWN
+from geo_pipeline.stages.deliveries import waiting
+from geo_pipeline.stages.failures import failures_of
+from geo_pipeline.stages.freshness import Due, Verdict, survey
+from geo_pipeline.stages.intake import intake
+from geo_pipeline.stages.publish import unpublished
+from geo_pipeline.stages.workspace import Workspace
+from geo_pipeline.store.tables import TABLES
+
+SHOWN: Sequence[Verdict] = ("fresh", "stale", "missing", "failed")
+
+
+def print_status(work: Workspace) -> int:
+    """Returns the exit code: 0 if all that is due is fresh, published and sent."""
+    due, mend = Due.at(work, grace=HOUR), command("run", *work.place)
+    stages = {} if work.store.is_new else {stage: survey(work, stage, due) for stage in TABLES}
+    if not any(stages.values()):
+        say(f"{work.store.folder} holds no day that is due. First: {mend}")
+        return 1
+    name = work.network.settings.name
+    say(f"{name}: days are due up to {due.finished}, and forecasts up to {due.forecast}.\n")
+    print_table(pl.DataFrame([_row(stage, days) for stage, days in stages.items() if days]))
+    say()
+    troubles = list(_troubles(work, stages))
+    for line in (*_files(work), *troubles):
+        say(line)
+    if troubles or any(set(days.values()) - {"fresh"} for days in stages.values()):
+        say(f"To catch up: {mend}")
+        return 1
+    say("All is fresh.")
+    return 0
+
+
+def _row(stage: str, days: dict[date, Verdict]) -> dict[str, object]:
+    counts = Counter(days.values())
+    return {
+        "stage": stage,
+        "since": str(min(days)),
+        **{verdict: counts[verdict] for verdict in SHOWN},
+        "to do": _spans([day for day, verdict in days.items() if verdict != "fresh"]),
+    }
+
+
+def _spans(days: Sequence[date]) -> str:
+    known = set(days)
+    firsts, lasts = ([day for day in days if day + step not in known] for step in (-DAY, DAY))
+    return some(f"{a}" if a == b else f"{a} to {b}" for a, b in zip(firsts, lasts, strict=True))
+
+
+def _files(work: Workspace) -> Iterator[str]:
+    keeper, aside = intake(work).keeper, work.store.folder / WITHDRAWN
+    if archived := {file.path for file in keeper.files if file.is_copy and file.path.exists()}:
+        yield f"Archived: {count(len(archived), 'file')}, read from the store's copies."
+    if withdrawn := sum(path.is_file() for path in aside.rglob("*")):
+        yield f"Withdrawn: {count(withdrawn, 'file')}, whose last copies are in {aside}."
+
+
+def _troubles(work: Workspace, stages: dict[str, dict[date, Verdict]]) -> Iterator[str]:
+    for stage, days in stages.items():
+        if failed := [day for day, verdict in days.items() if verdict == "failed"]:
+            cause = failures_of(work.store, stage).get(failed[-1], "it rests on a failed fit.")
+            yield f"{stage} failed on {failed[-1]}: {cause}"
+    if behind := unpublished(work):
+        yield f"The warehouse is behind on {_spans(behind)}."
+    for channel, number in waiting(work).items():
+        yield f"{channel} has not taken {count(number, 'alert')}."
