@@ -11,7 +11,7 @@ from geo_pipeline.network.arrays import BoolArray, FloatArray, IntArray
 Verdicts = tuple[FloatArray, BoolArray]
 WHISKER, QUARTILES_IN_SIGMAS = 1.5, 1.349
 # An episode goes on while the error is this many sigmas, and this share of the hour before's.
-GOES_ON, HOLDS = 2, 0.6
+GOES_ON, HOLDS = 2, 0.8
 # What the median meter does excuses the others, up to this many sigmas.
 SHARED, FEWEST_METERS = 2, 5
 
