@@ -3,12 +3,19 @@
 import multiprocessing
 import os
 import resource
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
+
+COMMAND = Path(sys.executable).with_name("geo-pipeline")
 
 
 def on_two_cores() -> None:
@@ -31,3 +38,19 @@ def alone(work: Callable[..., object], *arguments: object, **options: object):
     """In a process of its own, whose memory is then that of this work."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
         return process.submit(work, *arguments, **options).result()
+
+
+def command(*words: object) -> tuple[float, float]:
+    """The seconds that a command takes, and the most GB that any one of its processes holds."""
+    started, peak = time.monotonic(), 0
+    with tempfile.TemporaryFile("w+") as log:
+        process = psutil.Popen([COMMAND, *map(str, words)], stdout=log, stderr=subprocess.STDOUT)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, *(each.memory_info().rss for each in family))
+            time.sleep(min(0.2, (time.monotonic() - started) / 50))
+        if process.returncode:
+            log.seek(0)
+            sys.exit(log.read())
+    return time.monotonic() - started, peak / 1e9

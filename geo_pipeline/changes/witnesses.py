@@ -11,7 +11,6 @@ from geo_pipeline.models import stats
 from geo_pipeline.network.arrays import BoolArray, FloatArray, IntArray
 from geo_pipeline.network.calendar import WEEK_DAYS
 from geo_pipeline.network.panel import Panel
-from geo_pipeline.network.sites import Sites
 
 NEIGHBOURS = 8
 # A day counts with this share of its hours; a solar plant's logger may sleep at night.
@@ -58,14 +57,6 @@ class Testimony:
     def at(self, sites: IntArray) -> Self:
         gap, terms, level = (part[:, sites] for part in (self.gap, self.terms, self.level))
         return replace(self, gap=gap, terms=terms, level=level)
-
-
-def nearest(sites: Sites) -> IntArray:
-    """`[site, neighbour]`. Without coordinates, those next in the list stand in."""
-    order = np.arange(len(sites))
-    apart = np.nan_to_num(sites.distance_km, nan=1e5) + 1e-6 * np.abs(order[:, None] - order)
-    np.fill_diagonal(apart, np.inf)
-    return np.argsort(apart, axis=1, kind="stable")[:, : min(NEIGHBOURS, len(sites) - 1)]
 
 
 def by_calendar(subject: Subject, panels: Sequence[Panel], weekday: int) -> Testimony:

@@ -55,7 +55,7 @@ class Fitted:
     def of(cls, history: Fleet, settings: Consumption) -> Self:
         method = METHODS[settings.method]
         uses = (_without_lost_zeros(use) for _, use in history.blocks())
-        return cls(_joined([method.fit(use, settings) for use in uses]))
+        return cls(joined([method.fit(use, settings) for use in uses]))
 
     def outlook(self, recent: Fleet, weekday: int, epsilon: FloatArray) -> Outlook:
         def of(meters: slice, use: Use) -> Outlook:
@@ -63,10 +63,10 @@ class Fitted:
             outlook = model.outlook(_without_lost_zeros(use), weekday, epsilon[meters])
             return replace(outlook, never_rests=never_rests(use.values, use.is_rest))
 
-        return _joined([of(*block) for block in recent.blocks()])
+        return joined([of(*block) for block in recent.blocks()])
 
 
-def _joined(blocks: Sequence[T]) -> T:
+def joined(blocks: Sequence[T]) -> T:
     """Models of blocks of meters as one. The meter is the last axis of all their arrays."""
     first: Any = blocks[0]
     if isinstance(first, np.ndarray):
@@ -74,7 +74,7 @@ def _joined(blocks: Sequence[T]) -> T:
     if not is_dataclass(first):
         return first
     parts = ([getattr(block, field.name) for block in blocks] for field in fields(first))
-    return type(blocks[0])(*map(_joined, parts))
+    return type(blocks[0])(*map(joined, parts))
 
 
 def _block_of(model: T, meters: slice) -> T:

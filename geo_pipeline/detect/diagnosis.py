@@ -1,11 +1,25 @@
 """What kind of fault a flagged value belongs to, and a sentence with its figures."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from geo_pipeline.detect.detector import Findings
 from geo_pipeline.network.arrays import FloatArray
 
 NEARBY_HOURS = 4
+
+
+def diagnoser(found: Findings) -> Callable[[int, int, int], tuple[str, str]]:
+    """It works once for all the sites that share a weather station."""
+    known: dict[tuple[int, int, bytes], tuple[str, str]] = {}
+
+    def why(hour: int, site: int, index: int) -> tuple[str, str]:
+        if (key := (hour, index, found.error[:, site, index].tobytes())) not in known:
+            known[key] = diagnose(found, hour, site, index)
+        return known[key]
+
+    return why
 
 
 def diagnose(found: Findings, hour: int, site: int, index: int) -> tuple[str, str]:

@@ -11,7 +11,7 @@ from geo_pipeline.detect.detector import (
     ValueDetector,
     is_weather,
 )
-from geo_pipeline.detect.diagnosis import diagnose
+from geo_pipeline.detect.diagnosis import diagnoser
 from geo_pipeline.detect.events import events
 from geo_pipeline.detect.verdicts import Status, Verdicts
 from geo_pipeline.detect.zeros import never_rests
@@ -72,7 +72,7 @@ def judge(
         verdicts.score[:] = np.where(verdicts.status == Status.good, found.score, np.nan)
         is_far = (np.abs(found.error) > SIGMAS * found.sigma)[found.readings.last_day]
         verdicts.blame(is_unsettled[today] & is_far & weather, restless)
-        verdicts.blame(found.is_faulty & weather, lambda *cell: diagnose(found, *cell))
+        verdicts.blame(found.is_faulty & weather, diagnoser(found))
         if kind in ("solar", "wind"):
             _name_events(verdicts, found)
     elif isinstance(detector, HourDetector):

@@ -192,14 +192,17 @@ class Signs:
         for each in (values, self.expected.value[now]):
             yield side * (each - model.usual[clock]) / model.spread[clock]
         yield side * (values - stats.mean(model.usual)) / stats.rms(model.spread)
-        for unrest in (np.abs(self.apart).clip(max=4), np.abs(self._move).clip(max=6)):
+        first = max(now[0] - 3, 0)
+        late, end = now - first, self._end - first
+        for signs, most in ((self.apart, 4), (self._move, 6)):
+            unrest = np.abs(signs[first:]).clip(max=most)
             total, count = np.nan_to_num(unrest), np.isfinite(unrest).astype(float)
             nearby = [model.over_guides(each) for each in (total, count)]
             at_site = [each.sum(axis=2, keepdims=True) for each in (total, count)]
             for totals, counts in (nearby, at_site):
                 others = stats.ratio(totals - total, (counts - count).clip(0))
-                yield others[now]
-                yield Windows(others).mean(now - 3, np.minimum(now + 3, self._end))
+                yield others[late]
+                yield Windows(others).mean(late - 3, np.minimum(late + 3, end))
         yield readings.is_resting[now].astype(float)
         yield self.expected.sigma[now] / model.spread[clock]
         yield self._recent(np.abs(self.apart), 0.7, 1)[now]

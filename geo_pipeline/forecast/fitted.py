@@ -41,11 +41,13 @@ class Fitted:
     """The forecast is the mean of the `members`.
 
     Held-out hours give `rmse`, in the target's unit, and `errors[scenario, site]`.
+    `scenarios` numbers those hours within the window.
     """
 
     members: list[Member]
     bands: Bands
     errors: FloatArray
+    scenarios: IntArray
     hours: int
     rmse: float
     inputs: list[tuple[str, float]]
@@ -68,10 +70,12 @@ class Fitted:
             held_out[is_held] = members[-1].predict(inputs.during(is_held))
         errors = shares - held_out
         bands, relative = Bands.fit(inputs, held_out, errors, blocks % 2 == 0, threads)
+        scenarios = _scenarios(relative)
         return cls(
             members,
             bands,
-            errors=_scenarios(relative),
+            errors=relative[scenarios].astype(np.float32),
+            scenarios=scenarios,
             hours=int(is_known.sum()),
             rmse=float(stats.rms(errors * inputs.unit, (0, 1))),
             inputs=importances(members[0], inputs, is_known),
@@ -92,8 +96,8 @@ def _blocks(inputs: Inputs, is_known: BoolArray) -> IntArray | None:
     return np.searchsorted(days, inputs.hours.day) // length
 
 
-def _scenarios(errors: FloatArray) -> FloatArray:
+def _scenarios(errors: FloatArray) -> IntArray:
     """Hours in which most sites have an error, from all over the window."""
     counts = np.isfinite(errors).sum(axis=1)
     hours = np.flatnonzero(2 * counts > counts.max())
-    return errors[np.random.default_rng(0).permutation(hours)[:MOST_SCENARIOS]].astype(np.float32)
+    return np.random.default_rng(0).permutation(hours)[:MOST_SCENARIOS]

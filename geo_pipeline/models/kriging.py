@@ -1,5 +1,7 @@
 """Errors last: what a series' recent errors say of those in its gaps."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from geo_pipeline.models import stats
@@ -38,7 +40,16 @@ def lasting(errors: FloatArray) -> FloatArray:
 def krige(errors: FloatArray, covariance: FloatArray, hours: int) -> tuple[FloatArray, FloatArray]:
     """The mean and variance of the last `hours` of a series' errors, given the known ones."""
     errors = errors[-REACH_HOURS:]
-    known, wanted = np.flatnonzero(np.isfinite(errors)), np.arange(len(errors) - hours, len(errors))
+    is_known = np.isfinite(errors)
+    weights, variance = _solved(is_known.tobytes(), covariance.tobytes(), int(hours))
+    return errors[is_known] @ weights, variance
+
+
+@lru_cache(maxsize=256)
+def _solved(pattern: bytes, by_lag: bytes, hours: int) -> tuple[FloatArray, FloatArray]:
+    """Many sites have the same gaps."""
+    known, covariance = np.flatnonzero(np.frombuffer(pattern, bool)), np.frombuffer(by_lag)
+    wanted = np.arange(len(pattern) - hours, len(pattern))
     among, toward = (covariance[np.abs(known[:, None] - others)] for others in (known, wanted))
     weights = np.linalg.solve(among, toward)
-    return errors[known] @ weights, (covariance[0] - (weights * toward).sum(axis=0)).clip(0)
+    return weights, (covariance[0] - (weights * toward).sum(axis=0)).clip(0)

@@ -11,10 +11,7 @@ AXES = 4
 def places_of(sites: Sites, departures: FloatArray) -> FloatArray:
     """A point for each site: on the globe, or else by how its `[hour, site, variable]` move."""
     if sites.located.all():
-        north, east = (np.radians(sites.numbers(name)) for name in ("latitude", "longitude"))
-        return np.stack(
-            [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], 1
-        )
+        return sites.points
     series = np.nan_to_num(departures).clip(-4, 4).transpose(1, 0, 2).reshape(len(sites), -1)
     sketch = series @ np.random.default_rng(0).normal(size=(series.shape[1], 8 * AXES))
     left, sizes, _ = np.linalg.svd(sketch, full_matrices=False)

@@ -5,6 +5,7 @@ Departures from each series' usual day are taken as jointly normal within a neig
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -187,6 +188,12 @@ class Spatial:
             total += arrows[:, guide] * turn
         return stats.bearing(total.imag, total.real)
 
+    @cached_property
+    def _blocks(self) -> dict[int, tuple[IntArray, FloatArray]]:
+        """For each series, the block that predicts it."""
+        blocks = zip(self.series, self.owned, self.precisions, strict=True)
+        return {own: (each, inverse) for each, n, inverse in blocks for own in each[:n].tolist()}
+
     def witnesses(
         self, readings: Panel, hour: int, site: int, index: int
     ) -> dict[tuple[int, int], float]:
@@ -198,9 +205,10 @@ class Spatial:
             series = guides * count + index
         else:
             own = self.twin[site * count + index]
-            block = next(n for n, each in enumerate(self.series) if own in each[: self.owned[n]])
-            series, precision = self.series[block], self.precisions[block]
-            is_unknown = np.isnan(values.ravel()[series]) | (series == own)
+            series, precision = self._blocks[own]
+            is_unknown = np.isnan(values.flat[series]) | (series == own)
+            if is_unknown.all():
+                return {}
             unknown = np.flatnonzero(is_unknown)
             row = np.linalg.solve(precision[np.ix_(unknown, unknown)], series[unknown] == own)
             weights = np.abs(row @ precision[unknown]) * ~is_unknown

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from pydantic import BaseModel, ConfigDict, Field
 
-from geo_pipeline.network.arrays import BoolArray, FloatArray
+from geo_pipeline.network.arrays import BoolArray, FloatArray, IntArray
 
 EARTH_RADIUS_KM = 6371.0088
 NUMBERS = (
@@ -55,6 +55,9 @@ class Sites:
     def __iter__(self) -> Iterator[Site]:
         return iter(self.rows)
 
+    def within(self, block: slice) -> "Sites":
+        return self if len(rows := self.rows[block]) == len(self) else Sites(rows)
+
     @cached_property
     def ids(self) -> list[str]:
         return [site.site_id for site in self]
@@ -85,15 +88,39 @@ class Sites:
         """With those that lack coordinates put at the most central site that has them."""
         if self.located.all() or not self.located.any():
             return self
-        remoteness = np.where(self.located, np.nansum(self.distance_km, axis=1), np.inf)
-        place = self.rows[remoteness.argmin()].model_dump(include={"latitude", "longitude"})
+        remoteness = np.linalg.norm(self.points - np.nanmean(self.points, axis=0), axis=1)
+        place = self.rows[np.nanargmin(remoteness)].model_dump(include={"latitude", "longitude"})
         pairs = zip(self, self.located, strict=True)
         return Sites(tuple(site if has else site.model_copy(update=place) for site, has in pairs))
 
     @cached_property
+    def points(self) -> FloatArray:
+        """On a sphere of radius 1; NaN for a site without coordinates."""
+        north, east = self._radians
+        return np.stack(
+            [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], 1
+        )
+
+    @cached_property
+    def _radians(self) -> FloatArray:
+        return np.radians([self.numbers(name) for name in NUMBERS[:2]])
+
+    @cached_property
     def distance_km(self) -> FloatArray:
-        """Great-circle distances between all sites; NaN for a site without coordinates."""
-        latitude, longitude = (np.radians(self.numbers(name)) for name in NUMBERS[:2])
-        north, east = (np.sin((x[:, None] - x) / 2) ** 2 for x in (latitude, longitude))
-        haversine = north + np.outer(np.cos(latitude), np.cos(latitude)) * east
+        """Between all sites, which is too much for a large network."""
+        everyone = np.arange(len(self))
+        return self.km_between(everyone[:, None], everyone)
+
+    def km_between(self, one: IntArray | int, other: IntArray) -> FloatArray:
+        """On a great circle; NaN for a site without coordinates."""
+        north, east = (np.sin((x[one] - x[other]) / 2) ** 2 for x in self._radians)
+        haversine = north + np.cos(self._radians[0][one]) * np.cos(self._radians[0][other]) * east
         return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine.clip(0, 1)))
+
+    def nearest(self, count: int) -> IntArray:
+        """`[site, rank]`, without itself. Without coordinates, those next in the list stand in."""
+        from scipy.spatial import cKDTree
+
+        order, count = np.arange(len(self)), min(count, len(self) - 1)
+        places = np.column_stack([np.nan_to_num(self.points, nan=9), 1e-12 * order])
+        return cKDTree(places).query(places, range(1, count + 2))[1][:, 1:]

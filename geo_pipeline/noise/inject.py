@@ -1,6 +1,7 @@
 """Local and diffused noise, as in the experiments of Corizzo 2019 (sections 4 and 4.4)."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -44,18 +45,24 @@ def diffused_noise(readings: Panel, settings: Noise, rng: np.random.Generator) -
     truth = readings.values[readings.last_day]
     is_open = _damageable(readings, spread(readings))
     is_left = np.any(is_open, axis=-1)
-    is_near = readings.sites.distance_km <= settings.radius_km
-    np.fill_diagonal(is_near, True)
-    sigma = [
-        _spread(readings.values[:, near].reshape(-1, truth.shape[2]), readings) for near in is_near
-    ]
+    everyone = np.arange(len(readings.sites))
+
+    @cache
+    def around(seed: int) -> tuple[BoolArray, FloatArray]:
+        """The sites within reach, and their spread."""
+        near = (readings.sites.km_between(seed, everyone) <= settings.radius_km) | (
+            everyone == seed
+        )
+        return near, _spread(readings.values[:, near].reshape(-1, truth.shape[2]), readings)
+
     to_go = round(settings.instance_rate * is_left.sum())
     steps = np.zeros_like(truth)
     for hour, seed in rng.permutation(np.argwhere(is_left)):
         if to_go > 0 and is_left[hour, seed]:
-            area = is_near[seed] & is_left[hour]
+            is_near, sigma = around(seed)
+            area = is_near & is_left[hour]
             chosen = _some(is_open[hour, seed], settings.feature_rate, rng)
-            step = rng.uniform(*DIFFUSED_SIZE) * sigma[seed]
+            step = rng.uniform(*DIFFUSED_SIZE) * sigma
             steps[hour, area] = np.where(chosen & is_open[hour, area], step, 0)
             is_left[hour, area] = False
             to_go -= area.sum()

@@ -17,7 +17,7 @@ def adjusted_donors(judged: Judged) -> Estimates:
     categories have no such scale, and take the donors' values as they are.
     """
     donors = judged.donors
-    weights = closeness(donors.sites.distance_km)
+    weights = closeness(donors.sites)
     usual, clock = Profile.of(judged.sound), donors.hours.clock
     sigmas = weighted_mean(usual.departures(donors), weights)
     value = usual.mean[clock] + usual.sigma[clock] * sigmas
@@ -33,7 +33,7 @@ def alike_donors(judged: Judged) -> Estimates:
     the error.
     """
     donors = judged.donors
-    weights, values = closeness(donors.sites.distance_km), donors.values
+    weights, values = closeness(donors.sites), donors.values
     mean = weighted_mean(values, weights)
     apart = stats.rms(values - mean, axis=(0, 1))
     is_alike = (apart < stats.median(stats.rms(values - stats.mean(values)))) & ~donors.is_target

@@ -5,5 +5,5 @@ from geo_pipeline.repair.estimates import Estimates, Judged
 
 
 def closeness_mean(judged: Judged, method: str) -> Estimates:
-    weights = closeness(judged.readings.sites.distance_km)
+    weights = closeness(judged.readings.sites)
     return Estimates.from_others(method, donor_values(judged.donors, weights), judged, weights)

@@ -9,6 +9,7 @@ import numpy as np
 
 from geo_pipeline.detect.verdicts import Status, Verdicts
 from geo_pipeline.models import stats
+from geo_pipeline.models.donors import Closeness, weights_at
 from geo_pipeline.network.arrays import BoolArray, FloatArray, IntArray, TextArray
 from geo_pipeline.network.panel import Panel
 
@@ -68,7 +69,7 @@ class Estimates:
 
     @classmethod
     def from_others(
-        cls, method: str, value: FloatArray, judged: Judged, closeness: FloatArray
+        cls, method: str, value: FloatArray, judged: Judged, closeness: Closeness
     ) -> Self:
         """Estimates that do not use their own cell, so the sound cells show their error."""
         sound, donors = judged.sound, judged.donors.values
@@ -76,7 +77,7 @@ class Estimates:
         sigma = np.where(sound.is_category, np.nan, stats.rms(errors))
 
         def weights(hour: int, site: int, index: int) -> dict[int, float]:
-            given = closeness[site] * np.isfinite(donors[hour, :, index])
+            given = weights_at(closeness, site) * np.isfinite(donors[hour, :, index])
             return {int(other): float(given[other]) for other in np.flatnonzero(given)}
 
         return cls.named(method, value, sigma, weights)

@@ -35,7 +35,11 @@ class Mended:
 
 
 def mend(
-    judged: Judged, method: str, model: Spatial | Dbn | None = None, *, with_donors: bool = True
+    judged: Judged,
+    method: str,
+    model: Spatial | Dbn | None = None,
+    *,
+    with_donors: BoolArray | bool = True,
 ) -> Mended:
     """Mend the last day. A replaced value for which there is no estimate becomes NaN."""
     readings = judged.readings

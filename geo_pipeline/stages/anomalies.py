@@ -43,7 +43,9 @@ def anomalies(work: Workspace, day: date, pass_: Pass) -> DayTable:
     recent = recent_readings(work, day, pass_)
     model = detector_model(work, fitted_on(work, day), pass_)
 
-    def compute() -> pl.DataFrame:
+    def compute() -> pl.DataFrame | None:
+        if recent[-1].load().is_empty():
+            return None
         readings, detector = read_panel(work, recent, pass_), model.load()
         # An hour that impossible samples left without a value is faulty, and shows one of them.
         rows = recent[-1].load().with_columns(value=pl.coalesce("value", "impossible"))

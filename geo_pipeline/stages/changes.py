@@ -11,7 +11,7 @@ from geo_pipeline.changes import auto
 from geo_pipeline.changes.monitor import Monitor
 from geo_pipeline.changes.subjects import Subject, subjects_of
 from geo_pipeline.changes.window import Window
-from geo_pipeline.changes.witnesses import Testimony, by_calendar, by_others, nearest
+from geo_pipeline.changes.witnesses import NEIGHBOURS, Testimony, by_calendar, by_others
 from geo_pipeline.network.arrays import IntArray
 from geo_pipeline.network.calendar import DAY, WEEK_DAYS
 from geo_pipeline.network.panel import Panel
@@ -116,7 +116,7 @@ def _testimony(work: Workspace, day: date, subject: Subject) -> Testimony:
 
 @remembered
 def _nearest(work: Workspace) -> IntArray:
-    return nearest(work.network.sites)
+    return work.network.sites.nearest(NEIGHBOURS)
 
 
 def _by_monitor(work: Workspace, day: date) -> list[Window]:

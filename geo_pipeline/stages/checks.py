@@ -4,14 +4,13 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date
 
-import numpy as np
 import polars as pl
 from polars import col
 
 from geo_pipeline.forecast.issue import NO_WEATHER
 from geo_pipeline.ingest.sources import NOT_READ
 from geo_pipeline.stages.changes import is_watched
-from geo_pipeline.stages.consumption import outlooks
+from geo_pipeline.stages.consumption import expected_meters
 from geo_pipeline.stages.intake import intake
 from geo_pipeline.stages.readings import in_service
 from geo_pipeline.stages.workspace import Workspace
@@ -133,9 +132,7 @@ def _incomplete(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
 def _unscored(work: Workspace, day: date, _: pl.DataFrame) -> list[str]:
     if not (work.network.meters and work.is_over(day)):
         return []
-    ids, known = np.array(work.network.sites.ids), set()
-    for outlook in filter(None, (recipe.load() for recipe in outlooks(work, day))):
-        known |= set(ids[np.isfinite(outlook.base).any(axis=0)])
+    known = expected_meters(work, day)
     sites = [site for site in in_service(work, day, "measured") if site not in known]
     return [f"too few readings to know what is usual at {some(sites)}"] if sites else []
 

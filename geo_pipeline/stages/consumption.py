@@ -1,17 +1,20 @@
 """The `consumption_anomalies` stage: final once a day is over, and provisional hour by hour."""
 
+import hashlib
 from datetime import date
+from itertools import chain, product
 
 import numpy as np
 import polars as pl
 
-from geo_pipeline.consumption.fleet import Fitted
+from geo_pipeline.consumption.fleet import Fitted, joined
 from geo_pipeline.consumption.outlook import Outlook
 from geo_pipeline.network.arrays import FloatArray
 from geo_pipeline.network.calendar import DAY, WEEK_DAYS
 from geo_pipeline.network.panel import Panel
 from geo_pipeline.network.variables import Variable
 from geo_pipeline.stages.awaited import Awaited
+from geo_pipeline.stages.blocks import Block, blocks_of
 from geo_pipeline.stages.meters import Meters, weekday_of
 from geo_pipeline.stages.workspace import LIVE, DayTable, Workspace, remembered
 from geo_pipeline.store.store import Recipe
@@ -34,16 +37,18 @@ def latest_consumption(work: Workspace, day: date) -> DayTable:
     return final if final and final.path.exists() else _scored(work, day, is_live=True)
 
 
-def outlooks(work: Workspace, day: date) -> list[Recipe[Outlook | None]]:
-    """Those that a run judges a finished day by."""
-    return [
-        _outlook(work, day, _fit(work, day, target), target, False)
-        for target in work.network.meters
-    ]
+def expected_meters(work: Workspace, day: date) -> set[str]:
+    """Those that a run knows what to expect of, on a finished day."""
+    ids, known = np.array(work.network.sites.ids), set()
+    for target, block in product(work.network.meters, blocks_of(work)):
+        fit = _fit(work, day, target, block)
+        if outlook := _outlook(work, day, fit, target, block, is_live=False).load():
+            known |= set(ids[block.sites][np.isfinite(outlook.base).any(axis=0)])
+    return known
 
 
 @remembered
-def _fit(work: Workspace, day: date, target: Variable) -> Recipe[Fitted | None]:
+def _fit(work: Workspace, day: date, target: Variable, block: Block) -> Recipe[Fitted | None]:
     settings = work.network.settings.consumption
     refit_day = work.calendar.refit_day(day, settings.refit_days)
     history = Meters(work, target, work.calendar.before(refit_day, settings.days))
@@ -51,18 +56,22 @@ def _fit(work: Workspace, day: date, target: Variable) -> Recipe[Fitted | None]:
         "consumption",
         refit_day,
         Fitted,
-        lambda: Fitted.of(history.fleet(), settings) if len(history.days) >= WEEK_DAYS else None,
-        part=str(work.network.targets.index(target)),
+        lambda: (
+            Fitted.of(history.fleet(block), settings) if len(history.days) >= WEEK_DAYS else None
+        ),
+        part=f"{work.network.targets.index(target)}{block.suffix}",
         version=VERSION,
         settings=settings.model_dump(exclude={"epsilon"}),
         inputs=history.tables,
     )
 
 
-def _latest_fit(work: Workspace, day: date, target: Variable) -> Recipe[Fitted | None]:
+def _latest_fit(
+    work: Workspace, day: date, target: Variable, block: Block
+) -> Recipe[Fitted | None]:
     """The fit in force, unless only one that was in force within the week is stored."""
-    fits = (_fit(work, day - n * DAY, target) for n in range(WEEK_DAYS))
-    return next((fit for fit in fits if fit.peek()), _fit(work, day, target))
+    fits = (_fit(work, day - n * DAY, target, block) for n in range(WEEK_DAYS))
+    return next((fit for fit in fits if fit.peek()), _fit(work, day, target, block))
 
 
 @remembered
@@ -72,23 +81,31 @@ def _epsilon(work: Workspace) -> FloatArray:
 
 
 def _outlook(
-    work: Workspace, day: date, fit: Recipe[Fitted | None], target: Variable, is_live: bool
+    work: Workspace,
+    day: date,
+    fit: Recipe[Fitted | None],
+    target: Variable,
+    block: Block,
+    *,
+    is_live: bool,
 ) -> Recipe[Outlook | None]:
     recent = Meters(work, target, work.calendar.before(day, RECENT_DAYS), is_live)
+
+    epsilon = _epsilon(work)[block.sites]
 
     def look_ahead() -> Outlook | None:
         if (fitted := fit.load()) is None:
             return None
-        return fitted.outlook(recent.fleet(), weekday_of(work, day), _epsilon(work))
+        return fitted.outlook(recent.fleet(block), weekday_of(work, day), epsilon)
 
     return work.model(
         "outlook",
         day,
         Outlook,
         look_ahead,
-        part=f"{work.network.targets.index(target)}{f'-{LIVE}' * is_live}",
+        part=f"{work.network.targets.index(target)}{block.suffix}{f'-{LIVE}' * is_live}",
         version=VERSION,
-        settings=[_epsilon(work).tolist(), recent.overrides],
+        settings=[hashlib.sha256(epsilon.tobytes()).hexdigest(), recent.overrides],
         inputs=[fit, *recent.tables],
     )
 
@@ -98,7 +115,13 @@ def _scored(work: Workspace, day: date, *, is_live: bool, must_refit: bool = Fal
     targets = work.network.meters if work.calendar.midnight(day) <= work.now else ()
     fit = _latest_fit if is_live and not must_refit else _fit
     todays = [Meters(work, target, [day], is_live) for target in targets]
-    due = [_outlook(work, day, fit(work, day, target), target, is_live) for target in targets]
+    due = [
+        [
+            _outlook(work, day, fit(work, day, target, block), target, block, is_live=is_live)
+            for block in blocks_of(work)
+        ]
+        for target in targets
+    ]
     awaited = Awaited.on(work, day) if is_live and targets else None
 
     def unusual(meters: Meters, outlook: Outlook) -> pl.DataFrame:
@@ -107,8 +130,12 @@ def _scored(work: Workspace, day: date, *, is_live: bool, must_refit: bool = Fal
         return _rows(use, heat, outlook, _epsilon(work))
 
     def compute() -> pl.DataFrame | None:
-        pairs = zip(todays, (recipe.load() for recipe in due), strict=True)
-        found = [unusual(meters, outlook) for meters, outlook in pairs if outlook]
+        pairs = zip(todays, ([each.load() for each in own] for own in due), strict=True)
+        found = [
+            unusual(meters, joined([each for each in blocks if each]))
+            for meters, blocks in pairs
+            if all(blocks)
+        ]
         return pl.concat(found).with_columns(day=day, is_provisional=is_live) if found else None
 
     return work.table(
@@ -118,7 +145,7 @@ def _scored(work: Workspace, day: date, *, is_live: bool, must_refit: bool = Fal
         part=LIVE if is_live else "all",
         version=VERSION,
         settings=[[meters.overrides for meters in todays], awaited],
-        inputs=[*due, *(table for meters in todays for table in meters.tables)],
+        inputs=[*chain(*due), *(table for meters in todays for table in meters.tables)],
     )
 
 

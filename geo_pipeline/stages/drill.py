@@ -16,18 +16,30 @@ from geo_pipeline.noise.scores import drill_counts, repair_counts
 from geo_pipeline.repair.linear import interpolate
 from geo_pipeline.repair.mend import mend
 from geo_pipeline.stages.anomalies import judge_day, recent_readings
+from geo_pipeline.stages.blocks import blocks_of
 from geo_pipeline.stages.panels import read_panel, text
 from geo_pipeline.stages.repair import read_judged, recent_anomalies
 from geo_pipeline.stages.training import repair_models
 from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
 
 
+def _kinds(work: Workspace, day: date) -> list[str]:
+    """Each costs as much as the day's cleaning, so a large network's days take them in turn."""
+    kinds = [*NOISES, INSTRUMENTS]
+    if len(blocks_of(work)) == 1:
+        return kinds
+    return [kinds[day.toordinal() % len(kinds)]] if work.is_over(day) else []
+
+
 @remembered
 def injected_noise(work: Workspace, day: date, pass_: Pass) -> DayTable:
     """A copy of the day's weather for each kind of noise, without what is plainly faulty."""
     settings, recent = work.network.settings.noise, recent_readings(work, day, pass_)
+    kinds = _kinds(work, day)
 
-    def compute() -> pl.DataFrame:
+    def compute() -> pl.DataFrame | None:
+        if not kinds:
+            return None
         truth = plausible(read_panel(work, recent, pass_), weather=True)
         today = truth.during(truth.last_day)
         rows = recent[-1].load()
@@ -36,9 +48,11 @@ def injected_noise(work: Workspace, day: date, pass_: Pass) -> DayTable:
         rng = np.random.default_rng([settings.seed, day.toordinal(), pass_ == "forecast"])
         none = np.full(today.values.shape[1:], None)
         damages = {
-            name: Damage(add(truth, settings, rng), none, none) for name, add in NOISES.items()
+            name: instrument_faults(truth, rng)
+            if name == INSTRUMENTS
+            else Damage(NOISES[name](truth, settings, rng), none, none)
+            for name in kinds
         }
-        damages[INSTRUMENTS] = instrument_faults(truth, rng)
         copies = [
             rows.with_columns(
                 noise=pl.lit(name),
@@ -52,7 +66,13 @@ def injected_noise(work: Workspace, day: date, pass_: Pass) -> DayTable:
         return pl.concat(copies).with_columns(is_injected=pl.col("value") != pl.col("truth"))
 
     return work.table(
-        "injected_noise", day, compute, part=pass_, version=2, settings=settings, inputs=recent
+        "injected_noise",
+        day,
+        compute,
+        part=pass_,
+        version=2,
+        settings=[settings, kinds],
+        inputs=recent,
     )
 
 

@@ -14,7 +14,7 @@ from geo_pipeline.forecast.variant import WEATHERLESS, Variant
 from geo_pipeline.models.encoder import Encoder
 from geo_pipeline.models.inputs import stack
 from geo_pipeline.network.panel import locate
-from geo_pipeline.network.variables import Variable
+from geo_pipeline.stages.blocks import blocks_of
 from geo_pipeline.stages.known import Archive
 from geo_pipeline.stages.panels import grid
 from geo_pipeline.stages.readings import in_service
@@ -64,6 +64,10 @@ def _built(work: Workspace) -> str:
     return fingerprint_of([(s.tilt, s.azimuth, s.hub_height) for s in work.network.sites])
 
 
+def among(known: Known, sites: list[str]) -> list[str]:
+    return [site for site in sites if site in known.sites.numbers_by_id]
+
+
 def chosen_variant(work: Workspace) -> Variant:
     settings = work.network.settings
     method = settings.forecast.method
@@ -81,15 +85,17 @@ def features(work: Workspace, day: date) -> DayTable:
     sites, hours = in_service(work, day, "forecast"), work.calendar.hours(day)
     describer = Describer(work, forecast_refit_day(work, day))
 
-    def rows_of(archive: Archive, target: Variable) -> pl.DataFrame:
-        columns = describer.describe(archive.known(target), variant).columns
-        rows = grid(day, hours, sites, "feature", list(columns))
-        cells = locate(rows, hours, work.network.sites, "feature", list(columns))
-        return rows.with_columns(variable=pl.lit(target.name), value=stack(columns)[cells])
+    def rows_of(known: Known) -> pl.DataFrame:
+        columns = describer.describe(known, variant).columns
+        rows = grid(day, hours, among(known, sites), "feature", list(columns))
+        cells = locate(rows, hours, known.sites, "feature", list(columns))
+        return rows.with_columns(variable=pl.lit(known.variable.name), value=stack(columns)[cells])
 
     def compute() -> pl.DataFrame | None:
-        archive = Archive(work, [day], day)
-        return pl.concat(rows_of(archive, each) for each in targets) if targets and sites else None
+        if not (targets and sites):
+            return None
+        archives = (Archive(work, [day], day, block.sites) for block in blocks_of(work))
+        return pl.concat(rows_of(each.known(target)) for each in archives for target in targets)
 
     due = Archive(work, [day], day)
     return work.table(

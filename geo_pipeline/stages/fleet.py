@@ -11,8 +11,10 @@ from geo_pipeline.forecast.fleet import total
 from geo_pipeline.forecast.issue import NO_WEATHER
 from geo_pipeline.forecast.stand_ins import anomalies
 from geo_pipeline.forecast.variant import Variant
+from geo_pipeline.network.arrays import FloatArray
 from geo_pipeline.network.panel import locate
 from geo_pipeline.network.variables import Variable
+from geo_pipeline.stages.blocks import blocks_of
 from geo_pipeline.stages.features import chosen_variant
 from geo_pipeline.stages.forecasters import in_force
 from geo_pipeline.stages.forecasts import forecasts
@@ -26,12 +28,12 @@ def fleet_forecasts(work: Workspace, day: date) -> DayTable:
     of_sites, groups = forecasts(work, day), [site.group for site in work.network.sites]
 
     def compute() -> pl.DataFrame | None:
-        rows, archive = of_sites.load().drop_nulls("forecast"), Archive(work, [day], day)
+        rows = of_sites.load().drop_nulls("forecast")
         parts = [
             part
             for target in work.network.targets
             if target.is_additive and len(own := rows.filter(variable=target.name))
-            for part in _totals(archive, target, own)
+            for part in _totals(work, day, target, own)
         ]
         return pl.concat(parts) if parts else None
 
@@ -46,31 +48,53 @@ def fleet_forecasts(work: Workspace, day: date) -> DayTable:
     )
 
 
-def _totals(archive: Archive, target: Variable, rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
-    work, day, known = archive.work, archive.day, archive.known(target)
-    values = np.full((len(known.hours), len(known.sites), len(COLUMNS)), np.nan)
-    cells = locate(rows, known.hours, known.sites, "variable", [target.name])[:2]
+def _totals(
+    work: Workspace, day: date, target: Variable, rows: pl.DataFrame
+) -> Iterator[pl.DataFrame]:
+    hours, sites = work.calendar.hours(day), work.network.sites
+    values = np.full((len(hours), len(sites), len(COLUMNS)), np.nan)
+    cells = locate(rows, hours, sites, "variable", [target.name])[:2]
     values[cells] = rows.select(COLUMNS).to_numpy()
 
     # Without a weather forecast, errors are the weather itself, and so are shared more widely.
     variant = chosen_variant(work)
     if variant.has_weather and rows["model"].str.contains(NO_WEATHER).sum() > len(rows) / 2:
         variant = Variant(has_weather=False)
-    model = in_force(work, day, target, variant).model if variant.is_fitted else None
-    errors = model.errors if model else anomalies(known)
+    errors, floor = _past_errors(work, day, target, variant)
 
-    groups = np.array([site.group for site in known.sites], object)
+    groups = np.array([site.group for site in sites], object)
     has_forecast = np.isfinite(values).all(axis=(0, 2))
     for group in [None, *sorted(set(groups[has_forecast]) - {None})]:
         members = has_forecast & ((groups == group) | (group is None))
         if members.any():
-            totals = total(values[:, members], errors[:, members], known.floor[members])
+            totals = total(values[:, members], errors[:, members], floor[members])
             yield pl.DataFrame(totals, COLUMNS, orient="row").with_columns(
                 day=day,
                 group=pl.lit(group or WHOLE_NETWORK),
                 is_network=group is None,
-                time=known.hours.time,
+                time=hours.time,
                 variable=pl.lit(target.name),
                 sites=members.sum(),
                 issued_at=work.calendar.gate_of(day),
             )
+
+
+def _past_errors(
+    work: Workspace, day: date, target: Variable, variant: Variant
+) -> tuple[FloatArray, FloatArray]:
+    """`[scenario, site]`, of the same hours in all blocks; and the sites' lowest values."""
+    blocks, floors, usual = blocks_of(work), [], []
+    fits = [in_force(work, day, target, variant, b).model for b in blocks if variant.is_fitted]
+    for block in blocks:
+        known = Archive(work, [day], day, block.sites).known(target)
+        floors.append(known.floor)
+        usual += [] if any(fits) else [anomalies(known)]
+    if usual:
+        return np.hstack(usual), np.concatenate(floors)
+    hours = next(fit.scenarios for fit in fits if fit)
+    errors = np.full((len(hours), len(work.network.sites)), np.nan, np.float32)
+    for block, fit in zip(blocks, fits, strict=True):
+        if fit:
+            _, ours, theirs = np.intersect1d(hours, fit.scenarios, return_indices=True)
+            errors[ours, block.sites] = fit.errors[theirs]
+    return errors.astype(float), np.concatenate(floors)

@@ -11,13 +11,14 @@ from geo_pipeline.forecast.fitted import Fitted
 from geo_pipeline.forecast.variant import Variant
 from geo_pipeline.network.calendar import DAY
 from geo_pipeline.network.variables import Variable
+from geo_pipeline.stages.blocks import Block, blocks_of
 from geo_pipeline.stages.features import Describer, chosen_variant, forecast_refit_day
 from geo_pipeline.stages.known import Archive
 from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
 from geo_pipeline.store.store import Recipe
 
-# A large network learns from fewer days, so that a fit stays within a few GB.
-MOST_SITE_DAYS, SHORTEST_WINDOW = 40_000, 28
+# A large block learns from fewer days, so that a fit stays within a few GB.
+MOST_SITE_DAYS = 40_000
 MOST_INPUTS = 10
 
 
@@ -32,17 +33,17 @@ class InForce:
 
 @remembered
 def forecaster(
-    work: Workspace, refit_day: date, target: Variable, variant: Variant
+    work: Workspace, refit_day: date, target: Variable, variant: Variant, block: Block
 ) -> Recipe[Fitted | None]:
     network, calendar = work.network, work.calendar
     settings, describer = network.settings.forecast, Describer(work, refit_day)
-    window = min(settings.window_days, max(MOST_SITE_DAYS // len(network.sites), SHORTEST_WINDOW))
+    window = min(settings.window_days, MOST_SITE_DAYS // (block.end - block.first))
     days = calendar.days(refit_day - window * DAY, calendar.last_whole_day(refit_day))
 
     def fit() -> Fitted | None:
         if not days:
             return None
-        archive = Archive(work, days, refit_day)
+        archive = Archive(work, days, refit_day, block.sites)
         known = archive.known(target)
         is_unfit = known.is_event | (archive.gaps.is_lacking & variant.has_weather)
         actual = np.where(is_unfit, np.nan, known.target.values[:, :, 0])[known.is_forecast]
@@ -56,8 +57,8 @@ def forecaster(
         refit_day,
         Fitted,
         fit,
-        part="-".join(map(str, part)),
-        version=2,
+        part="-".join(map(str, part)) + block.suffix,
+        version=3,
         settings=[describer.settings, settings, groups],
         inputs=[*Archive(work, days, refit_day).inputs, *describer.inputs] if days else [],
     )
@@ -69,9 +70,11 @@ def _failures(work: Workspace) -> dict[str, str]:
     return {}
 
 
-def in_force(work: Workspace, day: date, target: Variable, variant: Variant) -> InForce:
+def in_force(
+    work: Workspace, day: date, target: Variable, variant: Variant, block: Block
+) -> InForce:
     refit_day, failures = forecast_refit_day(work, day), _failures(work)
-    recipe = forecaster(work, refit_day, target, variant)
+    recipe = forecaster(work, refit_day, target, variant, block)
     if recipe.fingerprint not in failures:
         try:
             return InForce(recipe.load(), refit_day)
@@ -79,34 +82,43 @@ def in_force(work: Workspace, day: date, target: Variable, variant: Variant) -> 
             failures[recipe.fingerprint] = cause = f"{type(error).__name__}: {error}"
             work.progress(f"the fit of {refit_day} for {target.name} failed. {cause}")
     earlier = forecast_refit_day(work, max(refit_day - DAY, work.calendar.start))
-    model = forecaster(work, earlier, target, variant).peek()
+    model = forecaster(work, earlier, target, variant, block).peek()
     return InForce(model, earlier, failures[recipe.fingerprint])
 
 
 def chosen_forecasters(work: Workspace, day: date) -> list[Recipe[Fitted | None]]:
     """A fallback's fit rests on the same days and settings, so these fingerprints cover it too."""
     refit_day, variant = forecast_refit_day(work, day), chosen_variant(work)
-    return [forecaster(work, refit_day, target, variant) for target in work.network.targets]
+    return [
+        forecaster(work, refit_day, target, variant, block)
+        for target in work.network.targets
+        for block in blocks_of(work)
+    ]
 
 
 def forecasters(work: Workspace, day: date) -> DayTable:
     variant = chosen_variant(work)
 
     def row_of(target: Variable) -> dict[str, object]:
-        found = in_force(work, day, target, variant)
-        model = found.model
-        inputs = (
-            {name: round(share, 3) for name, share in model.inputs[:MOST_INPUTS]} if model else {}
+        found = [in_force(work, day, target, variant, block) for block in blocks_of(work)]
+        models = [each.model for each in found if each.model]
+        inputs = {
+            name: round(share, 3) for m in models[:1] for name, share in m.inputs[:MOST_INPUTS]
+        }
+        squares = (
+            np.average([m.rmse**2 for m in models], weights=[m.hours for m in models])
+            if models
+            else None
         )
         return {
             "day": day,
             "variable": target.name,
             "method": variant.method,
-            "fitted_on": found.refit_day if model else None,
-            "training_hours": model and model.hours,
-            "rmse": model and model.rmse,
-            "inputs": model and json.dumps(inputs, ensure_ascii=False),
-            "failure": found.failure,
+            "fitted_on": min((each.refit_day for each in found if each.model), default=None),
+            "training_hours": sum(model.hours for model in models) or None,
+            "rmse": squares and float(np.sqrt(squares)),
+            "inputs": json.dumps(inputs, ensure_ascii=False) if models else None,
+            "failure": next((each.failure for each in found if each.failure), None),
         }
 
     def compute() -> pl.DataFrame | None:

@@ -1,6 +1,7 @@
 """The `forecasts` stage."""
 
 from datetime import date
+from itertools import product
 
 import numpy as np
 import polars as pl
@@ -11,7 +12,8 @@ from geo_pipeline.forecast.variant import Variant
 from geo_pipeline.network.calendar import DAY
 from geo_pipeline.network.panel import locate
 from geo_pipeline.network.variables import Variable
-from geo_pipeline.stages.features import Describer, chosen_variant, features
+from geo_pipeline.stages.blocks import Block, blocks_of
+from geo_pipeline.stages.features import Describer, among, chosen_variant, features
 from geo_pipeline.stages.forecasters import chosen_forecasters, in_force
 from geo_pipeline.stages.known import Archive
 from geo_pipeline.stages.panels import grid, text
@@ -29,8 +31,8 @@ def forecasts(work: Workspace, day: date) -> DayTable:
     def compute() -> pl.DataFrame | None:
         if not (network.targets and sites):
             return None
-        archive = Archive(work, [day], day)
-        rows = pl.concat(_rows(archive, target, sites) for target in network.targets)
+        parts = product(network.targets, blocks_of(work))
+        rows = pl.concat(_rows(work, day, target, block, sites) for target, block in parts)
         if (now := work.clock()) < work.calendar.midnight(day + DAY):
             record_issue(work.store, day, conform("forecasts", rows), now)
         return rows
@@ -45,11 +47,15 @@ def forecasts(work: Workspace, day: date) -> DayTable:
     )
 
 
-def _rows(archive: Archive, target: Variable, sites: list[str]) -> pl.DataFrame:
-    work, day, known = archive.work, archive.day, archive.known(target)
+def _rows(
+    work: Workspace, day: date, target: Variable, block: Block, sites: list[str]
+) -> pl.DataFrame:
+    archive = Archive(work, [day], day, block.sites)
+    known = archive.known(target)
+    sites = among(known, sites)
 
     def attempt(variant: Variant) -> Attempt:
-        found, values = in_force(work, day, target, variant), None
+        found, values = in_force(work, day, target, variant, block), None
         if found.model:
             values = found.model.predict(Describer(work, found.refit_day).describe(known, variant))
         return Attempt(values, has_failed=found.failure is not None)

@@ -21,7 +21,7 @@ from geo_pipeline.stages.intake import intake
 from geo_pipeline.stages.panels import blank_panel, read_panel
 from geo_pipeline.stages.readings import in_service
 from geo_pipeline.stages.repair import repaired_of
-from geo_pipeline.stages.workspace import DayTable, Workspace
+from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
 from geo_pipeline.store.store import Recipe
 
 
@@ -32,6 +32,7 @@ class Archive:
     work: Workspace
     days: Sequence[date]
     day: date
+    block: slice | None = None
 
     @cached_property
     def inputs(self) -> list[Recipe[Any]]:
@@ -94,16 +95,16 @@ class Archive:
 
     def _weather(self, view: str) -> Panel:
         if not self._forecast:
-            return blank_panel(self.work, self._span, ())
-        return read_panel(self.work, self._forecast, "forecast", view)
+            return blank_panel(self.work, self._span, (), self.block)
+        return read_panel(self.work, self._forecast, "forecast", view, self.block)
 
     @cached_property
     def _measurements(self) -> tuple[Panel, BoolArray]:
         """The targets' sound values, never an estimate; and where they are events."""
-        sound = blank_panel(self.work, self._span, self.work.network.targets)
+        sound = blank_panel(self.work, self._span, self.work.network.targets, self.block)
         is_event = np.zeros(sound.values.shape, bool)
         values, events = (
-            read_panel(self.work, self._measured, "measured", view)
+            read_panel(self.work, self._measured, "measured", view, self.block)
             .only(lambda v: v.is_target)
             .values
             for view in ("sound", "is_event")
@@ -111,15 +112,18 @@ class Archive:
         sound.values[: len(values)], is_event[: len(values)] = values, events == 1
         if self._morning:
             hours = sound.hours.day == np.datetime64(self._morning)
-            sound.values[hours], is_event[hours] = self._until_the_gate(self._morning)
+            morning, block = _until_the_gate(self.work, self._morning), self.block or slice(None)
+            sound.values[hours], is_event[hours] = (each[:, block] for each in morning)
         return sound, is_event
 
-    def _until_the_gate(self, day: date) -> tuple[FloatArray, BoolArray]:
-        """Judged afresh, since the day's own verdicts draw on its later hours."""
-        readings = read_panel(self.work, recent_readings(self.work, day, "measured"), "measured")
-        is_later = readings.last_day & (readings.hours.clock >= self.work.calendar.hours_by_gate)
-        readings = readings.without(is_later[:, None, None])
-        verdicts = judge_day(self.work, day, "measured", readings)
-        sound = readings.during(readings.last_day).without(verdicts.status >= Status.faulty)
-        is_event = verdicts.event.astype(bool)
-        return sound.values[:, :, sound.is_target], is_event[:, :, sound.is_target]
+
+@remembered
+def _until_the_gate(work: Workspace, day: date) -> tuple[FloatArray, BoolArray]:
+    """Judged afresh, since the day's own verdicts draw on its later hours."""
+    readings = read_panel(work, recent_readings(work, day, "measured"), "measured")
+    is_later = readings.last_day & (readings.hours.clock >= work.calendar.hours_by_gate)
+    readings = readings.without(is_later[:, None, None])
+    verdicts = judge_day(work, day, "measured", readings)
+    sound = readings.during(readings.last_day).without(verdicts.status >= Status.faulty)
+    is_event = verdicts.event.astype(bool)
+    return sound.values[:, :, sound.is_target], is_event[:, :, sound.is_target]

@@ -14,6 +14,7 @@ from geo_pipeline.network.arrays import FloatArray
 from geo_pipeline.network.overrides import Marks, Override
 from geo_pipeline.network.panel import Panel, by_clock
 from geo_pipeline.network.variables import Pass, Variable
+from geo_pipeline.stages.blocks import Block
 from geo_pipeline.stages.panels import read_panel
 from geo_pipeline.stages.readings import readings_of
 from geo_pipeline.stages.repair import repaired_of
@@ -69,14 +70,14 @@ class Meters:
             heat = np.where(np.isnan(heat), degrees, heat)
         return use, heat
 
-    def fleet(self) -> Fleet:
+    def fleet(self, block: Block) -> Fleet:
         weekday = np.array([weekday_of(self.work, day) for day in self.days])
 
-        def read(block: slice) -> Use:
-            use, heat = self.hourly(block)
+        def read(part: slice) -> Use:
+            use, heat = self.hourly(slice(block.first + part.start, block.first + part.stop))
             return Use(by_clock(use.hours, use.values[:, :, 0]), by_clock(use.hours, heat), weekday)
 
-        return Fleet(len(self.work.network.sites), len(self.days), read)
+        return Fleet(block.end - block.first, len(self.days), read)
 
     def _read(self, variable: Variable, block: slice | None) -> Panel:
         view = "ordinary" if variable.is_target and not self.is_live else "value"

@@ -35,8 +35,14 @@ VIEWS = {
 }
 
 
-def blank_panel(work: Workspace, days: Sequence[date], variables: tuple[Variable, ...]) -> Panel:
+def blank_panel(
+    work: Workspace,
+    days: Sequence[date],
+    variables: tuple[Variable, ...],
+    block: slice | None = None,
+) -> Panel:
     calendar, sites = work.calendar, work.network.sites
+    sites = sites if block is None else sites.within(block)
     first = calendar.hours(calendar.start)
     hours = Hours.join([first[np.zeros(len(first), bool)], *map(calendar.hours, days)])
     return Panel(hours, sites, variables, np.full((len(hours), len(sites), len(variables)), np.nan))
@@ -67,9 +73,7 @@ def read_panel(
         values = work.store.cached((table.fingerprint, view), spread_out)
         return values if block is None else values[:, block].copy()
 
-    empty = blank_panel(work, [], variables)
-    if block is not None:
-        empty = empty.at(np.arange(len(empty.sites))[block])
+    empty = blank_panel(work, [], variables, block)
     hours = Hours.join([empty.hours, *(work.calendar.hours(table.day) for table in tables)])
     values = np.concatenate([empty.values, *map(values_of, tables)])
     return replace(empty, hours=hours, values=values)

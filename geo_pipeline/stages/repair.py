@@ -38,10 +38,14 @@ def repaired_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
 
     models = repair_models(work, day, pass_)
 
-    def compute() -> pl.DataFrame:
-        judged, rows = read_judged(work, recent, pass_), recent[-1].load()
-        mended = mend(judged, settings.method, *(model.load() for model in models))
-        cells = judged.readings.during(judged.readings.last_day).locate(rows)
+    def compute() -> pl.DataFrame | None:
+        if (rows := recent[-1].load()).is_empty():
+            return None
+        judged = read_judged(work, recent, pass_)
+        today = judged.readings.during(judged.readings.last_day)
+        cells, has_row = today.locate(rows), np.zeros(today.values.shape, bool)
+        has_row[cells] = True
+        mended = mend(judged, settings.method, *(m.load() for m in models), with_donors=has_row)
         is_swept_along = pl.lit(mended.is_replaced[cells]) & (pl.col("status") == "good")
         return rows.with_columns(
             raw="value",

@@ -36,7 +36,9 @@ class Store:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._cache: LRUCache[Hashable, Any] = LRUCache(CACHE_BYTES, getsizeof=_size)
+        # A large network's tables would crowd out the arrays that were made from them.
+        self._frames: LRUCache[Hashable, Any] = LRUCache(CACHE_BYTES, getsizeof=_size)
+        self._others: LRUCache[Hashable, Any] = LRUCache(3 * CACHE_BYTES, getsizeof=_size)
 
     @property
     def format_file(self) -> Path:
@@ -74,12 +76,14 @@ class Store:
         return FileLock(lock)
 
     def __contains__(self, key: Hashable) -> bool:
-        return key in self._cache
+        return key in self._frames or key in self._others
 
     def cached(self, key: Hashable, make: Callable[[], T]) -> T:
-        if key in self._cache:
-            return self._cache[key]
-        self._cache[key] = value = make()
+        for cache in (self._frames, self._others):
+            if key in cache:
+                return cache[key]
+        value = make()
+        (self._frames if isinstance(value, pl.DataFrame) else self._others)[key] = value
         return value
 
 

@@ -12,7 +12,7 @@ DAY, IS_WORKDAY = HOUR // 24, HOUR // 24 % 7 < 5
 
 def changes_in(readings, kind):
     """Each as the site, the day on which it began, that on which it was found, and its window."""
-    near, days = witnesses.nearest(readings.sites), readings.hours.day_index
+    near, days = readings.sites.nearest(witnesses.NEIGHBOURS), readings.hours.day_index
 
     def heard(subject, day):
         panels = [readings.during(days == day)]

@@ -1,0 +1,26 @@
+"""Every benchmark, each in a process of its own. It takes about two hours on two cores.
+
+python -m benchmarks
+"""
+
+import subprocess
+import sys
+
+NAMES = (
+    "operations",
+    "budget",
+    "ingest",
+    "cleaning",
+    "knn",
+    "dbn",
+    "forecast",
+    "consumption",
+    "echad",
+)
+
+failed = []
+for name in NAMES:
+    print(f"\n## {name}\n", flush=True)
+    if subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=False).returncode:
+        failed.append(name)
+sys.exit(f"\nFailed, or missed a goal: {', '.join(failed)}" if failed else 0)

@@ -1,0 +1,213 @@
+"""What backfills and ticks cost through the installed command.
+
+python -m benchmarks.operations [PART...] [--keep DIR]
+
+With --keep, the stores that a part needs beforehand are filled once and used again.
+"""
+
+import argparse
+import os
+import shutil
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import dagster as dg
+from threadpoolctl import threadpool_limits
+
+from benchmarks.measure import alone, command, on_two_cores
+from benchmarks.meters import write_meters
+from geo_pipeline.network.calendar import DAY
+from geo_pipeline.network.network import load_network
+from geo_pipeline.resources.compute import THREADS
+from geo_pipeline.resources.instance import SETTINGS
+from geo_pipeline.simulate.write import simulate
+from geo_pipeline.stages.catalog import settle
+from geo_pipeline.stages.publish import publish
+from geo_pipeline.stages.workspace import Workspace
+from geo_pipeline.store.store import Store
+from geo_pipeline.store.tables import TABLES
+from tests.stages.dask import cluster
+
+# A Thursday, on which nothing is refitted but the meters' own models.
+LAST = date(2024, 6, 13)
+EVENTS = 1000
+
+
+@dataclass(frozen=True)
+class Row:
+    work: str
+    measured: str
+    figure: float
+    most: float | None = None
+    least: float | None = None
+
+    @property
+    def is_met(self) -> bool:
+        return (self.least or 0) <= self.figure <= (self.most or self.figure)
+
+    def __str__(self) -> str:
+        goal = (
+            f"at most {self.most}" if self.most else f"at least {self.least}" if self.least else ""
+        )
+        figure = f"{self.figure:.{2 if self.figure < 100 else 0}f}"
+        return (
+            f"| {self.work} | {self.measured} | {figure} | {goal}{', missed' * (not self.is_met)} |"
+        )
+
+
+def solar(folder: Path, sites: int, days: int, *settings: str) -> Path:
+    if not (path := folder / "network.toml").exists():
+        simulate(folder, "solar", sites, days, seed=0, last_day=LAST)
+        path.write_text("\n".join([f"end = {LAST}", *settings, path.read_text()]))
+    return path
+
+
+def without_dagster(
+    path: Path, first: date, last: date, store: Path, threads: int = THREADS
+) -> None:
+    work = Workspace(load_network(path), Store(store), threads=threads)
+    with threadpool_limits(1, user_api="blas"):
+        for stage in TABLES:
+            for day in work.calendar.days(first, last):
+                settle(work, stage, day)
+    publish(work)
+
+
+def backfill(path: Path, days: int, *, is_first: bool = True) -> tuple[float, float]:
+    if is_first:
+        shutil.rmtree(path.parent / "store", ignore_errors=True)
+    return command("run", path, "--from", LAST - (days - 1) * DAY)
+
+
+def recording(folder: Path) -> Iterator[Row]:
+    def milliseconds(name: str, settings: str) -> float:
+        home = Path(tempfile.mkdtemp(name, dir=folder))
+        (home / "dagster.yaml").write_text(settings)
+        os.environ["DAGSTER_HOME"] = str(home)
+        days = dg.StaticPartitionsDefinition([f"{number:04}" for number in range(EVENTS)])
+
+        @dg.asset(partitions_def=days, backfill_policy=dg.BackfillPolicy.single_run())
+        def nothing() -> None: ...
+
+        def seconds(count: int) -> float:
+            ends = {"start": "0000", "end": f"{count - 1:04}"}
+            tags = {f"dagster/asset_partition_range_{side}": key for side, key in ends.items()}
+            started, quiet = time.perf_counter(), {"console": {"config": {"log_level": "ERROR"}}}
+            dg.materialize([nothing], {"loggers": quiet}, instance, tags=tags)
+            return time.perf_counter() - started
+
+        with dg.DagsterInstance.get() as instance:
+            _, one, many = seconds(1), seconds(1), seconds(EVENTS)
+        del os.environ["DAGSTER_HOME"]
+        return 1000 * (many - one) / (EVENTS - 1)
+
+    ours, usual = (
+        milliseconds("ours", SETTINGS),
+        milliseconds("usual", "telemetry: {enabled: false}"),
+    )
+    work = "Recording a partition: Dagster's default instance over ours"
+    yield Row(work, f"{usual:.1f} and {ours:.1f} ms", usual / ours, least=4)
+
+
+def sites(folder: Path) -> Iterator[Row]:
+    (few, _), (many, gb) = (backfill(solar(folder / f"{n}", n, 18), 7) for n in (100, 1000))
+    work = "A week's backfill: 1,000 sites over 100"
+    yield Row(work, f"{many:.0f} and {few:.0f} s", many / few, most=12)
+    yield Row("Its largest step, GB", "", gb, most=4)
+
+
+def _tick(path: Path, first: date, arrive: Callable[[], object]) -> tuple[float, float]:
+    """On a store that has the days from `first` to the last but one. It is left that way."""
+    store, ready = path.parent / "store", path.parent / "ready"
+    if not ready.exists():
+        alone(without_dagster, path, first, LAST - DAY, store, threads=1)
+        command("run", path, "--from", LAST - DAY, "--to", LAST - DAY)
+        ready.touch()
+    for done in store.glob(f"*/*/{LAST}.*"):
+        done.unlink()
+    command("query", path, "SELECT 1")
+    arrive()
+    return command("run", path)
+
+
+def history(folder: Path) -> Iterator[Row]:
+    def seconds(days: int) -> float:
+        rarely = "detect.refit_days = 182", "forecast.refit_days = 182"
+        path = solar(folder / f"{days} days", 3, days, *rarely)
+        return _tick(
+            path, date.min, lambda: [file.touch() for file in path.parent.glob("*/*.csv")]
+        )[0]
+
+    short, long = seconds(91), seconds(913)
+    work = "A tick without a refit: 30 months in the store over 3"
+    yield Row(work, f"{long:.0f} and {short:.0f} s", long / short, most=1.5)
+
+
+def overhead(folder: Path) -> Iterator[Row]:
+    path = solar(folder / "month", 10, 60)
+    ours, started = backfill(path, 30)[0], time.monotonic()
+    alone(without_dagster, path, LAST - 29 * DAY, LAST, Path(tempfile.mkdtemp(dir=folder)))
+    bare, again = time.monotonic() - started, backfill(path, 30, is_first=False)[0]
+    work = "A month's backfill of ten sites: with Dagster over without"
+    yield Row(work, f"{ours:.0f} and {bare:.0f} s", ours / bare, most=1.5)
+    yield Row("The same again over the first time", f"{again:.0f} s", again / ours, most=0.5)
+
+
+def workers(folder: Path) -> Iterator[Row]:
+    def seconds(count: int) -> float:
+        place = Path(tempfile.mkdtemp(dir=folder))
+        with cluster(place, count) as dask:
+            return backfill(
+                solar(place / "net", 10, 60, f'compute.scheduler = "{dask.address}"'), 30
+            )[0]
+
+    one, two = seconds(1), seconds(2)
+    yield Row("That month on Dask: one worker over two", f"{one:.0f} and {two:.0f} s", one / two)
+
+
+def meters(folder: Path) -> Iterator[Row]:
+    first = LAST - 30 * DAY
+    path = write_meters(folder / "meters", 10_000, first, LAST)
+    seconds, gb = _tick(path, LAST - DAY, (path.parent / f"meters/{LAST}.csv").touch)
+    yield Row("A tick of 10,000 meters, seconds", f"largest step {gb:.1f} GB", seconds, most=300)
+
+
+def helping(_: Path) -> Iterator[Row]:
+    yield Row("`--help`, seconds", "", min(command("--help")[0] for _ in range(3)), most=0.5)
+
+
+PARTS = {
+    "recording": recording,
+    "sites": sites,
+    "history": history,
+    "overhead": overhead,
+    "workers": workers,
+    "meters": meters,
+    "help": helping,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parser.add_argument("--keep", type=Path)
+    asked, rows = parser.parse_args(), []
+    on_two_cores()
+    os.environ.pop("DAGSTER_HOME", None)
+    print("| Work | Measured | Figure | Goal |\n|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as scratch:
+        (folder := asked.keep or Path(scratch)).mkdir(exist_ok=True)
+        for part in asked.parts or PARTS:
+            for row in PARTS[part](folder):
+                print(row, flush=True)
+                rows.append(row)
+    sys.exit(not all(row.is_met for row in rows))
+
+
+if __name__ == "__main__":
+    main()
