@@ -5,13 +5,16 @@ TORCH_INDEX ?=
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint install
+.PHONY: demo test drill lint install
 
 demo: $(INSTALLED)
 	$(BIN)/geo-pipeline demo
 
 test: lint
 	$(BIN)/pytest -n 2
+
+drill: $(INSTALLED)
+	$(BIN)/pytest -m drill
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

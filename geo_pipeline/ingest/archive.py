@@ -3,7 +3,7 @@
 import gzip
 import shutil
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import IO
 from urllib.parse import unquote
@@ -46,18 +46,20 @@ def write_copy(original: Path, place: str, target: IO[bytes]) -> None:
 
 
 def withdrawn(
-    gone: Sequence[Report], present: Sequence[Report], kept: Sequence[Report]
+    gone: Sequence[Report], present: Sequence[Report], kept: Sequence[Report], old: Collection[str]
 ) -> set[str]:
     """The keys of the files that have just `gone` and were not archived, as the `kept` were.
 
     Archiving takes a site's oldest files first, and not the only one of a site that still reports.
+    `old` has the keys of the files that were there at the last look.
     """
     begins: dict[object, int] = defaultdict(lambda: 2**63)
     newest: dict[int, int] = defaultdict(int)
     for report in present:
         if report.span:
             newest[report.source] = max(newest[report.source], report.span[1])
-            for key in (report.source, *((*_series(report), name) for name in report.columns)):
+            own: list[object] = [(*_series(report), name) for name in report.columns]
+            for key in own + [report.source] * (report.key in old):
                 begins[key] = min(begins[key], report.span[0])
     files = Counter(map(_series, (*gone, *present, *kept)))
 

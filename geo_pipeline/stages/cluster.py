@@ -8,6 +8,7 @@ import threading
 import time
 import uuid
 from collections.abc import Sequence
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
@@ -25,7 +26,7 @@ from geo_pipeline.store.versions import open_store
 if TYPE_CHECKING:
     from distributed import Client, Future
 
-ANSWER_SECONDS, WORKER_SECONDS, POLL_SECONDS = 10, 60, 2
+ANSWER_SECONDS, WORKER_SECONDS, POLL_SECONDS = 10, 60, 0.1
 _opened = threading.local()
 
 
@@ -78,7 +79,7 @@ def spread(work: Workspace, stage: str, days: Sequence[date]) -> None:
         raise InputError(f"{place}: this needs Dask. Install geo-pipeline[cluster].") from None
     opening = Opening(work.network.path.absolute(), work.store.folder, work.now, work.opened_at)
     try:
-        with Client(address, timeout=ANSWER_SECONDS, set_as_default=False) as client:
+        with Client(address, timeout=ANSWER_SECONDS) as client:
             futures: dict[str, Future[str | None]] = {}
             for recipe, day in tasks:
                 after = [futures[r.fingerprint] for r in recipe.inputs if r.fingerprint in futures]
@@ -87,7 +88,7 @@ def spread(work: Workspace, stage: str, days: Sequence[date]) -> None:
                     compute, opening, stage, day, recipe.fingerprint, *after, key=key
                 )
             left = _await(work, client, list(futures.values()))
-    except OSError:
+    except (OSError, CancelledError):
         raise InputError(
             f"{place}: no Dask scheduler answers at {address}. Start `dask scheduler` there, "
             "or leave the key out to work on this machine."
@@ -116,8 +117,6 @@ def _tasks(work: Workspace, stage: str, days: Sequence[date]) -> list[tuple[Reci
 
 def _await(work: Workspace, client: "Client", futures: list["Future[str | None]"]) -> list[str]:
     """Why any were not computed. The scheduler hands a lost worker's tasks to the others."""
-    from distributed import wait
-
     staffed_at = time.monotonic()
     while pending := [future for future in futures if not future.done()]:
         if client.status != "running":
@@ -130,10 +129,7 @@ def _await(work: Workspace, client: "Client", futures: list["Future[str | None]"
                 f"{WORKER_SECONDS} seconds. Start some with `dask worker`."
             )
         work.tell(f"the cluster has {len(pending)} of {len(futures)} files to go")
-        try:
-            wait(pending, POLL_SECONDS)
-        except TimeoutError:
-            continue
+        time.sleep(POLL_SECONDS)
     if any(future.cancelled() for future in futures):
-        raise OSError
+        raise CancelledError
     return [cause for cause in client.gather(futures) if cause]

@@ -56,7 +56,7 @@ def _is_whole(copy: Path | None, original: Path) -> bool:
 
 
 def withdraw(
-    store: Store, files: Sequence[SourceFile], reports: Mapping[str, Report], just_gone: set[str]
+    store: Store, files: Sequence[SourceFile], reports: Mapping[str, Report], was_there: set[str]
 ) -> list[SourceFile]:
     """Set aside the copies of files that were taken away but not archived, and return the rest."""
 
@@ -65,9 +65,10 @@ def withdraw(
 
     copies = [file for file in files if file.is_copy]
     keys = withdrawn(
-        of([f for f in copies if f.key in just_gone and f.source.removed == "auto"]),
+        of([f for f in copies if f.key in was_there and f.source.removed == "auto"]),
         of([f for f in files if not f.is_copy]),
-        of([f for f in copies if f.key not in just_gone]),
+        of([f for f in copies if f.key not in was_there]),
+        was_there,
     )
     paths = {f.path for f in copies} - {f.path for f in copies if f.key not in keys}
     for path in paths:

@@ -144,7 +144,7 @@ class Keeper:
 
     def _read(self, old: dict[str, FileEntry]) -> dict[str, FileEntry]:
         files = [file for file in self.files if not file.is_copy or file.path.exists()]
-        gone = {f.key for f in files if f.is_copy and f.key in old and not old[f.key].is_copy}
+        was_there = {key for key, entry in old.items() if not entry.is_copy}
         reports = {
             key: entry.report
             for key, entry in old.items()
@@ -152,7 +152,7 @@ class Keeper:
         }
         changed = self.fingerprints.keys() - reports.keys()
         reports = {r.key: r for r in read_each(self.network, files, reports, self._keep)}
-        if gone and len(files) > len(files := withdraw(self.store, files, reports, gone)):
+        if len(files) > len(files := withdraw(self.store, files, reports, was_there)):
             reports = {r.key: r for r in read_each(self.network, files, reports, self._keep)}
         refuse_unusable(self.network, [reports[file.key] for file in files])
         keep_copies(self.store, files, reports, changed)

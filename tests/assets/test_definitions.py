@@ -65,28 +65,32 @@ def test_many_sites_share_keys(tmp_path, count, choice, group, keys):
     assert len(set(site_keys(load_network(path)).values())) == keys
 
 
-def tick(network_file, moment):
+def tick(network_file, moment, name="daily"):
+    """The schedule's clock, and the first and last partition of each run that it asks for."""
     definitions = build_definitions(network_file)
-    schedule = definitions.resolve_schedule_def("daily")
-    assert (schedule.execution_timezone, schedule.cron_schedule) == ("Europe/Madrid", "30 0 * * *")
-    return schedule(dg.build_schedule_context(scheduled_execution_time=moment))
+    schedule = definitions.resolve_schedule_def(name)
+    with dg.build_schedule_context(None, moment, definitions.resources) as context:
+        asked = schedule(context)
+    runs = [] if isinstance(asked, dg.SkipReason) else [[*each.tags.values()] for each in asked]
+    return f"{schedule.cron_schedule} {schedule.execution_timezone}", runs
 
 
-def test_the_tick_takes_its_days_from_the_networks_clock(fleet):
-    request = tick(fleet, datetime(2024, 4, 2, 22, 30, tzinfo=UTC))
-    assert list(request.tags.values()) == ["2024-04-02|plant_01", "2024-04-03|plant_04"]
+def test_the_tick_takes_its_days_from_the_networks_clock_and_makes_up_for_missed_ones(fleet):
+    clock, runs = tick(fleet, datetime(2024, 4, 2, 22, 30, tzinfo=UTC))
+    assert clock == "30 0 * * * Europe/Madrid"
+    assert runs == [["2024-04-02|plant_01", "2024-04-03|plant_04"]]
+    later = datetime(2024, 4, 9, 22, 30, tzinfo=UTC)
+    assert tick(fleet, later)[1] == [["2024-04-04|plant_01", "2024-04-10|plant_04"]]
     configure(fleet, "end = 2024-04-03")
-    assert isinstance(tick(fleet, datetime(2024, 4, 4, 22, 30, tzinfo=UTC)), dg.SkipReason)
+    assert tick(fleet, later)[1] == []
 
 
 def test_a_gate_has_a_schedule_that_runs_tomorrow(fleet):
     assert [schedule.name for schedule in build_definitions(fleet).schedules] == ["daily"]
     configure(fleet, 'forecast.gate = "9:45"')
-    schedule = build_definitions(fleet).resolve_schedule_def("gate")
-    assert (schedule.execution_timezone, schedule.cron_schedule) == ("Europe/Madrid", "45 9 * * *")
-    moment = datetime(2024, 4, 2, 7, 45, tzinfo=UTC)
-    request = schedule(dg.build_schedule_context(scheduled_execution_time=moment))
-    assert list(request.tags.values()) == ["2024-04-03|plant_01", "2024-04-03|plant_04"]
+    clock, runs = tick(fleet, datetime(2024, 4, 2, 7, 45, tzinfo=UTC), "gate")
+    assert clock == "45 9 * * * Europe/Madrid"
+    assert runs == [["2024-04-03|plant_01", "2024-04-03|plant_04"]]
 
 
 def test_a_fit_shows_its_inputs_in_each_sites_partition(fleet):

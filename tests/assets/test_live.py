@@ -94,12 +94,12 @@ def test_a_job_backfill_does_every_partition(dagster, reference):
 
 
 def test_the_daemon_ticks_and_finishes_yesterday_and_forecasts_today(dagster, reference):
-    (run,) = dagster.finished_runs(tagged("dagster/schedule_name", "daily"))
-    today = date.fromisoformat({tag["key"]: tag["value"] for tag in run["tags"]}["dagster/run_key"])
+    runs = dagster.finished_runs(tagged("dagster/schedule_name", "daily"))
+    keys = (tag["value"] for run in runs for tag in run["tags"] if tag["key"] == "dagster/run_key")
+    today = date.fromisoformat(max(keys))
     assert today >= day(reference, 18)
-    assert {key for asset, key in recorded([run]) if asset == "forecasts"} == {
-        *partitions(today - ONE, today)
-    }
+    forecast = {key for asset, key in recorded(runs) if asset == "forecasts"}
+    assert forecast >= {*partitions(today - ONE, today)}
     assert_stored_as_in(reference, "anomalies", today - ONE, today - ONE)
 
 

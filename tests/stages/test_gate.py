@@ -86,6 +86,10 @@ def test_the_log_keeps_each_version_given_out_before_its_day_ended(fleet):
     third, unchanged = run(24)
     assert not third.equals(second)
     assert_frame_equal(unchanged, log)
-    next(fleet.parent.glob("store/logs/*/*")).write_bytes(b"PAR1")
-    with pytest.raises(InputError, match="Restore it from a backup"):
-        run(25)
+    own, spare = (min(fleet.parent.glob(f"store/logs/{at}issued*/*")) for at in ("", "spare/"))
+    own.write_bytes(b"PAR1")
+    assert_frame_equal(run(25)[1], log)
+    for path in (own, spare):
+        path.write_bytes(b"PAR1")
+    with pytest.raises(InputError, match="Restore one from a backup"):
+        run(26)

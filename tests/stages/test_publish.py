@@ -1,3 +1,4 @@
+import os
 import shutil
 import subprocess
 import sys
@@ -7,7 +8,6 @@ import duckdb
 import pytest
 from polars.testing import assert_frame_equal
 
-from geo_pipeline.errors import InputError
 from geo_pipeline.stages.publish import publish
 from geo_pipeline.store.sql_models import load_models
 from geo_pipeline.store.tables import TABLES
@@ -66,8 +66,14 @@ def test_an_analysts_open_connection_stops_nothing(fleet, read_only):
     assert analyst.returncode == 0
 
 
-def test_a_damaged_partition_is_named(fleet):
-    (fleet.parent / f"store/tables/forecasts/{DAY}.all.parquet").write_bytes(b"PAR1")
-    with pytest.raises(InputError, match=f"Run {DAY} again"):
-        published(fleet)
-    assert not list(fleet.parent.glob("store/*warehouse*"))
+@pytest.mark.parametrize("name", [f"tables/forecasts/{DAY}.all.parquet", "warehouse.duckdb"])
+@pytest.mark.parametrize("share", [0, 0.5, 0.97])
+def test_a_file_that_was_cut_short_is_made_again(fleet, name, share):
+    def tables():
+        store = published(fleet).store
+        return [query(store, f"FROM {table} ORDER BY ALL").rows() for table in [*TABLES, "sites"]]
+
+    before, path = tables(), fleet.parent / "store" / name
+    os.truncate(path, int(size := share * path.stat().st_size))
+    assert tables() == before
+    assert path.stat().st_size > size

@@ -38,7 +38,7 @@ def test_a_failure_leaves_the_old_file_and_no_other(tmp_path):
     with pytest.raises(ZeroDivisionError):
         recipe(tmp_path, "b", lambda: 1 / 0).load()
     assert recipe(tmp_path, "a", giving(2)).load().item() == 1
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["locks", "t.parquet"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["format.json", "locks", "t.parquet"]
 
 
 def test_of_many_askers_one_computes(tmp_path):

@@ -1,0 +1,99 @@
+"""The recipe in deploy/: its two services' commands, on a real PostgreSQL."""
+
+import configparser
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import psycopg2
+import pytest
+
+from tests.assets.live import free_port, serving, tagged, wait_for
+from tests.build import run_command
+from tests.campus import Campus
+
+DEPLOY = Path(__file__).parents[2] / "deploy"
+
+
+@pytest.fixture
+def postgres():
+    """The address of a new server, which will not run as root."""
+    found = [shutil.which("initdb"), *Path("/usr/lib/postgresql").glob("*/bin/initdb")]
+    if not (initdb := next(filter(None, found), None)):
+        pytest.skip("PostgreSQL is not installed. On Debian: apt install postgresql")
+    port, user = free_port(), "postgres" if os.geteuid() == 0 else None
+    with tempfile.TemporaryDirectory() as folder:
+        if user:
+            shutil.chown(folder, user)
+        options = {"user": user, "cwd": folder, "check": True, "stdout": subprocess.DEVNULL}
+        control = [Path(initdb).resolve().with_name("pg_ctl"), "-D", "data", "-l", "log"]
+        subprocess.run([initdb, "-D", "data", "-U", "geo", "-A", "trust", "--no-sync"], **options)
+        subprocess.run([*control, "-o", f"-h 127.0.0.1 -p {port} -k '' -F", "start"], **options)
+        try:
+            yield f"postgresql+psycopg2://geo@127.0.0.1:{port}/postgres"
+        finally:
+            subprocess.run([*control, "-m", "immediate", "stop"], **options)
+
+
+def command_of(service):
+    unit = configparser.ConfigParser()
+    unit.read(DEPLOY / f"geo-pipeline-{service}.service")
+    program, *words = shlex.split(unit["Service"]["ExecStart"])
+    return [Path(sys.executable).with_name(Path(program).name), *words]
+
+
+def stop(process):
+    """As systemd does, with all that it started."""
+    for each in [*process.children(recursive=True), process]:
+        with suppress(psutil.NoSuchProcess):
+            each.kill()
+    process.wait()
+
+
+def test_the_services_redo_a_corrected_day_by_themselves(postgres, tmp_path):
+    campus, home = Campus(tmp_path / "campus", more="end = 2024-03-10"), tmp_path / "home"
+    campus.write(campus.at(21))
+    home.mkdir()
+    shutil.copy(DEPLOY / "dagster.yaml", home)
+    lines = (DEPLOY / "geo-pipeline.env").read_text().splitlines()
+    names = [line.partition("=")[0] for line in lines if not line.startswith("#")]
+    given = dict(zip(names, map(str, (campus.path, home, postgres)), strict=True))
+    options = {"env": os.environ | given, "cwd": home}
+    done = run_command("run", campus.path, "--stages", "consumption_anomalies", **options)
+    assert done.returncode == 0, done.stderr
+    campus.alter("lab", campus.at(20, 3), 2, lambda use: use + 50)
+    campus.write(campus.at(21))
+
+    def redone():
+        asked = ui.ask(
+            "query($which: RunsFilter) { runsOrError(filter: $which) { ... on Runs { count } } }",
+            which=which,
+        )
+        return asked["count"]
+
+    which = tagged("dagster/sensor_name", "late_data") | {"pipelineName": "pipeline"}
+    daemon = psutil.Popen(command_of("daemon"), stdin=subprocess.DEVNULL, **options)
+    try:
+        with serving(command_of("webserver"), **options) as ui:
+            wait_for(redone)
+            (run,) = ui.finished_runs(which)
+    finally:
+        stop(daemon)
+    recorded = {(e["assetKey"]["path"][0], e["partition"]) for e in run["assetMaterializations"]}
+    assert ("consumption_anomalies", "2024-03-10|lab") in recorded
+    assert {(asset, key[:10]) for asset, key in recorded if key < "2024-03-10"} == set()
+    sql = "SELECT site_id, count(*) AS n FROM consumption_anomalies GROUP BY ALL"
+    assert run_command("query", campus.path, sql).stdout == "site_id,n\nlab,2\n"
+    with (
+        psycopg2.connect(postgres.replace("+psycopg2", "")) as database,
+        database.cursor() as cursor,
+    ):
+        cursor.execute("SELECT count(*) FROM runs WHERE pipeline_name = 'pipeline'")
+        assert cursor.fetchone() == (2,)
+    assert not list(home.rglob("*.db"))
