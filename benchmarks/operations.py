@@ -11,10 +11,12 @@ import shutil
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from unittest.mock import patch
 
 import dagster as dg
 from threadpoolctl import threadpool_limits
@@ -24,7 +26,7 @@ from benchmarks.meters import write_meters
 from geo_pipeline.network.calendar import DAY
 from geo_pipeline.network.network import load_network
 from geo_pipeline.resources.compute import THREADS
-from geo_pipeline.resources.instance import SETTINGS
+from geo_pipeline.resources.instance import IN_BATCHES, SETTINGS
 from geo_pipeline.simulate.write import simulate
 from geo_pipeline.stages.catalog import settle
 from geo_pipeline.stages.publish import publish
@@ -106,10 +108,10 @@ def recording(folder: Path) -> Iterator[Row]:
         del os.environ["DAGSTER_HOME"]
         return 1000 * (many - one) / (EVENTS - 1)
 
-    ours, usual = (
-        milliseconds("ours", SETTINGS),
-        milliseconds("usual", "telemetry: {enabled: false}"),
-    )
+    warnings.simplefilter("ignore", dg.BetaWarning)
+    usual = milliseconds("usual", "telemetry: {enabled: false}")
+    with patch.dict(os.environ, [IN_BATCHES]):
+        ours = milliseconds("ours", SETTINGS)
     work = "Recording a partition: Dagster's default instance over ours"
     yield Row(work, f"{usual:.1f} and {ours:.1f} ms", usual / ours, least=4)
 

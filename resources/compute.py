@@ -10,22 +10,13 @@ import dagster as dg
 from pydantic import Field
 from threadpoolctl import threadpool_limits
 
+from geo_pipeline.resources.forking import CAN_FORK, PRELOADED
+
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 # The graph has three branches: the drill, the forecasts and the changes.
 STEPS = min(3, max(2, CORES // 2))
 # Only the forecasts use several threads, and on a small machine they outlast the other branches.
 THREADS = max(min(CORES, 2), CORES - STEPS + 1)
-# Imported once for all steps. Torch and CatBoost start threads, which must not be forked.
-PRELOADED = [
-    "geo_pipeline.assets.pipeline",
-    "geo_pipeline.resources.event_log",
-    "dagster._core.storage.legacy_storage",
-    "dagster._core.storage.runs.sqlite",
-    "dagster._core.storage.schedules.sqlite",
-    "dagster._daemon.controller",
-    "pvlib.spa",
-    "scipy.spatial",
-]
 
 
 class ComputeResource(dg.ConfigurableResource[None]):
@@ -51,6 +42,5 @@ def end_with_parent() -> None:
 
 
 def executor() -> dg.ExecutorDefinition:
-    can_fork = "forkserver" in multiprocessing.get_all_start_methods()
-    start = {"forkserver": {"preload_modules": PRELOADED}} if can_fork else {"spawn": {}}
+    start = {"forkserver": {"preload_modules": PRELOADED}} if CAN_FORK else {"spawn": {}}
     return dg.multiprocess_executor.configured({"max_concurrent": STEPS, "start_method": start})

@@ -1,13 +1,15 @@
-"""Dagster's SQLite event log, without a new connection for each event."""
+"""Dagster's SQLite event log, without a new connection and a commit for each event."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 
 import sqlalchemy
 from dagster import EventLogEntry
+from dagster._core.events import ASSET_EVENTS
 from dagster._core.storage.event_log import ConsolidatedSqliteEventLogStorage
 from dagster._core.storage.event_log.polling_event_watcher import SqlPollingEventWatcher
+from dagster._core.storage.event_log.schema import SqlEventLogStorageTable
 
 Listener = Callable[[EventLogEntry, str], None]
 BUSY_SECONDS = 120
@@ -31,6 +33,24 @@ class EventLog(ConsolidatedSqliteEventLogStorage):
     def _connect(self) -> Iterator[sqlalchemy.Connection]:
         with self._engine.begin() as connection:
             yield connection
+
+    def store_event_batch(self, events: Sequence[EventLogEntry]) -> None:
+        """Partitions in one transaction. Of each asset, only the last is noted as its latest."""
+        if not all(event.dagster_event_type in ASSET_EVENTS for event in events):
+            super().store_event_batch(events)
+            return
+        table = SqlEventLogStorageTable
+        insert = table.insert().returning(table.c.id, sort_by_parameter_order=True)
+        rows = [self._event_to_row(event) for event in events]
+        with self._connect() as connection:
+            ids = connection.execute(insert, rows).scalars().all()
+            self._store_asset_event_tags(connection, events, ids)
+            latest = {
+                (event.get_dagster_event().asset_key, event.dagster_event_type): (event, number)
+                for event, number in zip(events, ids, strict=True)
+            }
+            for event, number in latest.values():
+                self._store_asset_event(connection, event, number)
 
     @cached_property
     def _poller(self) -> SqlPollingEventWatcher:

@@ -7,6 +7,7 @@ from geo_pipeline.store.atomic import write_whole
 from geo_pipeline.store.store import Store
 
 NETWORK_VARIABLE, STORE_VARIABLE = "GEO_PIPELINE_NETWORK", "GEO_PIPELINE_STORE"
+IN_BATCHES = "DAGSTER_EVENT_BATCH_SIZE", "500"
 # The event log is placed through the environment, so that the store can be moved. Stages print
 # nothing, so their output is not captured, which would take extra processes for each step.
 SETTINGS = """\
@@ -42,6 +43,7 @@ def prepare_environment(network_file: Path, store: Store) -> None:
     os.environ[NETWORK_VARIABLE] = str(network_file.absolute())
     os.environ[STORE_VARIABLE] = str(store.folder)
     os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
+    os.environ.setdefault(*IN_BATCHES)
     if not os.environ.get("DAGSTER_HOME"):
         home = store.folder / "dagster"
         os.environ["DAGSTER_HOME"] = str(home)

@@ -8,6 +8,7 @@ WITH reported AS (
         max(time) OVER (PARTITION BY site_id, variable) AS latest,
         count_if(status != 'faulty') OVER (PARTITION BY site_id, variable ORDER BY time) AS sound_so_far
     FROM {{ ref("repaired_readings") }}
+    SEMI JOIN (FROM {{ ref("repaired_readings") }} WHERE status = 'faulty') USING (site_id, variable)
     WHERE status != 'missing'
 ),
 faulty AS (

@@ -9,7 +9,6 @@ from sqlalchemy.exc import DBAPIError
 
 from geo_pipeline.assets.partitions import DaysAndSites
 from geo_pipeline.assets.runs import fail_dead_runs
-from geo_pipeline.resources.instance import prepare_environment
 from geo_pipeline.stages.freshness import Batch
 from geo_pipeline.stages.workspace import Workspace
 
@@ -26,7 +25,6 @@ class Outcome:
 
 
 def launch(work: Workspace, batch: Batch) -> Outcome:
-    prepare_environment(work.network.path, work.store)
     try:
         with work.store.lock(work.store.folder / "dagster"):  # a new instance creates its tables
             instance = dg.DagsterInstance.get()

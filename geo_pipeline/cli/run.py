@@ -8,6 +8,8 @@ from geo_pipeline.cli.output import count, say
 from geo_pipeline.cli.summary import print_summary
 from geo_pipeline.errors import InputError, suggest
 from geo_pipeline.network.calendar import DAY
+from geo_pipeline.resources.forking import start_early
+from geo_pipeline.resources.instance import prepare_environment
 from geo_pipeline.stages.freshness import Batch, Due, batches, days_that_are
 from geo_pipeline.stages.intake import intake
 from geo_pipeline.stages.publish import publish
@@ -25,6 +27,8 @@ def run_days(
     """
     started, asked = time.monotonic(), Batch(first, last, _choose_stages(stages))
     intake(work)  # so that a wrong file ends in one message here, not in a failed run
+    prepare_environment(work.network.path, work.store)
+    start_early()
     kept = [stage for stage in asked.stages or TABLES if stage in TABLES and is_tick]
     behind = days_that_are(
         work, ["stale", "missing", "failed"], Due(first - DAY, first - DAY), kept

@@ -19,6 +19,8 @@ from geo_pipeline.store.tables import LOGS, TABLES
 Ask = Callable[[str], pl.DataFrame]
 BATCH_BYTES = 8 * 2**20
 CONFIG = {"autoinstall_known_extensions": False}
+# Beyond this, publishing works on disk.
+WRITER_MEMORY = "2GB"
 PLAIN_TYPE = re.compile(
     r"VARCHAR|BOOLEAN|DOUBLE|FLOAT|[A-Z]*INT|INTEGER|DECIMAL\(.*\)|DATE|TIMESTAMP[ \w]*"
 )
@@ -122,6 +124,7 @@ def _update(
         if len(loaded):
             shutil.copyfile(store.warehouse, scratch)
         with connect(scratch, read_only=False) as connection:
+            connection.execute(f"SET memory_limit = '{WRITER_MEMORY}'")
             for table, paths in partitions.items():
                 _replace_days(connection, table, paths, set(changed.filter(name=table)["day"]))
             connection.execute("CREATE SCHEMA IF NOT EXISTS internal")

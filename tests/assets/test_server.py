@@ -62,8 +62,8 @@ def test_the_services_redo_a_corrected_day_by_themselves(postgres, tmp_path):
     home.mkdir()
     shutil.copy(DEPLOY / "dagster.yaml", home)
     lines = (DEPLOY / "geo-pipeline.env").read_text().splitlines()
-    names = [line.partition("=")[0] for line in lines if not line.startswith("#")]
-    given = dict(zip(names, map(str, (campus.path, home, postgres)), strict=True))
+    given = dict(line.split("=", 1) for line in lines if not line.startswith("#"))
+    given |= zip(list(given), map(str, (campus.path, home, postgres)), strict=False)
     options = {"env": os.environ | given, "cwd": home}
     done = run_command("run", campus.path, "--stages", "consumption_anomalies", **options)
     assert done.returncode == 0, done.stderr
