@@ -15,6 +15,7 @@ from geo_pipeline.assets.scope import Scope
 from geo_pipeline.resources.workspace import WorkspaceResource
 from geo_pipeline.stages.catalog import settle
 from geo_pipeline.stages.cluster import spread
+from geo_pipeline.stages.crew import crew
 from geo_pipeline.stages.failures import noting_failure
 
 
@@ -140,11 +141,12 @@ def stage_asset(stage: Stage, partitions: dg.PartitionsDefinition) -> dg.AssetsD
             scope, findings = Scope(context, work.network), Findings(stage.name, work)
             with noting_failure(work.store, stage.name, scope.days[0]):
                 spread(work, stage.name, scope.days)
-            for day in scope.days:
-                with noting_failure(work.store, stage.name, day):
-                    rows = settle(work, stage.name, day)
-                scope.describe(stage.name, day, rows)
-                findings.examine(day, rows)
+            with crew(work, stage.name, scope.days):
+                for day in scope.days:
+                    with noting_failure(work.store, stage.name, day):
+                        rows = settle(work, stage.name, day)
+                    scope.describe(stage.name, day, rows)
+                    findings.examine(day, rows)
         context.log.info(f"done in {time.monotonic() - started:.0f} s")
         scope.say_if_slow_to_record()
         return dg.MaterializeResult(check_results=list(findings.results()))

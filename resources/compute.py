@@ -1,10 +1,7 @@
 """How the machine's cores are shared between steps and their libraries' threads."""
 
-import multiprocessing
 import os
-import threading
 from contextlib import AbstractContextManager
-from functools import cache
 
 import dagster as dg
 from pydantic import Field
@@ -20,25 +17,14 @@ THREADS = max(min(CORES, 2), CORES - STEPS + 1)
 
 
 class ComputeResource(dg.ConfigurableResource[None]):
-    """The threads that a step may use."""
+    """The threads and processes that a step may use."""
 
     threads: int = Field(default=THREADS, ge=1, description="Threads for CatBoost.")
+    processes: int = Field(default=CORES, ge=1, description="For a stage of a long backfill.")
 
     def limited(self) -> AbstractContextManager[object]:
         """Matrices here are small: more BLAS threads only spin, and slow the other steps."""
         return threadpool_limits(1, user_api="blas")
-
-
-@cache
-def end_with_parent() -> None:
-    """A step of a run that was killed would work on, for no one."""
-    if parent := multiprocessing.parent_process():
-
-        def follow() -> None:
-            parent.join()
-            os._exit(1)
-
-        threading.Thread(target=follow, daemon=True).start()
 
 
 def executor() -> dg.ExecutorDefinition:

@@ -6,9 +6,10 @@ from contextlib import contextmanager
 import dagster as dg
 
 from geo_pipeline.errors import InputError
-from geo_pipeline.resources.compute import ComputeResource, end_with_parent
+from geo_pipeline.resources.compute import ComputeResource
 from geo_pipeline.resources.network import NetworkResource
 from geo_pipeline.resources.store import StoreResource
+from geo_pipeline.stages.openings import end_with_parent
 from geo_pipeline.stages.workspace import Workspace
 
 
@@ -26,6 +27,12 @@ class WorkspaceResource(dg.ConfigurableResource[None]):
         try:
             with self.compute.limited():
                 network, store = self.network.load(), self.store.open()
-                yield Workspace(network, store, threads=self.compute.threads, progress=progress)
+                yield Workspace(
+                    network,
+                    store,
+                    threads=self.compute.threads,
+                    processes=self.compute.processes,
+                    progress=progress,
+                )
         except InputError as error:
             raise dg.Failure(str(error), allow_retries=False) from None

@@ -4,53 +4,25 @@ A task is one file of the store. It carries a fingerprint and no readings: the w
 the same recipe from the network file, and finds its inputs in the store.
 """
 
-import threading
 import time
 import uuid
 from collections.abc import Sequence
 from concurrent.futures import CancelledError
-from dataclasses import dataclass
-from datetime import date, datetime
-from pathlib import Path
+from datetime import date
 from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
 from geo_pipeline.errors import InputError
-from geo_pipeline.network.network import load_network
 from geo_pipeline.stages.catalog import recipes_of
+from geo_pipeline.stages.openings import Opening
 from geo_pipeline.stages.workspace import Workspace
 from geo_pipeline.store.store import Recipe
-from geo_pipeline.store.versions import open_store
 
 if TYPE_CHECKING:
     from distributed import Client, Future
 
 ANSWER_SECONDS, WORKER_SECONDS, POLL_SECONDS = 10, 60, 0.1
-_opened = threading.local()
-
-
-@dataclass(frozen=True)
-class Opening:
-    """What a worker needs for the same workspace as the step's."""
-
-    network_file: Path
-    store: Path
-    now: datetime
-    opened_at: float
-
-    def workspace(self) -> Workspace:
-        if getattr(_opened, "opening", None) != self:
-            for path in (self.network_file, self.store):
-                if not path.exists():
-                    raise InputError(
-                        f"A Dask worker cannot see {path}. Give every machine the network's "
-                        "folder and the store under the same paths."
-                    )
-            network, store = load_network(self.network_file), open_store(self.store)
-            _opened.work = Workspace(network, store, self.now, opened_at=self.opened_at)
-            _opened.opening = self
-        return _opened.work
 
 
 def compute(opening: Opening, stage: str, day: date, fingerprint: str, *_: object) -> str | None:
@@ -77,7 +49,7 @@ def spread(work: Workspace, stage: str, days: Sequence[date]) -> None:
         from distributed import Client
     except ImportError:
         raise InputError(f"{place}: this needs Dask. Install geo-pipeline[cluster].") from None
-    opening = Opening(work.network.path.absolute(), work.store.folder, work.now, work.opened_at)
+    opening = Opening.of(work)
     try:
         with Client(address, timeout=ANSWER_SECONDS) as client:
             futures: dict[str, Future[str | None]] = {}

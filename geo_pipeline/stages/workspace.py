@@ -42,6 +42,7 @@ class Workspace:
     store: Store
     now: datetime = field(default_factory=lambda: datetime.now(UTC))
     threads: int = 1
+    processes: int = 1
     progress: Callable[[str], None] = lambda _: None
     opened_at: float = field(default_factory=time.time)
     memory: dict[Hashable, Any] = field(default_factory=dict, init=False)

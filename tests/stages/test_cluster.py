@@ -1,3 +1,4 @@
+import multiprocessing
 import re
 import shutil
 import threading
@@ -8,6 +9,7 @@ from polars.testing import assert_frame_equal
 
 from geo_pipeline.errors import InputError
 from geo_pipeline.stages import cluster as spreading
+from geo_pipeline.stages import crew as local_crew
 from geo_pipeline.stages.cluster import spread
 from geo_pipeline.stages.freshness import Due, days_that_are
 from geo_pipeline.store.formats import Parquet
@@ -44,6 +46,18 @@ def test_workers_alone_make_the_local_tables_though_one_is_killed_midway(fleet, 
     assert list(ours) == list(local)
     for name, rows in local.items():
         assert_frame_equal(ours[name], rows, check_exact=True)
+
+
+def test_a_second_process_on_this_machine_makes_the_same_days_and_then_ends(fleet, monkeypatch):
+    monkeypatch.setattr(local_crew, "FEWEST_DAYS", 1)
+    before = tables_in(store := fleet.parent / "store")
+    shutil.rmtree(store / "tables/change_windows")
+    with local_crew.crew(open_work(fleet, processes=2), "change_windows", DAYS) as started:
+        wait_for(lambda: len(list(store.glob("tables/change_windows/*.parquet"))) == len(DAYS))
+    assert (started, multiprocessing.active_children()) == (1, [])
+    assert all(rows.equals(before[name]) for name, rows in tables_in(store).items())
+    with local_crew.crew(open_work(fleet, processes=2), "change_windows", DAYS) as started:
+        assert started == 0
 
 
 def test_a_scheduler_without_workers_or_one_that_goes_away_is_named(fleet, tmp_path, monkeypatch):
