@@ -81,6 +81,7 @@ def forecast_refit_day(work: Workspace, day: date) -> date:
 
 @remembered
 def features(work: Workspace, day: date) -> DayTable:
+    """Of the first block alone: no stage reads them, and they outweigh all other tables."""
     targets, variant = work.network.targets, chosen_variant(work)
     sites, hours = in_service(work, day, "forecast"), work.calendar.hours(day)
     describer = Describer(work, forecast_refit_day(work, day))
@@ -94,8 +95,8 @@ def features(work: Workspace, day: date) -> DayTable:
     def compute() -> pl.DataFrame | None:
         if not (targets and sites):
             return None
-        archives = (Archive(work, [day], day, block.sites) for block in blocks_of(work))
-        return pl.concat(rows_of(each.known(target)) for each in archives for target in targets)
+        archive = Archive(work, [day], day, blocks_of(work)[0].sites)
+        return pl.concat(rows_of(archive.known(target)) for target in targets)
 
     due = Archive(work, [day], day)
     return work.table(
