@@ -128,7 +128,7 @@ def _tick(path: Path, first: date, arrive: Callable[[], object]) -> tuple[float,
     store, ready = path.parent / "store", path.parent / "ready"
     if not ready.exists():
         alone(without_dagster, path, first, LAST - DAY, store, threads=1)
-        command("run", path, "--from", LAST - DAY, "--to", LAST - DAY)
+        command("run", path)
         ready.touch()
     for done in store.glob(f"*/*/{LAST}.*"):
         done.unlink()

@@ -70,7 +70,7 @@ class Network:
         """The variables whose consumption is watched."""
         return self.targets if self.settings.kind == "meter" else ()
 
-    @property
+    @cached_property
     def passes(self) -> list[Pass]:
         return sorted({variable.pass_ for variable in self.variables}, reverse=True)
 

@@ -13,6 +13,7 @@ from geo_pipeline.network.calendar import DAY
 from geo_pipeline.stages.catalog import recipes_of
 from geo_pipeline.stages.failures import failures_of
 from geo_pipeline.stages.publish import partitions_of
+from geo_pipeline.stages.receipts import Receipts
 from geo_pipeline.stages.workspace import LIVE, Workspace, remembered
 from geo_pipeline.store.store import State
 from geo_pipeline.store.tables import TABLES
@@ -78,14 +79,20 @@ def _first_day(work: Workspace, stage: str) -> date:
 
 def survey(work: Workspace, stage: str, due: Due) -> dict[date, Verdict]:
     """It reads the files that have changed, and computes nothing."""
-    firsts = {part: min(days) for part, days in _stored(work, stage).items()}
-    failures, verdicts = failures_of(work.store, stage), {}
+    stored = _stored(work, stage)
+    firsts = {part: min(days) for part, days in stored.items()}
+    failures, verdicts = failures_of(work.store, stage), dict[date, Verdict]()
+    receipts = Receipts(work, stage)
     for day in work.calendar.days(_first_day(work, stage), due.of(stage)):
+        if day in receipts and all(day in stored[part] for part in firsts if firsts[part] <= day):
+            verdicts[day] = "fresh"
+            continue
         parts = [(each.path.name.split(".")[1], each) for each in recipes_of(work, stage, day)]
         kept = [recipe for part, recipe in parts if firsts.get(part, date.max) <= day]
         states = [recipe.state() for recipe in kept or [recipe for _, recipe in parts]]
         verdict = VERDICTS[max(states, key=list(VERDICTS).index)]
         verdicts[day] = "failed" if day in failures and verdict != "fresh" else verdict
+    receipts.keep(day for day, verdict in verdicts.items() if verdict == "fresh")
     return verdicts
 
 

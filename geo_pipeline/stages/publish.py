@@ -1,5 +1,7 @@
 """Everything that has been computed, handed to the warehouse."""
 
+import os
+import re
 from datetime import date
 from pathlib import Path
 
@@ -76,16 +78,13 @@ def partitions_of(work: Workspace, table: str) -> list[Path]:
     The days and passes that the network file no longer has are left out.
     """
     first, last = str(work.calendar.start), str(work.calendar.end or date.max)
-    paths = {
-        path
-        for part in ("all", LIVE, *work.network.passes)
-        for path in work.store.table_folder(table).glob(f"????-??-??.{part}.parquet")
-        if first <= warehouse.day_of(path) <= last
-    }
-    return sorted(
-        paths
-        - {p.with_name(p.name.replace(".all.", f".{LIVE}.")) for p in paths if ".all." in p.name}
-    )
+    folder, parts = work.store.table_folder(table), ["all", LIVE, *work.network.passes]
+    is_named = re.compile(rf"\d{{4}}-\d\d-\d\d\.({'|'.join(parts)})\.parquet").fullmatch
+    found = {entry.name for entry in os.scandir(folder)} if folder.is_dir() else set()
+    found -= {name.replace(".all.", f".{LIVE}.") for name in found if ".all." in name}
+    return [
+        folder / name for name in sorted(found) if is_named(name) and first <= name[:10] <= last
+    ]
 
 
 def _rejected(work: Workspace) -> pl.DataFrame:

@@ -39,6 +39,7 @@ def test_touched_files_and_other_names_make_nothing_stale(fleet):
 
 
 def test_a_correction_reaches_only_the_days_that_rest_on_it(fleet):
+    assert not_fresh(fleet) == {}  # which leaves receipts
     correct(fleet, SECOND)
     stale = not_fresh(fleet)
     assert stale["hourly_readings"] == stale["repaired_readings"] == (SECOND, "stale")
@@ -74,6 +75,7 @@ def test_readings_after_the_gate_leave_tomorrows_forecast_fresh(fleet):
 
 def test_lost_damaged_and_failed_days_are_told_apart(fleet):
     tables, work = fleet.parent / "store/tables", open_work(fleet)
+    assert not_fresh(fleet) == {}
     (tables / "anomalies/2024-03-20.forecast.parquet").unlink()
     os.truncate(tables / f"forecasts/{THIRD}.all.parquet", 500)
     (tables / f"alerts/{THIRD}.all.parquet").unlink()
