@@ -31,6 +31,7 @@ start = {start}
 [[sources]]
 {source}
 time = "time"
+removed = "drop"
 timezone = "UTC"
 [variables]
 temperature = {{ quantity = "temperature", unit = "degC" }}
