@@ -5,10 +5,13 @@ TORCH_INDEX ?=
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test drill lint install
+.PHONY: demo example test drill lint docs install
 
 demo: $(INSTALLED)
 	$(BIN)/geo-pipeline demo
+
+example: $(INSTALLED)
+	$(BIN)/python examples/la_haute_borne/run.py
 
 test: lint
 	$(BIN)/pytest -n 2
@@ -21,6 +24,9 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(INSTALLED)
+	$(BIN)/python -m docs.generate
 
 install: $(INSTALLED)
 

@@ -7,16 +7,17 @@ from typing import Any
 import dagster as dg
 import polars as pl
 
-from geo_pipeline.stages.checks import CHECKS, some
+from geo_pipeline.stages.checks import CHECKS
 from geo_pipeline.stages.workspace import Workspace
+from geo_pipeline.text.wording import some
 
 MOST_LISTED = 100
 
 
-def check_specs(stage: str) -> list[dg.AssetCheckSpec]:
+def check_specs(stage: dg.AssetKey) -> list[dg.AssetCheckSpec]:
     return [
         dg.AssetCheckSpec(check.name, asset=stage, description=check.description)
-        for check in CHECKS[stage]
+        for check in CHECKS[stage.path[-1]]
     ]
 
 

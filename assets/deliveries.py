@@ -2,6 +2,7 @@
 
 import dagster as dg
 
+from geo_pipeline.assets.keys import Keys
 from geo_pipeline.assets.scope import Scope
 from geo_pipeline.resources.workspace import WorkspaceResource
 from geo_pipeline.stages.deliveries import deliver, troubles
@@ -9,13 +10,14 @@ from geo_pipeline.stages.deliveries import deliver, troubles
 CHECK = "channels_took_all"
 
 
-def deliveries_asset(partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
+def deliveries_asset(partitions: dg.PartitionsDefinition, keys: Keys) -> dg.AssetsDefinition:
     @dg.asset(
+        key=keys.of("deliveries"),
         group_name="watching",
-        deps=["alerts"],
+        deps=[keys.of("alerts")],
         check_specs=[
             dg.AssetCheckSpec(
-                CHECK, asset="deliveries", description="Every alert that was due was sent."
+                CHECK, asset=keys.of("deliveries"), description="Every alert that was due was sent."
             )
         ],
         partitions_def=partitions,

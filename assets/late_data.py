@@ -13,6 +13,7 @@ from datetime import date, timedelta
 import dagster as dg
 from dagster._core.definitions.unresolved_asset_job_definition import UnresolvedAssetJobDefinition
 
+from geo_pipeline.assets.keys import Keys
 from geo_pipeline.assets.partitions import DaysAndSites
 from geo_pipeline.assets.runs import (
     ASSETS,
@@ -51,7 +52,7 @@ def _find(context: dg.OpExecutionContext, workspace: WorkspaceResource) -> None:
 
 
 def late_data(
-    network: Network, partitions: DaysAndSites, pipeline: UnresolvedAssetJobDefinition
+    network: Network, partitions: DaysAndSites, keys: Keys, pipeline: UnresolvedAssetJobDefinition
 ) -> dg.SensorDefinition:
     @dg.job(name=FINDER, executor_def=dg.in_process_executor, run_tags=own_tags(network, FINDER))
     def finder() -> None:
@@ -75,7 +76,7 @@ def late_data(
         last = own_runs(instance, network, ENDED, tags={WORK_TAG: FINDER}, limit=1)
         if last and (run := last[0].dagster_run).run_id != handled:
             requests = [
-                request_for(batch, partitions, job=pipeline.name)
+                request_for(batch, partitions, keys, job=pipeline.name)
                 for first, end, stages in json.loads(run.tags.get(FOUND_TAG, "[]"))
                 for batch in [Batch(date.fromisoformat(first), date.fromisoformat(end), stages)]
             ]

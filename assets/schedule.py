@@ -5,6 +5,7 @@ from datetime import date, time
 
 import dagster as dg
 
+from geo_pipeline.assets.keys import Keys
 from geo_pipeline.assets.partitions import DaysAndSites
 from geo_pipeline.network.calendar import DAY
 from geo_pipeline.network.network import Network
@@ -14,13 +15,17 @@ from geo_pipeline.stages.workspace import Workspace
 
 
 def request_for(
-    batch: Batch, partitions: DaysAndSites, key: str | None = None, job: str | None = None
+    batch: Batch,
+    partitions: DaysAndSites,
+    keys: Keys,
+    run: str | None = None,
+    job: str | None = None,
 ) -> dg.RunRequest:
     return dg.RunRequest(
-        run_key=key,
+        run_key=run,
         job_name=job,
         tags=partitions.range_tags(batch.first, batch.last),
-        asset_selection=[dg.AssetKey(stage) for stage in batch.stages] if batch.stages else None,
+        asset_selection=keys.all(batch.stages) if batch.stages else None,
     )
 
 
@@ -37,7 +42,9 @@ def _gate(work: Workspace, today: date) -> list[Batch]:
     return [Batch(day, day) for day in days]
 
 
-def schedules(network: Network, partitions: DaysAndSites, job: str) -> list[dg.ScheduleDefinition]:
+def schedules(
+    network: Network, partitions: DaysAndSites, keys: Keys, job: str
+) -> list[dg.ScheduleDefinition]:
     calendar = network.calendar
 
     def schedule(
@@ -57,7 +64,7 @@ def schedules(network: Network, partitions: DaysAndSites, job: str) -> list[dg.S
             today = calendar.day_of(context.scheduled_execution_time)
             with workspace.open(context.log.info) as work:
                 due = plan(work, today)
-            requests = [request_for(batch, partitions, str(batch.last)) for batch in due]
+            requests = [request_for(batch, partitions, keys, str(batch.last)) for batch in due]
             return requests or dg.SkipReason(f"{today} lies outside the network's start and end.")
 
         return request

@@ -45,6 +45,7 @@ class Scope:
     def describe(self, asset: str, day: date, rows: pl.DataFrame) -> None:
         """Give each of the day's partitions the figures of its own sites, or of the network."""
         keys = self._keys[day]
+        (named,) = (key for key in self._context.selected_asset_keys if key.path[-1] == asset)
         if "site_id" in rows.columns:
             partition = pl.col("site_id").replace_strict(self._site_keys, default=None)
             rows = rows.with_columns(partition=partition.cast(pl.String))
@@ -57,7 +58,7 @@ class Scope:
                 name: dg.MetadataValue.md(str(value)) if name == "plot" else value
                 for name, value in found.get(key, {"rows": 0}).items()
             }
-            self._context.add_asset_metadata(metadata, asset, f"{day}|{key}")
+            self._context.add_asset_metadata(metadata, named, f"{day}|{key}")
 
 
 def _refuse_lossy_run(context: dg.AssetExecutionContext) -> None:

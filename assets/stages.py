@@ -11,12 +11,14 @@ from dataclasses import dataclass
 import dagster as dg
 
 from geo_pipeline.assets.checks import Findings, check_specs
+from geo_pipeline.assets.keys import Keys
 from geo_pipeline.assets.scope import Scope
 from geo_pipeline.resources.workspace import WorkspaceResource
 from geo_pipeline.stages.catalog import settle
 from geo_pipeline.stages.cluster import spread
 from geo_pipeline.stages.crew import crew
 from geo_pipeline.stages.failures import noting_failure
+from geo_pipeline.store.tables import STAGE_TABLES
 
 
 @dataclass(frozen=True)
@@ -122,14 +124,24 @@ STAGES = [
 ]
 
 
-def stage_asset(stage: Stage, partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
+def _schema(table: str) -> dg.TableSchema:
+    columns = STAGE_TABLES[table].columns.items()
+    return dg.TableSchema(
+        [dg.TableColumn(name, str(dtype.base_type()), about) for name, (dtype, about) in columns]
+    )
+
+
+def stage_asset(
+    stage: Stage, partitions: dg.PartitionsDefinition, keys: Keys
+) -> dg.AssetsDefinition:
     @dg.asset(
-        name=stage.name,
+        key=keys.of(stage.name),
         group_name=stage.group,
-        deps=stage.deps,
+        deps=keys.all(stage.deps),
         description=stage.description,
         kinds={stage.kind},
-        check_specs=check_specs(stage.name),
+        metadata={"dagster/column_schema": _schema(stage.name)},
+        check_specs=check_specs(keys.of(stage.name)),
         partitions_def=partitions,
         backfill_policy=dg.BackfillPolicy.single_run(),
     )

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import dagster as dg
 
+from geo_pipeline.assets.keys import Keys
 from geo_pipeline.assets.runs import forget_old_runs
 from geo_pipeline.assets.scope import Scope
 from geo_pipeline.resources.workspace import WorkspaceResource
 from geo_pipeline.stages.catalog import recipes_of
-from geo_pipeline.stages.checks import MOST_NAMED
 from geo_pipeline.stages.cluster import spread
 from geo_pipeline.stages.publish import publish
 from geo_pipeline.stages.upkeep import tidy
@@ -16,11 +16,12 @@ from geo_pipeline.stages.workspace import Workspace
 from geo_pipeline.store.sql_models import SqlModel, load_models
 from geo_pipeline.store.tables import TABLES
 from geo_pipeline.store.warehouse import Ask, reading
+from geo_pipeline.text.wording import MOST_NAMED
 
 WAREHOUSE, DELIVERIES = "warehouse", "deliveries"
 
 
-def warehouse_assets(partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition:
+def warehouse_assets(partitions: dg.PartitionsDefinition, keys: Keys) -> dg.AssetsDefinition:
     models = {model.name: model for model in load_models()}
     needs = {
         name: [need for need in model.needs if need in TABLES or need in models]
@@ -36,10 +37,12 @@ def warehouse_assets(partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition
         return {name} if name in TABLES else set().union(*map(stages_behind, needs.get(name, [])))
 
     @dg.multi_asset(
-        name=WAREHOUSE,
-        specs=[_spec(name, models.get(name), deps) for name, deps in needs.items()],
+        name=keys.of(WAREHOUSE).to_python_identifier(),
+        specs=[
+            _spec(keys.of(name), models.get(name), keys.all(deps)) for name, deps in needs.items()
+        ],
         check_specs=[
-            dg.AssetCheckSpec(test, asset=name, description=f"No rows from: {sql}")
+            dg.AssetCheckSpec(test, asset=keys.of(name), description=f"No rows from: {sql}")
             for name, model in models.items()
             for test, sql in model.tests.items()
         ],
@@ -50,7 +53,7 @@ def warehouse_assets(partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition
     def assets(
         context: dg.AssetExecutionContext, workspace: WorkspaceResource
     ) -> Iterator[dg.MaterializeResult | dg.AssetCheckResult]:  # type: ignore[type-arg]
-        chosen = [name for name in needs if dg.AssetKey(name) in context.selected_asset_keys]
+        chosen = [name for name in needs if keys.of(name) in context.selected_asset_keys]
         with workspace.open(context.log.info) as work:
             scope = Scope(context, work.network) if chosen else None  # data tests need none
             if scope:
@@ -59,21 +62,21 @@ def warehouse_assets(partitions: dg.PartitionsDefinition) -> dg.AssetsDefinition
             work.progress(f"published {work.store.warehouse}")
             with reading(work.store) as ask:
                 if scope:
-                    yield from _materialize(chosen, scope, work, ask)
+                    yield from _materialize(keys.all(chosen), scope, work, ask)
                 for key in sorted(context.selected_asset_check_keys):
-                    yield _test(models[key.asset_key.path[-1]], key.name, ask)
+                    yield _test(key, models[key.asset_key.path[-1]], ask)
             tidy(work)
             forget_old_runs(context.instance, work.network)
 
     return assets
 
 
-def _spec(name: str, model: SqlModel | None, deps: list[str]) -> dg.AssetSpec:
+def _spec(key: dg.AssetKey, model: SqlModel | None, deps: list[dg.AssetKey]) -> dg.AssetSpec:
     description = "warehouse.duckdb in the store, with every table and mart."
     if model:
         description = f"{model.description}\n\n```sql\n{model.select}\n```"
     return dg.AssetSpec(
-        name,
+        key,
         deps=deps,
         description=description,
         group_name=model.layer if model else WAREHOUSE,
@@ -91,14 +94,14 @@ def _settle(work: Workspace, stages: list[str], scope: Scope) -> None:
 
 
 def _materialize(
-    names: list[str], scope: Scope, work: Workspace, ask: Ask
+    assets: list[dg.AssetKey], scope: Scope, work: Workspace, ask: Ask
 ) -> Iterator[dg.MaterializeResult[None]]:
     scope.say_if_slow_to_record()
-    for name in names:
-        if name != WAREHOUSE:
+    for key in assets:
+        if (name := key.path[-1]) != WAREHOUSE:
             _describe(name, scope, ask)
         place = {"path": dg.MetadataValue.path(work.store.warehouse)}
-        yield dg.MaterializeResult(asset_key=name, metadata=place)
+        yield dg.MaterializeResult(asset_key=key, metadata=place)
 
 
 def _describe(name: str, scope: Scope, ask: Ask) -> None:
@@ -111,15 +114,16 @@ def _describe(name: str, scope: Scope, ask: Ask) -> None:
         scope.describe(name, day, by_day.get((day,), rows.clear()))
 
 
-def _test(model: SqlModel, test: str, ask: Ask) -> dg.AssetCheckResult:
-    failing = ask(f"SELECT count(*) FROM ({model.tests[test]})").item()
-    shown = ask(f"FROM ({model.tests[test]}) LIMIT {min(failing, MOST_NAMED)}")
-    description = f"{failing} rows fail: {model.tests[test]}"
+def _test(key: dg.AssetCheckKey, model: SqlModel, ask: Ask) -> dg.AssetCheckResult:
+    sql = model.tests[key.name]
+    failing = ask(f"SELECT count(*) FROM ({sql})").item()
+    shown = ask(f"FROM ({sql}) LIMIT {min(failing, MOST_NAMED)}")
+    description = f"{failing} rows fail: {sql}"
     if shown.columns == ["problem"]:
         description = "; ".join(shown["problem"])
     return dg.AssetCheckResult(
-        asset_key=model.name,
-        check_name=test,
+        asset_key=key.asset_key,
+        check_name=key.name,
         passed=not failing,
         description=description if failing else None,
         metadata={"failing rows": failing},

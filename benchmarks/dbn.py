@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from geo_pipeline.models.dbn import structures
-from geo_pipeline.models.dbn.equivalence import best_equivalent
+from geo_pipeline.evaluate.redundancy import structured
+from geo_pipeline.evaluate.scores import flag_scores, kappa
 from geo_pipeline.models.dbn.filtering import track
-from geo_pipeline.models.dbn.process import Process, spatial_score
+from geo_pipeline.models.dbn.process import Process
 from geo_pipeline.models.dbn.redundancy import leave_out
 from geo_pipeline.models.dbn.training import Training
-from geo_pipeline.network.arrays import BoolArray, FloatArray
+from geo_pipeline.network.arrays import FloatArray
 
 # The paper names all but 19, which is our guess.
 STATIONS = ["11", "12", "17", "18", "19", "20", "25", "29", "31"]
@@ -36,14 +36,6 @@ def read_bins(path: Path) -> FloatArray:
     return bins.sort("timestamp").upsample("timestamp", every="10m").select(STATIONS).to_numpy()
 
 
-def agreement(flagged: BoolArray, is_fault: BoolArray) -> tuple[float, float, float]:
-    """Kappa (eq. 25 to 27), precision and recall. Eq. 26 is misprinted: it must divide by N."""
-    observed = (flagged == is_fault).mean()
-    chance = flagged.mean() * is_fault.mean() + (~flagged).mean() * (~is_fault).mean()
-    caught = (flagged & is_fault).sum()
-    return (observed - chance) / (1 - chance), caught / flagged.sum(), caught / is_fault.sum()
-
-
 def score_noise(
     process: Process, values: FloatArray, variance: float, seed: int, **options: Any
 ) -> list[float]:
@@ -53,25 +45,20 @@ def score_noise(
     noisy = values + is_hit * rng.normal(0, np.sqrt(variance), values.shape)
     flagged = track(process, noisy, **options).is_broken | is_gap
     is_fault = is_hit | is_gap | (values == DEAD)
-    return [*agreement(flagged, is_fault), agreement(flagged[~is_gap], is_fault[~is_gap])[0]]
+    found, without_gaps = flag_scores(is_fault, flagged), kappa(is_fault[~is_gap], flagged[~is_gap])
+    return [kappa(is_fault, flagged), found["precision"], found["recall"], without_gaps]
 
 
 def models(training: Training) -> dict[str, tuple[Process, dict[str, Any]]]:
     """Each with its options for the filter."""
-
-    def with_lags(arcs: BoolArray) -> Process:
-        return Process.fit(training, best_equivalent(arcs, training.moments))
-
     learned = Process.learn(training)
-    worst = structures.worst(spatial_score(training), like=learned.weights != 0)
     return {
         "learned (`joint`)": (learned, {}),
         "learned, the paper's filter": (
             learned,
             {"beam": 2 ** len(STATIONS), "can_restart": False},
         ),
-        "worst": (with_lags(worst), {}),
-        "full": (with_lags(structures.full(training.sites)), {}),
+        **{name: (structured(name, training, learned), {}) for name in ("worst", "full")},
         "empty (`temporal`)": (Process.learn(training, "temporal"), {}),
         "learned, no lags (`spatial`)": (Process.learn(training, "spatial"), {}),
     }

@@ -1,4 +1,4 @@
-"""The error for what a user can mend."""
+"""The errors that users meet."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -8,6 +8,10 @@ MOST_LISTED = 40
 
 class InputError(Exception):
     """A wrong call, setting or file. The message names the place, the cause and the mend."""
+
+
+class RunError(Exception):
+    """A run that failed. What it had finished is kept."""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -1,15 +1,11 @@
 """How the machine's cores are shared between steps and their libraries' threads."""
 
-import os
-from contextlib import AbstractContextManager
-
 import dagster as dg
 from pydantic import Field
-from threadpoolctl import threadpool_limits
 
 from geo_pipeline.resources.forking import CAN_FORK, PRELOADED
+from geo_pipeline.stages.machine import CORES
 
-CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 # The graph has three branches: the drill, the forecasts and the changes.
 STEPS = min(3, max(2, CORES // 2))
 # Only the forecasts use several threads, and on a small machine they outlast the other branches.
@@ -21,10 +17,6 @@ class ComputeResource(dg.ConfigurableResource[None]):
 
     threads: int = Field(default=THREADS, ge=1, description="Threads for CatBoost.")
     processes: int = Field(default=CORES, ge=1, description="For a stage of a long backfill.")
-
-    def limited(self) -> AbstractContextManager[object]:
-        """Matrices here are small: more BLAS threads only spin, and slow the other steps."""
-        return threadpool_limits(1, user_api="blas")
 
 
 def executor() -> dg.ExecutorDefinition:

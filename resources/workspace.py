@@ -9,6 +9,7 @@ from geo_pipeline.errors import InputError
 from geo_pipeline.resources.compute import ComputeResource
 from geo_pipeline.resources.network import NetworkResource
 from geo_pipeline.resources.store import StoreResource
+from geo_pipeline.stages.machine import one_blas_thread
 from geo_pipeline.stages.openings import end_with_parent
 from geo_pipeline.stages.workspace import Workspace
 
@@ -25,7 +26,7 @@ class WorkspaceResource(dg.ConfigurableResource[None]):
         """A user's mistake fails the step with its own message, and is not retried."""
         end_with_parent()
         try:
-            with self.compute.limited():
+            with one_blas_thread():
                 network, store = self.network.load(), self.store.open()
                 yield Workspace(
                     network,

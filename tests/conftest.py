@@ -4,11 +4,13 @@ from datetime import date
 
 import pytest
 import scipy.spatial  # noqa: F401  (loads SciPy's BLAS, so that the limit below reaches it)
+from filelock import FileLock
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
 from geo_pipeline.simulate.write import simulate
 from geo_pipeline.store.tables import TABLES
+from tests.browser import browser, open_page  # noqa: F401  (fixtures)
 from tests.build import open_work, rows_of
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
@@ -23,11 +25,15 @@ os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 @pytest.fixture(scope="session")
 def settled_fleet(tmp_path_factory):
     """Four solar plants from 11 March to 3 April 2024, with every stage's last two days done."""
-    folder = tmp_path_factory.mktemp("fleet")
-    network_file = simulate(folder, "solar", sites=4, days=24, seed=1, last_day=date(2024, 4, 3))
-    work = open_work(network_file)
-    for stage in TABLES:
-        rows_of(work, stage, date(2024, 4, 2), date(2024, 4, 3))
+    root = tmp_path_factory.getbasetemp()
+    folder = (root.parent if "PYTEST_XDIST_WORKER" in os.environ else root) / "fleet"
+    with FileLock(folder.with_suffix(".lock")):  # the workers share it
+        if not folder.exists():
+            new = tmp_path_factory.mktemp("new_fleet")
+            work = open_work(simulate(new, "solar", 4, days=24, seed=1, last_day=date(2024, 4, 3)))
+            for stage in TABLES:
+                rows_of(work, stage, date(2024, 4, 2), date(2024, 4, 3))
+            new.rename(folder)
     return folder
 
 

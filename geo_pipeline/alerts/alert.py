@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 
 from geo_pipeline.network.channels import AlertKind
 from geo_pipeline.network.network import Network
+from geo_pipeline.text.wording import long_day
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,7 @@ def where(network: Network, site_id: str) -> str:
 
 
 def on_day(network: Network, moment: datetime) -> str:
-    local = moment.astimezone(network.calendar.zone)
-    return f"{local.day} {local:%B %Y}"
+    return long_day(network.calendar.day_of(moment))
 
 
 def at_hour(network: Network, moment: datetime) -> str:

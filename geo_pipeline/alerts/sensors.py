@@ -10,6 +10,7 @@ from geo_pipeline.alerts.alert import Alert, at_hour, where
 from geo_pipeline.alerts.episodes import SERIES, Patience, new_episodes
 from geo_pipeline.network.calendar import DAY
 from geo_pipeline.network.network import Network
+from geo_pipeline.text.wording import count
 
 IS_SOUND, IS_MISSING = col("status").is_in(["good", "unchecked"]), col("status") == "missing"
 # As a share of the most that a site gave in these days.
@@ -22,18 +23,14 @@ def sensor_alerts(network: Network, rows: pl.DataFrame, day: date) -> Iterator[A
         yield from find(network, rows, day, raised_at)
 
 
-def _hours(count: int) -> str:
-    return f"{count} hour{'s' * (count != 1)}"
-
-
 def _faults(network: Network, rows: pl.DataFrame, day: date, now: datetime) -> Iterator[Alert]:
     patience = Patience(network.settings.alerts.fault_hours, let_up=3, recovery=24)
     hours = new_episodes(rows, day, col("status") == "faulty", IS_SOUND, patience)
     reason = col("reason").filter(col("fault") == col("fault").mode().min()).last()
     found = hours.group_by("episode", *SERIES).agg(pl.min("time"), pl.len(), reason)
-    for _, site, variable, began, count, why in found.rows():
+    for _, site, variable, began, length, why in found.rows():
         message = (
-            f"{where(network, site)}: {variable} was faulty for {_hours(count)} "
+            f"{where(network, site)}: {variable} was faulty for {count(length, 'hour')} "
             f"from {at_hour(network, began)}: {why}."
         )
         yield Alert(site, "fault", variable, began, now, message)
@@ -48,9 +45,9 @@ def _outages(network: Network, rows: pl.DataFrame, day: date, now: datetime) -> 
     hours = new_episodes(rows, day, col("event") == "outage", is_back, patience)
     worst = col("reason").get(pl.len() // 2)
     found = hours.group_by("episode", *SERIES).agg(pl.min("time"), pl.len(), worst)
-    for _, site, variable, began, count, why in found.rows():
+    for _, site, variable, began, length, why in found.rows():
         message = (
-            f"{where(network, site)}: no {variable} for {_hours(count)} "
+            f"{where(network, site)}: no {variable} for {count(length, 'hour')} "
             f"from {at_hour(network, began)}: {why}."
         )
         yield Alert(site, "outage", variable, began, now, message)
@@ -68,10 +65,10 @@ def _silences(network: Network, rows: pl.DataFrame, day: date, now: datetime) ->
     hours = new_episodes(rows, day, IS_MISSING & col("is_due"), ~IS_MISSING, patience)
     each = hours.group_by("episode", *SERIES).agg(pl.min("time"), pl.len()).sort("variable")
     found = each.group_by("site_id", "time").agg("variable", pl.max("len"))
-    for site, began, names, count in found.rows():
+    for site, began, names, length in found.rows():
         is_all = len(names) == len(network.variables_of("measured"))
         message = (
             f"{where(network, site)}: no readings{'' if is_all else ' of ' + ', '.join(names)} "
-            f"for {_hours(count)} from {at_hour(network, began)}."
+            f"for {count(length, 'hour')} from {at_hour(network, began)}."
         )
         yield Alert(site, "silent", names[0] if len(names) == 1 else None, began, now, message)

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import polars as pl
 
 from geo_pipeline.cli.doubts import doubts
-from geo_pipeline.cli.output import count, print_table, say
+from geo_pipeline.cli.output import print_table, say
 from geo_pipeline.errors import InputError
 from geo_pipeline.ingest.read import Reading, read_network
 from geo_pipeline.ingest.report import Report
@@ -16,6 +16,7 @@ from geo_pipeline.network.network import Network
 from geo_pipeline.stages.copies import files_of
 from geo_pipeline.store.store import Store
 from geo_pipeline.text.clocks import SECOND
+from geo_pipeline.text.wording import count
 
 MOST_SITES, MOST_REJECTED = 30, 5
 LABELS = {"start": "begins its interval", "end": "ends its interval", "instant": "is an instant"}

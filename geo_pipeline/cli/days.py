@@ -1,4 +1,4 @@
-"""The days that `run` was asked for."""
+"""The days that a command was asked for."""
 
 from datetime import date
 
@@ -14,23 +14,36 @@ def choose_days(work: Workspace, first: str | None, last: str | None) -> tuple[d
     if latest < calendar.start:
         raise InputError(f"{work.network.path}: start ({calendar.start}) has not come yet.")
 
-    def day(option: str, text: str) -> date:
-        words = {"yesterday": today - DAY, "today": today, "tomorrow": today + DAY}
-        try:
-            chosen = words.get(text) or date.fromisoformat(text)
-        except ValueError:
-            raise InputError(f'{option}: "{text}" is not a day. Write it as 2024-03-31.') from None
-        if not calendar.start <= chosen <= latest:
-            raise InputError(
-                f"{option}: {chosen} lies outside the days of {work.network.path}. "
-                f"Choose one from {calendar.start} to {latest}."
-            )
-        return chosen
-
-    begin = day("--from", first) if first else None
+    begin, end = read_days(work, first, last)
     due = today + DAY if calendar.gate_of(today + DAY) <= work.now else today
-    end = day("--to", last) if last else max(min(due, latest), begin or calendar.start)
+    end = end or max(min(due, latest), begin or calendar.start)
     begin = begin or (calendar.start if last else max(min(end, today) - DAY, calendar.start))
-    if begin > end:
+    return begin, end
+
+
+def read_days(
+    work: Workspace, first: str | None, last: str | None
+) -> tuple[date | None, date | None]:
+    begin, end = (
+        None if text is None else read_day(work, option, text)
+        for option, text in (("--from", first), ("--to", last))
+    )
+    if begin and end and begin > end:
         raise InputError(f"--from ({begin}) lies after --to ({end}). Swap them.")
     return begin, end
+
+
+def read_day(work: Workspace, option: str, text: str) -> date:
+    calendar = work.calendar
+    today, latest = calendar.day_of(work.now), calendar.last_day(work.now)
+    words = {"yesterday": today - DAY, "today": today, "tomorrow": today + DAY}
+    try:
+        chosen = words.get(text) or date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f'{option}: "{text}" is not a day. Write it as 2024-03-31.') from None
+    if not calendar.start <= chosen <= latest:
+        raise InputError(
+            f"{option}: {chosen} lies outside the days of {work.network.path}. "
+            f"Choose one from {calendar.start} to {latest}."
+        )
+    return chosen

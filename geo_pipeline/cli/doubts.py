@@ -8,8 +8,8 @@ import polars as pl
 from geo_pipeline.ingest.daylight import daylight_shifts
 from geo_pipeline.ingest.read import Reading
 from geo_pipeline.network.network import Network
-from geo_pipeline.stages.checks import some
 from geo_pipeline.text.clocks import SECOND
+from geo_pipeline.text.wording import some
 
 MOST_LOST = 0.1
 SHORTEST_COUNTER = 24

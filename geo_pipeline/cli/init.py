@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from geo_pipeline.cli.output import command, count, say
+from geo_pipeline.cli.output import say
 from geo_pipeline.errors import InputError
 from geo_pipeline.ingest.report import Report
 from geo_pipeline.network.site_list import read_sites
-from geo_pipeline.stages.checks import some
 from geo_pipeline.store.atomic import replacing
 from geo_pipeline.survey.draft import ASK, Draft
 from geo_pipeline.survey.survey import survey
 from geo_pipeline.survey.trial import try_out
+from geo_pipeline.text.wording import command, count, some
 
 
 def init_network(given: Sequence[Path], folder: Path) -> None:

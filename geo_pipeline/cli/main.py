@@ -26,6 +26,8 @@ StoreFolder = Annotated[
     typer.Option("--store", metavar="DIR", help="Keep results here, not in the network's store."),
 ]
 DAY_HELP = "day, as 2024-03-31, yesterday, today or tomorrow."
+First = Annotated[str | None, typer.Option("--from", metavar="DAY", help=f"The first {DAY_HELP}")]
+Last = Annotated[str | None, typer.Option("--to", metavar="DAY", help=f"The last {DAY_HELP}")]
 
 
 class Kind(StrEnum):
@@ -35,18 +37,26 @@ class Kind(StrEnum):
     meter = "meter"
 
 
-def _open(network_file: Path, store: Path | None) -> "Workspace":
-    from geo_pipeline.network.network import load_network
-    from geo_pipeline.stages.workspace import Workspace
-    from geo_pipeline.store.versions import open_store
+class Study(StrEnum):
+    detection = "detection"
+    repair = "repair"
+    pipeline = "pipeline"
+    forecast = "forecast"
+    redundancy = "redundancy"
+    consumption = "consumption"
+    changes = "changes"
+    regimes = "regimes"
 
-    network = load_network(network_file / "network.toml" if network_file.is_dir() else network_file)
-    return Workspace(network, open_store(network.store_folder(store)))
+
+def _open(network_file: Path, store: Path | None) -> "Workspace":
+    from geo_pipeline.stages.openings import open_workspace
+
+    return open_workspace(network_file, store)
 
 
 @app.command()
 def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("demo")) -> None:
-    """Simulate a small solar fleet, run its last two weeks, and say what was found."""
+    """Simulate a small solar fleet, run its last two weeks, and write the report."""
     from geo_pipeline.cli.run import run_days
     from geo_pipeline.network.calendar import DAY
     from geo_pipeline.simulate.demo import DAYS, DAYS_RUN, demo_network
@@ -65,8 +75,9 @@ def simulate(
     seed: Annotated[int, typer.Option(min=0)] = 0,
 ) -> None:
     """Write a simulated network, with faults. Its last day is yesterday."""
-    from geo_pipeline.cli.output import command, say
+    from geo_pipeline.cli.output import say
     from geo_pipeline.simulate.write import simulate
+    from geo_pipeline.text.wording import command
 
     network_file = simulate(folder, kind, sites, days, seed)
     say(f"Wrote {days} days of {sites} sites; {folder / 'truth.csv'} lists their faults.")
@@ -98,12 +109,8 @@ def check(network: NetworkFile, store: StoreFolder = None) -> None:
 @app.command()
 def run(
     network: NetworkFile,
-    first: Annotated[
-        str | None, typer.Option("--from", metavar="DAY", help=f"The first {DAY_HELP}")
-    ] = None,
-    last: Annotated[
-        str | None, typer.Option("--to", metavar="DAY", help=f"The last {DAY_HELP}")
-    ] = None,
+    first: First = None,
+    last: Last = None,
     stages: Annotated[
         str | None, typer.Option(metavar="A,B", help="Only these assets, and what they need.")
     ] = None,
@@ -176,6 +183,48 @@ def export(
     from geo_pipeline.cli.tables import export_table
 
     export_table(_open(network, store), table, out)
+
+
+@app.command()
+def report(
+    network: NetworkFile,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="By default report.html in the store.")
+    ] = None,
+    first: First = None,
+    last: Last = None,
+    store: StoreFolder = None,
+) -> None:
+    """Write the results as one HTML file, which needs no network and can be mailed."""
+    from geo_pipeline.cli.report import report_to
+
+    report_to(_open(network, store), out, first, last)
+
+
+@app.command()
+def evaluate(
+    network: NetworkFile,
+    study: Annotated[Study, typer.Argument(help="What to compare.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default evaluation/ in the store.")
+    ] = None,
+    first: First = None,
+    last: Last = None,
+    methods: Annotated[str | None, typer.Option(metavar="A,B", help="Only these methods.")] = None,
+    sites: Annotated[
+        int, typer.Option(min=1, metavar="N", help="At most so many sites, from the middle.")
+    ] = 20,
+    like: Annotated[
+        str | None,
+        typer.Option(metavar="SPAN", help="For regimes: find days like FIRST..LAST@SITE."),
+    ] = None,
+    store: StoreFolder = None,
+) -> None:
+    """Compare methods on this network's own data, as a table and a plot. No table changes."""
+    from geo_pipeline.cli.evaluate import evaluate_study
+
+    work = _open(network, store)
+    evaluate_study(work, study, out, (first, last), methods=methods, sites=sites, like=like)
 
 
 def main() -> None:

@@ -4,7 +4,7 @@ import sys
 import time
 from datetime import date
 
-from geo_pipeline.cli.output import count, say
+from geo_pipeline.cli.output import say
 from geo_pipeline.cli.summary import print_summary
 from geo_pipeline.errors import InputError, suggest
 from geo_pipeline.network.calendar import DAY
@@ -16,6 +16,7 @@ from geo_pipeline.stages.publish import publish
 from geo_pipeline.stages.workspace import Workspace
 from geo_pipeline.store.sql_models import load_models
 from geo_pipeline.store.tables import TABLES
+from geo_pipeline.text.wording import count
 
 
 def run_days(
@@ -52,14 +53,16 @@ def run_days(
         return 1
     publish(work)
     say(f"\nFinished in {time.monotonic() - started:.0f} s.")
-    print_summary(work, min(behind | {first}), last, list(dict.fromkeys(warnings)))
+    has_report = asked.stages is None or "report" in asked.stages
+    warnings = list(dict.fromkeys(warnings))
+    print_summary(work, min(behind | {first}), last, warnings, has_report=has_report)
     return 0
 
 
 def _choose_stages(stages: str | None) -> list[str] | None:
     if stages is None:
         return None
-    known = [*TABLES, "deliveries", *(model.name for model in load_models()), "warehouse"]
+    known = [*TABLES, "deliveries", *(model.name for model in load_models()), "warehouse", "report"]
     chosen = [name.strip() for name in stages.split(",")]
     for name in chosen:
         if name not in known:

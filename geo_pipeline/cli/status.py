@@ -6,9 +6,8 @@ from datetime import date
 
 import polars as pl
 
-from geo_pipeline.cli.output import command, count, print_table, say
+from geo_pipeline.cli.output import print_table, say
 from geo_pipeline.network.calendar import DAY, HOUR
-from geo_pipeline.stages.checks import some
 from geo_pipeline.stages.copies import WITHDRAWN
 from geo_pipeline.stages.deliveries import waiting
 from geo_pipeline.stages.failures import failures_of
@@ -17,6 +16,7 @@ from geo_pipeline.stages.intake import intake
 from geo_pipeline.stages.publish import unpublished
 from geo_pipeline.stages.workspace import Workspace
 from geo_pipeline.store.tables import TABLES
+from geo_pipeline.text.wording import command, count, some
 
 SHOWN: Sequence[Verdict] = ("fresh", "stale", "missing", "failed")
 

@@ -5,12 +5,13 @@ from datetime import date
 from functools import partial
 from typing import Any, get_args
 
-from geo_pipeline.cli.output import command, count, say
+from geo_pipeline.cli.output import say
 from geo_pipeline.network.channels import AlertKind
 from geo_pipeline.noise.inject import NOISES
 from geo_pipeline.noise.instruments import INSTRUMENTS
 from geo_pipeline.stages.workspace import Workspace
 from geo_pipeline.store.warehouse import Ask, reading
+from geo_pipeline.text.wording import command, count
 
 Days = tuple[date, date]
 # Most useful first; the first two that have rows are offered.
@@ -23,7 +24,9 @@ QUERIES = {
 }
 
 
-def print_summary(work: Workspace, first: date, last: date, warnings: list[str]) -> None:
+def print_summary(
+    work: Workspace, first: date, last: date, warnings: list[str], *, has_report: bool
+) -> None:
     with reading(work.store) as ask:
         totals = partial(_totals, ask, (first, last))
         for topic, finding in _findings(totals):
@@ -43,6 +46,8 @@ def print_summary(work: Workspace, first: date, last: date, warnings: list[str])
     start = work.calendar.start
     if first > start:
         say(f"  {command('run', *place, '--from', start)}    # all days")
+    if has_report:
+        say(f"\nOpen the report: {work.store.report.as_uri()}")
 
 
 def _totals(ask: Ask, days: Days, table: str, *columns: str) -> Any:

@@ -4,15 +4,15 @@ import sys
 import time
 from collections.abc import Callable
 
-from threadpoolctl import threadpool_limits
-
 from geo_pipeline.alerts.letter import one_line
-from geo_pipeline.cli.output import count, say
+from geo_pipeline.cli.output import say
 from geo_pipeline.errors import InputError
 from geo_pipeline.stages.deliveries import deliver, troubles
+from geo_pipeline.stages.machine import one_blas_thread
 from geo_pipeline.stages.publish import publish
 from geo_pipeline.stages.watch import look, state_of
 from geo_pipeline.stages.workspace import Workspace
+from geo_pipeline.text.wording import count
 
 
 def watch_files(open_work: Callable[[], Workspace], seconds: float | None) -> None:
@@ -40,7 +40,7 @@ def _look(work: Workspace, last_state: str | None) -> str:
             publish(work)
     else:
         work.progress = lambda message: say(f"  {message}")
-        with threadpool_limits(1, user_api="blas"):
+        with one_blas_thread():
             found = look(work)
         made = found.deliveries
         for message in found.alerts.sort("raised_at")["message"]:

@@ -57,11 +57,10 @@ class Fitted:
         cls, inputs: Inputs, actual: FloatArray, method: str, settings: Forecast, threads: int
     ) -> Self | None:
         """Learn `actual[hour, site]`, but for its NaN. None with too few days."""
-        shares = np.where(inputs.is_idle, np.nan, inputs.shares(actual))
+        shares = shares_to_learn(inputs, actual)
         is_known = np.isfinite(shares)
         if (blocks := _blocks(inputs, is_known)) is None:
             return None
-        shares = shares.clip(*np.quantile(shares[is_known], [TAIL, 1 - TAIL]).clip(-WILD, WILD))
         members, held_out = [], np.empty(shares.shape)
         for fold in range(FOLDS):
             is_held = blocks % FOLDS == fold
@@ -85,6 +84,13 @@ class Fitted:
         """`[hour, site, forecast and quantiles]`, in the target's unit."""
         given = stats.mean(np.stack([member.predict(inputs) for member in self.members]))
         return inputs.values(self.bands.around(inputs, given))
+
+
+def shares_to_learn(inputs: Inputs, actual: FloatArray) -> FloatArray:
+    shares = np.where(inputs.is_idle, np.nan, inputs.shares(actual))
+    if not len(known := shares[np.isfinite(shares)]):
+        return shares
+    return shares.clip(*np.quantile(known, [TAIL, 1 - TAIL]).clip(-WILD, WILD))
 
 
 def _blocks(inputs: Inputs, is_known: BoolArray) -> IntArray | None:

@@ -6,7 +6,7 @@ import re
 import unicodedata
 import zipfile
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
@@ -24,7 +24,8 @@ class SourceFile:
     """`name` is the path as the network file sees it, and `number` its source's, from 0.
 
     `site_id` is None unless the path or the source gives it. `member` is one file of an archive.
-    With `is_copy` the file has gone, and `path` is the store's copy of it.
+    With `is_copy` the file has gone, and `path` is the store's copy of it. One that has `content`
+    is on no disk.
     """
 
     path: Path
@@ -34,6 +35,7 @@ class SourceFile:
     number: int
     member: str | None = None
     is_copy: bool = False
+    content: bytes | None = field(default=None, repr=False)
 
     @property
     def container(self) -> str:

@@ -34,7 +34,7 @@ def read_file(file: SourceFile, network: Network, lent: Habits) -> tuple[Report,
     )
     source, parts, sheets, others = file.source, [], [], list[Failure]()
     tables = tables_of(
-        file.path,
+        file.content or file.path,
         hints_for(file, network),
         member=file.member,
         encoding=source.encoding,

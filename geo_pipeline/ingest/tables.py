@@ -31,14 +31,14 @@ class Table:
 
 
 def tables_of(
-    path: Path,
+    file: Path | bytes,
     hints: Hints,
     *,
     member: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
 ) -> Iterator[Table]:
-    for content in contents_of(path, member):
+    for content in contents_of(file, member):
         if content.kind == "text":
             yield _text(content, hints, encoding)
         elif content.kind == "Parquet":

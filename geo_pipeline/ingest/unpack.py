@@ -49,10 +49,10 @@ class Allowance:
         self._left -= size
 
 
-def contents_of(path: Path, member: str | None = None) -> Iterator[Content]:
+def contents_of(file: Path | bytes, member: str | None = None) -> Iterator[Content]:
     """The file itself, or what is packed in it; with `member`, only that one of an archive."""
-    with _damage(), path.open("rb") as stream:
-        size = path.stat().st_size
+    with _damage(), io.BytesIO(file) if isinstance(file, bytes) else file.open("rb") as stream:
+        size = len(file) if isinstance(file, bytes) else file.stat().st_size
         if size > problems.MOST_UNPACKED:
             most = problems.MOST_UNPACKED // 2**30
             raise FileError(f"it is larger than the limit of {most} GB. Split it.")

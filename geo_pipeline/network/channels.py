@@ -38,9 +38,13 @@ Hours = Annotated[int, Field(ge=1, le=72)]
 
 class Channel(Table):
     name: Text
+    """Its name in `deliveries`. Under a new name it gets the fresh alerts again."""
     sites: Names | None = None
+    """It hears of these sites. Without `sites` and `groups`, of all."""
     groups: Names | None = None
+    """And of the sites in these groups."""
     kinds: Annotated[list[AlertKind], BeforeValidator(_listed)] = list(get_args(AlertKind))
+    """It hears of these kinds of alert."""
 
     def covers(self, site_id: str, group: str | None) -> bool:
         is_chosen = site_id in (self.sites or ()) or group in (self.groups or ())
@@ -49,20 +53,29 @@ class Channel(Table):
 
 class Webhook(Channel):
     url_env: Variable
+    """The environment variable that holds a webhook's address."""
     details: bool = True
+    """`false` sends a webhook `text` alone, for tools that refuse other fields."""
 
 
 class Mail(Channel):
     to: Annotated[list[Address], BeforeValidator(_listed), Field(min_length=1)]
+    """A mail's addresses."""
 
 
 class Smtp(Table):
     host: Text
+    """The mail server."""
     port: Annotated[int, Field(ge=1, le=65535)] | None = None
+    """By default 587, 465 or 25, as `security` has it."""
     security: Literal["starttls", "tls", "none"] = "starttls"
+    """How the connection is encrypted."""
     sender: Address
+    """The address that mails come from."""
     user: Text | None = None
+    """A login."""
     password_env: Variable | None = None
+    """The environment variable that holds its password."""
 
     @model_validator(mode="after")
     def _guards_its_password(self) -> Self:
@@ -75,10 +88,15 @@ class Smtp(Table):
 
 class Alerts(Table):
     fault_hours: Hours = 3
+    """How long a fault or an outage must last."""
     silent_hours: Hours = 6
+    """How long a silence must last."""
     max_age_days: Annotated[int, Field(ge=1, le=31)] = 1
+    """How many days before today still count as news."""
     webhooks: list[Webhook] = []
+    """Channels, as `[[alerts.webhooks]]`."""
     mails: list[Mail] = []
+    """Channels, as `[[alerts.mails]]`."""
     smtp: Smtp | None = None
 
     @property

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,7 @@ class Network:
     path: Path
     settings: Settings
     sites: Sites
+    overrides: tuple[Override, ...] = ()
 
     @property
     def folder(self) -> Path:
@@ -46,14 +47,6 @@ class Network:
     def supplies(self) -> tuple[dict[str, Supply], ...]:
         """For each source, where it would hold each variable."""
         return tuple(supplies_of(self.settings, n) for n in range(len(self.settings.sources)))
-
-    @cached_property
-    def overrides(self) -> tuple[Override, ...]:
-        if (name := self.settings.overrides) is None:
-            return ()
-        return read_overrides(
-            self.folder / name, self.sites, self.settings.variables, self.calendar
-        )
 
     @property
     def has_own_readings(self) -> bool:
@@ -90,16 +83,28 @@ def load_network(path: Path) -> Network:
             f"{path}: this is not valid TOML. {error}. Text needs quotes, "
             "and text with backslashes needs 'single' ones."
         ) from None
+    settings = settings_of(path, given)
+    network = checked(Network(path, settings, read_sites(path.parent / settings.sites)))
+    if settings.overrides is None:
+        return network
+    listed = path.parent / settings.overrides
+    overrides = read_overrides(listed, network.sites, settings.variables, network.calendar)
+    return replace(network, overrides=overrides)
+
+
+def settings_of(path: Path, given: dict[str, Any]) -> Settings:
     try:
-        settings = Settings.model_validate(given)
+        return Settings.model_validate(given)
     except ValidationError as error:
         raise InputError(f"{path}, {explain(error, given)}") from None
-    network = Network(path, settings, read_sites(path.parent / settings.sites))
+
+
+def checked(network: Network) -> Network:
+    """Refuses settings that do not fit each other or the sites."""
     _check_fixed_sites(network)
     _check_columns(network)
     _check_coordinates(network)
     _check_channels(network)
-    _ = network.overrides  # so that a mistake in them is told at once
     return network
 
 

@@ -26,21 +26,34 @@ NUMBERS = (
 
 
 class Site(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
 
     site_id: str
+    """Text, so `007` stays `007`."""
     name: str | None = None
+    """For alerts and the report."""
     latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
+    """Degrees north."""
     longitude: Annotated[float, Field(ge=-180, le=360)] | None = None
+    """Degrees east."""
     elevation: float | None = None
+    """Metres. It is only carried to the table `sites`."""
     capacity: Annotated[float, Field(gt=0)] | None = None
+    """Nominal, in the target's unit. A reading of over three times it is impossible."""
     tilt: Annotated[float, Field(ge=0, le=90)] | None = None
+    """Of solar panels, in degrees. By default the latitude, up to 35."""
     azimuth: Annotated[float, Field(ge=0, le=360)] | None = None
+    """Of solar panels; 180 faces south. By default towards the equator."""
     hub_height: Annotated[float, Field(gt=0, le=1000)] | None = None
+    """Of wind turbines, in metres. By default 100."""
     epsilon: Annotated[float, Field(gt=0, lt=1)] | None = None
+    """This meter's own `consumption.epsilon`."""
     group: str | None = None
+    """Its total in `fleet_forecasts`, and its partition if those are by groups."""
     start: date | None = None
+    """Its first day in service. By default that of its first reading."""
     end: date | None = None
+    """Its last day in service."""
 
 
 @dataclass(frozen=True)

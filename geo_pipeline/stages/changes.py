@@ -125,7 +125,7 @@ def _by_monitor(work: Workspace, day: date) -> list[Window]:
         return []
     since = work.calendar.days(refit_day, day)
     for later in since[len(replay.found) :]:
-        replay.found.append(replay.monitor.add(_lasting(work, [later])))
+        replay.found.append(replay.monitor.add(lasting_values(work, [later])))
     return replay.found[len(since) - 1]
 
 
@@ -133,8 +133,10 @@ def _by_monitor(work: Workspace, day: date) -> list[Window]:
 def _replay(work: Workspace, refit_day: date) -> _Replay | None:
     settings = work.network.settings.changes
     days = work.calendar.before(refit_day, settings.window_days)
-    return _Replay(Monitor(_lasting(work, days), settings)) if len(days) >= WEEK_DAYS else None
+    return (
+        _Replay(Monitor(lasting_values(work, days), settings)) if len(days) >= WEEK_DAYS else None
+    )
 
 
-def _lasting(work: Workspace, days: list[date]) -> Panel:
+def lasting_values(work: Workspace, days: list[date]) -> Panel:
     return read_panel(work, repaired_of(work, days, "measured"), "measured", "lasting")

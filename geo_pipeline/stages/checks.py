@@ -1,22 +1,22 @@
 """What can be wrong with a stage's day, in words that say where to look."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
 from polars import col
 
-from geo_pipeline.forecast.issue import NO_WEATHER
 from geo_pipeline.ingest.sources import NOT_READ
 from geo_pipeline.stages.changes import is_watched
 from geo_pipeline.stages.consumption import expected_meters
+from geo_pipeline.stages.forecasts import is_fallback
 from geo_pipeline.stages.intake import intake
 from geo_pipeline.stages.readings import in_service
 from geo_pipeline.stages.workspace import Workspace
+from geo_pipeline.text.wording import some
 
 Finder = Callable[[Workspace, date, pl.DataFrame], list[str]]
-MOST_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -27,13 +27,6 @@ class Check:
     description: str
     find: Finder
     by_day: bool = True
-
-
-def some(names: Iterable[str]) -> str:
-    """The first few names, and how many more there are."""
-    listed = list(names)
-    more = f" and {len(listed) - MOST_NAMED} more" if len(listed) > MOST_NAMED else ""
-    return ", ".join(listed[:MOST_NAMED]) + more
 
 
 def _sites_where(test: pl.Expr, problem: str) -> Finder:
@@ -100,10 +93,7 @@ def _harm(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
 
 
 def _fallback(work: Workspace, _: date, rows: pl.DataFrame) -> list[str]:
-    """A network that has no weather forecasts need not be told so every day."""
-    method = work.network.settings.forecast.method
-    usual = [method, *([] if "forecast" in work.network.passes else [f"{method}:{NO_WEATHER}"])]
-    others = rows.filter(~col("model").is_in(usual)).sort("model", "site_id")
+    others = rows.filter(is_fallback(work)).sort("model", "site_id")
     return [
         f"{model} at {some(part['site_id'].unique(maintain_order=True))}"
         for (model,), part in others.group_by("model", maintain_order=True)

@@ -11,10 +11,9 @@ from concurrent.futures import CancelledError
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
-from threadpoolctl import threadpool_limits
-
 from geo_pipeline.errors import InputError
 from geo_pipeline.stages.catalog import recipes_of
+from geo_pipeline.stages.machine import one_blas_thread
 from geo_pipeline.stages.openings import Opening
 from geo_pipeline.stages.workspace import Workspace
 from geo_pipeline.store.store import Recipe
@@ -29,7 +28,7 @@ def compute(opening: Opening, stage: str, day: date, fingerprint: str, *_: objec
     """On a worker: one file that a stage's day rests on. It returns why it did not, if so."""
     work = opening.workspace()
     try:
-        with threadpool_limits(1, user_api="blas"):
+        with one_blas_thread():
             recipes_of(work, stage, day)
             if fingerprint not in work.recipes:
                 return "they see other files, settings or code"

@@ -9,9 +9,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import date
 
-from threadpoolctl import threadpool_limits
-
 from geo_pipeline.stages.catalog import recipes_of, settle
+from geo_pipeline.stages.machine import one_blas_thread
 from geo_pipeline.stages.openings import Opening, end_with_parent
 from geo_pipeline.stages.workspace import Workspace
 
@@ -47,6 +46,6 @@ def _work(opening: Opening, stage: str, days: Sequence[date]) -> None:
     """From the last day back, until it meets the others."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     end_with_parent()
-    with suppress(Exception), threadpool_limits(1, user_api="blas"):  # the step meets it again
+    with suppress(Exception), one_blas_thread():  # the step meets it again
         for day in reversed(days):
             settle(opening.workspace(), stage, day)

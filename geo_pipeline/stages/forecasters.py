@@ -8,7 +8,9 @@ import numpy as np
 import polars as pl
 
 from geo_pipeline.forecast.fitted import Fitted
+from geo_pipeline.forecast.inputs import Inputs
 from geo_pipeline.forecast.variant import Variant
+from geo_pipeline.network.arrays import FloatArray
 from geo_pipeline.network.calendar import DAY
 from geo_pipeline.network.variables import Variable
 from geo_pipeline.stages.blocks import Block, blocks_of
@@ -31,23 +33,34 @@ class InForce:
     failure: str | None = None
 
 
+def training_days(work: Workspace, refit_day: date, block: Block) -> list[date]:
+    most = MOST_SITE_DAYS // (block.end - block.first)
+    window = min(work.network.settings.forecast.window_days, most)
+    return work.calendar.days(refit_day - window * DAY, work.calendar.last_whole_day(refit_day))
+
+
+def lessons(
+    work: Workspace, refit_day: date, target: Variable, variant: Variant, block: Block
+) -> tuple[Inputs, FloatArray]:
+    """What a fit is shown, and the values as `[hour, site]` that it is to learn."""
+    archive = Archive(work, training_days(work, refit_day, block), refit_day, block.sites)
+    known = archive.known(target)
+    is_unfit = known.is_event | (archive.gaps.is_lacking & variant.has_weather)
+    actual = np.where(is_unfit, np.nan, known.target.values[:, :, 0])[known.is_forecast]
+    return Describer(work, refit_day).describe(known, variant), actual
+
+
 @remembered
 def forecaster(
     work: Workspace, refit_day: date, target: Variable, variant: Variant, block: Block
 ) -> Recipe[Fitted | None]:
-    network, calendar = work.network, work.calendar
+    network, days = work.network, training_days(work, refit_day, block)
     settings, describer = network.settings.forecast, Describer(work, refit_day)
-    window = min(settings.window_days, MOST_SITE_DAYS // (block.end - block.first))
-    days = calendar.days(refit_day - window * DAY, calendar.last_whole_day(refit_day))
 
     def fit() -> Fitted | None:
         if not days:
             return None
-        archive = Archive(work, days, refit_day, block.sites)
-        known = archive.known(target)
-        is_unfit = known.is_event | (archive.gaps.is_lacking & variant.has_weather)
-        actual = np.where(is_unfit, np.nan, known.target.values[:, :, 0])[known.is_forecast]
-        inputs = describer.describe(known, variant)
+        inputs, actual = lessons(work, refit_day, target, variant, block)
         return Fitted.fit(inputs, actual, variant.method, settings, work.threads)
 
     groups = [site.group for site in network.sites if variant.method == "ghsom"]

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from geo_pipeline.forecast.bands import COLUMNS
-from geo_pipeline.forecast.issue import FAILED_FIT, Attempt, issue
+from geo_pipeline.forecast.issue import FAILED_FIT, NO_WEATHER, Attempt, issue
 from geo_pipeline.forecast.variant import Variant
 from geo_pipeline.network.calendar import DAY
 from geo_pipeline.network.panel import locate
@@ -45,6 +45,13 @@ def forecasts(work: Workspace, day: date) -> DayTable:
         inputs=[features(work, day), *chosen_forecasters(work, day)],
         is_final=lambda rows: not rows["model"].str.contains(FAILED_FIT).any(),
     )
+
+
+def is_fallback(work: Workspace) -> pl.Expr:
+    """To a network that has no weather forecasts, doing without them is none."""
+    method = work.network.settings.forecast.method
+    usual = [method, *([] if "forecast" in work.network.passes else [f"{method}:{NO_WEATHER}"])]
+    return ~pl.col("model").is_in(usual)
 
 
 def _rows(

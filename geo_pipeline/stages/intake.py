@@ -21,7 +21,7 @@ from geo_pipeline.stages.ledger import (
     hours_path,
     settings_fingerprint,
 )
-from geo_pipeline.stages.workspace import Workspace, remembered
+from geo_pipeline.stages.workspace import Hourly, Workspace, remembered
 from geo_pipeline.store.formats import Parquet
 from geo_pipeline.store.store import Recipe, fingerprint_of
 from geo_pipeline.store.tables import COUNT, TEXT, TIME
@@ -104,6 +104,13 @@ def intake(work: Workspace) -> StoredIntake:
     (unended := recipe("intake/unended.parquet", partial(_unended, network))).load()
     ledger.cache_clear()
     return StoredIntake(keeper, index, rejected, unended)
+
+
+def hourly_of(work: Workspace) -> Hourly:
+    if work.hourly:
+        return work.hourly
+    files = intake(work)
+    return Hourly(files.digests, files.first_days, files.hours)
 
 
 def state_of_inputs(work: Workspace) -> str:

@@ -17,7 +17,7 @@ from geo_pipeline.network.calendar import DAY, HOUR
 from geo_pipeline.network.panel import Panel
 from geo_pipeline.network.variables import Variable
 from geo_pipeline.stages.anomalies import anomalies, judge_day, recent_overrides, recent_readings
-from geo_pipeline.stages.intake import intake
+from geo_pipeline.stages.intake import hourly_of
 from geo_pipeline.stages.panels import blank_panel, read_panel
 from geo_pipeline.stages.readings import in_service
 from geo_pipeline.stages.repair import repaired_of
@@ -46,7 +46,7 @@ class Archive:
         work, day = self.work, self._morning
         if day is None:
             return None
-        files, last = intake(work), min(work.now, work.calendar.gate_of(self.day)) - HOUR
+        files, last = hourly_of(work), min(work.now, work.calendar.gate_of(self.day)) - HOUR
         content = (
             files.digests.get((day, "measured"))
             if work.is_over(day)

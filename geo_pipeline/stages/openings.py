@@ -1,4 +1,4 @@
-"""A step's workspace, opened again in another process."""
+"""A workspace, opened from its paths: at first, or again in another process."""
 
 import multiprocessing
 import os
@@ -15,6 +15,12 @@ from geo_pipeline.stages.workspace import Workspace
 from geo_pipeline.store.versions import open_store
 
 _opened = threading.local()
+
+
+def open_workspace(network_file: Path, store: Path | None = None) -> Workspace:
+    """A folder stands for the network.toml in it."""
+    network = load_network(network_file / "network.toml" if network_file.is_dir() else network_file)
+    return Workspace(network, open_store(network.store_folder(store)))
 
 
 @dataclass(frozen=True)

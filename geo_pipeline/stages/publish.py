@@ -7,6 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
+from geo_pipeline.errors import InputError
 from geo_pipeline.ingest.report import rejected_table
 from geo_pipeline.network.sites import NUMBERS
 from geo_pipeline.stages.intake import REJECTED
@@ -16,6 +17,7 @@ from geo_pipeline.store.formats import DamagedFileError, Parquet
 from geo_pipeline.store.logs import log_files, restore
 from geo_pipeline.store.sql_models import load_models
 from geo_pipeline.store.tables import DAY, FLAG, LOGS, NUMBER, TABLES, TEXT
+from geo_pipeline.text.wording import command
 
 SITES = pl.Schema(
     {"site_id": TEXT, "name": TEXT, **dict.fromkeys(NUMBERS, NUMBER)}
@@ -34,6 +36,15 @@ def publish(work: Workspace) -> None:
                 raise
             mended.add(error.path)
             _mend(work, error.table, error.path)
+
+
+def publish_results(work: Workspace) -> None:
+    """Before a look at the tables: take in what has been materialized since, from the UI too."""
+    if not (work.store.table_folder("hourly_readings").exists() or work.store.warehouse.exists()):
+        raise InputError(
+            f"{work.store.folder} holds no results yet. First: {command('run', *work.place)}"
+        )
+    publish(work)
 
 
 def unpublished(work: Workspace) -> list[date]:

@@ -9,7 +9,7 @@ import polars as pl
 from geo_pipeline.ingest.notes import with_notes
 from geo_pipeline.network.calendar import DAY, HOUR
 from geo_pipeline.network.variables import Pass
-from geo_pipeline.stages.intake import intake
+from geo_pipeline.stages.intake import hourly_of
 from geo_pipeline.stages.panels import grid
 from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
 
@@ -23,7 +23,7 @@ def in_service(work: Workspace, day: date, pass_: Pass) -> list[str]:
     A site without a `start` begins with its first reading. The forecast pass knows of the
     measurements up to the day's gate.
     """
-    files, calendar = intake(work), work.calendar
+    files, calendar = hourly_of(work), work.calendar
     known_by = {"forecast": day, "measured": day}
     if pass_ == "forecast":
         known_by["measured"] = calendar.last_whole_day(day)
@@ -43,7 +43,7 @@ def in_service(work: Workspace, day: date, pass_: Pass) -> list[str]:
 @remembered
 def hourly_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
     """A row for each hour of a site in service, with or without samples; measured, once past."""
-    files, sites = intake(work), in_service(work, day, pass_)
+    files, sites = hourly_of(work), in_service(work, day, pass_)
     hours = work.calendar.hours(day)
     if pass_ == "measured" and not work.is_over(day):
         hours_past = (work.now - work.calendar.midnight(day)) // HOUR

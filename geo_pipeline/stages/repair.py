@@ -35,7 +35,6 @@ def read_judged(work: Workspace, tables: Sequence[DayTable], pass_: Pass) -> Jud
 @remembered
 def repaired_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
     settings, recent = work.network.settings.repair, recent_anomalies(work, day, pass_)
-
     models = repair_models(work, day, pass_)
 
     def compute() -> pl.DataFrame | None:

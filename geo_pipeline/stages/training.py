@@ -20,7 +20,7 @@ from geo_pipeline.network.calendar import DAY
 from geo_pipeline.network.overrides import Marks, Override
 from geo_pipeline.network.panel import Panel
 from geo_pipeline.network.variables import Pass
-from geo_pipeline.stages.intake import intake
+from geo_pipeline.stages.intake import hourly_of
 from geo_pipeline.stages.panels import read_panel
 from geo_pipeline.stages.readings import readings_of
 from geo_pipeline.stages.workspace import Workspace, remembered
@@ -161,7 +161,7 @@ def _trees_day(work: Workspace, refit_day: date) -> date:
     """The spatial model's own day while the readings are young, and then every fourth of them."""
     every = TREES_LAST * work.network.settings.detect.refit_days
     regular = refit_day - (refit_day.toordinal() - 1) % every * DAY
-    began = [day for day in intake(work).first_days.values() if day < refit_day]
+    began = [day for day in hourly_of(work).first_days.values() if day < refit_day]
     first = max(min(began, default=refit_day), work.calendar.start)
     # Until a regular day has four weeks behind it, the fit of the fourth week stays in force.
     return max(regular, fitted_on(work, min(refit_day, first + YOUNG_DAYS * DAY)))

@@ -1,7 +1,7 @@
 """What every stage works with: a network, its store, and the time of the run."""
 
 import time
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from functools import cached_property, wraps
@@ -31,11 +31,24 @@ class DayTable(Recipe[pl.DataFrame]):
     day: date
 
 
+@dataclass(frozen=True)
+class Hourly:
+    """All that the stages know of the files.
+
+    `digests` are by day and pass, and `first_days` by site and pass. `hours` gives a day's rows.
+    """
+
+    digests: Mapping[tuple[date, str], str]
+    first_days: Mapping[tuple[str, str], date]
+    hours: Callable[[date], pl.DataFrame]
+
+
 @dataclass
 class Workspace:
     """It looks at the operator's files and the clock once, so it serves one step or command.
 
-    `recipes` has all that it has worked out, by their fingerprints.
+    `recipes` has all that it has worked out, by their fingerprints. `hourly` stands in for the
+    files.
     """
 
     network: Network
@@ -45,6 +58,7 @@ class Workspace:
     processes: int = 1
     progress: Callable[[str], None] = lambda _: None
     opened_at: float = field(default_factory=time.time)
+    hourly: Hourly | None = None
     memory: dict[Hashable, Any] = field(default_factory=dict, init=False)
     recipes: dict[str, Recipe[Any]] = field(default_factory=dict, init=False)
     _told_at: float = field(default_factory=time.monotonic, init=False)

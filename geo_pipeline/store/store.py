@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -55,6 +56,10 @@ class Store:
     def warehouse(self) -> Path:
         return self.folder / "warehouse.duckdb"
 
+    @property
+    def report(self) -> Path:
+        return self.folder / "report.html"
+
     def table_folder(self, table: str) -> Path:
         return self.folder / "tables" / table
 
@@ -67,7 +72,14 @@ class Store:
     def model_path(self, model: str, day: date, part: str) -> Path:
         return self.folder / "models" / model / f"{day}.{part}.safetensors"
 
-    def lock(self, path: Path) -> FileLock:
+    def read(self, path: Path) -> bytes:
+        """One read of the bytes: a reader that returns to the path can meet a swap."""
+        return path.read_bytes()
+
+    def write(self, path: Path, data: bytes) -> None:
+        write_whole(path, data)
+
+    def lock(self, path: Path) -> AbstractContextManager[object]:
         """Held while a file of the store is computed. It ends with the process that holds it."""
         if self.is_new:
             self.mark(FORMAT)
@@ -136,7 +148,7 @@ class Recipe(Generic[T]):
     def stored(self) -> T | None:
         """What the file holds, current or not."""
         try:
-            return self.format.parse(self.path.read_bytes())
+            return self.format.parse(self.store.read(self.path))
         except (FileNotFoundError, DamagedFileError):
             return None
 
@@ -147,7 +159,7 @@ class Recipe(Generic[T]):
 
     def _write(self, value: T) -> bytes:
         data = self.format.dump(value, self.fingerprint if self.is_final(value) else "provisional")
-        write_whole(self.path, data)
+        self.store.write(self.path, data)
         return data
 
     def _settle(self) -> T:
@@ -162,8 +174,7 @@ class Recipe(Generic[T]):
 
     def _read(self) -> tuple[T] | None:
         try:
-            # One read of the bytes: a reader that returns to the path can meet a swap.
-            data = self.path.read_bytes()
+            data = self.store.read(self.path)
             is_current = self.format.fingerprint(data) == self.fingerprint
             return (self.format.parse(data),) if is_current else None
         except (FileNotFoundError, DamagedFileError):

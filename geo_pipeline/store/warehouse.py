@@ -9,14 +9,15 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
-from geo_pipeline.errors import InputError
+from geo_pipeline.errors import InputError, suggest
 from geo_pipeline.store.atomic import SCRATCH, replacing
 from geo_pipeline.store.formats import DamagedFileError, Parquet
 from geo_pipeline.store.sql_models import SqlModel
 from geo_pipeline.store.store import Store, fingerprint_of
 from geo_pipeline.store.tables import LOGS, TABLES
 
-Ask = Callable[[str], pl.DataFrame]
+# From a query, and the values of its `$names`, to its result.
+Ask = Callable[..., pl.DataFrame]
 BATCH_BYTES = 8 * 2**20
 CONFIG = {"autoinstall_known_extensions": False}
 # Beyond this, publishing works on disk.
@@ -46,13 +47,20 @@ def query(store: Store, sql: str) -> pl.DataFrame:
         return ask(sql)
 
 
+def whole_table(store: Store, name: str) -> pl.DataFrame:
+    with reading(store) as ask:
+        if name not in (known := ask("SHOW TABLES")["name"].to_list()):
+            raise InputError(f'There is no table "{name}". {suggest(name, known)}')
+        return ask(f'FROM "{name}" ORDER BY ALL')
+
+
 @contextmanager
 def reading(store: Store) -> Iterator[Ask]:
     """For several queries, which then see one version of the warehouse."""
 
-    def ask(sql: str) -> pl.DataFrame:
+    def ask(sql: str, **values: object) -> pl.DataFrame:
         try:
-            result = connection.sql(sql)
+            result = connection.sql(sql, params=values or None)
             return pl.DataFrame() if result is None else _frame(result)
         except duckdb.Error as error:
             raise InputError(f"The query failed. {error}") from None

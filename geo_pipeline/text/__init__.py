@@ -1,1 +1,1 @@
-"""Text as people, loggers and spreadsheets write it: encodings, cells, numbers and dates."""
+"""Text, one cell or phrase at a time: as files have it, and as we write it."""

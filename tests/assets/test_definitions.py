@@ -26,11 +26,11 @@ def test_every_stage_and_model_is_a_checked_asset_by_day_and_site(fleet):
     dg.Definitions.validate_loadable(definitions)
     graph = definitions.resolve_asset_graph()
     nodes = {key.to_user_string(): graph.get(key) for key in graph.get_all_asset_keys()}
-    assert {*TABLES, *MARTS, "warehouse"} <= set(nodes)
+    assert {*TABLES, *MARTS, "warehouse", "report"} <= set(nodes)
     for name, node in nodes.items():
         assert node.partitions_def.partition_dimension_names == ["day", "site"]
         assert node.description
-        assert node.check_keys or name == "warehouse"
+        assert node.check_keys or name in ("warehouse", "report")
     assert nodes["forecast_accuracy"].parent_keys == {dg.AssetKey("stg_forecast_outcomes")}
     assert dg.AssetKey("forecasts") in nodes["stg_forecast_outcomes"].parent_keys
     assert definitions.resolve_job_def("pipeline").executor_def.name == "multiprocess"
@@ -103,7 +103,7 @@ def test_a_fit_shows_its_inputs_in_each_sites_partition(fleet):
 
 
 def failure_of(definitions, instance=None, **tags):
-    network = load_network(definitions.resources["network"].load().path)
+    network = definitions.resources["workspace"].network.load()
     result = definitions.resolve_job_def("pipeline").execute_in_process(
         asset_selection=[dg.AssetKey("hourly_readings")],
         tags=DaysAndSites(network).range_tags(date(2024, 4, 2), date(2024, 4, 3)) | tags,

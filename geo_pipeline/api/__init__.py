@@ -1,0 +1,1 @@
+"""What Python programs may use, by the names that `geo_pipeline` itself exports."""

@@ -1,0 +1,55 @@
+"""The `evaluate` command."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+from geo_pipeline.cli.days import read_day, read_days
+from geo_pipeline.cli.output import print_table, say
+from geo_pipeline.errors import InputError
+from geo_pipeline.evaluate.case import Case, Span
+from geo_pipeline.evaluate.catalog import STUDIES
+from geo_pipeline.evaluate.sheets import write_sheets
+from geo_pipeline.stages.machine import CORES, one_blas_thread
+from geo_pipeline.stages.workspace import Workspace
+from geo_pipeline.text.wording import count
+
+MOST_PRINTED = 30
+
+
+def evaluate_study(
+    work: Workspace,
+    name: str,
+    out: Path | None,
+    days: tuple[str | None, str | None],
+    *,
+    methods: str | None,
+    sites: int,
+    like: str | None,
+) -> None:
+    study, folder = STUDIES[name], (out or work.store.folder / "evaluation").absolute()
+    if like and name != "regimes":
+        raise InputError("--like is for the study regimes. Leave it out.")
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"--out {folder} is a file. Name a folder.")
+    chosen = study.choose(methods)
+    work = replace(work, threads=CORES, progress=lambda line: print(f"  {line}", file=sys.stderr))
+    case = Case.of(work, *read_days(work, *days), study.days, study.history, sites)
+    case = replace(case, methods=chosen, like=_span(work, like) if like else None)
+    size = count(len(case.network.sites), "site")
+    say(f"Studying {name} at {size}, {case.days[0]} to {case.days[-1]}")
+    with one_blas_thread():
+        sheets = study.run(case)
+    page = write_sheets(folder, name, case, sheets)
+    for sheet in sheets:
+        shown = sheet.rows if sheet.gist is None else sheet.gist
+        say(f"\n{sheet.title}\n")
+        print_table(shown.head(MOST_PRINTED), digits=3)
+    say(f"\nThe whole tables are in {folder}. Open the plots: {page.as_uri()}")
+
+
+def _span(work: Workspace, text: str) -> Span:
+    days, has_site, site = text.partition("@")
+    first, _, last = days.partition("..")
+    begin, end = sorted(read_day(work, "--like", day.strip()) for day in (first, last or first))
+    return Span(begin, end, site if has_site else None)

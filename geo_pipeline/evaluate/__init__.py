@@ -1,0 +1,1 @@
+"""Studies that compare methods on a network's own data."""

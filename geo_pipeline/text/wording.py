@@ -1,0 +1,32 @@
+"""Pieces of the sentences that users read."""
+
+import shlex
+import shutil
+import sys
+from collections.abc import Iterable
+from datetime import date
+from pathlib import Path
+
+PROGRAM = "geo-pipeline"
+MOST_NAMED = 5
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def some(names: Iterable[str]) -> str:
+    """The first few names, and how many more there are."""
+    listed = list(names)
+    more = f" and {len(listed) - MOST_NAMED} more" if len(listed) > MOST_NAMED else ""
+    return ", ".join(listed[:MOST_NAMED]) + more
+
+
+def long_day(day: date) -> str:
+    return f"{day.day} {day:%B %Y}"
+
+
+def command(*words: object) -> str:
+    """A call of this program that can be pasted into a shell."""
+    is_off_the_path = Path(sys.argv[0]).name == PROGRAM and not shutil.which(PROGRAM)
+    return shlex.join([sys.argv[0] if is_off_the_path else PROGRAM, *map(str, words)])
