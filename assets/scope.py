@@ -9,7 +9,7 @@ import polars as pl
 from geo_pipeline.assets.partitions import RANGE_END, RANGE_START, site_keys
 from geo_pipeline.assets.runs import NETWORK_TAG, own_tags
 from geo_pipeline.network.network import Network
-from geo_pipeline.stages.figures import glance
+from geo_pipeline.stages.glance import glance
 
 # Dagster submits a job backfill in rounds of this many runs, and between two rounds it loses
 # partitions that have two dimensions.

@@ -19,17 +19,17 @@ from pathlib import Path
 from unittest.mock import patch
 
 import dagster as dg
-from threadpoolctl import threadpool_limits
 
 from benchmarks.measure import alone, command, on_two_cores
 from benchmarks.meters import write_meters
 from geo_pipeline.network.calendar import DAY
 from geo_pipeline.network.network import load_network
+from geo_pipeline.report.write import write_report
 from geo_pipeline.resources.compute import THREADS
 from geo_pipeline.resources.instance import IN_BATCHES, SETTINGS
 from geo_pipeline.simulate.write import simulate
 from geo_pipeline.stages.catalog import settle
-from geo_pipeline.stages.publish import publish
+from geo_pipeline.stages.machine import one_blas_thread
 from geo_pipeline.stages.workspace import Workspace
 from geo_pipeline.store.store import Store
 from geo_pipeline.store.tables import TABLES
@@ -73,11 +73,11 @@ def without_dagster(
     path: Path, first: date, last: date, store: Path, threads: int = THREADS
 ) -> None:
     work = Workspace(load_network(path), Store(store), threads=threads)
-    with threadpool_limits(1, user_api="blas"):
+    with one_blas_thread():
         for stage in TABLES:
             for day in work.calendar.days(first, last):
                 settle(work, stage, day)
-    publish(work)
+    write_report(work, work.store.report)
 
 
 def backfill(path: Path, days: int, *, is_first: bool = True) -> tuple[float, float]:
@@ -121,6 +121,9 @@ def sites(folder: Path) -> Iterator[Row]:
     work = "A week's backfill: 1,000 sites over 100"
     yield Row(work, f"{many:.0f} and {few:.0f} s", many / few, most=12)
     yield Row("Its largest step, GB", "", gb, most=4)
+    seconds = command("report", folder / "1000")[0]
+    size = (folder / "1000/store/report.html").stat().st_size / 1e6
+    yield Row("Its report, MB", f"written in {seconds:.0f} s", size, most=20)
 
 
 def _tick(path: Path, first: date, arrive: Callable[[], object]) -> tuple[float, float]:

@@ -9,6 +9,7 @@ from polars import col
 from geo_pipeline.alerts.alert import Alert, at_hour, where
 from geo_pipeline.alerts.episodes import SERIES, Patience, new_episodes
 from geo_pipeline.network.calendar import DAY
+from geo_pipeline.network.channels import AlertKind
 from geo_pipeline.network.network import Network
 from geo_pipeline.text.wording import count
 
@@ -27,13 +28,7 @@ def _faults(network: Network, rows: pl.DataFrame, day: date, now: datetime) -> I
     patience = Patience(network.settings.alerts.fault_hours, let_up=3, recovery=24)
     hours = new_episodes(rows, day, col("status") == "faulty", IS_SOUND, patience)
     reason = col("reason").filter(col("fault") == col("fault").mode().min()).last()
-    found = hours.group_by("episode", *SERIES).agg(pl.min("time"), pl.len(), reason)
-    for _, site, variable, began, length, why in found.rows():
-        message = (
-            f"{where(network, site)}: {variable} was faulty for {count(length, 'hour')} "
-            f"from {at_hour(network, began)}: {why}."
-        )
-        yield Alert(site, "fault", variable, began, now, message)
+    return _told(network, hours, reason, "fault", "{} was faulty", now)
 
 
 def _outages(network: Network, rows: pl.DataFrame, day: date, now: datetime) -> Iterator[Alert]:
@@ -44,13 +39,25 @@ def _outages(network: Network, rows: pl.DataFrame, day: date, now: datetime) -> 
     rows = rows.filter(col("variable").is_in(list(targets)))
     hours = new_episodes(rows, day, col("event") == "outage", is_back, patience)
     worst = col("reason").get(pl.len() // 2)
-    found = hours.group_by("episode", *SERIES).agg(pl.min("time"), pl.len(), worst)
+    return _told(network, hours, worst, "outage", "no {}", now)
+
+
+def _told(
+    network: Network,
+    hours: pl.DataFrame,
+    reason: pl.Expr,
+    kind: AlertKind,
+    what: str,
+    now: datetime,
+) -> Iterator[Alert]:
+    """An alert for each episode. `what` has a place for the variable."""
+    found = hours.group_by("episode", *SERIES).agg(pl.min("time"), pl.len(), reason)
     for _, site, variable, began, length, why in found.rows():
         message = (
-            f"{where(network, site)}: no {variable} for {count(length, 'hour')} "
+            f"{where(network, site)}: {what.format(variable)} for {count(length, 'hour')} "
             f"from {at_hour(network, began)}: {why}."
         )
-        yield Alert(site, "outage", variable, began, now, message)
+        yield Alert(site, kind, variable, began, now, message)
 
 
 def _silences(network: Network, rows: pl.DataFrame, day: date, now: datetime) -> Iterator[Alert]:

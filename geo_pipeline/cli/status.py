@@ -11,7 +11,7 @@ from geo_pipeline.network.calendar import DAY, HOUR
 from geo_pipeline.stages.copies import WITHDRAWN
 from geo_pipeline.stages.deliveries import waiting
 from geo_pipeline.stages.failures import failures_of
-from geo_pipeline.stages.freshness import Due, Verdict, survey
+from geo_pipeline.stages.freshness import Due, Verdict, verdicts_of
 from geo_pipeline.stages.intake import intake
 from geo_pipeline.stages.publish import unpublished
 from geo_pipeline.stages.workspace import Workspace
@@ -24,7 +24,7 @@ SHOWN: Sequence[Verdict] = ("fresh", "stale", "missing", "failed")
 def print_status(work: Workspace) -> int:
     """Returns the exit code: 0 if all that is due is fresh, published and sent."""
     due, mend = Due.at(work, grace=HOUR), command("run", *work.place)
-    stages = {} if work.store.is_new else {stage: survey(work, stage, due) for stage in TABLES}
+    stages = {} if work.store.is_new else {stage: verdicts_of(work, stage, due) for stage in TABLES}
     if not any(stages.values()):
         say(f"{work.store.folder} holds no day that is due. First: {mend}")
         return 1

@@ -63,9 +63,7 @@ class Case:
                 f"least {history} days of them. It can test days from {earliest} on."
             )
         firsts = {site for (site, _), day in hourly.first_days.items() if day <= last}
-        sites = _middle(network.sites, firsts, most_sites)
-        overrides = tuple(o for o in network.overrides if o.site_id in sites.numbers_by_id)
-        network = replace(network, sites=sites, overrides=overrides)
+        network = network.of_sites(_middle(network.sites, firsts, most_sites))
         work = replace(work, network=network, store=Sandbox(work.store), hourly=hourly)
         return cls(work, work.calendar.days(first, last), (first - min(read)).days)
 

@@ -21,7 +21,7 @@ from geo_pipeline.network.arrays import FloatArray
 from geo_pipeline.network.variables import Variable
 from geo_pipeline.stages.features import forecast_refit_day
 from geo_pipeline.stages.forecasts import forecasts, is_fallback
-from geo_pipeline.stages.known import Archive
+from geo_pipeline.stages.known import Records
 
 OWN = {
     name: {"method": name, "arrangement": "vertical"} for name in (*fitted.METHODS, "persistence")
@@ -118,7 +118,7 @@ def _baseline(case: Case, method: str, target: Variable, stand_in: Tried) -> Tri
     fit = cache(lambda day: Plain.fit(work, BASELINES[method], day, target))
     days = []
     for day in case.days:
-        known, model = Archive(work, [day], day).known(target), fit(forecast_refit_day(work, day))
+        known, model = Records(work, [day], day).known(target), fit(forecast_refit_day(work, day))
         days.append(model.predict(known) if model else np.full(known.is_idle.shape, np.nan))
     given, values = np.concatenate(days), np.full(stand_in.values.shape, np.nan)
     is_due = np.isfinite(stand_in.values[:, :, 0])

@@ -20,7 +20,7 @@ from geo_pipeline.models import stats
 from geo_pipeline.network.arrays import FloatArray
 from geo_pipeline.network.variables import Variable
 from geo_pipeline.noise.inject import NOISES
-from geo_pipeline.stages.known import Archive
+from geo_pipeline.stages.known import Records
 
 RATES = (0.25, 0.5)
 UNDAMAGED, NOISY, REPAIRED, EMBEDDED = "undamaged", "noisy", "repaired", "repaired and embedded"
@@ -96,7 +96,7 @@ def _tried(
 ) -> Iterator[dict[str, Any]]:
     case.work.progress(f"{method} for {target.name}, learning from {window} days")
     chain, outcome = CHAINS[method], Outcome.of(case, target)
-    known, models = Archive(case.work, case.days, case.days[-1]).known(target), {}
+    known, models = Records(case.work, case.days, case.days[-1]).known(target), {}
     for space in set(chain.spaces.values()):
         work = case.varied(
             forecast={"method": chain.forecast, "window_days": window}, features={"space": space}

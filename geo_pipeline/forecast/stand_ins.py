@@ -48,7 +48,7 @@ def typical(known: Known) -> FloatArray:
     return _around(known.hourly(middle * size), known.hourly(size / 2))
 
 
-def anomalies(known: Known) -> FloatArray:
+def departures(known: Known) -> FloatArray:
     """`[scenario, site]`: how far the past weeks' hours were from their usual, as their errors."""
     past = known.measured[-1]
     apart = past - stats.median(past, -1)[..., None]

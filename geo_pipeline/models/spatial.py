@@ -12,6 +12,7 @@ import numpy as np
 
 from geo_pipeline.models import stats
 from geo_pipeline.models.common_course import fill_by_course
+from geo_pipeline.models.directions import guided, guides_of, turns_of
 from geo_pipeline.models.gaussian import precision_of, robust_conditional
 from geo_pipeline.models.neighbourhoods import neighbourhoods, places_of
 from geo_pipeline.models.windows import before, centred_mean
@@ -83,7 +84,7 @@ class Spatial:
         usual, spread = _usual_day(filled)
         clock = clean.hours.clock
         places = places_of(history.sites, (filled.values - usual[clock]) / spread[clock])
-        guides = _guides(places)
+        guides = guides_of(places)
         twin = _twins(clean.values)
         is_witness = (learned & ~history.is_circular).ravel() & (twin == np.arange(len(twin)))
         count = len(history.variables)
@@ -105,7 +106,7 @@ class Spatial:
             owned,
             [],
             guides,
-            *_turns(clean, guides),
+            *turns_of(clean, guides),
         )
         kept = filled
         for number in range(STEPS):
@@ -171,22 +172,14 @@ class Spatial:
         values = self.usual[clock] + self.spread[clock] * np.stack([mean, trusting])
         sigma = self.spread[clock] * np.sqrt(variance)
         for index in np.flatnonzero(readings.is_circular).tolist():
-            values[..., index], sigma[..., index] = self._direction(readings, index), 1
+            angles, usual = readings.values[..., index], self.usual[clock, :, index]
+            turns, trust = self.turns[..., index], self.trust[..., index]
+            values[..., index], sigma[..., index] = (
+                guided(angles, usual, self.guides, turns, trust),
+                1,
+            )
         value, trusting = np.where(self.learned, readings.clip(values), np.nan)
         return value, np.where(self.learned, sigma * noise, np.nan), trusting
-
-    def _direction(self, readings: Panel, index: int) -> FloatArray:
-        """The guides' directions, each turned by how it usually differs, and the usual one."""
-        angles = np.radians(readings.values[:, :, index])
-        arrows = np.exp(1j * np.nan_to_num(angles)) * np.isfinite(angles)
-        turned = self.trust[:, :, index] * np.exp(1j * np.radians(self.turns[:, :, index]))
-        total = (
-            0.1
-            * np.exp(1j * np.radians(np.nan_to_num(self.usual[:, :, index])))[readings.hours.clock]
-        )
-        for guide, turn in zip(self.guides.T, turned.T, strict=True):
-            total += arrows[:, guide] * turn
-        return stats.bearing(total.imag, total.real)
 
     @cached_property
     def _blocks(self) -> dict[int, tuple[IntArray, FloatArray]]:
@@ -280,23 +273,3 @@ def _twins(values: FloatArray) -> IntArray:
     return np.array(
         [first.setdefault((n % count, each.tobytes()), n) for n, each in enumerate(series)]
     )
-
-
-def _guides(places: FloatArray) -> IntArray:
-    from scipy.spatial import cKDTree
-
-    return cKDTree(places).query(places, range(1, min(len(places), 2 * FEWEST_SITES) + 1))[1]
-
-
-def _turns(history: Panel, guides: IntArray) -> tuple[FloatArray, FloatArray]:
-    """As `[site, guide, variable]`: how a site's direction differs, and that guide's weight."""
-    turns, trust = (np.zeros((*guides.shape, len(history.variables))) for _ in range(2))
-    for index in np.flatnonzero(history.is_circular):
-        for rank, guide in enumerate(guides.T):
-            apart = np.radians(history.values[:, :, index] - history.values[:, guide, index])
-            east, north = (np.nan_to_num(stats.mean(part(apart))) for part in (np.sin, np.cos))
-            steadiness = east**2 + north**2
-            turns[:, rank, index] = stats.bearing(east, north)
-            is_other = (guide != np.arange(len(guide))) & (steadiness < 1 - 1e-9)
-            trust[:, rank, index] = is_other * steadiness / (1.02 - steadiness)
-    return turns, trust

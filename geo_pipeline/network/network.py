@@ -70,6 +70,11 @@ class Network:
     def variables_of(self, pass_: Pass) -> tuple[Variable, ...]:
         return tuple(variable for variable in self.variables if variable.pass_ == pass_)
 
+    def of_sites(self, sites: Sites) -> "Network":
+        """With only these."""
+        overrides = tuple(each for each in self.overrides if each.site_id in sites.numbers_by_id)
+        return replace(self, sites=sites, overrides=overrides)
+
     def store_folder(self, chosen: Path | None = None) -> Path:
         return (chosen or self.folder / self.settings.store).absolute()
 

@@ -1,5 +1,6 @@
 """The sites of a network."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
@@ -13,6 +14,8 @@ from pydantic import BaseModel, ConfigDict, Field
 from geo_pipeline.network.arrays import BoolArray, FloatArray, IntArray
 
 EARTH_RADIUS_KM = 6371.0088
+# Sites join the methods' axis every so many days, when the models are refitted anyway.
+ERA_DAYS = 28
 NUMBERS = (
     "latitude",
     "longitude",
@@ -51,9 +54,13 @@ class Site(BaseModel):
     group: str | None = None
     """Its total in `fleet_forecasts`, and its partition if those are by groups."""
     start: date | None = None
-    """Its first day in service. By default that of its first reading."""
+    """Its first day in service, by default that of its first reading. Give it to a new site."""
     end: date | None = None
     """Its last day in service."""
+
+
+def _era(day: date | None) -> int:
+    return ((day or date.min).toordinal() - 1) // ERA_DAYS
 
 
 @dataclass(frozen=True)
@@ -70,6 +77,18 @@ class Sites:
 
     def within(self, block: slice) -> "Sites":
         return self if len(rows := self.rows[block]) == len(self) else Sites(rows)
+
+    def count_on(self, day: date) -> int:
+        """How many have begun by the end of this day's era; or in the first era that has any."""
+        return bisect_left(self._eras, max(_era(day), self._eras[0]) + 1)
+
+    def earliest(self, count: int) -> "Sites":
+        """The sites behind a `count_on`."""
+        return Sites(tuple(site for site in self if _era(site.start) <= self._eras[count - 1]))
+
+    @cached_property
+    def _eras(self) -> list[int]:
+        return sorted(_era(site.start) for site in self)
 
     @cached_property
     def ids(self) -> list[str]:

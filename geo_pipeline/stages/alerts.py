@@ -10,6 +10,7 @@ from geo_pipeline.alerts.sensors import sensor_alerts
 from geo_pipeline.network.calendar import DAY, WEEK_DAYS
 from geo_pipeline.stages.changes import change_windows
 from geo_pipeline.stages.consumption import consumption_anomalies, latest_consumption
+from geo_pipeline.stages.eras import of_its_era
 from geo_pipeline.stages.repair import repaired_of
 from geo_pipeline.stages.workspace import LIVE, DayTable, Workspace
 
@@ -28,6 +29,7 @@ def latest_alerts(work: Workspace, day: date) -> DayTable:
     return _raised(work, day, latest_consumption, is_live=True)
 
 
+@of_its_era
 def _raised(
     work: Workspace, day: date, consumption: Callable[[Workspace, date], DayTable], *, is_live: bool
 ) -> DayTable:

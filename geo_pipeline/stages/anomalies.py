@@ -10,10 +10,11 @@ from geo_pipeline.detect.verdicts import Verdicts
 from geo_pipeline.network.overrides import Marks, Override
 from geo_pipeline.network.panel import Panel
 from geo_pipeline.network.variables import Pass
+from geo_pipeline.stages.eras import of_its_era
 from geo_pipeline.stages.panels import STATUS, read_panel, text
 from geo_pipeline.stages.readings import readings_of
 from geo_pipeline.stages.training import detector_model, detects_by_auto, fitted_on, overrides_of
-from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
+from geo_pipeline.stages.workspace import DayTable, Workspace
 
 
 def recent_readings(work: Workspace, day: date, pass_: Pass) -> list[DayTable]:
@@ -38,7 +39,7 @@ def judge_day(work: Workspace, day: date, pass_: Pass, readings: Panel) -> Verdi
     )
 
 
-@remembered
+@of_its_era
 def anomalies(work: Workspace, day: date, pass_: Pass) -> DayTable:
     recent = recent_readings(work, day, pass_)
     model = detector_model(work, fitted_on(work, day), pass_)

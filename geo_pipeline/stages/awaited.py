@@ -23,21 +23,26 @@ class Awaited:
     """
 
     day: date
-    unended: list[tuple[int, datetime, str]]
+    unended: list[tuple[str, datetime, str]]
     is_newest: bool
 
     @classmethod
     def on(cls, work: Workspace, day: date) -> Self:
-        files, begin, end = intake(work), *map(work.calendar.midnight, (day, day + DAY))
+        whole = work.whole or work
+        files, begin, end = intake(whole), *map(work.calendar.midnight, (day, day + DAY))
         lines = files.unended.load().filter(col("time").is_between(begin, end, closed="left"))
-        return cls(day, lines.rows(), (day + DAY, "measured") not in files.digests)
+        named = [
+            (whole.network.sites.ids[site], moment, name) for site, moment, name in lines.rows()
+        ]
+        known = [line for line in named if line[0] in work.network.sites.numbers_by_id]
+        return cls(day, known, (day + DAY, "measured") not in files.digests)
 
     def cells(self, work: Workspace, panel: Panel) -> BoolArray:
         """Of one variable: hours with such a line, and a site's last if it has too few samples."""
         cells, name = np.zeros(panel.values.shape, bool), panel.variables[0].name
         for site, moment, variable in self.unended:
             hour = (panel.hours.time <= np.datetime64(moment.replace(tzinfo=None))).sum() - 1
-            cells[hour, site] |= variable == name
+            cells[hour, panel.sites.numbers_by_id[site]] |= variable == name
         if self.is_newest and not panel.variables[0].is_amount:  # which is whole, or has no value
             rows = hourly_readings(work, self.day, "measured").load()
             last = rows.filter(col("samples") > 0, variable=name).unique("site_id", keep="last")

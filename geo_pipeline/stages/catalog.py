@@ -10,12 +10,12 @@ from geo_pipeline.stages.alerts import alerts
 from geo_pipeline.stages.anomalies import anomalies
 from geo_pipeline.stages.changes import change_windows
 from geo_pipeline.stages.consumption import consumption_anomalies
+from geo_pipeline.stages.detectors import autoencoder, thresholds
 from geo_pipeline.stages.drill import drill_scores, injected_noise
 from geo_pipeline.stages.features import features
 from geo_pipeline.stages.fleet import fleet_forecasts
 from geo_pipeline.stages.forecasters import forecasters
 from geo_pipeline.stages.forecasts import forecasts
-from geo_pipeline.stages.in_force import autoencoder, thresholds
 from geo_pipeline.stages.readings import hourly_readings
 from geo_pipeline.stages.repair import repaired_readings
 from geo_pipeline.stages.workspace import DayTable, Workspace

@@ -15,6 +15,7 @@ from geo_pipeline.changes.witnesses import NEIGHBOURS, Testimony, by_calendar, b
 from geo_pipeline.network.arrays import IntArray
 from geo_pipeline.network.calendar import DAY, WEEK_DAYS
 from geo_pipeline.network.panel import Panel
+from geo_pipeline.stages.eras import of_its_era
 from geo_pipeline.stages.panels import read_panel
 from geo_pipeline.stages.repair import repaired_of
 from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
@@ -35,7 +36,7 @@ class _Replay:
     found: list[list[Window]] = field(default_factory=list)
 
 
-@remembered
+@of_its_era
 def change_windows(work: Workspace, day: date) -> DayTable:
     """The windows that end with this day. There are none until it is over."""
     network, calendar, settings = work.network, work.calendar, work.network.settings.changes
@@ -111,7 +112,8 @@ def _testimony(work: Workspace, day: date, subject: Subject) -> Testimony:
         panels[0] = panels[0].without(np.array(not is_watched(work, day)))
         return by_calendar(subject, panels, day.weekday())
 
-    return work.store.cached((subject, *(table.fingerprint for (table,) in tables)), hear)
+    marks = (table.fingerprint for (table,) in tables)
+    return work.store.cached((subject, len(work.network.sites), *marks), hear)
 
 
 @remembered

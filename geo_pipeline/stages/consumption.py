@@ -15,6 +15,7 @@ from geo_pipeline.network.panel import Panel
 from geo_pipeline.network.variables import Variable
 from geo_pipeline.stages.awaited import Awaited
 from geo_pipeline.stages.blocks import Block, blocks_of
+from geo_pipeline.stages.eras import of_its_era
 from geo_pipeline.stages.meters import Meters, weekday_of
 from geo_pipeline.stages.workspace import LIVE, DayTable, Workspace, remembered
 from geo_pipeline.store.store import Recipe
@@ -37,6 +38,7 @@ def latest_consumption(work: Workspace, day: date) -> DayTable:
     return final if final and final.path.exists() else _scored(work, day, is_live=True)
 
 
+@of_its_era
 def expected_meters(work: Workspace, day: date) -> set[str]:
     """Those that a run knows what to expect of, on a finished day."""
     ids, known = np.array(work.network.sites.ids), set()
@@ -110,7 +112,7 @@ def _outlook(
     )
 
 
-@remembered
+@of_its_era
 def _scored(work: Workspace, day: date, *, is_live: bool, must_refit: bool = False) -> DayTable:
     targets = work.network.meters if work.calendar.midnight(day) <= work.now else ()
     fit = _latest_fit if is_live and not must_refit else _fit

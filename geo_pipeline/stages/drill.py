@@ -17,10 +17,11 @@ from geo_pipeline.repair.linear import interpolate
 from geo_pipeline.repair.mend import mend
 from geo_pipeline.stages.anomalies import judge_day, recent_readings
 from geo_pipeline.stages.blocks import blocks_of
+from geo_pipeline.stages.eras import of_its_era
 from geo_pipeline.stages.panels import read_panel, text
 from geo_pipeline.stages.repair import read_judged, recent_anomalies
 from geo_pipeline.stages.training import repair_models
-from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
+from geo_pipeline.stages.workspace import DayTable, Workspace
 
 
 def _kinds(work: Workspace, day: date) -> list[str]:
@@ -31,7 +32,7 @@ def _kinds(work: Workspace, day: date) -> list[str]:
     return [kinds[day.toordinal() % len(kinds)]] if work.is_over(day) else []
 
 
-@remembered
+@of_its_era
 def injected_noise(work: Workspace, day: date, pass_: Pass) -> DayTable:
     """A copy of the day's weather for each kind of noise, without what is plainly faulty."""
     settings, recent = work.network.settings.noise, recent_readings(work, day, pass_)
@@ -76,6 +77,7 @@ def injected_noise(work: Workspace, day: date, pass_: Pass) -> DayTable:
     )
 
 
+@of_its_era
 def drill_scores(work: Workspace, day: date, pass_: Pass) -> DayTable:
     """Each damaged copy, put through the day's own detection and repair."""
     settings, noise = work.network.settings.repair, injected_noise(work, day, pass_)

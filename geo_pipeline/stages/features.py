@@ -15,7 +15,8 @@ from geo_pipeline.models.encoder import Encoder
 from geo_pipeline.models.inputs import stack
 from geo_pipeline.network.panel import locate
 from geo_pipeline.stages.blocks import blocks_of
-from geo_pipeline.stages.known import Archive
+from geo_pipeline.stages.eras import of_its_era
+from geo_pipeline.stages.known import Records
 from geo_pipeline.stages.panels import grid
 from geo_pipeline.stages.readings import in_service
 from geo_pipeline.stages.training import encoder_model, fitted_on
@@ -79,7 +80,7 @@ def forecast_refit_day(work: Workspace, day: date) -> date:
     return work.calendar.refit_day(day, work.network.settings.forecast.refit_days)
 
 
-@remembered
+@of_its_era
 def features(work: Workspace, day: date) -> DayTable:
     """Of the first block alone: no stage reads them, and they outweigh all other tables."""
     targets, variant = work.network.targets, chosen_variant(work)
@@ -95,10 +96,10 @@ def features(work: Workspace, day: date) -> DayTable:
     def compute() -> pl.DataFrame | None:
         if not (targets and sites):
             return None
-        archive = Archive(work, [day], day, blocks_of(work)[0].sites)
-        return pl.concat(rows_of(archive.known(target)) for target in targets)
+        records = Records(work, [day], day, blocks_of(work)[0].sites)
+        return pl.concat(rows_of(records.known(target)) for target in targets)
 
-    due = Archive(work, [day], day)
+    due = Records(work, [day], day)
     return work.table(
         "features",
         day,

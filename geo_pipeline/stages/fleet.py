@@ -9,21 +9,23 @@ import polars as pl
 from geo_pipeline.forecast.bands import COLUMNS
 from geo_pipeline.forecast.fleet import total
 from geo_pipeline.forecast.issue import NO_WEATHER
-from geo_pipeline.forecast.stand_ins import anomalies
+from geo_pipeline.forecast.stand_ins import departures
 from geo_pipeline.forecast.variant import Variant
 from geo_pipeline.network.arrays import FloatArray
 from geo_pipeline.network.panel import locate
 from geo_pipeline.network.variables import Variable
 from geo_pipeline.stages.blocks import blocks_of
+from geo_pipeline.stages.eras import of_its_era
 from geo_pipeline.stages.features import chosen_variant
 from geo_pipeline.stages.forecasters import in_force
 from geo_pipeline.stages.forecasts import forecasts
-from geo_pipeline.stages.known import Archive
+from geo_pipeline.stages.known import Records
 from geo_pipeline.stages.workspace import DayTable, Workspace
 
 WHOLE_NETWORK = "all"
 
 
+@of_its_era
 def fleet_forecasts(work: Workspace, day: date) -> DayTable:
     of_sites, groups = forecasts(work, day), [site.group for site in work.network.sites]
 
@@ -86,9 +88,9 @@ def _past_errors(
     blocks, floors, usual = blocks_of(work), [], []
     fits = [in_force(work, day, target, variant, b).model for b in blocks if variant.is_fitted]
     for block in blocks:
-        known = Archive(work, [day], day, block.sites).known(target)
+        known = Records(work, [day], day, block.sites).known(target)
         floors.append(known.floor)
-        usual += [] if any(fits) else [anomalies(known)]
+        usual += [] if any(fits) else [departures(known)]
     if usual:
         return np.hstack(usual), np.concatenate(floors)
     hours = next(fit.scenarios for fit in fits if fit)

@@ -14,8 +14,9 @@ from geo_pipeline.network.arrays import FloatArray
 from geo_pipeline.network.calendar import DAY
 from geo_pipeline.network.variables import Variable
 from geo_pipeline.stages.blocks import Block, blocks_of
+from geo_pipeline.stages.eras import of_its_era
 from geo_pipeline.stages.features import Describer, chosen_variant, forecast_refit_day
-from geo_pipeline.stages.known import Archive
+from geo_pipeline.stages.known import Records
 from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
 from geo_pipeline.store.store import Recipe
 
@@ -43,9 +44,9 @@ def lessons(
     work: Workspace, refit_day: date, target: Variable, variant: Variant, block: Block
 ) -> tuple[Inputs, FloatArray]:
     """What a fit is shown, and the values as `[hour, site]` that it is to learn."""
-    archive = Archive(work, training_days(work, refit_day, block), refit_day, block.sites)
-    known = archive.known(target)
-    is_unfit = known.is_event | (archive.gaps.is_lacking & variant.has_weather)
+    records = Records(work, training_days(work, refit_day, block), refit_day, block.sites)
+    known = records.known(target)
+    is_unfit = known.is_event | (records.gaps.is_lacking & variant.has_weather)
     actual = np.where(is_unfit, np.nan, known.target.values[:, :, 0])[known.is_forecast]
     return Describer(work, refit_day).describe(known, variant), actual
 
@@ -73,7 +74,7 @@ def forecaster(
         part="-".join(map(str, part)) + block.suffix,
         version=3,
         settings=[describer.settings, settings, groups],
-        inputs=[*Archive(work, days, refit_day).inputs, *describer.inputs] if days else [],
+        inputs=[*Records(work, days, refit_day).inputs, *describer.inputs] if days else [],
     )
 
 
@@ -109,6 +110,7 @@ def chosen_forecasters(work: Workspace, day: date) -> list[Recipe[Fitted | None]
     ]
 
 
+@of_its_era
 def forecasters(work: Workspace, day: date) -> DayTable:
     variant = chosen_variant(work)
 

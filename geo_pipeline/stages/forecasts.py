@@ -13,17 +13,18 @@ from geo_pipeline.network.calendar import DAY
 from geo_pipeline.network.panel import locate
 from geo_pipeline.network.variables import Variable
 from geo_pipeline.stages.blocks import Block, blocks_of
+from geo_pipeline.stages.eras import of_its_era
 from geo_pipeline.stages.features import Describer, among, chosen_variant, features
 from geo_pipeline.stages.forecasters import chosen_forecasters, in_force
-from geo_pipeline.stages.known import Archive
+from geo_pipeline.stages.known import Records
 from geo_pipeline.stages.panels import grid, text
 from geo_pipeline.stages.readings import in_service
-from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
+from geo_pipeline.stages.workspace import DayTable, Workspace
 from geo_pipeline.store.logs import record_issue
 from geo_pipeline.store.tables import conform
 
 
-@remembered
+@of_its_era
 def forecasts(work: Workspace, day: date) -> DayTable:
     """While its day lasts, each new version is also written to `issued_forecasts`."""
     network, sites = work.network, in_service(work, day, "forecast")
@@ -57,8 +58,8 @@ def is_fallback(work: Workspace) -> pl.Expr:
 def _rows(
     work: Workspace, day: date, target: Variable, block: Block, sites: list[str]
 ) -> pl.DataFrame:
-    archive = Archive(work, [day], day, block.sites)
-    known = archive.known(target)
+    records = Records(work, [day], day, block.sites)
+    known = records.known(target)
     sites = among(known, sites)
 
     def attempt(variant: Variant) -> Attempt:
@@ -68,7 +69,7 @@ def _rows(
         return Attempt(values, has_failed=found.failure is not None)
 
     is_wanted = np.isin(known.sites.ids, sites)
-    issued = issue(known, chosen_variant(work), attempt, is_wanted, archive.doubt())
+    issued = issue(known, chosen_variant(work), attempt, is_wanted, records.doubt())
     rows = grid(day, known.hours, sites, "variable", [target.name])
     cells = locate(rows, known.hours, known.sites, "variable", [target.name])[:2]
     return rows.with_columns(

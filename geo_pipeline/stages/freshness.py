@@ -77,7 +77,7 @@ def _first_day(work: Workspace, stage: str) -> date:
     return min(days, default=date.max)
 
 
-def survey(work: Workspace, stage: str, due: Due) -> dict[date, Verdict]:
+def verdicts_of(work: Workspace, stage: str, due: Due) -> dict[date, Verdict]:
     """It reads the files that have changed, and computes nothing."""
     stored = _stored(work, stage)
     firsts = {part: min(days) for part, days in stored.items()}
@@ -99,7 +99,7 @@ def survey(work: Workspace, stage: str, due: Due) -> dict[date, Verdict]:
 def days_that_are(
     work: Workspace, verdicts: Collection[Verdict], due: Due, stages: Iterable[str] = TABLES
 ) -> set[date]:
-    found = (survey(work, stage, due).items() for stage in stages)
+    found = (verdicts_of(work, stage, due).items() for stage in stages)
     return {day for days in found for day, verdict in days if verdict in verdicts}
 
 

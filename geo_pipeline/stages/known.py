@@ -26,7 +26,7 @@ from geo_pipeline.store.store import Recipe
 
 
 @dataclass(frozen=True)
-class Archive:
+class Records:
     """For `days`, and the weeks before them. Measurements are those known at the gate of `day`."""
 
     work: Workspace

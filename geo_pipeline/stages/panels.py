@@ -56,7 +56,7 @@ def read_panel(
     block: slice | None = None,
 ) -> Panel:
     """One of the `VIEWS` of consecutive days' tables, for all sites or a block of them."""
-    variables = work.network.variables_of(pass_)
+    variables, era = work.network.variables_of(pass_), len(work.network.sites)
 
     def values_of(table: DayTable) -> np.ndarray:
         def places() -> np.ndarray:
@@ -67,10 +67,11 @@ def read_panel(
             hours, sites = work.calendar.hours(table.day), work.network.sites
             values = np.full((len(hours), len(sites), len(variables)), np.nan)
             cells = table.load().select(VIEWS[view].cast(pl.Float64)).to_series()
-            values.flat[work.store.cached((table.fingerprint, "places"), places)] = cells.to_numpy()
+            flat = work.store.cached((table.fingerprint, era, "places"), places)
+            values.flat[flat] = cells.to_numpy()
             return values
 
-        values = work.store.cached((table.fingerprint, view), spread_out)
+        values = work.store.cached((table.fingerprint, era, view), spread_out)
         return values if block is None else values[:, block].copy()
 
     empty = blank_panel(work, [], variables, block)

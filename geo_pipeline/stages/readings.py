@@ -9,6 +9,7 @@ import polars as pl
 from geo_pipeline.ingest.notes import with_notes
 from geo_pipeline.network.calendar import DAY, HOUR
 from geo_pipeline.network.variables import Pass
+from geo_pipeline.stages.eras import of_its_era
 from geo_pipeline.stages.intake import hourly_of
 from geo_pipeline.stages.panels import grid
 from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
@@ -40,7 +41,7 @@ def in_service(work: Workspace, day: date, pass_: Pass) -> list[str]:
     ]
 
 
-@remembered
+@of_its_era
 def hourly_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
     """A row for each hour of a site in service, with or without samples; measured, once past."""
     files, sites = hourly_of(work), in_service(work, day, pass_)

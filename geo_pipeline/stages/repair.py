@@ -11,9 +11,10 @@ from geo_pipeline.network.variables import Pass
 from geo_pipeline.repair.estimates import Judged
 from geo_pipeline.repair.mend import mend
 from geo_pipeline.stages.anomalies import anomalies
+from geo_pipeline.stages.eras import of_its_era
 from geo_pipeline.stages.panels import read_panel, text
 from geo_pipeline.stages.training import repair_models
-from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
+from geo_pipeline.stages.workspace import DayTable, Workspace
 
 WHOLE_HOUR = "in an anomalous hour, all of which non_selective replaces"
 
@@ -32,7 +33,7 @@ def read_judged(work: Workspace, tables: Sequence[DayTable], pass_: Pass) -> Jud
     return Judged(readings, codes, is_anomaly.values == 1)
 
 
-@remembered
+@of_its_era
 def repaired_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
     settings, recent = work.network.settings.repair, recent_anomalies(work, day, pass_)
     models = repair_models(work, day, pass_)

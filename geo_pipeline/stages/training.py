@@ -20,6 +20,7 @@ from geo_pipeline.network.calendar import DAY
 from geo_pipeline.network.overrides import Marks, Override
 from geo_pipeline.network.panel import Panel
 from geo_pipeline.network.variables import Pass
+from geo_pipeline.stages.eras import of_its_era
 from geo_pipeline.stages.intake import hourly_of
 from geo_pipeline.stages.panels import read_panel
 from geo_pipeline.stages.readings import readings_of
@@ -107,8 +108,9 @@ def dbn_model(work: Workspace, refit_day: date, pass_: Pass) -> Recipe[Dbn | Non
     )
 
 
-@remembered
+@of_its_era
 def _trees(work: Workspace, refit_day: date, pass_: Pass) -> Recipe[Learned | None]:
+    """They know no site by its place, and so serve later eras too."""
     return _model(
         work, "trees", Learned, refit_day, pass_, lambda history: Learned.fit(history, work.threads)
     )

@@ -48,7 +48,7 @@ class Workspace:
     """It looks at the operator's files and the clock once, so it serves one step or command.
 
     `recipes` has all that it has worked out, by their fingerprints. `hourly` stands in for the
-    files.
+    files. One that serves an earlier era has the `whole` one.
     """
 
     network: Network
@@ -59,6 +59,7 @@ class Workspace:
     progress: Callable[[str], None] = lambda _: None
     opened_at: float = field(default_factory=time.time)
     hourly: Hourly | None = None
+    whole: "Workspace | None" = None
     memory: dict[Hashable, Any] = field(default_factory=dict, init=False)
     recipes: dict[str, Recipe[Any]] = field(default_factory=dict, init=False)
     _told_at: float = field(default_factory=time.monotonic, init=False)
@@ -127,7 +128,10 @@ class Workspace:
             return fit()
 
         fingerprint = self._fingerprint([name, day, part, version, settings], inputs)
-        path = self.store.model_path(name, day, part)
+        # A model that is still in force when more sites join is fitted again for them.
+        sites = self.network.sites
+        joined = f"-of{len(sites)}" * (sites.count_on(day) < len(sites))
+        path = self.store.model_path(name, day, part + joined)
         self.recipes[fingerprint] = model = Recipe(
             self.store, path, Safetensors(cls), fingerprint, fitted, inputs=inputs
         )

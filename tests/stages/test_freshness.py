@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from geo_pipeline.stages.failures import noting_failure
-from geo_pipeline.stages.freshness import Batch, Due, batches, lacking_days, survey
+from geo_pipeline.stages.freshness import Batch, Due, batches, lacking_days, verdicts_of
 from geo_pipeline.stages.upkeep import tidy
 from geo_pipeline.store.tables import TABLES
 from tests.build import configure, edit_csv, open_work, rows_of
@@ -20,7 +20,7 @@ FORECASTING = {"features", "forecasters", "forecasts", "fleet_forecasts"}
 def not_fresh(fleet, due=DUE, **options):
     """For each stage, the first such day and its verdict."""
     work = open_work(fleet, **options)
-    found = {stage: survey(work, stage, due).items() for stage in TABLES}
+    found = {stage: verdicts_of(work, stage, due).items() for stage in TABLES}
     late = {stage: [each for each in days if each[1] != "fresh"] for stage, days in found.items()}
     return {stage: days[0] for stage, days in late.items() if days}
 
@@ -67,10 +67,10 @@ def test_readings_after_the_gate_leave_tomorrows_forecast_fresh(fleet):
     rows_of(open_work(fleet, now=datetime(2024, 4, 2, 8, 1, tzinfo=UTC)), "features", THIRD)
     evening = datetime(2024, 4, 2, 19, tzinfo=UTC)
     correct(fleet, SECOND)
-    assert survey(open_work(fleet, now=evening), "features", DUE)[THIRD] == "fresh"
+    assert verdicts_of(open_work(fleet, now=evening), "features", DUE)[THIRD] == "fresh"
     colder = pl.col("power") * (1 - 0.1 * pl.col("time").str.starts_with(f"{SECOND}T09"))
     edit_csv(fleet.parent / "readings/plant_01.csv", lambda rows: rows.with_columns(colder))
-    assert survey(open_work(fleet, now=evening), "features", DUE)[THIRD] == "stale"
+    assert verdicts_of(open_work(fleet, now=evening), "features", DUE)[THIRD] == "stale"
 
 
 def test_lost_damaged_and_failed_days_are_told_apart(fleet):

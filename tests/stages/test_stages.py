@@ -5,7 +5,7 @@ import pytest
 
 from geo_pipeline.simulate.write import simulate
 from geo_pipeline.stages.checks import CHECKS
-from geo_pipeline.stages.figures import glance
+from geo_pipeline.stages.glance import glance
 from geo_pipeline.store.tables import TABLES
 from tests.build import configure, edit_csv, open_work, rows_of
 

@@ -6,12 +6,14 @@ import polars as pl
 
 from geo_pipeline.detect.detector import ValueDetector, is_weather
 from geo_pipeline.network.variables import Pass
+from geo_pipeline.stages.eras import of_its_era
 from geo_pipeline.stages.panels import site_rows
 from geo_pipeline.stages.readings import in_service
 from geo_pipeline.stages.training import detector_model, encoder_model, fitted_on
 from geo_pipeline.stages.workspace import DayTable, Workspace
 
 
+@of_its_era
 def autoencoder(work: Workspace, day: date, pass_: Pass) -> DayTable:
     """For each site, the auto-encoder that is in force."""
     model, sites = encoder_model(work, fitted_on(work, day), pass_), _judged(work, day, pass_)
@@ -36,6 +38,7 @@ def autoencoder(work: Workspace, day: date, pass_: Pass) -> DayTable:
     )
 
 
+@of_its_era
 def thresholds(work: Workspace, day: date, pass_: Pass) -> DayTable:
     """For each site, the detector that is in force, and how many variables it has learned there."""
     model, sites = detector_model(work, fitted_on(work, day), pass_), _judged(work, day, pass_)
