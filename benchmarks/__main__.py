@@ -1,4 +1,4 @@
-"""Every benchmark, each in a process of its own. It takes about two hours on two cores.
+"""All benchmarks that need no data, each in a process of its own: two hours on two cores.
 
 python -m benchmarks
 """
@@ -12,7 +12,6 @@ NAMES = (
     "ingest",
     "cleaning",
     "knn",
-    "dbn",
     "forecast",
     "consumption",
     "echad",
