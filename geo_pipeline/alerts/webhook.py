@@ -48,10 +48,8 @@ def post(hook: Webhook, letter: Letter) -> None:
 
 
 def _request(url: str, body: bytes) -> urllib.request.Request:
-    parts, headers = (
-        urlsplit(url),
-        {"Content-Type": "application/json", "User-Agent": "geo-pipeline"},
-    )
+    parts = urlsplit(url)
+    headers = {"Content-Type": "application/json", "User-Agent": "geo-pipeline"}
     if (
         parts.scheme not in ("http", "https")
         or not parts.hostname

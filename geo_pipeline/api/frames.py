@@ -123,9 +123,8 @@ def _open(
         first_days={(site, pass_): day for site, pass_, day in firsts},
         hours=lambda day: hours.filter(day=day).drop("pass_"),
     )
-    return Workspace(
-        replace(network, settings=begun), Sandbox(), threads=CORES, hourly=hourly
-    ), hours
+    network = replace(network, settings=begun)
+    return Workspace(network, Sandbox(), threads=CORES, hourly=hourly), hours
 
 
 def _with_site_ids(name: str, rows: pl.DataFrame) -> pl.DataFrame:

@@ -78,9 +78,8 @@ def _describe(
             "Coverage",
             f"{due:.1%} of the hours, at {count(sites, 'site') if sites else 'all sites'}",
         )
-    for remark in list(dict.fromkeys(remark for report in reports for remark in report.remarks))[
-        :3
-    ]:
+    remarks = dict.fromkeys(remark for report in reports for remark in report.remarks)
+    for remark in list(remarks)[:3]:
         yield "Remark", remark
     names = {name for report in reports for name in (report.name, *report.parts)}
     names |= {failure.name for report in reports for failure in report.failures}

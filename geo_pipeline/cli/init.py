@@ -120,5 +120,5 @@ def _questions(draft: Draft) -> Iterator[tuple[str, str]]:
             now = f" Now: {source.keys[key]}." if source.keys[key] else ""
             yield f"{key} of {source.keys['path']}", question + now
     for name in draft.used:
-        if question := draft.unit_question(name) or "":
-            yield name, question
+        if of_unit := draft.unit_question(name):
+            yield name, of_unit

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from geo_pipeline.models import stats
 from geo_pipeline.network.arrays import BoolArray, FloatArray, IntArray
 
-Verdicts = tuple[FloatArray, BoolArray]
+Judgement = tuple[FloatArray, BoolArray]
 WHISKER, QUARTILES_IN_SIGMAS = 1.5, 1.349
 # An episode goes on while the error is this many sigmas, and this share of the hour before's.
 GOES_ON, HOLDS = 2, 0.8
@@ -29,7 +29,7 @@ class LogNormal:
     smallest: FloatArray
     is_upper: bool
 
-    def judge(self, clock: IntArray, error: FloatArray, epsilon: FloatArray) -> Verdicts:
+    def judge(self, clock: IntArray, error: FloatArray, epsilon: FloatArray) -> Judgement:
         sigma = self.sigma[clock]
         apart = (np.log(np.maximum(np.abs(error), self.smallest)) - self.mean[clock]) / sigma
         density = np.exp(-(apart**2) / 2) / (sigma * np.sqrt(2 * np.pi))
@@ -43,7 +43,7 @@ class Fences:
     lower: FloatArray
     upper: FloatArray
 
-    def judge(self, clock: IntArray, error: FloatArray, epsilon: FloatArray) -> Verdicts:
+    def judge(self, clock: IntArray, error: FloatArray, epsilon: FloatArray) -> Judgement:
         lower, upper = self.lower[clock], self.upper[clock]
         box = upper - lower
         sigmas = np.nan_to_num(stats.ratio(np.abs(error) * QUARTILES_IN_SIGMAS, box), nan=np.inf)
@@ -62,7 +62,7 @@ class Surprise:
     sigma: FloatArray
     ongoing: FloatArray
 
-    def judge(self, clock: IntArray, error: FloatArray, epsilon: FloatArray) -> Verdicts:
+    def judge(self, clock: IntArray, error: FloatArray, epsilon: FloatArray) -> Judgement:
         sigmas = error / self.sigma[clock]
         is_enough = np.isfinite(sigmas).sum(axis=1) >= FEWEST_METERS
         shared = np.where(is_enough, stats.median(sigmas, axis=1), 0).clip(-SHARED, SHARED)

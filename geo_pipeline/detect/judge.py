@@ -38,10 +38,8 @@ def judge(
     Only `auto` applies the stuck rule to weather. The network's `kind` says what targets are.
     """
     marks, today = marks or Marks.none(readings), readings.last_day
-    day, sound = (
-        readings.during(today),
-        rules.plausible(readings, weather=is_auto, marks=marks, spans=spans),
-    )
+    day = readings.during(today)
+    sound = rules.plausible(readings, weather=is_auto, marks=marks, spans=spans)
     verdicts = Verdicts.of(day.values.shape, is_vouched_for=marks.is_good[today])
     verdicts.mark(np.isnan(day.values), Status.missing, lambda *_: "no reading for this hour")
     reasons = marks.reason[today]

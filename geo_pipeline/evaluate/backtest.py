@@ -8,7 +8,7 @@ import numpy as np
 
 from geo_pipeline.evaluate.case import Case
 from geo_pipeline.forecast.fitted import FEWEST_DAYS, shares_to_learn
-from geo_pipeline.forecast.known import Known
+from geo_pipeline.forecast.known import Known, first_known
 from geo_pipeline.forecast.methods.forecaster import Forecaster
 from geo_pipeline.forecast.variant import Variant
 from geo_pipeline.models import stats
@@ -67,11 +67,8 @@ class Outcome:
         actual = read_panel(case.work, tables, "measured", "sound").only(target.__eq__)
         if np.isnan(actual.values).all():
             raise case.refuse(f"readings of {target.name} on the days that it tests. Try --to")
-        capacity, peak = (
-            actual.sites.numbers("capacity"),
-            stats.highest(np.abs(actual.values[:, :, 0])),
-        )
-        size = np.where(np.isnan(capacity), peak, capacity)
+        peak = stats.highest(np.abs(actual.values[:, :, 0]))
+        size = first_known(actual.sites.numbers("capacity"), peak)
         return cls(actual, size if target.is_additive else np.ones(len(size)))
 
     def relative(self, forecast: FloatArray) -> FloatArray:

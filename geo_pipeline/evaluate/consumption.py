@@ -105,10 +105,8 @@ def planted(use: Use, first: int, rng: np.random.Generator) -> tuple[Use, BoolAr
     for meter, _ in product(range(real.shape[1]), range(first, len(use), DAYS_AN_EPISODE)):
         start = int(rng.integers(24 * first, len(real) - HOURS[1]))
         cells = slice(start, start + rng.integers(*HOURS, endpoint=True)), meter
-        surplus, drop = (
-            real[cells] + mean[meter] * rng.uniform(*SURPLUS),
-            real[cells] * rng.uniform(*LEFT),
-        )
+        surplus = real[cells] + mean[meter] * rng.uniform(*SURPLUS)
+        drop = real[cells] * rng.uniform(*LEFT)
         values[cells] = np.where(real[cells] == 0, 0, surplus if rng.random() < 0.5 else drop)
     is_planted = (np.isfinite(real) & (values != real)).reshape(use.values.shape)
     return replace(use, values=values.reshape(use.values.shape)), is_planted

@@ -153,10 +153,8 @@ def _tests(rows: pl.DataFrame) -> Iterator[dict[str, Any]]:
                 "days": [stats.mean(np.array(side["daily"].to_list(), float)) for side in sides],
             }
             for pairs, (left, right) in pairings.items():
-                p_value, better = (
-                    signed_rank(left, right),
-                    other if stats.median(left - right) > 0 else one,
-                )
+                p_value = signed_rank(left, right)
+                better = other if stats.median(left - right) > 0 else one
                 yield dict(zip(keys, key, strict=True)) | {
                     "one": one,
                     "other": other,

@@ -59,30 +59,20 @@ class Days:
         table = by_clock(sound.hours, stats.ratio(columns - low, high - low).clip(0, 1))
         usual = stats.median(table)
         # What a site never has, such as a sensor or a sleeping logger's nights, is no gap.
-        is_due = (
-            np.isfinite(table).mean(axis=0)
-            >= np.isfinite(table).mean(axis=0).max(axis=(0, 2), keepdims=True) / 2
-        )
+        present = np.isfinite(table).mean(axis=0)
+        is_due = present >= present.max(axis=(0, 2), keepdims=True) / 2
         gaps = stats.mean(np.where(is_due, np.isnan(table), np.nan), (1, 3))
         day, site = np.nonzero(gaps <= MOST_GAPS)
         filled = first_known(table, usual, stats.median(usual, 1)[:, None], 0)
         means = stats.mean(by_clock(sound.hours, sound.values), 1)[day, site]
-        return cls(
-            pl.DataFrame(
-                {
-                    "site_id": pl.Series(sound.sites.ids).gather(site),
-                    "day": pl.Series(days).gather(day),
-                }
-            ),
-            pl.DataFrame(
-                {
-                    f"mean {v.name}": means[:, n]
-                    for n, v in enumerate(sound.variables)
-                    if not v.is_circular
-                }
-            ).fill_nan(None),
-            filled[day, :, site].reshape(len(day), 24 * columns.shape[2]),
-        )
+        key = {"site_id": pl.Series(sound.sites.ids)[site], "day": pl.Series(days)[day]}
+        named = {
+            f"mean {v.name}": means[:, n]
+            for n, v in enumerate(sound.variables)
+            if not v.is_circular
+        }
+        rows = filled[day, :, site].reshape(len(day), 24 * columns.shape[2])
+        return cls(pl.DataFrame(key), pl.DataFrame(named).fill_nan(None), rows)
 
 
 def regimes(case: Case) -> list[Sheet]:
@@ -107,9 +97,7 @@ def regimes(case: Case) -> list[Sheet]:
         .agg(pl.len().alias("days"), pl.selectors.float().mean())
         .sort("method", "cluster")
     )
-    plot = _calendar(
-        long.sort("cluster").cast({"cluster": pl.String}), "cluster", facet_row="method"
-    )
+    plot = _calendar(long.sort("cluster").cast({"cluster": pl.String}), "cluster", "method")
     unusual = rows.sort("error", descending=True).head(10) if "error" in rows else rows.head(10)
     return [
         Sheet("Sites' days by cluster", ABOUT, rows, plot, unusual),
@@ -118,21 +106,11 @@ def regimes(case: Case) -> list[Sheet]:
     ]
 
 
-def _calendar(rows: pl.DataFrame, color: str, **more: str) -> str:
-    height = 140 + (60 + 18 * rows["site_id"].n_unique()) * (
-        rows[more["facet_row"]].n_unique() if more else 1
-    )
-    return plotted(
-        px.scatter,
-        rows,
-        height,
-        x="day",
-        y="site_id",
-        color=color,
-        symbol=color,
-        render_mode="svg",
-        **more,
-    )
+def _calendar(rows: pl.DataFrame, color: str, facet: str | None = None) -> str:
+    panels = rows[facet].n_unique() if facet else 1
+    height = 140 + panels * (60 + 18 * rows["site_id"].n_unique())
+    roles = {"x": "day", "y": "site_id", "color": color, "symbol": color, "facet_row": facet}
+    return plotted(px.scatter, rows, height, render_mode="svg", **roles)
 
 
 def _sample(rows: FloatArray) -> FloatArray:

@@ -119,14 +119,8 @@ def grow_maps(rows: Rows, trees: list[Hierarchy], tau1: float, tau2: float) -> l
         while True:
             neurons = train_map(neurons, grid, own)
             owner, distance = neurons.nearest(own)
-            made = Map(
-                neurons,
-                grid,
-                members,
-                owner,
-                np.bincount(owner, distance, grid.size).astype(float),
-                depth,
-            )
+            errors = np.bincount(owner, distance, grid.size).astype(float)
+            made = Map(neurons, grid, members, owner, errors, depth)
             if made.error <= tau1 * parent_error or grid.size >= min(MOST_NEURONS, len(own)):
                 break
             neurons, grid = widen(made)

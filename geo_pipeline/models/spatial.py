@@ -174,10 +174,8 @@ class Spatial:
         for index in np.flatnonzero(readings.is_circular).tolist():
             angles, usual = readings.values[..., index], self.usual[clock, :, index]
             turns, trust = self.turns[..., index], self.trust[..., index]
-            values[..., index], sigma[..., index] = (
-                guided(angles, usual, self.guides, turns, trust),
-                1,
-            )
+            values[..., index] = guided(angles, usual, self.guides, turns, trust)
+            sigma[..., index] = 1
         value, trusting = np.where(self.learned, readings.clip(values), np.nan)
         return value, np.where(self.learned, sigma * noise, np.nan), trusting
 

@@ -16,7 +16,7 @@ def _address(text: str) -> str:
     return text.strip()
 
 
-def _variable(name: str) -> str:
+def _environment_name(name: str) -> str:
     if not re.fullmatch(r"[A-Z_][A-Z0-9_]*", name):  # and so may be the secret itself
         raise ValueError(
             "give the name of an environment variable in capitals, such as ALERT_SECRET, "
@@ -30,10 +30,10 @@ def _listed(given: object) -> object:
 
 
 Address = Annotated[str, AfterValidator(_address)]
-Variable = Annotated[str, AfterValidator(_variable)]
+EnvironmentName = Annotated[str, AfterValidator(_environment_name)]
 Name = Annotated[Text, Field(coerce_numbers_to_str=True)]
 Names = Annotated[list[Name], BeforeValidator(_listed), Field(min_length=1)]
-Hours = Annotated[int, Field(ge=1, le=72)]
+HourCount = Annotated[int, Field(ge=1, le=72)]
 
 
 class Channel(Table):
@@ -52,7 +52,7 @@ class Channel(Table):
 
 
 class Webhook(Channel):
-    url_env: Variable
+    url_env: EnvironmentName
     """The environment variable that holds a webhook's address."""
     details: bool = True
     """`false` sends a webhook `text` alone, for tools that refuse other fields."""
@@ -74,7 +74,7 @@ class Smtp(Table):
     """The address that mails come from."""
     user: Text | None = None
     """A login."""
-    password_env: Variable | None = None
+    password_env: EnvironmentName | None = None
     """The environment variable that holds its password."""
 
     @model_validator(mode="after")
@@ -87,9 +87,9 @@ class Smtp(Table):
 
 
 class Alerts(Table):
-    fault_hours: Hours = 3
+    fault_hours: HourCount = 3
     """How long a fault or an outage must last."""
-    silent_hours: Hours = 6
+    silent_hours: HourCount = 6
     """How long a silence must last."""
     max_age_days: Annotated[int, Field(ge=1, le=31)] = 1
     """How many days before today still count as news."""

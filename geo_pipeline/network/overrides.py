@@ -69,9 +69,8 @@ class Marks:
                 np.array(variables, int),
             )
             marks.is_good[cells], marks.is_faulty[cells] = (each.status == s for s in STATUSES)
-            marks.reason[cells] = "marked faulty by the operator" + f": {each.reason}" * bool(
-                each.reason
-            )
+            why = f": {each.reason}" if each.reason else ""
+            marks.reason[cells] = f"marked faulty by the operator{why}"
         return marks
 
 

@@ -50,9 +50,8 @@ def diffused_noise(readings: Panel, settings: Noise, rng: np.random.Generator) -
     @cache
     def around(seed: int) -> tuple[BoolArray, FloatArray]:
         """The sites within reach, and their spread."""
-        near = (readings.sites.km_between(seed, everyone) <= settings.radius_km) | (
-            everyone == seed
-        )
+        near = readings.sites.km_between(seed, everyone) <= settings.radius_km
+        near[seed] = True  # it may have no coordinates
         return near, _spread(readings.values[:, near].reshape(-1, truth.shape[2]), readings)
 
     to_go = round(settings.instance_rate * is_left.sum())

@@ -45,10 +45,10 @@ def deliver(work: Workspace, *, is_patient: bool = False) -> pl.DataFrame:
 def troubles(made: pl.DataFrame) -> list[str]:
     """A sentence for each channel that did not take all that it was given."""
     noted = made.drop_nulls("detail").group_by("channel", maintain_order=True)
-    waiting = (col("outcome") == "failed").sum()
+    failed = (col("outcome") == "failed").sum()
     return [
         f"{channel}: {detail}" + f"; {count} not sent, and kept for the next try" * bool(count)
-        for channel, detail, count in noted.agg(pl.first("detail"), waiting).rows()
+        for channel, detail, count in noted.agg(pl.first("detail"), failed).rows()
     ]
 
 

@@ -44,10 +44,8 @@ class Receipts:
 def _inputs_until(work: Workspace) -> dict[date, str]:
     network, digests = work.network, intake(work).digests
     code = [path.read_text("utf-8") for path in sorted(Path(__file__).parent.glob("*.py"))]
-    chain, chains = (
-        fingerprint_of(code, network.settings, network.sites.rows, network.overrides),
-        {},
-    )
+    chain = fingerprint_of(code, network.settings, network.sites.rows, network.overrides)
+    chains = {}
     for day in work.calendar.days(work.calendar.start, work.calendar.last_day(work.now)):
         if work.is_over(day):
             own = [digests.get((day, pass_)) for pass_ in network.passes]

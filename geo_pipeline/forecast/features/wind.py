@@ -143,11 +143,8 @@ def _at_hubs(known: Known, winds: dict[float, Wind]) -> tuple[FloatArray, FloatA
     blank = known.table(np.full(known.is_event.shape, np.nan))
     if not winds:
         return blank, blank
-    hubs, low, high = (
-        first_known(known.sites.numbers("hub_height"), HUB_HEIGHT),
-        min(winds),
-        max(winds),
-    )
+    hubs = first_known(known.sites.numbers("hub_height"), HUB_HEIGHT)
+    low, high = min(winds), max(winds)
     shear = blank
     if low < high:
         rise = winds[high].speed.clip(CALM) / winds[low].speed.clip(CALM)

@@ -77,10 +77,8 @@ def _posterior(
     shared = expected.covariance[:, works]
     precision = np.linalg.inv(shared[works] + WORKING * np.eye(works.sum()))
     pull = precision @ (readings - expected.mean)[works]
-    mean, covariance = (
-        expected.mean + shared @ pull,
-        expected.covariance - shared @ precision @ shared.T,
-    )
+    mean = expected.mean + shared @ pull
+    covariance = expected.covariance - shared @ precision @ shared.T
     score = (readings - mean) / np.sqrt(covariance.diagonal() + WORKING)
     score[works] = pull / np.sqrt(precision.diagonal())  # as if the reading itself were left out
     return Moments(mean, covariance), np.abs(score)
