@@ -13,7 +13,9 @@ demo: $(INSTALLED)
 example: $(INSTALLED)
 	$(BIN)/python examples/la_haute_borne/run.py
 
+# The tests start some hundred processes, which would else each compile the project.
 test: lint
+	$(BIN)/python -m compileall -q geo_pipeline assets resources
 	$(BIN)/pytest -n 2
 
 drill: $(INSTALLED)

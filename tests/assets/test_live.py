@@ -28,13 +28,14 @@ ONE = timedelta(1)
 @pytest.fixture(scope="module")
 def network_file(tmp_path_factory):
     folder = tmp_path_factory.mktemp("live")
-    path = simulate(folder, "solar", sites=3, days=18, seed=0)
+    # Too few days for any fit, which would only slow the runs.
+    path = simulate(folder, "solar", sites=3, days=5, seed=0)
     for number, site_id in enumerate(KEYS, 1):
         for file in folder.glob(f"*/plant_0{number}.csv"):
             file.rename(file.with_name(f"{site_id}.csv"))
     edit_csv(folder / "sites.csv", lambda rows: rows.with_columns(site_id=pl.Series(list(KEYS))))
     # Late enough for the daemon to be up; the other tests fill the wait.
-    tick = (datetime.now(UTC) + timedelta(seconds=170)).astimezone(ZoneInfo(TIMEZONE))
+    tick = (datetime.now(UTC) + timedelta(seconds=130)).astimezone(ZoneInfo(TIMEZONE))
     configure(path, f'daily_at = "{tick:%H:%M}"')
     return path
 
@@ -68,7 +69,7 @@ def assert_stored_as_in(reference, table, first, last):
 
 
 def test_an_asset_backfill_that_dagster_splits_is_whole_and_no_larger(dagster, reference):
-    days = [day(reference, number) for number in range(12, 16)]
+    days = [day(reference, number) for number in (1, 2)]
     runs = dagster.backfill(partitions(*days), CLEANING)
     assert len(runs) > 1
     assert set(recorded(runs)) == set(product(CLEANING, partitions(*days)))
@@ -76,16 +77,16 @@ def test_an_asset_backfill_that_dagster_splits_is_whole_and_no_larger(dagster, r
 
 
 def test_one_clicked_partition_computes_the_history_that_it_lacks(dagster, reference):
-    key = partitions(day(reference, 15))[0]
+    key = partitions(day(reference, 3))[0]
     ((done, metadata),) = recorded(dagster.materialize("forecasts", key)).items()
     assert done == ("forecasts", key)
-    assert metadata["rows"] == len(reference.calendar.hours(day(reference, 15)))
+    assert metadata["rows"] == len(reference.calendar.hours(day(reference, 3)))
     assert {"model", "plot"} <= set(metadata)
-    assert_stored_as_in(reference, "forecasts", day(reference, 15), day(reference, 15))
+    assert_stored_as_in(reference, "forecasts", day(reference, 3), day(reference, 3))
 
 
 def test_a_job_backfill_does_every_partition(dagster, reference):
-    days = day(reference, 3), day(reference, 4)
+    days = day(reference, 1), day(reference, 2)
     done = recorded(dagster.backfill(partitions(*days)))
     assets = {asset for asset, _ in done}
     assert assets > {*TABLES, "daily_site_health", "warehouse"}
@@ -97,7 +98,7 @@ def test_the_daemon_ticks_and_finishes_yesterday_and_forecasts_today(dagster, re
     runs = dagster.finished_runs(tagged("dagster/schedule_name", "daily"))
     keys = (tag["value"] for run in runs for tag in run["tags"] if tag["key"] == "dagster/run_key")
     today = date.fromisoformat(max(keys))
-    assert today >= day(reference, 18)
+    assert today >= day(reference, 5)
     forecast = {key for asset, key in recorded(runs) if asset == "forecasts"}
     assert forecast >= {*partitions(today - ONE, today)}
     assert_stored_as_in(reference, "anomalies", today - ONE, today - ONE)

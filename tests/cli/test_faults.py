@@ -30,7 +30,6 @@ from tests.alerts.servers import chat_server
 from tests.assets.live import serving, wait_for
 from tests.build import COMMAND, configure, edit_csv, open_work, run_command
 
-pytestmark = pytest.mark.xdist_group("faults")
 drill = pytest.mark.drill
 MARTS = [model.name for model in load_models() if model.layer == "marts"]
 DAYS = 12
@@ -135,20 +134,33 @@ def harm(process, how):
             os.killpg(process.pid, {"all": signal.SIGKILL, "ctrl-c": signal.SIGINT}[how])
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=drill) for n in range(1, 5))])
+def assert_ends(process, how):
+    harm(process, how)
+    said = process.communicate(timeout=300)[1]
+    assert how != "ctrl-c" or "Traceback" not in said, said
+    assert not psutil.wait_procs(left_of(process), timeout=10)[1] or not left_of(process)
+
+
+@pytest.mark.parametrize("how", ["ctrl-c", "parent"])
+def test_a_run_that_is_stopped_leaves_no_process(tmp_path, how):
+    process = Plants(simulate(tmp_path, "solar", 3, DAYS, seed=2).parent).start()
+    wait_for(lambda: steps_of(process))
+    assert_ends(process, how)
+    assert process.returncode != 0
+
+
+@drill
+@pytest.mark.parametrize("seed", range(1, 5))
 def test_kills_at_any_moment_leave_no_process_no_lock_and_no_half_file(
     new, clean, seed, monkeypatch
 ):
     chance, ways = random.Random(seed), ["all", "step", "ctrl-c", "parent"]
-    for how in chance.sample(ways * (1 + bool(seed)), 4 * (1 + bool(seed))):
-        process, lines = new.start(), chance.randint(1, 3 + 12 * bool(seed))
-        for _ in range(lines):
+    for how in chance.sample(ways * 2, 8):
+        process = new.start()
+        for _ in range(chance.randint(1, 15)):
             process.stderr.readline()
         time.sleep(chance.random())
-        harm(process, how)
-        said = process.communicate(timeout=300)[1]
-        assert how != "ctrl-c" or "Traceback" not in said, said
-        assert not psutil.wait_procs(left_of(process), timeout=10)[1] or not left_of(process)
+        assert_ends(process, how)
     new.run()
     new.assert_as(clean)
     monkeypatch.setenv("DAGSTER_HOME", str(new.store / "dagster"))
@@ -156,6 +168,7 @@ def test_kills_at_any_moment_leave_no_process_no_lock_and_no_half_file(
         assert all(run.is_finished for run in instance.get_runs())
 
 
+@drill
 def test_a_tick_mends_a_moved_and_cut_store_beside_an_analyst_and_rewrites_nothing_else(
     done, clean
 ):

@@ -75,6 +75,7 @@ def test_the_sensor_starts_one_look_for_each_state_of_the_files(campus, chat):
     assert (served.rows(), len(chat.posts)) == ([("lab", True)], 1)
 
 
+@pytest.mark.drill
 def test_a_channel_that_is_down_fails_no_run_and_gets_its_alert_from_the_next(
     campus, chat, monkeypatch
 ):

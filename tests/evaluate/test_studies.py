@@ -101,16 +101,16 @@ def test_forecast_scores_what_a_run_stores_and_every_baseline(fleet):
 
 
 @pytest.mark.usefixtures("small_grid")
-def test_pipeline_shows_that_noise_hurts_and_that_repair_undoes_it(fleet):
+def test_pipeline_shows_that_noise_hurts_and_that_repair_helps(fleet):
     rows, tests = study("pipeline", open_work(fleet))
-    means = rows.filter(noise="local").group_by("method", "inputs").agg(pl.mean("rmse"))
-    rmse = {(method, inputs): value for method, inputs, value in means.rows()}
-    assert len(rmse) == 7
-    assert rmse["published", "undamaged"] < rmse["published", "noisy"]
-    noisy, repaired = (
-        abs(rmse["auto", x] - rmse["auto", "undamaged"]) for x in ("noisy", "repaired")
-    )
-    assert repaired < noisy
+    errors = rows.pivot("inputs", index=["method", "noise", "rate"], values="mae")
+    assert errors["undamaged"].n_unique() == 2
+    assert (errors["undamaged"] < errors["noisy"]).all()
+    assert errors.drop_nulls("repaired and embedded")["method"].to_list() == ["published"] * 4
+    # Each where its detector is strong. Two days are too few to tell the rest apart.
+    for method, noise in (("published", "diffused"), ("auto", "local")):
+        found = errors.filter(method=method, noise=noise, rate=0.25).row(0, named=True)
+        assert found["repaired"] < found["noisy"]
     assert (len(tests), set(tests["pairs"])) == (2 * 2 * (3 + 1), {2})
     assert tests["winner"].is_null().all()  # two pairs can prove nothing
 

@@ -78,6 +78,7 @@ def test_it_names_what_it_leans_on(way):
 
 
 @each_way
+@pytest.mark.usefixtures("short_descent")
 def test_a_hard_week_gives_the_same_finite_model_on_any_threads(way):
     """Gaps, a category, a site that never reports and one that never moves, and a 23-hour day."""
     rng = np.random.default_rng(0)

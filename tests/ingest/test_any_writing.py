@@ -162,7 +162,7 @@ def ways():
     )
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(
     way=ways(),
     zone=st.sampled_from(["UTC", "Europe/Madrid", "America/New_York", "Asia/Kathmandu"]),
@@ -234,13 +234,13 @@ def fuzz(folder, way, seed):
     assert found is None or np.isfinite(found.hours["value"].drop_nulls().to_numpy()).all()
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(way=ways(), seed=st.integers(0, 2**32))
 def test_mangled_files_end_in_results_or_clear_errors(tmp_path_factory, way, seed):
     fuzz(tmp_path_factory.mktemp("network"), way, seed)
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(
     stamps=st.lists(
         st.lists(

@@ -71,7 +71,11 @@ def test_la_haute_borne_is_read_from_files_in_its_published_layout(tmp_path):
     example = ROOT / "examples/la_haute_borne"
     files = {
         "la-haute-borne-data-2014-2015": "Wind_turbine_name,Date_time,P_avg,Ws_avg,Ot_avg,Wa_avg\n"
-        + "".join(f"T,2014-06-01T12:{n}0:00+02:00,{100 * n},7,15,180\n" for n in range(6)),
+        + "".join(
+            f"T,2014-{day}T12:{n}0:00+02:00,{100 * n},7,15,180\n"
+            for day in ("05-31", "06-01")
+            for n in range(6)
+        ),
         "era5_wind_la_haute_borne": ",datetime,u_100,v_100,t_2m,surf_pres\n"
         + "".join(
             f"{n},{year}-06-01 12:00:00,3,4,288,97000\n" for n, year in enumerate((1999, 2014))

@@ -39,6 +39,7 @@ def test_a_backfill_gives_what_a_run_at_the_gate_gave(fleet, tmp_path):
 @pytest.mark.parametrize(("first", "is_forecast"), [("11:00", True), ("12:00", False)])
 def test_a_site_is_forecast_if_it_had_reported_by_the_gate(fleet, first, is_forecast):
     configure(fleet, 'forecast.gate = "12:00"', 'forecast.method = "persistence"')
+    configure(fleet, 'detect.method = "consensus"')
     (fleet.parent / "weather_forecasts/plant_04.csv").unlink()
     late = pl.col("time") >= f"{DAY - ONE}T{first}"
     edit_csv(fleet.parent / "readings/plant_04.csv", lambda rows: rows.filter(late))
@@ -72,7 +73,8 @@ def test_the_log_keeps_each_version_given_out_before_its_day_ended(fleet):
 
     def correct():
         path = fleet.parent / "weather_forecasts/plant_01.csv"
-        edit_csv(path, lambda rows: rows.with_columns(pl.col("forecast_irradiance") * 0.9))
+        factor = 1 - (pl.col("time") >= str(day)) / 10
+        edit_csv(path, lambda rows: rows.with_columns(pl.col("forecast_irradiance") * factor))
 
     first, log = run(0)
     assert_frame_equal(log.drop("recorded_at"), first)

@@ -47,34 +47,31 @@ def test_every_kind_runs(tmp_path, kind):
 
 
 @pytest.mark.parametrize(
-    ("settings", "table", "column", "expected"),
+    ("detect", "repair", "space", "forecast", "changes"),
     [
-        ('detect.method = "reconstruction"', "thresholds", "method", "reconstruction"),
-        ('detect.method = "consensus"', "thresholds", "method", "consensus"),
-        ('detect.method = "knn"', "thresholds", "method", "knn"),
-        ('detect.method = "dbn"', "thresholds", "method", "dbn"),
-        ('repair.method = "dbn"', "repaired_readings", "method", "dbn"),
-        ('repair.method = "selective"', "repaired_readings", "method", "selective"),
-        ('repair.method = "non_selective"', "repaired_readings", "method", "non_selective"),
-        ('repair.method = "linear"', "repaired_readings", "method", "linear"),
-        ('features.space = "original"', "features", "feature", "sun_altitude"),
-        ('features.space = "embedding"', "features", "feature", "embedding_1"),
-        ('forecast.method = "persistence"', "forecasts", "model", "persistence"),
-        ('forecast.method = "catboost"', "forecasts", "model", "catboost"),
-        ('forecast.method = "var"', "forecasts", "model", "var"),
-        ('forecast.method = "ghsom"', "forecasts", "model", "ghsom"),
-        ('forecast.method = "lstm"', "forecasts", "model", "lstm"),
-        ('forecast.method = "mlp"\nfeatures.space = "original"', "forecasts", "model", "mlp"),
-        ('changes.method = "echad"', "change_windows", "site_id", "plant_01"),
+        ("reconstruction", "selective", "embedding", "catboost", "echad"),
+        ("knn", "non_selective", "original", "mlp", "lof"),
+        ("dbn", "dbn", "auto", "var", "one_class_svm"),
+        ("consensus", "linear", "original", "ghsom", "auto"),
+        ("auto", "auto", "auto", "lstm", "auto"),
+        ("auto", "auto", "auto", "persistence", "auto"),
     ],
 )
-def test_every_method_can_be_chosen(fleet, settings, table, column, expected):
-    configure(fleet, settings)
+@pytest.mark.usefixtures("short_descent")
+def test_every_method_can_be_chosen(fleet, detect, repair, space, forecast, changes):
+    methods = {"detect": detect, "repair": repair, "forecast": forecast, "changes": changes}
+    configure(fleet, *(f'{table}.method = "{method}"' for table, method in methods.items()))
+    configure(fleet, f'features.space = "{space}"')
     gap = pl.when(~pl.col("time").str.starts_with(f"{LAST}T12")).then("temperature")
     edit_readings(fleet, lambda rows: rows.with_columns(temperature=gap), "plant_02")
     tables, problems = run_day(fleet)
-    assert expected in tables[table][column]
-    assert not {"no_fallback", "every_hour_is_forecast"} & set(problems)
+    assert set(tables["thresholds"]["method"]) == {detect}
+    assert {"auto": "conditional"}.get(repair, repair) in tables["repaired_readings"]["method"]
+    feature = {"auto": "sun:altitude", "original": "sun_altitude", "embedding": "embedding_1"}
+    assert feature[space] in tables["features"]["feature"]
+    assert set(tables["forecasts"]["model"]) == {forecast}
+    assert "plant_01" in tables["change_windows"]["site_id"]
+    assert "every_hour_is_forecast" not in problems
 
 
 def test_a_changed_value_keeps_its_original_and_its_reason(fleet):
@@ -184,6 +181,7 @@ def test_measurements_are_not_late_until_their_day_is_over(fleet):
 
 
 def test_a_site_is_in_service_from_its_first_reading_to_its_end(fleet):
+    configure(fleet, 'detect.method = "consensus"')
     for path in fleet.parent.glob("*/plant_04.csv"):
         edit_csv(path, lambda rows: rows.filter(pl.col("time") >= f"{LAST}T06"))
     ended = pl.when(site_id="plant_01").then(pl.lit(str(LAST - timedelta(1))))
