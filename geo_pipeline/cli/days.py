@@ -4,7 +4,13 @@ from datetime import date
 
 from geo_pipeline.errors import InputError
 from geo_pipeline.network.calendar import DAY
+from geo_pipeline.stages.intake import intake
+from geo_pipeline.stages.publish import partitions_of
 from geo_pipeline.stages.workspace import Workspace
+from geo_pipeline.store.warehouse import day_of
+
+# After so long without a reading, there is nothing left to forecast from.
+LONG_AGO = 28 * DAY
 
 
 def choose_days(work: Workspace, first: str | None, last: str | None) -> tuple[date, date]:
@@ -19,6 +25,18 @@ def choose_days(work: Workspace, first: str | None, last: str | None) -> tuple[d
     end = end or max(min(due, latest), begin or calendar.start)
     begin = begin or (calendar.start if last else max(min(end, today) - DAY, calendar.start))
     return begin, end
+
+
+def end_of_old_export(work: Workspace) -> date | None:
+    """The last day of files that ended long ago, unless they have an `end` or runs have gone on.
+
+    Whoever tries the pipeline on an old export does not want the empty years since.
+    """
+    last = max((day for day, _ in intake(work).digests), default=None)
+    if last is None or work.calendar.end or work.calendar.day_of(work.now) - last <= LONG_AGO:
+        return None
+    stored = partitions_of(work, "hourly_readings")
+    return None if stored and day_of(stored[-1]) > str(last + 2 * DAY) else last
 
 
 def read_days(

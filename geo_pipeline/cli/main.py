@@ -60,10 +60,11 @@ def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("demo")
     from geo_pipeline.cli.run import run_days
     from geo_pipeline.network.calendar import DAY
     from geo_pipeline.simulate.demo import DAYS, DAYS_RUN, demo_network
+    from geo_pipeline.stages.freshness import Batch
 
     work = _open(demo_network(folder), None)
     last = work.calendar.start + DAYS * DAY
-    raise typer.Exit(run_days(work, last - DAYS_RUN * DAY, last, None))
+    raise typer.Exit(run_days(work, Batch(last - DAYS_RUN * DAY, last)))
 
 
 @app.command()
@@ -117,12 +118,9 @@ def run(
     store: StoreFolder = None,
 ) -> None:
     """Materialize days through Dagster. Without dates: yesterday, today, and all that is due."""
-    from geo_pipeline.cli.days import choose_days
-    from geo_pipeline.cli.run import run_days
+    from geo_pipeline.cli.run import run_asked
 
-    work = _open(network, store)
-    days = choose_days(work, first, last)
-    raise typer.Exit(run_days(work, *days, stages, is_tick=not (first or last)))
+    raise typer.Exit(run_asked(_open(network, store), first, last, stages))
 
 
 @app.command()

@@ -2,8 +2,8 @@
 
 import sys
 import time
-from datetime import date
 
+from geo_pipeline.cli.days import choose_days, end_of_old_export
 from geo_pipeline.cli.output import say
 from geo_pipeline.cli.summary import print_summary
 from geo_pipeline.errors import InputError, suggest
@@ -19,14 +19,24 @@ from geo_pipeline.store.tables import TABLES
 from geo_pipeline.text.wording import count
 
 
-def run_days(
-    work: Workspace, first: date, last: date, stages: str | None, *, is_tick: bool = False
-) -> int:
+def run_asked(work: Workspace, first: str | None, last: str | None, stages: str | None) -> int:
+    (begin, end), chosen = choose_days(work, first, last), _choose_stages(stages)
+    ended = None if last else end_of_old_export(work)
+    if ended and not (first and begin > ended):
+        say(
+            f"The readings end on {ended}, so the run ends there. If no more will come, "
+            f"set end = {ended} in {work.network.path}."
+        )
+        begin, end = begin if first else max(ended - DAY, work.calendar.start), ended
+    return run_days(work, Batch(begin, end, chosen), is_tick=not (first or last))
+
+
+def run_days(work: Workspace, asked: Batch, *, is_tick: bool = False) -> int:
     """Materialize these days, print a summary, and return the exit code.
 
     A tick also does the earlier days that are not fresh.
     """
-    started, asked = time.monotonic(), Batch(first, last, _choose_stages(stages))
+    started, first, last = time.monotonic(), asked.first, asked.last
     intake(work)  # so that a wrong file ends in one message here, not in a failed run
     prepare_environment(work.network.path, work.store)
     start_early()

@@ -8,9 +8,9 @@ import dagster as dg
 import polars as pl
 import pytest
 
-from geo_pipeline.cli.days import choose_days
+from geo_pipeline.cli.days import choose_days, end_of_old_export
 from geo_pipeline.errors import InputError
-from tests.build import configure, open_work, run_command, write_network
+from tests.build import configure, open_work, rows_of, run_command, write_network
 
 READINGS = "time,temperature\n2024-01-01 00:00,-3\n2024-01-01 01:00,cold\n"
 
@@ -41,9 +41,10 @@ def test_one_stage_in_another_store_and_its_exports(tmp_path):
     store, home = ["--store", tmp_path / "else where"], tmp_path / "home"
     home.mkdir()
     (home / "dagster.yaml").write_text("telemetry:\n  enabled: false\n")
-    days = ["--to", "2024-01-01", "--stages", "hourly_readings"]
-    done = run_command("run", network, *days, *store, env=os.environ | {"DAGSTER_HOME": str(home)})
+    stage = ["--stages", "hourly_readings"]
+    done = run_command("run", network, *stage, *store, env=os.environ | {"DAGSTER_HOME": str(home)})
     assert done.returncode == 0, done.stderr
+    assert "The readings end on 2024-01-01, so the run ends there" in done.stdout
     assert '"cold" in "temperature" is not a number' in done.stdout
     assert (home / "history").exists()
     assert not (tmp_path / "network/store").exists()
@@ -141,6 +142,15 @@ def test_days_that_are_left_out_are_the_expected_ones(tmp_path, first, last, mor
     configure(work.network.path, more)
     chosen = choose_days(open_work(work.network.path, now=NOW), first, last)
     assert chosen == tuple(date(2024, 1, day) for day in expected)
+
+
+def test_an_old_export_is_told_from_a_live_network_that_has_fallen_silent(tmp_path):
+    network, march = write_network(tmp_path, {"a.csv": READINGS}), NOW.replace(month=3)
+    assert end_of_old_export(open_work(network, now=NOW)) is None
+    rows_of(open_work(network), "hourly_readings", date(2024, 1, 2))
+    assert end_of_old_export(open_work(network, now=march)) == date(2024, 1, 1)
+    rows_of(open_work(network), "hourly_readings", date(2024, 1, 9))
+    assert end_of_old_export(open_work(network, now=march)) is None
 
 
 @pytest.mark.parametrize(
