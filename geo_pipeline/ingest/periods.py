@@ -14,6 +14,7 @@ from geo_pipeline.ingest.hourly import HOURS, Column, to_hours
 from geo_pipeline.ingest.overlaps import join_sources
 from geo_pipeline.ingest.report import Rejected, Report
 from geo_pipeline.ingest.rows import value_column
+from geo_pipeline.ingest.stamps import EPOCH
 from geo_pipeline.ingest.stream import Load, Stream
 from geo_pipeline.ingest.timeline import Grid
 from geo_pipeline.network.calendar import DAY
@@ -24,7 +25,6 @@ WEEKS, DAYS = 4, 28
 # A day's hours rest on the steps and the counters of the week before, which rest on a little more.
 DAYS_BEFORE, DAYS_AFTER = 17, 2
 ROWS_AT_ONCE, THREADS = 8_000_000, 2
-EPOCH = date(1970, 1, 1)
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,8 @@ COARSE, WIDEST_BRIDGED = 90 * MINUTE, 6 * HOUR
 STEPS_TO_TELL = 5
 # A logger may write the end of an interval a moment after it.
 LATE = 5 * SECOND
-DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces", "|": "bars"}
-ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+DELIMITER_WORDS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces", "|": "bars"}
+ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 MOST_NAMES = 200
 CLOCK_NAME = re.compile(r"(?<![a-z])(UTC|GMT)(\s?[+-][\d:]+)?(?![a-z])", re.IGNORECASE)
 
@@ -113,7 +113,7 @@ def _describe(reader: TableReader, report: Report) -> None:
     layout, evidence = block.layout, report.evidence
     form = [table.form()]
     if table.is_text:
-        form.append(f"separated by {DELIMITERS.get(layout.delimiter, layout.delimiter)}")
+        form.append(f"separated by {DELIMITER_WORDS.get(layout.delimiter, layout.delimiter)}")
     if (source.decimal or evidence.due(evidence.lent).mark) == ",":
         form.append("decimal commas")
     if table.sheet:
@@ -123,7 +123,7 @@ def _describe(reader: TableReader, report: Report) -> None:
     report.form["file"] = ", ".join(form)
     time = [" and ".join(map(layout.title, places.time))]
     if source.time_format or evidence.order_used:
-        time.append(source.time_format or ORDERS[evidence.order_used or "ymd"])
+        time.append(source.time_format or ORDER_WORDS[evidence.order_used or "ymd"])
     report.form["time"] = ", ".join(time)
     report.form["example"] = reader.example
     over = " ".join(word for place in places.time for word in layout.words_over(place))

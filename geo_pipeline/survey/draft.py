@@ -1,14 +1,15 @@
 """A network as it has been guessed so far, and as the text of its files."""
 
-import csv
-import io
 import json
 import re
 import textwrap
 from dataclasses import dataclass, field
 from datetime import date
 
+import polars as pl
+
 from geo_pipeline.survey.meaning import Meaning
+from geo_pipeline.text.spreadsheets import as_csv
 
 ASK = "CHECK:"
 
@@ -90,19 +91,9 @@ class Draft:
         return "\n".join(lines) + "\n"
 
     def sites_text(self) -> str:
-        header = [
-            "site_id",
-            "latitude",
-            "longitude",
-            *["capacity"] * (self.kind in ("solar", "wind")),
-        ]
-        writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-        writer.writerow(header)
-        for site in self.sites:
-            # The list is opened in spreadsheets, which would run such an id as a formula.
-            safe = f"'{site}" if site.startswith(("=", "+", "-", "@")) else site
-            writer.writerow([safe, *[""] * (len(header) - 1)])
-        return text.getvalue()
+        blank = ["latitude", "longitude", *["capacity"] * (self.kind in ("solar", "wind"))]
+        sites = pl.DataFrame({"site_id": self.sites}, {"site_id": pl.String})
+        return as_csv(sites.with_columns(**dict.fromkeys(blank)))
 
 
 def _comment(text: str) -> list[str]:

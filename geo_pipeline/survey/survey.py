@@ -18,12 +18,12 @@ from geo_pipeline.survey.variables import TARGETS, add_variable, choose_target, 
 from geo_pipeline.survey.vocabulary import words_of
 from geo_pipeline.text.cells import fold
 
-# Of all but the largest file of a kind, this much is kept.
+# Of all but the largest file of a family, this much is kept.
 ROWS_KEPT = 20
 
 
 @dataclass
-class Kind:
+class Family:
     """Tables with the same columns, by their paths from the network's folder.
 
     `spans` has the first and the last time in each, and `fullest` the most to go by.
@@ -44,26 +44,28 @@ class Kind:
 
 def survey(files: Sequence[Path], folder: Path) -> tuple[Draft, dict[Path, str]]:
     """The draft of a network in `folder`, and the files that are left out, with the cause."""
-    kinds, skipped = _kinds(files, folder)
-    shaped = [(kind, shape_of(kind.fullest)) for kind in kinds]
-    for kind, shape in shaped:
+    families, skipped = _families(files, folder)
+    shaped = [(family, shape_of(family.fullest)) for family in families]
+    for family, shape in shaped:
         if not shape.series:
-            skipped |= {table.path: "no column holds numbers." for table in kind.tables.values()}
-    if not (shaped := [(kind, shape) for kind, shape in shaped if shape.series]):
+            skipped |= {table.path: "no column holds numbers." for table in family.tables.values()}
+    if not (shaped := [(family, shape) for family, shape in shaped if shape.series]):
         path, cause = next(iter(skipped.items()))
         raise InputError(f"{path}: {cause} No file gave a table of readings with their times.")
     draft, found = Draft(folder.absolute().resolve().name or "network"), dict[str, Series]()
     shaped.sort(key=lambda pair: (not _has_target(pair[1]), -len(pair[0].tables)))
-    for kind, shape in shaped:
-        found = _add_sources(draft, kind, shape, [k for k in kinds if k is not kind]) | found
+    for family, shape in shaped:
+        found = _add_sources(draft, family, shape, [f for f in families if f is not family]) | found
     heads = [
         line
-        for kind, _ in shaped
-        for line in (*kind.fullest.layout.above[-12:], *kind.fullest.layout.names)
+        for family, _ in shaped
+        for line in (*family.fullest.layout.above[-12:], *family.fullest.layout.names)
     ]
-    choose_target(draft, found, " ".join([*heads, *(kind.fullest.path.name for kind, _ in shaped)]))
+    choose_target(
+        draft, found, " ".join([*heads, *(family.fullest.path.name for family, _ in shaped)])
+    )
     if zone := next(
-        filter(None, (clock.zone_of_offsets(kind.fullest) for kind, _ in shaped)), None
+        filter(None, (clock.zone_of_offsets(family.fullest) for family, _ in shaped)), None
     ):
         draft.timezone = zone
         draft.zone_question += f" {zone} is one that has the offsets of the stamps."
@@ -79,8 +81,8 @@ def _has_target(shape: Shape) -> bool:
     return any(series.meaning.quantity in TARGETS for series in shape.series)
 
 
-def _kinds(files: Sequence[Path], folder: Path) -> tuple[list[Kind], dict[Path, str]]:
-    kinds: list[Kind] = []
+def _families(files: Sequence[Path], folder: Path) -> tuple[list[Family], dict[Path, str]]:
+    families: list[Family] = []
     skipped = {}
     for path in files:
         try:
@@ -92,18 +94,22 @@ def _kinds(files: Sequence[Path], folder: Path) -> tuple[list[Kind], dict[Path, 
         for specimen in specimens:
             name = f"{relative}/{specimen.member}" if specimen.member else relative
             span = int(specimen.times.min() or 0), int(specimen.times.max() or 0)  # type: ignore[arg-type]
-            kind = next((kind for kind in kinds if _takes(kind, specimen, name, span)), None)
-            if kind is None:
-                kinds.append(kind := Kind(specimen, {}, {}))
-            if name in kind.tables:  # another month's sheet: all of them are read
+            family = next(
+                (family for family in families if _takes(family, specimen, name, span)), None
+            )
+            if family is None:
+                families.append(family := Family(specimen, {}, {}))
+            if name in family.tables:  # another month's sheet: all of them are read
                 specimen, span = (
                     replace(specimen, sheet=None),
-                    (min(span[0], kind.spans[name][0]), max(span[1], kind.spans[name][1])),
+                    (min(span[0], family.spans[name][0]), max(span[1], family.spans[name][1])),
                 )
-            kind.fullest = max(specimen, kind.fullest, key=lambda s: (s.layout.width, len(s.rows)))
-            kind.tables[name] = replace(specimen, rows=specimen.rows.head(ROWS_KEPT))
-            kind.spans[name] = span
-    return kinds, skipped
+            family.fullest = max(
+                specimen, family.fullest, key=lambda s: (s.layout.width, len(s.rows))
+            )
+            family.tables[name] = replace(specimen, rows=specimen.rows.head(ROWS_KEPT))
+            family.spans[name] = span
+    return families, skipped
 
 
 def _from(folder: Path, path: Path) -> str:
@@ -112,10 +118,12 @@ def _from(folder: Path, path: Path) -> str:
     return (path if is_apart else Path(os.path.relpath(path, folder))).as_posix()
 
 
-def _takes(kind: Kind, specimen: Specimen, name: str, span: tuple[int, int]) -> bool:
-    """Whether a table is of this kind. A site may lack a sensor or two."""
-    model = kind.fullest
-    if name in kind.spans and min(span[1], kind.spans[name][1]) > max(span[0], kind.spans[name][0]):
+def _takes(family: Family, specimen: Specimen, name: str, span: tuple[int, int]) -> bool:
+    """Whether a table is of this family. A site may lack a sensor or two."""
+    model = family.fullest
+    if name in family.spans and min(span[1], family.spans[name][1]) > max(
+        span[0], family.spans[name][0]
+    ):
         return False
     times = [[_plain(each.layout.names[n]) or n for n in each.time] for each in (model, specimen)]
     one, other = ({_plain(name) for name in each.layout.names} for each in (model, specimen))
@@ -129,8 +137,10 @@ def _is_forecast(specimen: Specimen) -> bool:
     return bool(vocabulary.FORECAST.search(words_of(" ".join(specimen.path.parts[-2:]))))
 
 
-def _add_sources(draft: Draft, kind: Kind, shape: Shape, others: list[Kind]) -> dict[str, Series]:
-    specimen = kind.fullest
+def _add_sources(
+    draft: Draft, family: Family, shape: Shape, others: list[Family]
+) -> dict[str, Series]:
+    specimen = family.fullest
     is_forecast = shape.issued is not None or (_is_forecast(specimen) and not _has_target(shape))
     names = name_series(shape.series, is_forecast=is_forecast)
     is_any_known = any(series.meaning.is_known for series in shape.series)
@@ -138,26 +148,26 @@ def _add_sources(draft: Draft, kind: Kind, shape: Shape, others: list[Kind]) -> 
     for name, series in zip(names, shape.series, strict=True):
         is_only_hope = not is_any_known and (_varies(series) or not any(map(_varies, shape.series)))
         series = replace(series, is_wanted=is_only_hope or series.where is not None)
-        name, own = add_variable(draft, name, series, shape.by_site or kind.column(series.place))
+        name, own = add_variable(draft, name, series, shape.by_site or family.column(series.place))
         found[name] = series
         columns = groups[series.where, series.site]
         if own and draft.variables[name].is_used:
             columns[name] = own
     places = {found[name].place for name in found if draft.variables[name].is_used}
     markers = sorted({word for place in places for word in specimen.markers(place)})
-    for whose, layout in list(_whose(draft, kind, shape, others)):
+    for whose, layout in list(_whose(draft, family, shape, others)):
         for (where, site), columns in groups.items():
             keys: dict[str, object] = {**whose, **({"site_id": site} if site else {})}
-            if sheet := next(iter(kind.tables.values())).sheet:
+            if sheet := next(iter(family.tables.values())).sheet:
                 keys["sheet"] = sheet
             if isinstance(where, tuple):
-                keys["where"] = {str(kind.column(where[0])): where[1]}
+                keys["where"] = {str(family.column(where[0])): where[1]}
             if shape.issued is not None:
-                keys["issued"] = kind.column(shape.issued)
+                keys["issued"] = family.column(shape.issued)
             if markers:
                 keys["missing"] = markers
             source = DraftSource(keys, layout + ", a row a variable" * bool(where), dict(columns))
-            _add_time(source, kind)
+            _add_time(source, family)
             draft.sources.append(source)
     return found
 
@@ -167,22 +177,24 @@ def _varies(series: Series) -> bool:
 
 
 def _whose(
-    draft: Draft, kind: Kind, shape: Shape, others: list[Kind]
+    draft: Draft, family: Family, shape: Shape, others: list[Family]
 ) -> Iterator[tuple[dict[str, object], str]]:
     """The keys of each source that say where its files are and whose, and that layout in words."""
-    names = list(kind.tables)
+    names = list(family.tables)
     if shape.site is not None or shape.sites:
         pattern, sites = paths.any_of(names), dict[str, str]()
-        keys: dict[str, object] = {} if shape.site is None else {"site": kind.column(shape.site)}
+        keys: dict[str, object] = {} if shape.site is None else {"site": family.column(shape.site)}
         layout = "A column names the site" if keys else "Each site has its own columns"
-        _list_sites(draft, shape.sites or _sites_in_rows(kind, shape.site or 0))
+        _list_sites(draft, shape.sites or _sites_in_rows(family, shape.site or 0))
     else:
-        named, sites = paths.name_sites(kind.spans)
-        if sheet := kind.tables[names[0]].sheet:
+        named, sites = paths.name_sites(family.spans)
+        if sheet := family.tables[names[0]].sheet:
             sites = dict.fromkeys(sites, sheet) if len(names) == 1 else sites
         pattern, keys, layout = named or "", {}, "The files' names give their sites"
         only = next(iter(sites.values())) if len(set(sites.values())) == 1 else None
-        is_rival = any(other.fullest.layout.names == kind.fullest.layout.names for other in others)
+        is_rival = any(
+            other.fullest.layout.names == family.fullest.layout.names for other in others
+        )
         if (
             only
             and only not in draft.sites
@@ -208,9 +220,9 @@ def _whose(
             yield {"path": name, **keys, **({"site_id": sites[name]} if sites else {})}, layout
 
 
-def _sites_in_rows(kind: Kind, place: int) -> list[str]:
-    column, sites = kind.column(place), set[str]()
-    for table in kind.tables.values():
+def _sites_in_rows(family: Family, place: int) -> list[str]:
+    column, sites = family.column(place), set[str]()
+    for table in family.tables.values():
         if (found := table.layout.find(column)) is not None:
             sites.update(whole_column(table, found))
     return sorted(sites)
@@ -220,9 +232,9 @@ def _list_sites(draft: Draft, sites: Sequence[str]) -> None:
     draft.sites = list(dict.fromkeys([*draft.sites, *sites]))
 
 
-def _add_time(source: DraftSource, kind: Kind) -> None:
-    specimen = kind.fullest
-    time = [kind.column(place) for place in specimen.time]
+def _add_time(source: DraftSource, family: Family) -> None:
+    specimen = family.fullest
+    time = [family.column(place) for place in specimen.time]
     source.keys["time"] = time if len(time) > 1 else time[0]
     if not clock.has_offsets(specimen):
         source.keys["timezone"] = clock.named_clock(specimen)
