@@ -13,10 +13,11 @@ demo: $(INSTALLED)
 example: $(INSTALLED)
 	$(BIN)/python examples/la_haute_borne/run.py
 
-# The tests start some hundred processes, which would else each compile the project.
+# The tests start some hundred processes, which would else each compile the project. Some wait for
+# Dagster's daemon, so three workers are needed to fill two cores.
 test: lint
 	$(BIN)/python -m compileall -q geo_pipeline assets resources
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 3
 
 drill: $(INSTALLED)
 	$(BIN)/pytest -m drill

@@ -26,6 +26,7 @@ def test_a_network_is_run_and_read_and_its_errors_are_raised(tmp_path, capsys):
     (tmp_path / "-other/tables/anomalies").write_text("in the way")
     with pytest.raises(RunError, match=r"^anomalies: NotADirectoryError"):
         network.run(last="2024-01-01", stages=["anomalies"])
+    assert "Traceback" not in capsys.readouterr().out
 
 
 def test_the_assets_join_a_deployment_under_a_prefix(fleet):

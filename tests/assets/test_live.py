@@ -20,7 +20,7 @@ from tests.build import COMMAND, configure, edit_csv, open_work, rows_of, run_co
 pytestmark = pytest.mark.xdist_group("live")
 
 # Each of these ids would be lost or refused as a partition key.
-KEYS = {"a|b": "a%7Cb", "c, [d]": "c%2C %5Bd%5D", "e...": "e%2E%2E."}
+KEYS = {"a|b": "a%7Cb", "c, [d]...": "c%2C %5Bd%5D%2E%2E."}
 CLEANING = ["hourly_readings", "autoencoder", "thresholds", "anomalies", "repaired_readings"]
 ONE = timedelta(1)
 
@@ -29,7 +29,7 @@ ONE = timedelta(1)
 def network_file(tmp_path_factory):
     folder = tmp_path_factory.mktemp("live")
     # Too few days for any fit, which would only slow the runs.
-    path = simulate(folder, "solar", sites=3, days=5, seed=0)
+    path = simulate(folder, "solar", sites=2, days=5, seed=0)
     for number, site_id in enumerate(KEYS, 1):
         for file in folder.glob(f"*/plant_0{number}.csv"):
             file.rename(file.with_name(f"{site_id}.csv"))

@@ -15,8 +15,7 @@ import psycopg2
 import pytest
 
 from tests.assets.live import free_port, serving, tagged, wait_for
-from tests.build import run_command
-from tests.campus import Campus
+from tests.build import run_command, write_network
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 
@@ -57,18 +56,19 @@ def stop(process):
 
 
 def test_the_services_redo_a_corrected_day_by_themselves(postgres, tmp_path):
-    campus, home = Campus(tmp_path / "campus", more="end = 2024-03-10"), tmp_path / "home"
-    campus.write(campus.at(21))
+    # No meters: their speed layer might redo the day first.
+    readings = "time,temperature\n2024-01-01 00:00,1\n2024-01-02 00:00,2\n2024-01-03 00:00,3\n"
+    network = write_network(tmp_path, {"a.csv": readings}, more="end = 2024-01-03")
+    home = tmp_path / "home"
     home.mkdir()
     shutil.copy(DEPLOY / "dagster.yaml", home)
     lines = (DEPLOY / "geo-pipeline.env").read_text().splitlines()
     given = dict(line.split("=", 1) for line in lines if not line.startswith("#"))
-    given |= zip(list(given), map(str, (campus.path, home, postgres)), strict=False)
+    given |= zip(list(given), map(str, (network, home, postgres)), strict=False)
     options = {"env": os.environ | given, "cwd": home}
-    done = run_command("run", campus.path, "--stages", "consumption_anomalies", **options)
+    done = run_command("run", network, "--stages", "hourly_readings", **options)
     assert done.returncode == 0, done.stderr
-    campus.alter("lab", campus.at(20, 3), 2, lambda use: use + 50)
-    campus.write(campus.at(21))
+    (tmp_path / "data/a.csv").write_text(readings.replace(",2\n", ",5\n"))
 
     def redone():
         asked = ui.ask(
@@ -86,10 +86,9 @@ def test_the_services_redo_a_corrected_day_by_themselves(postgres, tmp_path):
     finally:
         stop(daemon)
     recorded = {(e["assetKey"]["path"][0], e["partition"]) for e in run["assetMaterializations"]}
-    assert ("consumption_anomalies", "2024-03-10|lab") in recorded
-    assert {(asset, key[:10]) for asset, key in recorded if key < "2024-03-10"} == set()
-    sql = "SELECT site_id, count(*) AS n FROM consumption_anomalies GROUP BY ALL"
-    assert run_command("query", campus.path, sql).stdout == "site_id,n\nlab,2\n"
+    assert recorded == {("hourly_readings", f"2024-01-02|{site}") for site in "ab"}
+    sql = "SELECT value FROM hourly_readings WHERE value NOT NULL ORDER BY time"
+    assert run_command("query", network, sql).stdout == "value\n5.0\n3.0\n"
     with (
         psycopg2.connect(postgres.replace("+psycopg2", "")) as database,
         database.cursor() as cursor,

@@ -58,16 +58,6 @@ def test_one_stage_in_another_store_and_its_exports(tmp_path):
     assert pl.read_csv(tmp_path / "out.csv")["site_id", "value"].row(0) == ("'=1+1, o'k", -3)
 
 
-def test_a_failed_step_ends_with_1_and_its_cause(tmp_path):
-    network = write_network(tmp_path, {"a.csv": READINGS})
-    (tmp_path / "store/tables").mkdir(parents=True)
-    (tmp_path / "store/tables/hourly_readings").write_text("in the way")
-    failed = run_command("run", network, "--to", "2024-01-01", "--stages", "hourly_readings")
-    assert failed.returncode == 1
-    assert "hourly_readings: NotADirectoryError" in failed.stderr
-    assert "Traceback" not in failed.stderr
-
-
 @pytest.mark.parametrize(
     ("words", "message"),
     [
