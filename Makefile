@@ -14,10 +14,10 @@ example: $(INSTALLED)
 	$(BIN)/python examples/la_haute_borne/run.py
 
 # The tests start some hundred processes, which would else each compile the project. Some wait for
-# Dagster's daemon, so three workers are needed to fill two cores.
+# Dagster's daemon, so three workers are needed to fill two cores. More threads would only spin.
 test: lint
 	$(BIN)/python -m compileall -q geo_pipeline assets resources
-	$(BIN)/pytest -n 3
+	POLARS_MAX_THREADS=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3
 
 drill: $(INSTALLED)
 	$(BIN)/pytest -m drill
