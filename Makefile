@@ -5,7 +5,7 @@ TORCH_INDEX ?=
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo example test drill lint docs install
+.PHONY: demo example test test-live drill lint docs install
 
 demo: $(INSTALLED)
 	$(BIN)/geo-pipeline demo
@@ -13,11 +13,13 @@ demo: $(INSTALLED)
 example: $(INSTALLED)
 	$(BIN)/python examples/la_haute_borne/run.py
 
-# The tests start some hundred processes, which would else each compile the project. Some wait for
-# Dagster's daemon, so three workers are needed to fill two cores. More threads would only spin.
+# The tests start some hundred processes, which would else each compile the project.
 test: lint
 	$(BIN)/python -m compileall -q geo_pipeline assets resources
-	POLARS_MAX_THREADS=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3
+	$(BIN)/pytest -n 2
+
+test-live: $(INSTALLED)
+	$(BIN)/pytest -n 2 -m live
 
 drill: $(INSTALLED)
 	$(BIN)/pytest -m drill

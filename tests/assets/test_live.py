@@ -17,7 +17,7 @@ from geo_pipeline.store.tables import TABLES
 from tests.assets.live import recorded, serving, tagged
 from tests.build import COMMAND, configure, edit_csv, open_work, rows_of, run_command
 
-pytestmark = pytest.mark.xdist_group("live")
+pytestmark = [pytest.mark.live, pytest.mark.xdist_group("live")]
 
 # Each of these ids would be lost or refused as a partition key.
 KEYS = {"a|b": "a%7Cb", "c, [d]...": "c%2C %5Bd%5D%2E%2E."}

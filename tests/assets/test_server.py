@@ -17,6 +17,7 @@ import pytest
 from tests.assets.live import free_port, serving, tagged, wait_for
 from tests.build import run_command, write_network
 
+pytestmark = pytest.mark.live
 DEPLOY = Path(__file__).parents[2] / "deploy"
 
 
