@@ -3,6 +3,7 @@
 from datetime import date
 
 from geo_pipeline.errors import InputError
+from geo_pipeline.forecast.known import PAST_DAYS
 from geo_pipeline.network.calendar import DAY
 from geo_pipeline.stages.intake import intake
 from geo_pipeline.stages.publish import partitions_of
@@ -10,7 +11,7 @@ from geo_pipeline.stages.workspace import Workspace
 from geo_pipeline.store.warehouse import day_of
 
 # After so long without a reading, there is nothing left to forecast from.
-LONG_AGO = 28 * DAY
+LONG_AGO = PAST_DAYS * DAY
 
 
 def choose_days(work: Workspace, first: str | None, last: str | None) -> tuple[date, date]:

@@ -71,7 +71,7 @@ def test_every_method_can_be_chosen(fleet, detect, repair, space, forecast, chan
     assert feature[space] in tables["features"]["feature"]
     assert set(tables["forecasts"]["model"]) == {forecast}
     assert "plant_01" in tables["change_windows"]["site_id"]
-    assert "every_hour_is_forecast" not in problems
+    assert not {"no_fallback", "every_hour_is_forecast"} & set(problems)
 
 
 def test_a_changed_value_keeps_its_original_and_its_reason(fleet):
