@@ -5,7 +5,7 @@ TORCH_INDEX ?=
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo example test test-live drill lint docs install
+.PHONY: demo example test test-live drill golden lint docs install
 
 demo: $(INSTALLED)
 	$(BIN)/geo-pipeline demo
@@ -23,6 +23,9 @@ test-live: $(INSTALLED)
 
 drill: $(INSTALLED)
 	$(BIN)/pytest -m drill
+
+golden: $(INSTALLED)
+	$(BIN)/python -m tests.golden.renew
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -1,0 +1,44 @@
+"""No stage's result changes unless its version is raised. CONTRIBUTING.md says what to do."""
+
+import json
+
+import polars as pl
+import pytest
+
+from tests.golden.cases import CASES
+from tests.golden.figures import new_fingerprints, table_figures, unversioned_changes
+from tests.golden.renew import FIGURES, IS_COMPARABLE, OTHER_MACHINE, renew
+from tests.golden.run import run_cases
+
+
+@pytest.mark.skipif(not IS_COMPARABLE, reason=OTHER_MACHINE)
+@pytest.mark.parametrize("case", CASES)
+def test_results_equal_the_golden_figures(case):
+    kept = json.loads(FIGURES.read_text())
+    old = {name: figures for name, figures in kept.items() if name.startswith(f"{case}/")}
+    new = run_cases([case])
+    assert not unversioned_changes(old, new), "Raise the first one's version, then: make golden"
+    assert not new_fingerprints(old, new), "If users should compute these again: make golden"
+
+
+def result(fingerprint, values=(1013.2, None, 1013.4), status="good"):
+    rows = pl.DataFrame({"value": values}).with_columns(status=pl.lit(status))
+    return {"solar/anomalies": {"fingerprint": fingerprint, **table_figures(rows)}}
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"values": (1013.2, None, 1013.4001)},
+        {"values": (1013.4, None, 1013.2)},
+        {"values": (1013.2, 0.0, 1013.4)},
+        {"status": "faulty"},
+    ],
+)
+def test_a_changed_result_is_renewed_only_with_a_new_fingerprint(tmp_path, change):
+    (path := tmp_path / "figures.json").write_text(json.dumps(result("v1")))
+    with pytest.raises(SystemExit, match=r"solar/anomalies: \w+ changed, but the version was not"):
+        renew(path, result("v1", **change))
+    assert json.loads(path.read_text()) == result("v1")
+    renew(path, result("v2", **change))
+    assert json.loads(path.read_text()) == result("v2", **change)
