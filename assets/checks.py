@@ -7,9 +7,9 @@ from typing import Any
 import dagster as dg
 import polars as pl
 
-from geo_pipeline.stages.checks import CHECKS
-from geo_pipeline.stages.workspace import Workspace
-from geo_pipeline.text.wording import some
+from geo_pipeline.engine.day_checks import CHECKS
+from geo_pipeline.engine.workspace import Workspace
+from geo_pipeline.text.wording import first_few
 
 MOST_LISTED = 100
 
@@ -45,7 +45,7 @@ class Findings:
                 description = f"{days} {max(found)}: {description}"
                 latest = list(found.items())[-MOST_LISTED:]
                 metadata = {
-                    "failing days": dg.MetadataValue.text(some(map(str, found))),
+                    "failing days": dg.MetadataValue.text(first_few(map(str, found))),
                     "problems": dg.MetadataValue.json({str(day): text for day, text in latest}),
                 }
             yield dg.AssetCheckResult(

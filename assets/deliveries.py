@@ -4,8 +4,8 @@ import dagster as dg
 
 from geo_pipeline.assets.keys import Keys
 from geo_pipeline.assets.scope import Scope
+from geo_pipeline.operations.deliveries import deliver, delivery_problems
 from geo_pipeline.resources.workspace import WorkspaceResource
-from geo_pipeline.stages.deliveries import deliver, troubles
 
 CHECK = "channels_took_all"
 
@@ -30,7 +30,7 @@ def deliveries_asset(partitions: dg.PartitionsDefinition, keys: Keys) -> dg.Asse
         with workspace.open(context.log.info) as work:
             scope, made = Scope(context, work.network), deliver(work)
         scope.say_if_slow_to_record()
-        problems = "; ".join(troubles(made))
+        problems = "; ".join(delivery_problems(made))
         result = dg.AssetCheckResult(
             passed=not problems,
             check_name=CHECK,

@@ -8,8 +8,8 @@ from urllib.parse import quote
 
 import dagster as dg
 
-from geo_pipeline.network.calendar import DAY
-from geo_pipeline.network.network import Network
+from geo_pipeline.config.network import Network
+from geo_pipeline.core.calendar import DAY
 
 RANGE_START, RANGE_END = (f"dagster/asset_partition_range_{side}" for side in ("start", "end"))
 # Dagster records every partition of every asset, and advises at most 100,000 an asset.

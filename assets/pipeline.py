@@ -7,15 +7,15 @@ import dagster as dg
 
 from geo_pipeline.assets.deliveries import deliveries_asset
 from geo_pipeline.assets.keys import Keys
-from geo_pipeline.assets.late_data import late_data
 from geo_pipeline.assets.partitions import DaysAndSites
 from geo_pipeline.assets.report import report_asset
 from geo_pipeline.assets.runs import own_tags
-from geo_pipeline.assets.schedule import schedules
+from geo_pipeline.assets.schedules import schedules
+from geo_pipeline.assets.sensors import late_data
 from geo_pipeline.assets.stages import STAGES, stage_asset
 from geo_pipeline.assets.warehouse import warehouse_assets
 from geo_pipeline.assets.watch import new_hours
-from geo_pipeline.network.network import load_network
+from geo_pipeline.config.network import load_network
 from geo_pipeline.resources.compute import ComputeResource, executor
 from geo_pipeline.resources.network import NetworkResource
 from geo_pipeline.resources.store import StoreResource

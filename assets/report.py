@@ -4,7 +4,7 @@ import dagster as dg
 
 from geo_pipeline.assets.keys import Keys
 from geo_pipeline.assets.scope import Scope
-from geo_pipeline.report.write import write_report
+from geo_pipeline.report.assemble import write_report
 from geo_pipeline.resources.workspace import WorkspaceResource
 
 

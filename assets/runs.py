@@ -8,8 +8,8 @@ from datetime import UTC, datetime
 import dagster as dg
 import psutil
 
-from geo_pipeline.network.calendar import DAY, WEEK_DAYS
-from geo_pipeline.network.network import Network
+from geo_pipeline.config.network import Network
+from geo_pipeline.core.calendar import DAY, WEEK_DAYS
 
 NETWORK_TAG, HOST_TAG, WORK_TAG = (f"geo_pipeline/{key}" for key in ("network", "host", "work"))
 ASSETS, FINDER, WATCH = "assets", "find_stale_days", "watch"
@@ -61,7 +61,7 @@ def _is_alive(instance: dg.DagsterInstance, record: dg.RunRecord) -> bool:
         return not isinstance(error, psutil.NoSuchProcess)
 
 
-def forget_old_runs(instance: dg.DagsterInstance, network: Network) -> None:
+def delete_old_runs(instance: dg.DagsterInstance, network: Network) -> None:
     """The runs that sensors start by the minute go after a week at most."""
     days, now = network.settings.retention.run_days, datetime.now(UTC)
     for work, kept in (([ASSETS], days), ([FINDER, WATCH], min(days, WEEK_DAYS))):

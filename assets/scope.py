@@ -8,8 +8,8 @@ import polars as pl
 
 from geo_pipeline.assets.partitions import RANGE_END, RANGE_START, site_keys
 from geo_pipeline.assets.runs import NETWORK_TAG, own_tags
-from geo_pipeline.network.network import Network
-from geo_pipeline.stages.glance import glance
+from geo_pipeline.config.network import Network
+from geo_pipeline.engine.preview import preview_partitions
 
 # Dagster submits a job backfill in rounds of this many runs, and between two rounds it loses
 # partitions that have two dimensions.
@@ -49,9 +49,13 @@ class Scope:
         if "site_id" in rows.columns:
             partition = pl.col("site_id").replace_strict(self._site_keys, default=None)
             rows = rows.with_columns(partition=partition.cast(pl.String))
-            found = glance(asset, rows.filter(pl.col("partition").is_in(keys)), self._network)
+            found = preview_partitions(
+                asset, rows.filter(pl.col("partition").is_in(keys)), self._network
+            )
         else:
-            shared = glance(asset, rows.with_columns(partition=pl.lit("")), self._network)
+            shared = preview_partitions(
+                asset, rows.with_columns(partition=pl.lit("")), self._network
+            )
             found = {key: figures for key in keys for figures in shared.values()}
         for key in keys:
             metadata = {

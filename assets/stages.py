@@ -13,11 +13,11 @@ import dagster as dg
 from geo_pipeline.assets.checks import Findings, check_specs
 from geo_pipeline.assets.keys import Keys
 from geo_pipeline.assets.scope import Scope
+from geo_pipeline.operations.cluster import compute_on_cluster
+from geo_pipeline.operations.failures import recording_failure
+from geo_pipeline.operations.workers import worker_processes
 from geo_pipeline.resources.workspace import WorkspaceResource
-from geo_pipeline.stages.catalog import settle
-from geo_pipeline.stages.cluster import spread
-from geo_pipeline.stages.crew import crew
-from geo_pipeline.stages.failures import noting_failure
+from geo_pipeline.stages.catalog import compute_day
 from geo_pipeline.store.tables import STAGE_TABLES
 
 
@@ -151,12 +151,12 @@ def stage_asset(
         started = time.monotonic()
         with workspace.open(context.log.info) as work:
             scope, findings = Scope(context, work.network), Findings(stage.name, work)
-            with noting_failure(work.store, stage.name, scope.days[0]):
-                spread(work, stage.name, scope.days)
-            with crew(work, stage.name, scope.days):
+            with recording_failure(work.store, stage.name, scope.days[0]):
+                compute_on_cluster(work, stage.name, scope.days)
+            with worker_processes(work, stage.name, scope.days):
                 for day in scope.days:
-                    with noting_failure(work.store, stage.name, day):
-                        rows = settle(work, stage.name, day)
+                    with recording_failure(work.store, stage.name, day):
+                        rows = compute_day(work, stage.name, day)
                     scope.describe(stage.name, day, rows)
                     findings.examine(day, rows)
         context.log.info(f"done in {time.monotonic() - started:.0f} s")

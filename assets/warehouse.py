@@ -5,18 +5,18 @@ from collections.abc import Iterator
 import dagster as dg
 
 from geo_pipeline.assets.keys import Keys
-from geo_pipeline.assets.runs import forget_old_runs
+from geo_pipeline.assets.runs import delete_old_runs
 from geo_pipeline.assets.scope import Scope
+from geo_pipeline.engine.workspace import Workspace
+from geo_pipeline.operations.cluster import compute_on_cluster
+from geo_pipeline.operations.publish import publish
+from geo_pipeline.operations.retention import delete_expired_files
 from geo_pipeline.resources.workspace import WorkspaceResource
 from geo_pipeline.stages.catalog import recipes_of
-from geo_pipeline.stages.cluster import spread
-from geo_pipeline.stages.publish import publish
-from geo_pipeline.stages.upkeep import tidy
-from geo_pipeline.stages.workspace import Workspace
 from geo_pipeline.store.sql_models import SqlModel, load_models
 from geo_pipeline.store.tables import TABLES
-from geo_pipeline.store.warehouse import Ask, reading
-from geo_pipeline.text.wording import MOST_NAMED
+from geo_pipeline.store.warehouse import RunQuery, query_session
+from geo_pipeline.text.wording import MAX_LISTED_NAMES
 
 WAREHOUSE, DELIVERIES = "warehouse", "deliveries"
 
@@ -60,13 +60,13 @@ def warehouse_assets(partitions: dg.PartitionsDefinition, keys: Keys) -> dg.Asse
                 _settle(work, sorted(set().union(*map(stages_behind, chosen))), scope)
             publish(work)
             work.progress(f"published {work.store.warehouse}")
-            with reading(work.store) as ask:
+            with query_session(work.store) as ask:
                 if scope:
                     yield from _materialize(keys.all(chosen), scope, work, ask)
                 for key in sorted(context.selected_asset_check_keys):
                     yield _test(key, models[key.asset_key.path[-1]], ask)
-            tidy(work)
-            forget_old_runs(context.instance, work.network)
+            delete_expired_files(work)
+            delete_old_runs(context.instance, work.network)
 
     return assets
 
@@ -87,14 +87,14 @@ def _spec(key: dg.AssetKey, model: SqlModel | None, deps: list[dg.AssetKey]) -> 
 
 def _settle(work: Workspace, stages: list[str], scope: Scope) -> None:
     for stage in stages:
-        spread(work, stage, scope.days)
+        compute_on_cluster(work, stage, scope.days)
         for recipe in (each for day in scope.days for each in recipes_of(work, stage, day)):
             if recipe.state() != "fresh":
                 recipe.load()
 
 
 def _materialize(
-    assets: list[dg.AssetKey], scope: Scope, work: Workspace, ask: Ask
+    assets: list[dg.AssetKey], scope: Scope, work: Workspace, ask: RunQuery
 ) -> Iterator[dg.MaterializeResult[None]]:
     scope.say_if_slow_to_record()
     for key in assets:
@@ -104,7 +104,7 @@ def _materialize(
         yield dg.MaterializeResult(asset_key=key, metadata=place)
 
 
-def _describe(name: str, scope: Scope, ask: Ask) -> None:
+def _describe(name: str, scope: Scope, ask: RunQuery) -> None:
     days = scope.days
     if "day" not in ask(f"FROM {name} LIMIT 0").columns:  # a summary of all days
         return
@@ -114,10 +114,10 @@ def _describe(name: str, scope: Scope, ask: Ask) -> None:
         scope.describe(name, day, by_day.get((day,), rows.clear()))
 
 
-def _test(key: dg.AssetCheckKey, model: SqlModel, ask: Ask) -> dg.AssetCheckResult:
+def _test(key: dg.AssetCheckKey, model: SqlModel, ask: RunQuery) -> dg.AssetCheckResult:
     sql = model.tests[key.name]
     failing = ask(f"SELECT count(*) FROM ({sql})").item()
-    shown = ask(f"FROM ({sql}) LIMIT {min(failing, MOST_NAMED)}")
+    shown = ask(f"FROM ({sql}) LIMIT {min(failing, MAX_LISTED_NAMES)}")
     description = f"{failing} rows fail: {sql}"
     if shown.columns == ["problem"]:
         description = "; ".join(shown["problem"])

@@ -3,10 +3,10 @@
 import dagster as dg
 
 from geo_pipeline.assets.runs import UNDER_WAY, WATCH, WORK_TAG, fail_dead_runs, own_runs, own_tags
-from geo_pipeline.network.network import Network
+from geo_pipeline.config.network import Network
+from geo_pipeline.operations.deliveries import delivery_problems
+from geo_pipeline.operations.hourly_scoring import poll, poll_fingerprint
 from geo_pipeline.resources.workspace import WorkspaceResource
-from geo_pipeline.stages.deliveries import troubles
-from geo_pipeline.stages.watch import look, state_of
 
 SECONDS = 60
 
@@ -14,10 +14,10 @@ SECONDS = 60
 @dg.op
 def score_new_hours(context: dg.OpExecutionContext, workspace: WorkspaceResource) -> None:
     with workspace.open(context.log.info) as work:
-        found = look(work)
+        found = poll(work)
     for message in found.alerts["message"]:
         context.log.info(message)
-    for trouble in troubles(found.deliveries):
+    for trouble in delivery_problems(found.deliveries):
         context.log.warning(trouble)
 
 
@@ -41,7 +41,7 @@ def new_hours(network: Network) -> dg.SensorDefinition:
         if own_runs(context.instance, network, UNDER_WAY, tags={WORK_TAG: WATCH}, limit=1):
             return dg.SkipReason("The last look is still under way.")
         with workspace.open(context.log.info) as work:
-            state = state_of(work)
+            state = poll_fingerprint(work)
         if state == context.cursor:
             return dg.SkipReason("No file has changed, and no hour has ended.")
         return dg.SensorResult([dg.RunRequest()], cursor=state)

@@ -12,8 +12,8 @@ from datetime import date
 from pathlib import Path
 
 from benchmarks.measure import command, on_two_cores
-from geo_pipeline.network.calendar import DAY
-from geo_pipeline.network.network import load_network
+from geo_pipeline.config.network import load_network
+from geo_pipeline.core.calendar import DAY
 
 STEP_GB = 2
 DEMO_SECONDS, TICK_SECONDS = 180, 60

@@ -10,13 +10,13 @@ import tempfile
 from datetime import date
 from pathlib import Path
 
-from benchmarks.measure import alone, on_two_cores, timed
-from geo_pipeline.network.calendar import DAY
-from geo_pipeline.network.network import load_network
+from benchmarks.measure import in_new_process, on_two_cores, timed
+from geo_pipeline.config.network import load_network
+from geo_pipeline.core.calendar import DAY
+from geo_pipeline.engine.hourly_cache import open_hourly_cache
+from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.simulate.write import simulate
-from geo_pipeline.stages.catalog import settle
-from geo_pipeline.stages.intake import intake
-from geo_pipeline.stages.workspace import Workspace
+from geo_pipeline.stages.catalog import compute_day
 from geo_pipeline.store.store import Store
 
 LAST_DAY, DAYS = date(2024, 6, 30), 104
@@ -30,13 +30,15 @@ def _open(folder: Path) -> Workspace:
 
 def prepare(folder: Path, sites: int) -> None:
     simulate(folder, "weather", sites, DAYS, seed=0, last_day=LAST_DAY)
-    intake(_open(folder))
+    open_hourly_cache(_open(folder))
 
 
 def clean(folder: Path) -> int:
     """One day from an empty store: every fit, and the verdicts of the two weeks before it."""
     work = _open(folder)
-    return sum(len(settle(work, "repaired_readings", day)) for day in (LAST_DAY - DAY, LAST_DAY))
+    return sum(
+        len(compute_day(work, "repaired_readings", day)) for day in (LAST_DAY - DAY, LAST_DAY)
+    )
 
 
 def main() -> None:
@@ -45,8 +47,8 @@ def main() -> None:
     costs = []
     for sites in (100, 1000):
         with tempfile.TemporaryDirectory() as scratch:
-            alone(prepare, folder := Path(scratch, "network"), sites)
-            seconds, gb, _ = alone(timed, clean, folder, 1)
+            in_new_process(prepare, folder := Path(scratch, "network"), sites)
+            seconds, gb, _ = in_new_process(timed, clean, folder, 1)
         costs.append((seconds, gb))
         print(f"| {sites:,} | {seconds:.0f} | {gb:.2f} |")
     sys.exit(costs[1][0] > MOST_GROWTH * costs[0][0] or costs[1][1] > MOST_GB)

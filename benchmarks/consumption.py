@@ -12,19 +12,19 @@ import numpy as np
 from sklearn.linear_model import LinearRegression
 from threadpoolctl import threadpool_limits
 
-from benchmarks.measure import alone, on_two_cores
-from geo_pipeline.consumption.fleet import Fitted, Fleet
-from geo_pipeline.consumption.outlook import Outlook
-from geo_pipeline.consumption.use import Use, degrees
-from geo_pipeline.network.arrays import FloatArray
-from geo_pipeline.network.settings import Consumption
-from geo_pipeline.store.formats import Safetensors
+from benchmarks.measure import in_new_process, on_two_cores
+from geo_pipeline.config.settings import Consumption
+from geo_pipeline.consumption.day_baseline import DayBaseline
+from geo_pipeline.consumption.meter_blocks import ConsumptionModel, MeterBlocks
+from geo_pipeline.consumption.meter_history import MeterHistory, degrees
+from geo_pipeline.core.arrays import FloatArray
+from geo_pipeline.store.serializers import Safetensors
 
 DAYS, FEW, MANY = 365, 200, 100_000
 PARX = Consumption(method="parx")
 
 
-def homes(meters: slice, days: int = DAYS) -> Use:
+def homes(meters: slice, days: int = DAYS) -> MeterHistory:
     """The same meters for the same slice."""
     rng, weekday = np.random.default_rng(meters.start), np.arange(days) % 7
     shape, clock = (days, 24, meters.stop - meters.start), np.arange(24)[:, None]
@@ -34,10 +34,10 @@ def homes(meters: slice, days: int = DAYS) -> Use:
     values = rng.random(shape)
     values += habit
     values += (0.1 * (16 - heat[..., :1]).clip(0)) + 0.3 * (weekday >= 5)[:, None, None]
-    return Use(values, heat, weekday)
+    return MeterHistory(values, heat, weekday)
 
 
-def plain_loop(use: Use) -> FloatArray:
+def plain_loop(use: MeterHistory) -> FloatArray:
     """Each model with the mean and sigma of its errors' logarithms, as the method needs."""
     found = np.empty((2, PARX.order + 5, *use.values.shape[1:]))
     for kind in (0, 1):
@@ -57,7 +57,7 @@ def beside_scikit_learn() -> None:
     use, ours, theirs = homes(slice(0, FEW)), [], []
     for _ in range(3):
         started = time.perf_counter()
-        found = Fitted.of(Fleet(FEW, DAYS, use.at), PARX).model.coefficients
+        found = ConsumptionModel.of(MeterBlocks(FEW, DAYS, use.at), PARX).model.coefficients
         ours.append(time.perf_counter() - started)
         expected = plain_loop(use)
         theirs.append(time.perf_counter() - started - ours[-1])
@@ -72,17 +72,22 @@ def fit_many(settings: Consumption, path: Path) -> tuple[float, float]:
     """The seconds of the fit with its made-up readings, and the GB up to the stored outlook."""
     days, started = settings.days, time.perf_counter()
     with threadpool_limits(1):
-        fitted = Fitted.of(Fleet(MANY, days, lambda meters: homes(meters, days)), settings)
-        seconds, recent = time.perf_counter() - started, Fleet(MANY, 28, lambda m: homes(m, 28))
+        fitted = ConsumptionModel.of(
+            MeterBlocks(MANY, days, lambda meters: homes(meters, days)), settings
+        )
+        seconds, recent = (
+            time.perf_counter() - started,
+            MeterBlocks(MANY, 28, lambda m: homes(m, 28)),
+        )
         outlook = fitted.outlook(recent, 0, np.full(MANY, settings.epsilon))
-    path.write_bytes(Safetensors(Outlook).dump(outlook, ""))
+    path.write_bytes(Safetensors(DayBaseline).dump(outlook, ""))
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
 
 
 def score_day(path: Path) -> float:
     """The dearest look, at a day's last hour: it reads the outlook and scores all 24."""
     today, started = homes(slice(0, MANY), 1), time.perf_counter()
-    outlook = Safetensors(Outlook).parse(path.read_bytes())
+    outlook = Safetensors(DayBaseline).parse(path.read_bytes())
     outlook.examine(np.arange(24), today.values[0], today.temperature[0], np.full(MANY, 0.05))
     return time.perf_counter() - started
 
@@ -91,8 +96,8 @@ def many_meters() -> None:
     print(f"| {MANY:,} meters | Days | Fit, seconds | GB | Scoring, seconds |\n" + "|---" * 5 + "|")
     for settings in (Consumption(method="parx", window_days=DAYS), Consumption()):
         with tempfile.TemporaryDirectory() as folder:
-            seconds, gb = alone(fit_many, settings, path := Path(folder, "outlook"))
-            cells = f"{settings.days} | {seconds:.0f} | {gb:.2f} | {alone(score_day, path):.1f}"
+            seconds, gb = in_new_process(fit_many, settings, path := Path(folder, "outlook"))
+            cells = f"{settings.days} | {seconds:.0f} | {gb:.2f} | {in_new_process(score_day, path):.1f}"
         print(f"| `{settings.method}` | {cells} |", flush=True)
 
 

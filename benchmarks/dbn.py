@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from geo_pipeline.evaluate.redundancy import structured
+from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.evaluate.scores import flag_scores, kappa
-from geo_pipeline.models.dbn.filtering import track
-from geo_pipeline.models.dbn.process import Process
-from geo_pipeline.models.dbn.redundancy import leave_out
-from geo_pipeline.models.dbn.training import Training
-from geo_pipeline.network.arrays import FloatArray
+from geo_pipeline.evaluate.studies.redundancy import structured
+from geo_pipeline.models.dbn.filtering import run_filter
+from geo_pipeline.models.dbn.leave_out import leave_out
+from geo_pipeline.models.dbn.process_model import ProcessModel
+from geo_pipeline.models.dbn.training_data import DbnTrainingData
 
 # The paper names all but 19, which is our guess.
 STATIONS = ["11", "12", "17", "18", "19", "20", "25", "29", "31"]
@@ -37,21 +37,21 @@ def read_bins(path: Path) -> FloatArray:
 
 
 def score_noise(
-    process: Process, values: FloatArray, variance: float, seed: int, **options: Any
+    process: ProcessModel, values: FloatArray, variance: float, seed: int, **options: Any
 ) -> list[float]:
     """As in the paper, gaps and dead sensors are faults too. Last comes kappa without the gaps."""
     rng = np.random.default_rng(seed)
     is_hit, is_gap = rng.random(values.shape) < RATE, np.isnan(values)
     noisy = values + is_hit * rng.normal(0, np.sqrt(variance), values.shape)
-    flagged = track(process, noisy, **options).is_broken | is_gap
+    flagged = run_filter(process, noisy, **options).is_broken | is_gap
     is_fault = is_hit | is_gap | (values == DEAD)
     found, without_gaps = flag_scores(is_fault, flagged), kappa(is_fault[~is_gap], flagged[~is_gap])
     return [kappa(is_fault, flagged), found["precision"], found["recall"], without_gaps]
 
 
-def models(training: Training) -> dict[str, tuple[Process, dict[str, Any]]]:
+def models(training: DbnTrainingData) -> dict[str, tuple[ProcessModel, dict[str, Any]]]:
     """Each with its options for the filter."""
-    learned = Process.learn(training)
+    learned = ProcessModel.learn(training)
     return {
         "learned (`joint`)": (learned, {}),
         "learned, the paper's filter": (
@@ -59,12 +59,12 @@ def models(training: Training) -> dict[str, tuple[Process, dict[str, Any]]]:
             {"beam": 2 ** len(STATIONS), "can_restart": False},
         ),
         **{name: (structured(name, training, learned), {}) for name in ("worst", "full")},
-        "empty (`temporal`)": (Process.learn(training, "temporal"), {}),
-        "learned, no lags (`spatial`)": (Process.learn(training, "spatial"), {}),
+        "empty (`temporal`)": (ProcessModel.learn(training, "temporal"), {}),
+        "learned, no lags (`spatial`)": (ProcessModel.learn(training, "spatial"), {}),
     }
 
 
-def print_noise(training: Training, values: FloatArray) -> None:
+def print_noise(training: DbnTrainingData, values: FloatArray) -> None:
     variances = " / ".join(map(str, VARIANCES))
     print(f"{RATE:.0%} of values hit by noise of variance {variances}. Mean of {SEEDS} seeds.\n")
     print("| Structure | Arcs | Kappa | Precision | Recall | Kappa without gaps |")
@@ -78,8 +78,8 @@ def print_noise(training: Training, values: FloatArray) -> None:
         print(f"| {name} | {np.count_nonzero(process.weights)} |", " | ".join(cells), "|")
 
 
-def print_redundancy(training: Training, values: FloatArray) -> None:
-    joint, spatial = Process.learn(training), Process.learn(training, "spatial")
+def print_redundancy(training: DbnTrainingData, values: FloatArray) -> None:
+    joint, spatial = ProcessModel.learn(training), ProcessModel.learn(training, "spatial")
     print("\nMean squared error of a withheld station, in squared degrees.\n")
     print("| Station | `joint` | `spatial` | Most missed by `spatial` | Without that too |")
     print("|---" * 5 + "|")
@@ -100,7 +100,7 @@ def main() -> None:
         parser.error(f"{path} is not a file")
     values = read_bins(path)
     alive, half = np.where(values == DEAD, np.nan, values), len(values) // 2
-    training = Training.of(alive[:half])
+    training = DbnTrainingData.of(alive[:half])
     print_noise(training, values[half:])
     print_redundancy(training, alive[half:])
 

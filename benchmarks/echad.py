@@ -13,9 +13,9 @@ from sklearn.neighbors import NearestNeighbors
 from threadpoolctl import threadpool_limits
 
 from benchmarks.measure import on_two_cores
-from geo_pipeline.changes.stream import Stream
-from geo_pipeline.network.arrays import FloatArray
-from geo_pipeline.network.settings import Changes
+from geo_pipeline.changes.window_stream import WindowStream
+from geo_pipeline.config.settings import Changes
+from geo_pipeline.core.arrays import FloatArray
 
 MEANS, SIGMAS, WINDOWS = (10, 20, 35, 80, 110), (5, 8, 10, 12), (25, 50, 75)
 SEGMENT, VARIABLES, SEEDS = 500, 20, 3
@@ -43,7 +43,7 @@ def score_segments(sigma: float, size: int, seed: int, settings: Changes) -> tup
     windows = points[: len(points) // size * size].reshape(-1, size, VARIABLES)
     segment = (np.arange(len(windows)) * size + size // 2) // SEGMENT
     boundaries = np.flatnonzero(np.diff(segment)) + 1
-    found = [bool(each and each.is_change) for each in map(Stream(settings).add, windows)]
+    found = [bool(each and each.is_change) for each in map(WindowStream(settings).add, windows)]
     hits = (sum(any(found[first : first + n]) for first in boundaries) for n in (1, 2))
     return tuple(2 * each / (len(boundaries) + sum(found)) for each in hits)
 
@@ -89,7 +89,7 @@ def plain_loop(windows: list[FloatArray]) -> list[bool]:
 
 
 def ours(windows: list[FloatArray]) -> list[bool]:
-    return [each.is_change for each in map(Stream(ECHAD, first=1).add, windows) if each]
+    return [each.is_change for each in map(WindowStream(ECHAD, first=1).add, windows) if each]
 
 
 def speed() -> None:

@@ -16,12 +16,12 @@ from pathlib import Path
 import polars as pl
 from threadpoolctl import threadpool_limits
 
-from benchmarks.measure import alone, on_two_cores
-from geo_pipeline.network.calendar import DAY
-from geo_pipeline.network.network import load_network
+from benchmarks.measure import in_new_process, on_two_cores
+from geo_pipeline.config.network import load_network
+from geo_pipeline.core.calendar import DAY
+from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.simulate.write import simulate
-from geo_pipeline.stages.catalog import settle
-from geo_pipeline.stages.workspace import Workspace
+from geo_pipeline.stages.catalog import compute_day
 from geo_pipeline.store.store import Store
 
 SITES, HISTORY, DAYS, THREADS, MOST_RATIO = 10, 400, 56, 2, 2
@@ -43,7 +43,7 @@ def clean(folder: Path) -> Path:
     network_file.write_text(quick + network_file.read_text())
     work = open_work(network_file)
     days = work.calendar.days(work.calendar.start, LAST)
-    rows = pl.concat(settle(work, "repaired_readings", day) for day in days)
+    rows = pl.concat(compute_day(work, "repaired_readings", day) for day in days)
     names = [each.name for each in work.network.variables if each.role != "measured"]
     rows = rows.filter(pl.col("variable").is_in(names))
     rows.pivot("variable", index=["site_id", "time"], values="value").write_parquet(folder / "wide")
@@ -54,7 +54,9 @@ def ours(network_file: Path) -> tuple[float, pl.DataFrame]:
     started, work = time.perf_counter(), open_work(network_file)
     with threadpool_limits(1, user_api="blas"):
         for stage in ("features", "forecasts"):
-            rows = pl.concat(settle(work, stage, day) for day in work.calendar.days(FIRST, LAST))
+            rows = pl.concat(
+                compute_day(work, stage, day) for day in work.calendar.days(FIRST, LAST)
+            )
     return time.perf_counter() - started, rows
 
 
@@ -115,7 +117,7 @@ def main() -> None:
     on_two_cores()
     with tempfile.TemporaryDirectory() as scratch:
         network_file = clean(Path(scratch))
-        own, other = (alone(work, network_file) for work in (ours, theirs))
+        own, other = (in_new_process(work, network_file) for work in (ours, theirs))
         print("| Tool | Seconds | Ratio | RMSE | Coverage |\n|---|---|---|---|---|")
         for name, (seconds, rows) in (("geo-pipeline", own), ("mlforecast", other)):
             rmse, coverage = scores(network_file, rows)

@@ -14,11 +14,11 @@ import duckdb
 import numpy as np
 import polars as pl
 
-from benchmarks.measure import alone, on_two_cores, timed
+from benchmarks.measure import in_new_process, on_two_cores, timed
+from geo_pipeline.config.network import load_network
+from geo_pipeline.engine.hourly_cache import open_hourly_cache
+from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.ingest.read import read_network
-from geo_pipeline.network.network import load_network
-from geo_pipeline.stages.intake import intake
-from geo_pipeline.stages.workspace import Workspace
 from geo_pipeline.store.store import Store
 
 ROWS, SITES, TRIES = 5_000_000, 20, 5
@@ -83,7 +83,7 @@ def bare(folder: Path) -> int:
 def stored(folder: Path) -> int:
     """As a run does it, with each file's samples and the hours kept in the store."""
     network = load_network(folder / "network.toml")
-    return len(intake(Workspace(network, Store(network.store_folder()))).index)
+    return len(open_hourly_cache(Workspace(network, Store(network.store_folder()))).index)
 
 
 def main() -> None:
@@ -94,10 +94,10 @@ def main() -> None:
     for rows, one_file in ((ROWS // 10, False), (ROWS, False), (ROWS, True), (10 * ROWS, False)):
         with tempfile.TemporaryDirectory() as scratch:
             folder, tries = Path(scratch), TRIES if rows <= ROWS else 1
-            alone(write_network, folder, rows, one_file=one_file)
-            seconds, gb, values = alone(timed, ours, folder, tries)
-            baseline, _, expected = alone(timed, bare, folder, tries)
-            storing, storing_gb, _ = alone(timed, stored, folder, 1)
+            in_new_process(write_network, folder, rows, one_file=one_file)
+            seconds, gb, values = in_new_process(timed, ours, folder, tries)
+            baseline, _, expected = in_new_process(timed, bare, folder, tries)
+            storing, storing_gb, _ = in_new_process(timed, stored, folder, 1)
         if values != expected:
             sys.exit(f"{values} hourly values, but DuckDB has {expected}.")
         taken[rows, one_file], ratio = seconds, seconds / baseline

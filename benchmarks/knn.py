@@ -12,8 +12,8 @@ from time import perf_counter
 import numpy as np
 from sklearn.neighbors import NearestNeighbors
 
-from geo_pipeline.models.neighbours import Neighbours
-from geo_pipeline.network.arrays import FloatArray
+from geo_pipeline.core.arrays import FloatArray
+from geo_pipeline.models.neighbour_index import NeighbourIndex
 
 # Points, dimensions and k.
 CASES = (
@@ -32,7 +32,7 @@ Search = Callable[[FloatArray, int], FloatArray]
 
 
 def ours(points: FloatArray, k: int) -> FloatArray:
-    return Neighbours(points, k).training_distances()
+    return NeighbourIndex(points, k).training_distances()
 
 
 def theirs(points: FloatArray, k: int) -> FloatArray:

@@ -34,7 +34,7 @@ def timed(work: Callable[[Path], int], folder: Path, tries: int) -> tuple[float,
     return float(np.median(seconds)), peak / 1e9, values
 
 
-def alone(work: Callable[..., object], *arguments: object, **options: object):
+def in_new_process(work: Callable[..., object], *arguments: object, **options: object):
     """In a process of its own, whose memory is then that of this work."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
         return process.submit(work, *arguments, **options).result()

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from geo_pipeline.network.calendar import DAY
+from geo_pipeline.core.calendar import DAY
 
 NETWORK = """name = "utility"
 kind = "meter"

@@ -20,20 +20,20 @@ from unittest.mock import patch
 
 import dagster as dg
 
-from benchmarks.measure import alone, command, on_two_cores
+from benchmarks.measure import command, in_new_process, on_two_cores
 from benchmarks.meters import write_meters
-from geo_pipeline.network.calendar import DAY
-from geo_pipeline.network.network import load_network
-from geo_pipeline.report.write import write_report
+from geo_pipeline.config.network import load_network
+from geo_pipeline.core.calendar import DAY
+from geo_pipeline.engine.cpu import one_blas_thread
+from geo_pipeline.engine.workspace import Workspace
+from geo_pipeline.report.assemble import write_report
 from geo_pipeline.resources.compute import THREADS
 from geo_pipeline.resources.instance import IN_BATCHES, SETTINGS
 from geo_pipeline.simulate.write import simulate
-from geo_pipeline.stages.catalog import settle
-from geo_pipeline.stages.machine import one_blas_thread
-from geo_pipeline.stages.workspace import Workspace
+from geo_pipeline.stages.catalog import compute_day
 from geo_pipeline.store.store import Store
 from geo_pipeline.store.tables import TABLES
-from tests.stages.dask import cluster
+from tests.operations.dask import cluster
 
 # A Thursday, on which nothing is refitted but the meters' own models.
 LAST = date(2024, 6, 13)
@@ -76,7 +76,7 @@ def without_dagster(
     with one_blas_thread():
         for stage in TABLES:
             for day in work.calendar.days(first, last):
-                settle(work, stage, day)
+                compute_day(work, stage, day)
     write_report(work, work.store.report)
 
 
@@ -130,7 +130,7 @@ def _tick(path: Path, first: date, arrive: Callable[[], object]) -> tuple[float,
     """On a store that has the days from `first` to the last but one. It is left that way."""
     store, ready = path.parent / "store", path.parent / "ready"
     if not ready.exists():
-        alone(without_dagster, path, first, LAST - DAY, store, threads=1)
+        in_new_process(without_dagster, path, first, LAST - DAY, store, threads=1)
         command("run", path)
         ready.touch()
     for done in store.glob(f"*/*/{LAST}.*"):
@@ -156,7 +156,7 @@ def history(folder: Path) -> Iterator[Row]:
 def overhead(folder: Path) -> Iterator[Row]:
     path = solar(folder / "month", 10, 60)
     ours, started = backfill(path, 30)[0], time.monotonic()
-    alone(without_dagster, path, LAST - 29 * DAY, LAST, Path(tempfile.mkdtemp(dir=folder)))
+    in_new_process(without_dagster, path, LAST - 29 * DAY, LAST, Path(tempfile.mkdtemp(dir=folder)))
     bare, again = time.monotonic() - started, backfill(path, 30, is_first=False)[0]
     work = "A month's backfill of ten sites: with Dagster over without"
     yield Row(work, f"{ours:.0f} and {bare:.0f} s", ours / bare, most=1.5)

@@ -17,12 +17,12 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from geo_pipeline.network import channels, settings
-from geo_pipeline.network.quantities import QUANTITIES
-from geo_pipeline.network.sites import Site
+from geo_pipeline.config import alert_settings, settings
+from geo_pipeline.core.quantities import QUANTITIES
+from geo_pipeline.core.sites import Site
+from geo_pipeline.engine.processes import open_workspace
+from geo_pipeline.operations.publish import publish
 from geo_pipeline.simulate.write import simulate
-from geo_pipeline.stages.openings import open_workspace
-from geo_pipeline.stages.publish import publish
 from geo_pipeline.store.sql_models import load_models
 from geo_pipeline.store.tables import LOG_TABLES, SHARED, STAGE_TABLES, Columns
 from geo_pipeline.store.warehouse import query
@@ -132,7 +132,9 @@ PARTS: dict[str, Callable[[], str]] = {
         ("Quantity", "Units", "Possible, in the first unit", "Aggregate"), quantities()
     ),
     "choices": lambda: table(KEYS, inner_keys(settings.Settings)),
-    "channels": lambda: table(KEYS, dict.fromkeys([*keys(channels.Webhook), *keys(channels.Mail)])),
+    "channels": lambda: table(
+        KEYS, dict.fromkeys([*keys(alert_settings.Webhook), *keys(alert_settings.Mail)])
+    ),
     "shared": lambda: columns(SHARED),
     "tables": tables,
     "marts": marts,

@@ -3,8 +3,8 @@
 import dagster as dg
 from pydantic import Field
 
+from geo_pipeline.engine.cpu import CORES
 from geo_pipeline.resources.forking import CAN_FORK, PRELOADED
-from geo_pipeline.stages.machine import CORES
 
 # The graph has three branches: the drill, the forecasts and the changes.
 STEPS = min(3, max(2, CORES // 2))

@@ -19,7 +19,7 @@ PRELOADED = [
 ]
 
 
-def start_early() -> None:
+def start_fork_server() -> None:
     """It then imports while its caller does. Steps get the environment as it is now."""
     if CAN_FORK:
         from multiprocessing import forkserver

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from geo_pipeline.store.atomic import write_whole
+from geo_pipeline.store.atomic import write_atomically
 from geo_pipeline.store.store import Store
 
 NETWORK_VARIABLE, STORE_VARIABLE = "GEO_PIPELINE_NETWORK", "GEO_PIPELINE_STORE"
@@ -48,4 +48,4 @@ def prepare_environment(network_file: Path, store: Store) -> None:
         home = store.folder / "dagster"
         os.environ["DAGSTER_HOME"] = str(home)
         if not (home / "dagster.yaml").exists():
-            write_whole(home / "dagster.yaml", SETTINGS.encode())
+            write_atomically(home / "dagster.yaml", SETTINGS.encode())

@@ -5,7 +5,7 @@ from pathlib import Path
 import dagster as dg
 from pydantic import Field
 
-from geo_pipeline.network.network import Network, load_network
+from geo_pipeline.config.network import Network, load_network
 
 
 class NetworkResource(dg.ConfigurableResource[None]):

@@ -5,8 +5,8 @@ from pathlib import Path
 import dagster as dg
 from pydantic import Field
 
+from geo_pipeline.store.migrations import open_store
 from geo_pipeline.store.store import Store
-from geo_pipeline.store.versions import open_store
 
 
 class StoreResource(dg.ConfigurableResource[None]):

@@ -5,13 +5,13 @@ from contextlib import contextmanager
 
 import dagster as dg
 
+from geo_pipeline.engine.cpu import one_blas_thread
+from geo_pipeline.engine.processes import exit_with_parent
+from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.errors import InputError
 from geo_pipeline.resources.compute import ComputeResource
 from geo_pipeline.resources.network import NetworkResource
 from geo_pipeline.resources.store import StoreResource
-from geo_pipeline.stages.machine import one_blas_thread
-from geo_pipeline.stages.openings import end_with_parent
-from geo_pipeline.stages.workspace import Workspace
 
 
 class WorkspaceResource(dg.ConfigurableResource[None]):
@@ -24,7 +24,7 @@ class WorkspaceResource(dg.ConfigurableResource[None]):
     @contextmanager
     def open(self, progress: Callable[[str], None]) -> Iterator[Workspace]:
         """A user's mistake fails the step with its own message, and is not retried."""
-        end_with_parent()
+        exit_with_parent()
         try:
             with one_blas_thread():
                 network, store = self.network.load(), self.store.open()

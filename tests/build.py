@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from geo_pipeline.network.calendar import Calendar, Hours
-from geo_pipeline.network.network import load_network
-from geo_pipeline.network.panel import Panel
-from geo_pipeline.network.settings import VariableSettings
-from geo_pipeline.network.sites import Site, Sites
-from geo_pipeline.network.variables import Variable
-from geo_pipeline.stages.catalog import settle
-from geo_pipeline.stages.workspace import Workspace
+from geo_pipeline.config.network import load_network
+from geo_pipeline.config.settings import VariableSettings
+from geo_pipeline.core.calendar import Calendar, Hours
+from geo_pipeline.core.panel import Panel
+from geo_pipeline.core.sites import Site, Sites
+from geo_pipeline.core.variables import Variable
+from geo_pipeline.engine.workspace import Workspace
+from geo_pipeline.stages.catalog import compute_day
 from geo_pipeline.store.store import Store
 
 COMMAND = Path(sys.executable).with_name("geo-pipeline")
@@ -118,7 +118,7 @@ def open_work(network_file, store=None, **options):
 
 def rows_of(work, stage, first, last=None):
     days = work.calendar.days(first, last or first)
-    return pl.concat(settle(work, stage, day) for day in days)
+    return pl.concat(compute_day(work, stage, day) for day in days)
 
 
 def run_command(*words, **options):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from geo_pipeline.network.calendar import HOUR, Calendar
+from geo_pipeline.core.calendar import HOUR, Calendar
 from tests.build import open_work
 
 ZONE = "Europe/Berlin"

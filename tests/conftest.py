@@ -8,7 +8,7 @@ from filelock import FileLock
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
-from geo_pipeline.models import descent
+from geo_pipeline.models.neural import descent
 from geo_pipeline.simulate.write import simulate
 from geo_pipeline.store.tables import TABLES
 from tests.browser import browser, open_page  # noqa: F401  (fixtures)
@@ -41,7 +41,7 @@ def settled_fleet(tmp_path_factory):
 @pytest.fixture
 def short_descent(monkeypatch):
     """For tests of a neural network that do not ask how well it has learned."""
-    monkeypatch.setattr(descent, "FEWEST_STEPS", 1)
+    monkeypatch.setattr(descent, "MIN_STEPS", 1)
 
 
 @pytest.fixture

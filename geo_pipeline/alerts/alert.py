@@ -5,8 +5,8 @@ import json
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from geo_pipeline.network.channels import AlertKind
-from geo_pipeline.network.network import Network
+from geo_pipeline.config.alert_settings import AlertKind
+from geo_pipeline.config.network import Network
 from geo_pipeline.text.wording import long_day
 
 
@@ -29,14 +29,14 @@ class Alert:
         return hashlib.sha256(key.encode()).hexdigest()[:16]
 
 
-def where(network: Network, site_id: str) -> str:
-    name = network.sites.rows[network.sites.numbers_by_id[site_id]].name
+def site_label(network: Network, site_id: str) -> str:
+    name = network.sites.rows[network.sites.index_by_id[site_id]].name
     return f"{name} ({site_id})" if name and name != site_id else site_id
 
 
-def on_day(network: Network, moment: datetime) -> str:
+def local_day_text(network: Network, moment: datetime) -> str:
     return long_day(network.calendar.day_of(moment))
 
 
-def at_hour(network: Network, moment: datetime) -> str:
-    return f"{moment.astimezone(network.calendar.zone):%H:%M} on {on_day(network, moment)}"
+def local_time_text(network: Network, moment: datetime) -> str:
+    return f"{moment.astimezone(network.calendar.zone):%H:%M} on {local_day_text(network, moment)}"

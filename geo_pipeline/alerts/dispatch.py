@@ -10,9 +10,9 @@ from polars import col
 
 from geo_pipeline.alerts import mail, webhook
 from geo_pipeline.alerts.alert import Alert
-from geo_pipeline.alerts.letter import Letter, NotSentError, letters
-from geo_pipeline.network.channels import Mail, Webhook
-from geo_pipeline.network.network import Network
+from geo_pipeline.alerts.message import Message, NotSentError, group_into_messages
+from geo_pipeline.config.alert_settings import Mail, Webhook
+from geo_pipeline.config.network import Network
 
 # The seconds before each attempt, and the most that a server may ask for.
 PAUSES, LONGEST_PAUSE = (0, 1, 4), 30
@@ -22,13 +22,13 @@ ALERT = [field.name for field in fields(Alert)]
 
 
 @dataclass(frozen=True)
-class Attempt:
+class SendAttempt:
     alerts: Sequence[Alert]
     is_sent: bool
     detail: str | None
 
 
-def owed(
+def pending_alerts(
     network: Network,
     channel: Webhook | Mail,
     fresh: pl.DataFrame,
@@ -51,14 +51,14 @@ def owed(
     return [Alert(*row) for row in due.unique("alert_id", keep="first").select(ALERT).rows()]
 
 
-def attempts(
+def send_alerts(
     network: Network, channel: Webhook | Mail, alerts: Sequence[Alert]
-) -> Iterator[Attempt]:
+) -> Iterator[SendAttempt]:
     """Once a channel seems to be down, the letters that remain wait with the one that failed."""
     is_down = False
-    for letter in letters(network.settings.name, alerts):
+    for letter in group_into_messages(network.settings.name, alerts):
         if is_down:
-            yield Attempt(letter.alerts, False, "not tried, since the letter before it failed")
+            yield SendAttempt(letter.alerts, False, "not tried, since the letter before it failed")
             continue
         asked = 0.0
         for pause in PAUSES:
@@ -66,18 +66,18 @@ def attempts(
             try:
                 detail = _send(network, channel, letter)
             except NotSentError as error:
-                yield Attempt(letter.alerts, False, str(error))
+                yield SendAttempt(letter.alerts, False, str(error))
                 if error.wait is None:
                     break
                 asked = error.wait
             else:
-                yield Attempt(letter.alerts, True, detail)
+                yield SendAttempt(letter.alerts, True, detail)
                 break
         else:
             is_down = True
 
 
-def _send(network: Network, channel: Webhook | Mail, letter: Letter) -> str | None:
+def _send(network: Network, channel: Webhook | Mail, letter: Message) -> str | None:
     if isinstance(channel, Webhook):
         webhook.post(channel, letter)
         return None

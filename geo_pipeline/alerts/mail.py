@@ -6,13 +6,13 @@ from contextlib import closing, suppress
 from email.message import EmailMessage
 from email.utils import formatdate, make_msgid
 
-from geo_pipeline.alerts.letter import TIMEOUT_SECONDS, Letter, NotSentError, one_line, secret
-from geo_pipeline.network.channels import Mail, Smtp
+from geo_pipeline.alerts.message import TIMEOUT_SECONDS, Message, NotSentError, one_line, secret
+from geo_pipeline.config.alert_settings import Mail, Smtp
 
 MOST_LINES = 500
 
 
-def send(smtp: Smtp, mail: Mail, letter: Letter) -> str | None:
+def send(smtp: Smtp, mail: Mail, letter: Message) -> str | None:
     """Says which recipients the server refused, if it took the mail for the others."""
     password = secret(smtp.password_env) if smtp.password_env else ""
     try:
@@ -39,7 +39,7 @@ def _connect(smtp: Smtp) -> smtplib.SMTP:
     return smtplib.SMTP(smtp.host, smtp.port or usual, timeout=TIMEOUT_SECONDS)
 
 
-def _message(smtp: Smtp, mail: Mail, letter: Letter) -> EmailMessage:
+def _message(smtp: Smtp, mail: Mail, letter: Message) -> EmailMessage:
     message = EmailMessage()
     message["From"], message["To"] = smtp.sender, ", ".join(mail.to)
     # Text in the shape of an encoded word would be decoded, perhaps into a line break.

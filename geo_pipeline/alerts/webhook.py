@@ -11,8 +11,8 @@ from http.client import HTTPException
 from urllib.error import HTTPError, URLError
 from urllib.parse import unquote, urlsplit
 
-from geo_pipeline.alerts.letter import TIMEOUT_SECONDS, Letter, NotSentError, one_line, secret
-from geo_pipeline.network.channels import Webhook
+from geo_pipeline.alerts.message import TIMEOUT_SECONDS, Message, NotSentError, one_line, secret
+from geo_pipeline.config.alert_settings import Webhook
 
 PASSING = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
 MOST_DETAILED = 1000
@@ -25,7 +25,7 @@ class _Stay(urllib.request.HTTPRedirectHandler):
         return None
 
 
-def post(hook: Webhook, letter: Letter) -> None:
+def post(hook: Webhook, letter: Message) -> None:
     url = secret(hook.url_env).strip()
     try:
         request = _request(url, json.dumps(_body(hook, letter)).encode())
@@ -63,7 +63,7 @@ def _request(url: str, body: bytes) -> urllib.request.Request:
     return urllib.request.Request(parts._replace(netloc=host).geturl(), body, headers)
 
 
-def _body(hook: Webhook, letter: Letter) -> dict[str, object]:
+def _body(hook: Webhook, letter: Message) -> dict[str, object]:
     text = "\n".join([one_line(letter.subject), *letter.lines()])
     if not hook.details:
         return {"text": _inert(text)}

@@ -11,16 +11,16 @@ from typing import Any
 import polars as pl
 from pydantic import ValidationError
 
+from geo_pipeline.config.network import Network, parse_settings, validate_network
+from geo_pipeline.core.calendar import DAY, HOUR
+from geo_pipeline.core.sites import Site, Sites
+from geo_pipeline.engine.cpu import CORES, one_blas_thread
+from geo_pipeline.engine.workspace import HourlyValues, Workspace
 from geo_pipeline.errors import InputError, suggest
-from geo_pipeline.ingest.files import SourceFile
 from geo_pipeline.ingest.read import read_network
-from geo_pipeline.network.calendar import DAY, HOUR
-from geo_pipeline.network.network import Network, checked, settings_of
-from geo_pipeline.network.sites import Site, Sites
-from geo_pipeline.stages.catalog import settle
-from geo_pipeline.stages.machine import CORES, one_blas_thread
-from geo_pipeline.stages.workspace import Hourly, Workspace
-from geo_pipeline.store.sandbox import Sandbox
+from geo_pipeline.ingest.sources.files import MemoryFile
+from geo_pipeline.stages.catalog import compute_day
+from geo_pipeline.store.in_memory import InMemoryStore
 from geo_pipeline.text.wording import count
 
 Variables = Mapping[str, Mapping[str, Any]]
@@ -80,7 +80,7 @@ def forecast_frame(
 
 def _rows(work: Workspace, stage: str, days: list[date]) -> pl.DataFrame:
     with one_blas_thread():
-        rows = pl.concat(settle(work, stage, day) for day in days)
+        rows = pl.concat(compute_day(work, stage, day) for day in days)
     return rows.sort("site_id", "variable", "time")
 
 
@@ -114,17 +114,17 @@ def _open(
     given = {"kind": "weather", "timezone": "UTC"} | settings | fixed
     readings = _with_site_ids(READINGS, readings)
     listed = readings.select("site_id").unique().drop_nulls() if sites is None else sites
-    network = checked(Network(SETTINGS, settings_of(SETTINGS, given), _sites(listed)))
+    network = validate_network(Network(SETTINGS, parse_settings(SETTINGS, given), _sites(listed)))
     hours = _hours(network, readings)
     begun = network.settings.model_copy(update={"start": hours["day"].min()})
     firsts = hours.group_by("site_id", "pass_").agg(pl.min("day")).rows()
-    hourly = Hourly(
+    hourly = HourlyValues(
         digests={},
         first_days={(site, pass_): day for site, pass_, day in firsts},
         hours=lambda day: hours.filter(day=day).drop("pass_"),
     )
     network = replace(network, settings=begun)
-    return Workspace(network, Sandbox(), threads=CORES, hourly=hourly), hours
+    return Workspace(network, InMemoryStore(), threads=CORES, hourly=hourly), hours
 
 
 def _with_site_ids(name: str, rows: pl.DataFrame) -> pl.DataFrame:
@@ -153,7 +153,7 @@ def _hours(network: Network, readings: pl.DataFrame) -> pl.DataFrame:
     """Read as a Parquet file would be. What is left out of it gets a warning."""
     readings.write_parquet(held := io.BytesIO())
     source = network.settings.sources[0]
-    file = SourceFile(Path(READINGS), READINGS, None, source, 0, content=held.getvalue())
+    file = MemoryFile(Path(READINGS), READINGS, None, source, 0, content=held.getvalue())
     read = read_network(network, [file])
     for _, row, reason in read.rejected.head(1).rows():
         problems = count(len(read.rejected), "problem")

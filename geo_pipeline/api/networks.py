@@ -10,9 +10,9 @@ from pathlib import Path
 
 import polars as pl
 
+from geo_pipeline.engine.processes import open_workspace
 from geo_pipeline.errors import InputError, RunError
-from geo_pipeline.stages.openings import open_workspace
-from geo_pipeline.stages.publish import publish_results
+from geo_pipeline.operations.publish import publish_results
 from geo_pipeline.store.store import Store
 from geo_pipeline.store.warehouse import query, whole_table
 

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from geo_pipeline.changes.comparisons import Comparisons
+from geo_pipeline.changes.interface import ChangeWindow
 from geo_pipeline.changes.steps import LONGEST_DAYS, TRACKS, Step, Steps
-from geo_pipeline.changes.subjects import Subject
-from geo_pipeline.changes.window import Window
-from geo_pipeline.changes.witnesses import Testimony
-from geo_pipeline.network.arrays import BoolArray, FloatArray
+from geo_pipeline.changes.watched_variables import WatchedVariable
+from geo_pipeline.core.arrays import BoolArray, FloatArray
 
 # Steps that begin within so many days are one change: of one variable, and of two.
 SAME_DAYS, TOGETHER_DAYS = 7, 3
@@ -24,14 +24,16 @@ def days_needed(reference: int) -> int:
 
 
 def windows(
-    days: Mapping[Subject, Testimony], sites: Sequence[str], reference: int
-) -> list[Window]:
+    days: Mapping[WatchedVariable, Comparisons], sites: Sequence[str], reference: int
+) -> list[ChangeWindow]:
     """The verdicts on the last day. They keep no state: the days before it are tested again."""
     last = len(next(iter(days.values()))) - 1
     tried = np.concatenate([Steps(*each, reference).ending(last) for each in days.items()])
     best = _best(tried, np.nan_to_num(tried["score"], nan=-1))
     found = {
-        site: Window(sites[site], last + 1 - int(best["begin"][site]), float(best["score"][site]))
+        site: ChangeWindow(
+            sites[site], last + 1 - int(best["begin"][site]), float(best["score"][site])
+        )
         for site in np.flatnonzero(best["score"] >= 0).tolist()
     }
     if len(stepped := np.flatnonzero(best["score"] >= 1)):
@@ -70,7 +72,7 @@ def _news(steps: Sequence[Steps], last: int) -> Step:
     return np.array(news)
 
 
-def _change(steps: Sequence[Steps], news: Step, place: int, site_id: str) -> Window:
+def _change(steps: Sequence[Steps], news: Step, place: int, site_id: str) -> ChangeWindow:
     """It began with the first variable's step, and has all that have moved since."""
     is_new, last = news["score"][:, place] >= 1, len(steps[0].testimony) - 1
     lead = news[is_new.argmax(), place]
@@ -79,10 +81,10 @@ def _change(steps: Sequence[Steps], news: Step, place: int, site_id: str) -> Win
         step = (news[index] if is_new[index] else each.between(begin, last))[place]
         if step["size"] >= 1:
             moved[each.subject] = step
-    return Window(site_id, last + 1 - begin, float(lead["score"]), *_told(moved))
+    return ChangeWindow(site_id, last + 1 - begin, float(lead["score"]), *_told(moved))
 
 
-def _told(moved: Mapping[Subject, Step]) -> tuple[dict[str, float], str]:
+def _told(moved: Mapping[WatchedVariable, Step]) -> tuple[dict[str, float], str]:
     """Each variable's shift in its unit, and a sentence."""
     shifts, parts = {}, []
     for subject, step in moved.items():

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from geo_pipeline.models.autoencoder import train_autoencoder
-from geo_pipeline.network.arrays import FloatArray
-from geo_pipeline.network.settings import Changes
+from geo_pipeline.config.settings import Changes
+from geo_pipeline.core.arrays import FloatArray
+from geo_pipeline.models.neural.stacked_autoencoder import train_autoencoder
 
 Embedding = Callable[[FloatArray], FloatArray]
 ITERATIONS = 500

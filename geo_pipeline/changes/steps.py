@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geo_pipeline.changes.departures import FEWEST_DAYS, Departures
-from geo_pipeline.changes.subjects import Subject
-from geo_pipeline.changes.witnesses import Testimony
+from geo_pipeline.changes.comparisons import Comparisons
+from geo_pipeline.changes.daily_residuals import FEWEST_DAYS, DailyResiduals
+from geo_pipeline.changes.watched_variables import WatchedVariable
+from geo_pipeline.core.arrays import BoolArray, FloatArray
 from geo_pipeline.models import stats
-from geo_pipeline.network.arrays import BoolArray, FloatArray
 
 LONGEST_DAYS = 14
 # The median day must be off by so many sigmas after three days, and by fewer after more.
@@ -39,10 +39,10 @@ Step = NDArray[Any]
 class Steps:
     """Days are counted from the testimony's first. `reference` days are learned from."""
 
-    subject: Subject
-    testimony: Testimony
+    subject: WatchedVariable
+    testimony: Comparisons
     reference: int
-    _found: dict[int, Departures] = field(default_factory=dict)
+    _found: dict[int, DailyResiduals] = field(default_factory=dict)
 
     def ending(self, day: int) -> Step:
         """`[try, site]`: from each day on which a step up to this day may have begun."""
@@ -86,11 +86,11 @@ class Steps:
         step["score"] = np.nan
         return step
 
-    def _departures(self, begin: int) -> Departures:
+    def _departures(self, begin: int) -> DailyResiduals:
         if begin not in self._found:
             first = max(0, begin - self.reference)
             days = self.testimony[first : begin + LONGEST_DAYS]
-            self._found[begin] = Departures.of(days, begin - first)
+            self._found[begin] = DailyResiduals.of(days, begin - first)
         return self._found[begin]
 
 

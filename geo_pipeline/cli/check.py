@@ -5,15 +5,15 @@ from datetime import UTC, datetime
 
 import polars as pl
 
-from geo_pipeline.cli.doubts import doubts
+from geo_pipeline.cli.check_warnings import warnings_and_notes
 from geo_pipeline.cli.output import print_table, say
+from geo_pipeline.config.network import Network
+from geo_pipeline.core.calendar import HOUR
 from geo_pipeline.errors import InputError
-from geo_pipeline.ingest.read import Reading, read_network
-from geo_pipeline.ingest.report import Report
-from geo_pipeline.ingest.sources import NOT_READ, message
-from geo_pipeline.network.calendar import HOUR
-from geo_pipeline.network.network import Network
-from geo_pipeline.stages.copies import files_of
+from geo_pipeline.ingest.parse.file_report import FileReport
+from geo_pipeline.ingest.read import NetworkReadings, read_network
+from geo_pipeline.ingest.sources.archive import files_with_archive
+from geo_pipeline.ingest.sources.read_files import NOT_READ, failure_message
 from geo_pipeline.store.store import Store
 from geo_pipeline.text.clocks import SECOND
 from geo_pipeline.text.wording import count
@@ -24,7 +24,7 @@ LABELS = {"start": "begins its interval", "end": "ends its interval", "instant":
 
 def check_network(network: Network, store: Store) -> None:
     """Writes nothing. Raises InputError for what would stop a run, and for an unreadable file."""
-    found = read_network(network, files_of(network, store))
+    found = read_network(network, files_with_archive(network, store))
     say(
         f"{network.settings.name}: {count(len(network.sites), 'site')}, "
         f"{count(len(network.variables), 'variable')}, "
@@ -37,18 +37,18 @@ def check_network(network: Network, store: Store) -> None:
             say(f"  {topic:<10} {text}")
     say()
     _print_sites(found.hours.drop_nulls("site_id"))
-    for doubt in doubts(network, found):
+    for doubt in warnings_and_notes(network, found):
         say(doubt)
     if failures := [failure for report in found.reports for failure in report.failures]:
         raise InputError(
-            f"{message(network, failures[0])}\n"
+            f"{failure_message(network, failures[0])}\n"
             f"A run would go on without {count(len(failures), 'file')} that cannot be read."
         )
     say("The network can be run.")
 
 
 def _describe(
-    network: Network, number: int, reports: Sequence[Report], found: Reading
+    network: Network, number: int, reports: Sequence[FileReport], found: NetworkReadings
 ) -> Iterator[tuple[str, str]]:
     source, read = network.settings.sources[number], [report for report in reports if report.span]
     rows = sum(report.rows for report in reports)

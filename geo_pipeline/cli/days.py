@@ -2,12 +2,12 @@
 
 from datetime import date
 
+from geo_pipeline.core.calendar import DAY
+from geo_pipeline.engine.hourly_cache import open_hourly_cache
+from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.errors import InputError
-from geo_pipeline.forecast.known import PAST_DAYS
-from geo_pipeline.network.calendar import DAY
-from geo_pipeline.stages.intake import intake
-from geo_pipeline.stages.publish import partitions_of
-from geo_pipeline.stages.workspace import Workspace
+from geo_pipeline.forecast.as_of import PAST_DAYS
+from geo_pipeline.operations.publish import partitions_of
 from geo_pipeline.store.warehouse import day_of
 
 # After so long without a reading, there is nothing left to forecast from.
@@ -33,7 +33,7 @@ def end_of_old_export(work: Workspace) -> date | None:
 
     Whoever tries the pipeline on an old export does not want the empty years since.
     """
-    last = max((day for day, _ in intake(work).digests), default=None)
+    last = max((day for day, _ in open_hourly_cache(work).digests), default=None)
     if last is None or work.calendar.end or work.calendar.day_of(work.now) - last <= LONG_AGO:
         return None
     stored = partitions_of(work, "hourly_readings")

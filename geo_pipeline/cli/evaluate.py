@@ -6,12 +6,12 @@ from pathlib import Path
 
 from geo_pipeline.cli.days import read_day, read_days
 from geo_pipeline.cli.output import print_table, say
+from geo_pipeline.engine.cpu import CORES, one_blas_thread
+from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.errors import InputError
-from geo_pipeline.evaluate.case import Case, Span
-from geo_pipeline.evaluate.catalog import STUDIES
-from geo_pipeline.evaluate.sheets import write_sheets
-from geo_pipeline.stages.machine import CORES, one_blas_thread
-from geo_pipeline.stages.workspace import Workspace
+from geo_pipeline.evaluate.case import DaySpan, StudyCase
+from geo_pipeline.evaluate.results import write_results
+from geo_pipeline.evaluate.study_list import STUDIES
 from geo_pipeline.text.wording import count
 
 MOST_PRINTED = 30
@@ -34,22 +34,22 @@ def evaluate_study(
         raise InputError(f"--out {folder} is a file. Name a folder.")
     chosen = study.choose(methods)
     work = replace(work, threads=CORES, progress=lambda line: print(f"  {line}", file=sys.stderr))
-    case = Case.of(work, *read_days(work, *days), study.days, study.history, sites)
+    case = StudyCase.of(work, *read_days(work, *days), study.days, study.history, sites)
     case = replace(case, methods=chosen, like=_span(work, like) if like else None)
     size = count(len(case.network.sites), "site")
     say(f"Studying {name} at {size}, {case.days[0]} to {case.days[-1]}")
     with one_blas_thread():
         sheets = study.run(case)
-    page = write_sheets(folder, name, case, sheets)
+    page = write_results(folder, name, case, sheets)
     for sheet in sheets:
-        shown = sheet.rows if sheet.gist is None else sheet.gist
+        shown = sheet.rows if sheet.summary is None else sheet.summary
         say(f"\n{sheet.title}\n")
         print_table(shown.head(MOST_PRINTED), digits=3)
     say(f"\nThe whole tables are in {folder}. Open the plots: {page.as_uri()}")
 
 
-def _span(work: Workspace, text: str) -> Span:
+def _span(work: Workspace, text: str) -> DaySpan:
     days, has_site, site = text.partition("@")
     first, _, last = days.partition("..")
     begin, end = sorted(read_day(work, "--like", day.strip()) for day in (first, last or first))
-    return Span(begin, end, site if has_site else None)
+    return DaySpan(begin, end, site if has_site else None)

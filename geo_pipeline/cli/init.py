@@ -6,14 +6,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from geo_pipeline.cli.output import say
+from geo_pipeline.config.site_list import read_sites
+from geo_pipeline.discover.build_draft import build_draft
+from geo_pipeline.discover.draft import ASK, Draft
+from geo_pipeline.discover.trial_read import trial_read
 from geo_pipeline.errors import InputError
-from geo_pipeline.ingest.report import Report
-from geo_pipeline.network.site_list import read_sites
+from geo_pipeline.ingest.parse.file_report import FileReport
 from geo_pipeline.store.atomic import replacing
-from geo_pipeline.survey.draft import ASK, Draft
-from geo_pipeline.survey.survey import survey
-from geo_pipeline.survey.trial import try_out
-from geo_pipeline.text.wording import command, count, some
+from geo_pipeline.text.wording import command, count, first_few
 
 
 def init_network(given: Sequence[Path], folder: Path) -> None:
@@ -25,11 +25,11 @@ def init_network(given: Sequence[Path], folder: Path) -> None:
     lists = [path for path in (site_list, *files) if _is_site_list(path)]
     if not (files := [path for path in files if path not in lists]):
         raise InputError(f"{given[0]}: there is no file of readings here.")
-    draft, skipped = survey(files, folder)
+    draft, skipped = build_draft(files, folder)
     made = [parent for parent in (folder, *folder.parents) if not parent.exists()]
     folder.mkdir(parents=True, exist_ok=True)  # the files' paths start from it
     try:
-        reports = try_out(draft, network_file)
+        reports = trial_read(draft, network_file)
     except InputError:
         for parent in made:
             parent.rmdir()
@@ -37,7 +37,7 @@ def init_network(given: Sequence[Path], folder: Path) -> None:
     own = _own_list(lists, draft)
     if site_list.exists() and own != site_list:
         raise InputError(
-            f"{site_list} exists, and lacks some of the sites in the files ({some(draft.sites)}). "
+            f"{site_list} exists, and lacks some of the sites in the files ({first_few(draft.sites)}). "
             "Add them, or move it away."
         )
     if own != site_list:
@@ -91,9 +91,9 @@ def _own_list(lists: Sequence[Path], draft: Draft) -> Path | None:
     return None
 
 
-def _tell_guesses(draft: Draft, reports: Sequence[Report]) -> None:
+def _tell_guesses(draft: Draft, reports: Sequence[FileReport]) -> None:
     say(f"\nGuessed:\n  Kind       {draft.kind}")
-    say(f"  Sites      {len(draft.sites)}: {some(draft.sites)}")
+    say(f"  Sites      {len(draft.sites)}: {first_few(draft.sites)}")
     say(f"  Days       {draft.start} to {draft.last}")
     for number, source in enumerate(draft.sources):
         own = [report for report in reports if report.source == number]

@@ -9,8 +9,8 @@ from sqlalchemy.exc import DBAPIError
 
 from geo_pipeline.assets.partitions import DaysAndSites
 from geo_pipeline.assets.runs import fail_dead_runs
-from geo_pipeline.stages.freshness import Batch
-from geo_pipeline.stages.workspace import Workspace
+from geo_pipeline.engine.workspace import Workspace
+from geo_pipeline.operations.freshness import PlannedRun
 
 STOPPED = ": stopped"
 
@@ -24,7 +24,7 @@ class Outcome:
     is_stopped: bool = False
 
 
-def launch(work: Workspace, batch: Batch) -> Outcome:
+def launch(work: Workspace, batch: PlannedRun) -> Outcome:
     try:
         with work.store.lock(work.store.folder / "dagster"):  # a new instance creates its tables
             instance = dg.DagsterInstance.get()
@@ -36,7 +36,7 @@ def launch(work: Workspace, batch: Batch) -> Outcome:
         return Outcome([f"Dagster's history in {os.environ['DAGSTER_HOME']}: {cause}."], [], True)
 
 
-def _execute(work: Workspace, batch: Batch, instance: dg.DagsterInstance) -> Outcome:
+def _execute(work: Workspace, batch: PlannedRun, instance: dg.DagsterInstance) -> Outcome:
     with dg.execute_job(
         dg.build_reconstructable_job("geo_pipeline.definitions", "_job"),
         instance,

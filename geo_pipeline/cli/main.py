@@ -11,7 +11,7 @@ import typer
 from geo_pipeline.errors import InputError
 
 if TYPE_CHECKING:
-    from geo_pipeline.stages.workspace import Workspace
+    from geo_pipeline.engine.workspace import Workspace
 
 app = typer.Typer(
     help="Mended hourly readings, day-ahead forecasts and lasting changes for sensor networks.",
@@ -30,14 +30,14 @@ First = Annotated[str | None, typer.Option("--from", metavar="DAY", help=f"The f
 Last = Annotated[str | None, typer.Option("--to", metavar="DAY", help=f"The last {DAY_HELP}")]
 
 
-class Kind(StrEnum):
+class NetworkKind(StrEnum):
     solar = "solar"
     wind = "wind"
     weather = "weather"
     meter = "meter"
 
 
-class Study(StrEnum):
+class StudyName(StrEnum):
     detection = "detection"
     repair = "repair"
     pipeline = "pipeline"
@@ -49,7 +49,7 @@ class Study(StrEnum):
 
 
 def _open(network_file: Path, store: Path | None) -> "Workspace":
-    from geo_pipeline.stages.openings import open_workspace
+    from geo_pipeline.engine.processes import open_workspace
 
     return open_workspace(network_file, store)
 
@@ -58,19 +58,19 @@ def _open(network_file: Path, store: Path | None) -> "Workspace":
 def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("demo")) -> None:
     """Simulate a small solar fleet, run its last two weeks, and write the report."""
     from geo_pipeline.cli.run import run_days
-    from geo_pipeline.network.calendar import DAY
-    from geo_pipeline.simulate.demo import DAYS, DAYS_RUN, demo_network
-    from geo_pipeline.stages.freshness import Batch
+    from geo_pipeline.core.calendar import DAY
+    from geo_pipeline.operations.freshness import PlannedRun
+    from geo_pipeline.simulate.demo import DEMO_DAYS, DEMO_DAYS_RUN, demo_network
 
     work = _open(demo_network(folder), None)
-    last = work.calendar.start + DAYS * DAY
-    raise typer.Exit(run_days(work, Batch(last - DAYS_RUN * DAY, last)))
+    last = work.calendar.start + DEMO_DAYS * DAY
+    raise typer.Exit(run_days(work, PlannedRun(last - DEMO_DAYS_RUN * DAY, last)))
 
 
 @app.command()
 def simulate(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
-    kind: Kind = Kind.solar,
+    kind: NetworkKind = NetworkKind.solar,
     sites: Annotated[int, typer.Option(min=1, max=10_000)] = 6,
     days: Annotated[int, typer.Option(min=1, max=3660)] = 70,
     seed: Annotated[int, typer.Option(min=0)] = 0,
@@ -165,7 +165,7 @@ def query(
     store: StoreFolder = None,
 ) -> None:
     """Print a query's result: as a table on a terminal, as CSV into a pipe or a file."""
-    from geo_pipeline.cli.tables import print_query
+    from geo_pipeline.cli.query_export import print_query
 
     print_query(_open(network, store), sql)
 
@@ -178,7 +178,7 @@ def export(
     store: StoreFolder = None,
 ) -> None:
     """Write a table as Parquet or CSV."""
-    from geo_pipeline.cli.tables import export_table
+    from geo_pipeline.cli.query_export import export_table
 
     export_table(_open(network, store), table, out)
 
@@ -202,7 +202,7 @@ def report(
 @app.command()
 def evaluate(
     network: NetworkFile,
-    study: Annotated[Study, typer.Argument(help="What to compare.")],
+    study: Annotated[StudyName, typer.Argument(help="What to compare.")],
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="By default evaluation/ in the store.")
     ] = None,

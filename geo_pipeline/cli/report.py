@@ -4,9 +4,9 @@ from pathlib import Path
 
 from geo_pipeline.cli.days import read_days
 from geo_pipeline.cli.output import say
+from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.errors import InputError
-from geo_pipeline.report.write import write_report
-from geo_pipeline.stages.workspace import Workspace
+from geo_pipeline.report.assemble import write_report
 from geo_pipeline.text.wording import count
 
 

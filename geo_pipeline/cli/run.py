@@ -6,14 +6,14 @@ import time
 from geo_pipeline.cli.days import choose_days, end_of_old_export
 from geo_pipeline.cli.output import say
 from geo_pipeline.cli.summary import print_summary
+from geo_pipeline.core.calendar import DAY
+from geo_pipeline.engine.hourly_cache import open_hourly_cache
+from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.errors import InputError, suggest
-from geo_pipeline.network.calendar import DAY
-from geo_pipeline.resources.forking import start_early
+from geo_pipeline.operations.freshness import DueDays, PlannedRun, days_with_freshness, plan_runs
+from geo_pipeline.operations.publish import publish
+from geo_pipeline.resources.forking import start_fork_server
 from geo_pipeline.resources.instance import prepare_environment
-from geo_pipeline.stages.freshness import Batch, Due, batches, days_that_are
-from geo_pipeline.stages.intake import intake
-from geo_pipeline.stages.publish import publish
-from geo_pipeline.stages.workspace import Workspace
 from geo_pipeline.store.sql_models import load_models
 from geo_pipeline.store.tables import TABLES
 from geo_pipeline.text.wording import count
@@ -28,27 +28,27 @@ def run_asked(work: Workspace, first: str | None, last: str | None, stages: str 
             f"set end = {ended} in {work.network.path}."
         )
         begin, end = begin if first else max(ended - DAY, work.calendar.start), ended
-    return run_days(work, Batch(begin, end, chosen), is_tick=not (first or last))
+    return run_days(work, PlannedRun(begin, end, chosen), is_tick=not (first or last))
 
 
-def run_days(work: Workspace, asked: Batch, *, is_tick: bool = False) -> int:
+def run_days(work: Workspace, asked: PlannedRun, *, is_tick: bool = False) -> int:
     """Materialize these days, print a summary, and return the exit code.
 
     A tick also does the earlier days that are not fresh.
     """
     started, first, last = time.monotonic(), asked.first, asked.last
-    intake(work)  # so that a wrong file ends in one message here, not in a failed run
+    open_hourly_cache(work)  # so that a wrong file ends in one message here, not in a failed run
     prepare_environment(work.network.path, work.store)
-    start_early()
+    start_fork_server()
     kept = [stage for stage in asked.stages or TABLES if stage in TABLES and is_tick]
-    behind = days_that_are(
-        work, ["stale", "missing", "failed"], Due(first - DAY, first - DAY), kept
+    behind = days_with_freshness(
+        work, ["stale", "missing", "failed"], DueDays(first - DAY, first - DAY), kept
     )
 
     from geo_pipeline.cli.launch import launch
 
     network, failures, warnings = work.network, [], []
-    for batch in batches(work, behind, asked):
+    for batch in plan_runs(work, behind, asked):
         sites = count(len(network.sites), "site")
         say(f"Running {network.settings.name}: {sites}, {batch.first} to {batch.last}")
         outcome = launch(work, batch)

@@ -7,24 +7,26 @@ from datetime import date
 import polars as pl
 
 from geo_pipeline.cli.output import print_table, say
-from geo_pipeline.network.calendar import DAY, HOUR
-from geo_pipeline.stages.copies import WITHDRAWN
-from geo_pipeline.stages.deliveries import waiting
-from geo_pipeline.stages.failures import failures_of
-from geo_pipeline.stages.freshness import Due, Verdict, verdicts_of
-from geo_pipeline.stages.intake import intake
-from geo_pipeline.stages.publish import unpublished
-from geo_pipeline.stages.workspace import Workspace
+from geo_pipeline.core.calendar import DAY, HOUR
+from geo_pipeline.engine.hourly_cache import open_hourly_cache
+from geo_pipeline.engine.workspace import Workspace
+from geo_pipeline.ingest.sources.archive import WITHDRAWN
+from geo_pipeline.operations.deliveries import unsent_alert_counts
+from geo_pipeline.operations.failures import failures_of
+from geo_pipeline.operations.freshness import DueDays, Freshness, freshness_by_day
+from geo_pipeline.operations.publish import unpublished_days
 from geo_pipeline.store.tables import TABLES
-from geo_pipeline.text.wording import command, count, some
+from geo_pipeline.text.wording import command, count, first_few
 
-SHOWN: Sequence[Verdict] = ("fresh", "stale", "missing", "failed")
+SHOWN: Sequence[Freshness] = ("fresh", "stale", "missing", "failed")
 
 
 def print_status(work: Workspace) -> int:
     """Returns the exit code: 0 if all that is due is fresh, published and sent."""
-    due, mend = Due.at(work, grace=HOUR), command("run", *work.place)
-    stages = {} if work.store.is_new else {stage: verdicts_of(work, stage, due) for stage in TABLES}
+    due, mend = DueDays.at(work, grace=HOUR), command("run", *work.place)
+    stages = (
+        {} if work.store.is_new else {stage: freshness_by_day(work, stage, due) for stage in TABLES}
+    )
     if not any(stages.values()):
         say(f"{work.store.folder} holds no day that is due. First: {mend}")
         return 1
@@ -42,7 +44,7 @@ def print_status(work: Workspace) -> int:
     return 0
 
 
-def _row(stage: str, days: dict[date, Verdict]) -> dict[str, object]:
+def _row(stage: str, days: dict[date, Freshness]) -> dict[str, object]:
     counts = Counter(days.values())
     return {
         "stage": stage,
@@ -55,23 +57,25 @@ def _row(stage: str, days: dict[date, Verdict]) -> dict[str, object]:
 def _spans(days: Sequence[date]) -> str:
     known = set(days)
     firsts, lasts = ([day for day in days if day + step not in known] for step in (-DAY, DAY))
-    return some(f"{a}" if a == b else f"{a} to {b}" for a, b in zip(firsts, lasts, strict=True))
+    return first_few(
+        f"{a}" if a == b else f"{a} to {b}" for a, b in zip(firsts, lasts, strict=True)
+    )
 
 
 def _files(work: Workspace) -> Iterator[str]:
-    keeper, aside = intake(work).keeper, work.store.folder / WITHDRAWN
+    keeper, aside = open_hourly_cache(work).keeper, work.store.folder / WITHDRAWN
     if archived := {file.path for file in keeper.files if file.is_copy and file.path.exists()}:
         yield f"Archived: {count(len(archived), 'file')}, read from the store's copies."
     if withdrawn := sum(path.is_file() for path in aside.rglob("*")):
         yield f"Withdrawn: {count(withdrawn, 'file')}, whose last copies are in {aside}."
 
 
-def _troubles(work: Workspace, stages: dict[str, dict[date, Verdict]]) -> Iterator[str]:
+def _troubles(work: Workspace, stages: dict[str, dict[date, Freshness]]) -> Iterator[str]:
     for stage, days in stages.items():
         if failed := [day for day, verdict in days.items() if verdict == "failed"]:
             cause = failures_of(work.store, stage).get(failed[-1], "it rests on a failed fit.")
             yield f"{stage} failed on {failed[-1]}: {cause}"
-    if behind := unpublished(work):
+    if behind := unpublished_days(work):
         yield f"The warehouse is behind on {_spans(behind)}."
-    for channel, number in waiting(work).items():
+    for channel, number in unsent_alert_counts(work).items():
         yield f"{channel} has not taken {count(number, 'alert')}."

@@ -6,11 +6,11 @@ from functools import partial
 from typing import Any, get_args
 
 from geo_pipeline.cli.output import say
-from geo_pipeline.network.channels import AlertKind
-from geo_pipeline.noise.inject import NOISES
-from geo_pipeline.noise.instruments import INSTRUMENTS
-from geo_pipeline.stages.workspace import Workspace
-from geo_pipeline.store.warehouse import Ask, reading
+from geo_pipeline.config.alert_settings import AlertKind
+from geo_pipeline.engine.workspace import Workspace
+from geo_pipeline.noise.injection import NOISES
+from geo_pipeline.noise.instrument_faults import INSTRUMENTS
+from geo_pipeline.store.warehouse import RunQuery, query_session
 from geo_pipeline.text.wording import command, count
 
 Days = tuple[date, date]
@@ -27,7 +27,7 @@ QUERIES = {
 def print_summary(
     work: Workspace, first: date, last: date, warnings: list[str], *, has_report: bool
 ) -> None:
-    with reading(work.store) as ask:
+    with query_session(work.store) as ask:
         totals = partial(_totals, ask, (first, last))
         for topic, finding in _findings(totals):
             say(f"  {topic:<10} {finding}")
@@ -50,7 +50,7 @@ def print_summary(
         say(f"\nOpen the report: {work.store.report.as_uri()}")
 
 
-def _totals(ask: Ask, days: Days, table: str, *columns: str) -> Any:
+def _totals(ask: RunQuery, days: Days, table: str, *columns: str) -> Any:
     """The number of rows in these days, then the given aggregates."""
     selected = ", ".join(["count(*)", *columns])
     sql = f"SELECT {selected} FROM {table} WHERE day BETWEEN '{days[0]}' AND '{days[1]}'"

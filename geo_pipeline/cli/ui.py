@@ -5,9 +5,9 @@ import socket
 import sys
 
 from geo_pipeline.cli.output import say
+from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.errors import InputError
 from geo_pipeline.resources.instance import prepare_environment
-from geo_pipeline.stages.workspace import Workspace
 
 HOST = "127.0.0.1"
 

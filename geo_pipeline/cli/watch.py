@@ -4,14 +4,14 @@ import sys
 import time
 from collections.abc import Callable
 
-from geo_pipeline.alerts.letter import one_line
+from geo_pipeline.alerts.message import one_line
 from geo_pipeline.cli.output import say
+from geo_pipeline.engine.cpu import one_blas_thread
+from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.errors import InputError
-from geo_pipeline.stages.deliveries import deliver, troubles
-from geo_pipeline.stages.machine import one_blas_thread
-from geo_pipeline.stages.publish import publish
-from geo_pipeline.stages.watch import look, state_of
-from geo_pipeline.stages.workspace import Workspace
+from geo_pipeline.operations.deliveries import deliver, delivery_problems
+from geo_pipeline.operations.hourly_scoring import poll, poll_fingerprint
+from geo_pipeline.operations.publish import publish
 from geo_pipeline.text.wording import count
 
 
@@ -35,20 +35,20 @@ def watch_files(open_work: Callable[[], Workspace], seconds: float | None) -> No
 
 
 def _look(work: Workspace, last_state: str | None) -> str:
-    if (state := state_of(work)) == last_state:
+    if (state := poll_fingerprint(work)) == last_state:
         if len(made := deliver(work, is_patient=True)):
             publish(work)
     else:
         work.progress = lambda message: say(f"  {message}")
         with one_blas_thread():
-            found = look(work)
+            found = poll(work)
         made = found.deliveries
         for message in found.alerts.sort("raised_at")["message"]:
             say(one_line(message))
         if last_state is None:
             days = f"up to {found.days[-1]}" if found.days else "nothing, for want of readings"
             say(f"Scored {days}. The tables are in {work.store.warehouse}.")
-    for trouble in troubles(made):
+    for trouble in delivery_problems(made):
         print(trouble, file=sys.stderr)
     sys.stdout.flush()
     return state

@@ -6,12 +6,12 @@ from typing import Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from geo_pipeline.consumption.outlook import Outlook
-from geo_pipeline.consumption.rules import LogNormal
-from geo_pipeline.consumption.use import COOLING, FROST, HEATING, Use, is_rest
+from geo_pipeline.config.settings import Consumption
+from geo_pipeline.consumption.day_baseline import DayBaseline
+from geo_pipeline.consumption.decision_rules import LogNormal
+from geo_pipeline.consumption.meter_history import COOLING, FROST, HEATING, MeterHistory, is_rest
+from geo_pipeline.core.arrays import BoolArray, FloatArray
 from geo_pipeline.models import stats
-from geo_pipeline.network.arrays import BoolArray, FloatArray
-from geo_pipeline.network.settings import Consumption
 
 TERMS = 3
 # Relative to its own square, so that an input that repeats another leaves the equations solvable.
@@ -36,7 +36,7 @@ class Parx:
     is_upper: bool
 
     @classmethod
-    def fit(cls, history: Use, settings: Consumption) -> Self:
+    def fit(cls, history: MeterHistory, settings: Consumption) -> Self:
         types = [history.is_rest == rest for rest in (False, True)]
         if not settings.day_types:
             types = [np.ones(len(history), bool)]
@@ -51,7 +51,7 @@ class Parx:
         coefficients, mean, sigma = map(np.stack, zip(*fits, strict=True))
         return cls(coefficients, mean, sigma, smallest, settings.variant == "upper")
 
-    def outlook(self, recent: Use, weekday: int, epsilon: FloatArray) -> Outlook:
+    def outlook(self, recent: MeterHistory, weekday: int, epsilon: FloatArray) -> DayBaseline:
         """The lags are the last days of the same type.
 
         A prediction stands in for a missing one. In the upper variant it also does for an unusual
@@ -65,8 +65,8 @@ class Parx:
         lags, least = np.full(alphas.shape, np.nan), np.full(len(epsilon), -np.inf)
         usual = stats.mean(recent.temperature[-len(alphas) :])
 
-        def ahead() -> Outlook:
-            return Outlook((alphas * lags).sum(axis=0), betas, usual, least, rule)
+        def ahead() -> DayBaseline:
+            return DayBaseline((alphas * lags).sum(axis=0), betas, usual, least, rule)
 
         for values, temperature in zip(alike.values, alike.temperature, strict=True):
             scores = ahead().examine(np.arange(24), values, temperature, epsilon)

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from geo_pipeline.detect.detector import Findings
-from geo_pipeline.network.arrays import FloatArray
+from geo_pipeline.core.arrays import FloatArray
+from geo_pipeline.detect.interface import Detection
 
 NEARBY_HOURS = 4
 
 
-def diagnoser(found: Findings) -> Callable[[int, int, int], tuple[str, str]]:
+def diagnoser(found: Detection) -> Callable[[int, int, int], tuple[str, str]]:
     """It works once for all the sites that share a weather station."""
     known: dict[tuple[int, int, bytes], tuple[str, str]] = {}
 
@@ -22,7 +22,7 @@ def diagnoser(found: Findings) -> Callable[[int, int, int], tuple[str, str]]:
     return why
 
 
-def diagnose(found: Findings, hour: int, site: int, index: int) -> tuple[str, str]:
+def diagnose(found: Detection, hour: int, site: int, index: int) -> tuple[str, str]:
     """`hour` counts within the last day."""
     variable, now = found.readings.variables[index], len(found.error) - len(found.score) + hour
     values, error, sigma = (

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from geo_pipeline.config.overrides import OverrideMasks
+from geo_pipeline.core.arrays import BoolArray, FloatArray
+from geo_pipeline.core.limits import possible_limits
+from geo_pipeline.core.panel import Panel
 from geo_pipeline.models import stats
-from geo_pipeline.models.windows import before, run_lengths
-from geo_pipeline.network.arrays import BoolArray, FloatArray
-from geo_pipeline.network.limits import limits
-from geo_pipeline.network.overrides import Marks
-from geo_pipeline.network.panel import Panel
+from geo_pipeline.models.rolling import run_lengths, shift_hours
 
 # A run is stuck once it is this unlikely, given how often the variable repeats itself.
 CHANCE = 1e-6
@@ -28,7 +28,7 @@ UNSETTLED, WILD = 3, 8
 
 
 def impossible(panel: Panel) -> BoolArray:
-    low, high = limits(panel.variables, panel.sites)
+    low, high = possible_limits(panel.variables, panel.sites)
     return (panel.values < low) | (panel.values > high)
 
 
@@ -41,8 +41,8 @@ def stuck(panel: Panel, *, weather: bool) -> BoolArray:
     values, is_target = panel.values, panel.is_target
     is_exempt = panel.where(lambda variable: variable.is_category or variable.role == "forecast")
     may_last = panel.is_resting | (values >= _ceiling(panel)) | is_exempt
-    counts = np.isfinite(values + before(values)) & ~may_last & (is_target | weather)
-    repeats = counts & (values == before(values))
+    counts = np.isfinite(values + shift_hours(values)) & ~may_last & (is_target | weather)
+    repeats = counts & (values == shift_hours(values))
 
     # Other sites tell how often weather repeats, so a sensor stuck for weeks cannot excuse itself.
     own_odds = stats.mean(np.where(counts, repeats, np.nan))
@@ -85,13 +85,17 @@ def unrest(panel: Panel, spans: FloatArray | None) -> FloatArray:
 
 
 def plausible(
-    panel: Panel, *, weather: bool, marks: Marks | None = None, spans: FloatArray | None = None
+    panel: Panel,
+    *,
+    weather: bool,
+    marks: OverrideMasks | None = None,
+    spans: FloatArray | None = None,
 ) -> Panel:
     """The panel without the values that break a rule. The operator's marks win.
 
     `spans` says how far each hour's samples lie apart.
     """
-    marks = marks or Marks.none(panel)
+    marks = marks or OverrideMasks.none(panel)
     is_wild = weather & (unrest(panel, spans) > WILD)
     possible = panel.without(impossible(panel) | marks.is_faulty | is_wild)
     sound = possible.without(stuck(possible, weather=weather))

@@ -6,29 +6,29 @@ from typing import Self
 
 import numpy as np
 
-from geo_pipeline.evaluate.case import Case
-from geo_pipeline.forecast.fitted import FEWEST_DAYS, shares_to_learn
-from geo_pipeline.forecast.known import Known, first_known
-from geo_pipeline.forecast.methods.forecaster import Forecaster
+from geo_pipeline.core.arrays import FloatArray
+from geo_pipeline.core.panel import Panel, by_day_and_hour
+from geo_pipeline.core.variables import Variable
+from geo_pipeline.engine.blocks import SiteBlock
+from geo_pipeline.engine.table_panels import read_panel
+from geo_pipeline.engine.workspace import Workspace
+from geo_pipeline.evaluate.case import StudyCase
+from geo_pipeline.forecast.as_of import AsOfData, coalesce
+from geo_pipeline.forecast.ensemble import FEWEST_DAYS, training_shares
+from geo_pipeline.forecast.interface import Forecaster
 from geo_pipeline.forecast.variant import Variant
 from geo_pipeline.models import stats
-from geo_pipeline.network.arrays import FloatArray
-from geo_pipeline.network.panel import Panel, by_clock
-from geo_pipeline.network.variables import Variable
-from geo_pipeline.stages.blocks import Block
-from geo_pipeline.stages.features import Describer, chosen_variant
-from geo_pipeline.stages.forecasters import lessons, training_days
-from geo_pipeline.stages.panels import read_panel
-from geo_pipeline.stages.repair import repaired_of
-from geo_pipeline.stages.workspace import Workspace
+from geo_pipeline.stages.features import FeatureBuilder, chosen_variant
+from geo_pipeline.stages.forecasters import training_data, training_days
+from geo_pipeline.stages.repaired_readings import repaired_of
 
 
 @dataclass(frozen=True)
-class Plain:
+class PointForecaster:
     """One fit of a method, from the days before a refit day."""
 
     model: Forecaster
-    describer: Describer
+    describer: FeatureBuilder
     variant: Variant
 
     @classmethod
@@ -36,17 +36,17 @@ class Plain:
         cls, work: Workspace, method: type[Forecaster], refit_day: date, target: Variable
     ) -> Self | None:
         """None with too little to learn from."""
-        variant, everyone = chosen_variant(work), Block(0, len(work.network.sites))
+        variant, everyone = chosen_variant(work), SiteBlock(0, len(work.network.sites))
         if not training_days(work, refit_day, everyone):
             return None
-        inputs, actual = lessons(work, refit_day, target, variant, everyone)
-        shares = shares_to_learn(inputs, actual)
+        inputs, actual = training_data(work, refit_day, target, variant, everyone)
+        shares = training_shares(inputs, actual)
         if len(np.unique(inputs.hours.day[np.isfinite(shares).any(axis=1)])) < FEWEST_DAYS:
             return None
         model = method.fit(inputs, shares, work.network.settings.forecast, work.threads)
-        return cls(model, Describer(work, refit_day), variant)
+        return cls(model, FeatureBuilder(work, refit_day), variant)
 
-    def predict(self, known: Known) -> FloatArray:
+    def predict(self, known: AsOfData) -> FloatArray:
         """`[hour, site]`, kept to what is possible as every forecast is."""
         inputs = self.describer.describe(known, self.variant)
         values = inputs.values(self.model.predict(inputs)[:, :, None])[:, :, 0]
@@ -54,21 +54,23 @@ class Plain:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Actuals:
     """A target's sound measurements on the tested days, and the `size` of each site."""
 
     actual: Panel
     size: FloatArray
 
     @classmethod
-    def of(cls, case: Case, target: Variable) -> Self:
+    def of(cls, case: StudyCase, target: Variable) -> Self:
         """A site's size is its capacity. Without one, the peak of an amount, or else 1."""
         tables = repaired_of(case.work, case.days, "measured")
         actual = read_panel(case.work, tables, "measured", "sound").only(target.__eq__)
         if np.isnan(actual.values).all():
-            raise case.refuse(f"readings of {target.name} on the days that it tests. Try --to")
+            raise case.requirement_error(
+                f"readings of {target.name} on the days that it tests. Try --to"
+            )
         peak = stats.highest(np.abs(actual.values[:, :, 0]))
-        size = first_known(actual.sites.numbers("capacity"), peak)
+        size = coalesce(actual.sites.numbers("capacity"), peak)
         return cls(actual, size if target.is_additive else np.ones(len(size)))
 
     def relative(self, forecast: FloatArray) -> FloatArray:
@@ -76,4 +78,4 @@ class Outcome:
         return stats.ratio(forecast - self.actual.values[:, :, 0], self.size)
 
     def daily_rmse(self, errors: FloatArray) -> FloatArray:
-        return stats.rms(by_clock(self.actual.hours, errors), (1, 2))
+        return stats.rms(by_day_and_hour(self.actual.hours, errors), (1, 2))

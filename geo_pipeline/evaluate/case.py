@@ -8,35 +8,35 @@ from typing import Any, Self
 import numpy as np
 import polars as pl
 
+from geo_pipeline.config.network import Network
+from geo_pipeline.core.calendar import DAY
+from geo_pipeline.core.panel import Panel
+from geo_pipeline.core.sites import Sites
+from geo_pipeline.core.variables import Pass
+from geo_pipeline.engine.hourly_cache import hourly_values_of
+from geo_pipeline.engine.table_panels import read_panel
+from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.errors import InputError
-from geo_pipeline.network.calendar import DAY
-from geo_pipeline.network.network import Network
-from geo_pipeline.network.panel import Panel
-from geo_pipeline.network.sites import Sites
-from geo_pipeline.network.variables import Pass
-from geo_pipeline.stages.intake import hourly_of
-from geo_pipeline.stages.panels import read_panel
-from geo_pipeline.stages.readings import readings_of
-from geo_pipeline.stages.workspace import Workspace
-from geo_pipeline.store.sandbox import Sandbox
+from geo_pipeline.stages.hourly_readings import readings_of
+from geo_pipeline.store.in_memory import InMemoryStore
 
 
 @dataclass(frozen=True)
-class Span:
+class DaySpan:
     first: date
     last: date
     site_id: str | None
 
 
 @dataclass(frozen=True)
-class Case:
+class StudyCase:
     """Methods are tested on `days`, which have `history` days of readings before them."""
 
     work: Workspace
     days: list[date]
     history: int
     methods: Sequence[str] = ()
-    like: Span | None = None
+    like: DaySpan | None = None
 
     @classmethod
     def of(
@@ -49,7 +49,7 @@ class Case:
         most_sites: int,
     ) -> Self:
         """By default the last `count` finished days, or fewer to leave them their `history`."""
-        hourly, network = hourly_of(work), work.network
+        hourly, network = hourly_values_of(work), work.network
         read = [day for day, of in hourly.digests if of == network.passes[0] and work.is_over(day)]
         if not read:
             raise InputError(f"{network.path}: its files have no reading of a finished day.")
@@ -64,14 +64,14 @@ class Case:
             )
         firsts = {site for (site, _), day in hourly.first_days.items() if day <= last}
         network = network.of_sites(_middle(network.sites, firsts, most_sites))
-        work = replace(work, network=network, store=Sandbox(work.store), hourly=hourly)
+        work = replace(work, network=network, store=InMemoryStore(work.store), hourly=hourly)
         return cls(work, work.calendar.days(first, last), (first - min(read)).days)
 
     @property
     def network(self) -> Network:
         return self.work.network
 
-    def varied(self, **tables: dict[str, Any]) -> Workspace:
+    def with_settings(self, **tables: dict[str, Any]) -> Workspace:
         """With other values for some keys of these tables of the network file."""
         given = self.network.settings
         changed = {
@@ -81,9 +81,9 @@ class Case:
             self.work, network=replace(self.network, settings=given.model_copy(update=changed))
         )
 
-    def altered(self, since: date, value: pl.Expr) -> Self:
+    def with_hourly_values(self, since: date, value: pl.Expr) -> Self:
         """As if the files had held another hourly `value` from that day on."""
-        real = hourly_of(self.work)
+        real = hourly_values_of(self.work)
         hourly = replace(
             real,
             digests={
@@ -107,7 +107,7 @@ class Case:
             if before < self.history
         ]
 
-    def refuse(self, lack: str) -> InputError:
+    def requirement_error(self, lack: str) -> InputError:
         return InputError(f"{self.network.path}: this study needs {lack}.")
 
 

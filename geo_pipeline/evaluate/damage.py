@@ -9,30 +9,30 @@ from typing import Any
 
 import numpy as np
 
-from geo_pipeline.detect.judge import HISTORY_DAYS
+from geo_pipeline.core.arrays import BoolArray, FloatArray
+from geo_pipeline.core.panel import Panel
+from geo_pipeline.core.variables import Pass
+from geo_pipeline.detect.flagging import HISTORY_DAYS
+from geo_pipeline.detect.flags import Flags, Status
 from geo_pipeline.detect.rules import plausible
-from geo_pipeline.detect.verdicts import Status, Verdicts
-from geo_pipeline.evaluate.case import Case
-from geo_pipeline.network.arrays import BoolArray, FloatArray
-from geo_pipeline.network.panel import Panel
-from geo_pipeline.network.variables import Pass
-from geo_pipeline.noise.inject import NOISES, can_damage, spread
-from geo_pipeline.noise.instruments import INSTRUMENTS, instrument_faults
-from geo_pipeline.repair.estimates import Judged
-from geo_pipeline.repair.mend import Mended, mend
-from geo_pipeline.stages.anomalies import judge_day
-from geo_pipeline.stages.training import repair_models
-from geo_pipeline.stages.workspace import Workspace
+from geo_pipeline.engine.workspace import Workspace
+from geo_pipeline.evaluate.case import StudyCase
+from geo_pipeline.noise.injection import NOISES, can_damage, spread
+from geo_pipeline.noise.instrument_faults import INSTRUMENTS, instrument_faults
+from geo_pipeline.repair.interface import FlaggedReadings
+from geo_pipeline.repair.replacement import RepairedDay, repair_last_day
+from geo_pipeline.stages.anomalies import flag_day
+from geo_pipeline.stages.inputs.cleaning_models import repair_models
 
 # The grid of Corizzo 2019, and a rate nearer to what real networks suffer.
 WINDOWS, RATES = (30, 60, 90), (0.05, 0.25, 0.5)
 NEIGHBOURS, RADII_KM = (5, 10, 50, 100, 150, 200), (15, 30, 45)
-Noise = tuple[str, float | None]
-ALL_NOISES: list[Noise] = [*product(NOISES, RATES), (INSTRUMENTS, None)]
+NoiseLevel = tuple[str, float | None]
+ALL_NOISES: list[NoiseLevel] = [*product(NOISES, RATES), (INSTRUMENTS, None)]
 
 
 @dataclass(frozen=True)
-class Damaged:
+class DamagedDay:
     """A day's `values` under one noise. `recent` has the true day, after the weeks before it."""
 
     day: date
@@ -58,29 +58,29 @@ class Damaged:
     def sigma(self) -> FloatArray:
         return spread(self.sound)
 
-    def judged_by(self, work: Workspace) -> Verdicts:
+    def flagged_by(self, work: Workspace) -> Flags:
         """By the detector that a run with these settings has in force on the day."""
         values = self.recent.values.copy()
         values[self.recent.last_day] = self.values
-        return judge_day(work, self.day, self.pass_, self.recent.with_values(values))
+        return flag_day(work, self.day, self.pass_, self.recent.with_values(values))
 
-    def known(self) -> Verdicts:
+    def known(self) -> Flags:
         """Those of a detector that makes no mistake."""
-        verdicts = Verdicts.of(self.values.shape, np.zeros(self.values.shape, bool))
+        verdicts = Flags.of(self.values.shape, np.zeros(self.values.shape, bool))
         verdicts.status[:] = _status(self.values, self.sound.values[self.sound.last_day])
         verdicts.status[self.is_injected] = Status.faulty
         verdicts.is_anomaly[:] = self.is_injected.any(axis=2, keepdims=True)
         return verdicts
 
-    def mended_by(self, work: Workspace, verdicts: Verdicts) -> Mended:
+    def repaired_by(self, work: Workspace, verdicts: Flags) -> RepairedDay:
         """The days before it have been judged by the rules alone."""
         settings, days = work.network.settings.repair, self.recent.hours.day_index
         hours = days >= days[-1] - settings.window_days
         status = _status(self.recent.values, self.sound.values)[hours]
-        past = Judged(self.recent.during(hours), status, np.zeros(status.shape, bool))
+        past = FlaggedReadings(self.recent.during(hours), status, np.zeros(status.shape, bool))
         models = (model.load() for model in repair_models(work, self.day, self.pass_))
         judged = past.with_last_day(self.values, verdicts)
-        return mend(judged, settings.method, *models, with_donors=False)
+        return repair_last_day(judged, settings.method, *models, with_donors=False)
 
 
 def _status(values: FloatArray, sound: FloatArray) -> Any:
@@ -89,16 +89,20 @@ def _status(values: FloatArray, sound: FloatArray) -> Any:
     )
 
 
-def weather_pass(case: Case) -> Pass:
+def weather_pass(case: StudyCase) -> Pass:
     """The measured weather, or failing that the forecast one."""
     for pass_ in case.network.passes:
         if any(map(can_damage, case.network.variables_of(pass_))):
             return pass_
-    raise case.refuse("a variable that is no target and no category, since only those are mended")
+    raise case.requirement_error(
+        "a variable that is no target and no category, since only those are mended"
+    )
 
 
-def damaged_days(case: Case, pass_: Pass, noises: Sequence[Noise]) -> dict[Noise, list[Damaged]]:
-    settings, found = case.network.settings.noise, {noise: list[Damaged]() for noise in noises}
+def damaged_days(
+    case: StudyCase, pass_: Pass, noises: Sequence[NoiseLevel]
+) -> dict[NoiseLevel, list[DamagedDay]]:
+    settings, found = case.network.settings.noise, {noise: list[DamagedDay]() for noise in noises}
     for day in case.days:
         recent = case.readings([*case.work.calendar.before(day, HISTORY_DAYS), day], pass_)
         sound, today = plausible(recent, weather=True), recent.last_day
@@ -110,14 +114,16 @@ def damaged_days(case: Case, pass_: Pass, noises: Sequence[Noise]) -> dict[Noise
                 else NOISES[name](sound, settings.model_copy(update={"instance_rate": rate}), rng)
             )
             values = np.where(np.isnan(sound.values[today]), recent.values[today], values)
-            found[name, rate].append(Damaged(day, pass_, recent, sound, values))
+            found[name, rate].append(DamagedDay(day, pass_, recent, sound, values))
     if not any(each.is_injected.any() for days in found.values() for each in days):
-        raise case.refuse("readings that vary on the days that it tests. Choose others with --to")
+        raise case.requirement_error(
+            "readings that vary on the days that it tests. Choose others with --to"
+        )
     return found
 
 
 @dataclass(frozen=True)
-class Detector:
+class DetectorSetup:
     method: str
     neighbours: int | None = None
     radius_km: int | None = None
@@ -131,13 +137,13 @@ class Detector:
         return {key: value for key, value in vars(self).items() if value} | {"window_days": window}
 
 
-def detectors(case: Case) -> Iterator[Detector]:
-    yield from map(Detector, ("auto", "dbn", "reconstruction"))
-    yield from (Detector("knn", neighbours=k) for k in NEIGHBOURS)
+def detectors(case: StudyCase) -> Iterator[DetectorSetup]:
+    yield from map(DetectorSetup, ("auto", "dbn", "reconstruction"))
+    yield from (DetectorSetup("knn", neighbours=k) for k in NEIGHBOURS)
     if case.network.sites.located.all():
-        yield from (Detector("consensus", radius_km=km) for km in RADII_KM)
+        yield from (DetectorSetup("consensus", radius_km=km) for km in RADII_KM)
 
 
-def noise_label(noise: Noise) -> str:
+def noise_label(noise: NoiseLevel) -> str:
     name, rate = noise
     return name if rate is None else f"{name} {rate:.0%}"

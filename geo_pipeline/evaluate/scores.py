@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import wilcoxon
 
-from geo_pipeline.network.arrays import BoolArray, FloatArray
+from geo_pipeline.core.arrays import BoolArray, FloatArray
 
 
 def share(part: float, whole: float) -> float:
@@ -27,7 +27,7 @@ def kappa(is_fault: BoolArray, is_flagged: BoolArray) -> float:
     return share((is_flagged == is_fault).mean() - chance, 1 - chance)
 
 
-def signed_rank(one: FloatArray, other: FloatArray) -> float:
+def wilcoxon_p_value(one: FloatArray, other: FloatArray) -> float:
     """The two-sided p-value of Wilcoxon's test on pairs; NaN where no pair differs."""
     apart = (one - other)[np.isfinite(one - other)]
     return float(wilcoxon(apart).pvalue) if apart.any() else np.nan

@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from geo_pipeline.forecast.features.around import smoothed_hourly
-from geo_pipeline.forecast.inputs import Inputs
-from geo_pipeline.forecast.methods.boosted import Boosted
+from geo_pipeline.core.arrays import BoolArray, FloatArray
+from geo_pipeline.forecast.features.context import smoothed_hourly
+from geo_pipeline.forecast.forecast_inputs import ForecastInputs
+from geo_pipeline.forecast.methods.catboost import CatBoostForecaster
 from geo_pipeline.models import stats
-from geo_pipeline.network.arrays import BoolArray, FloatArray
 
 # The last axis of every forecast.
 COLUMNS = ("forecast", "p10", "p50", "p90")
@@ -29,14 +29,19 @@ class Bands:
     plant at full output can only fall short.
     """
 
-    trees: list[Boosted]
+    trees: list[CatBoostForecaster]
     least: float
     steps: FloatArray
     quantiles: FloatArray
 
     @classmethod
     def fit(
-        cls, inputs: Inputs, given: FloatArray, errors: FloatArray, half: BoolArray, threads: int
+        cls,
+        inputs: ForecastInputs,
+        given: FloatArray,
+        errors: FloatArray,
+        half: BoolArray,
+        threads: int,
     ) -> tuple[Self, FloatArray]:
         """The bands, and the errors in their foreseen sizes.
 
@@ -46,7 +51,7 @@ class Bands:
         inputs, sizes, trees = _beside(inputs, given), np.empty(errors.shape), []
         for is_held in (half, ~half):
             lessons = np.where(is_held[:, None], np.nan, np.abs(errors))
-            trees.append(Boosted.grow(inputs, lessons, threads, MOST_ROWS, **TREES))
+            trees.append(CatBoostForecaster.grow(inputs, lessons, threads, MOST_ROWS, **TREES))
             sizes[is_held] = trees[-1].predict(inputs.during(is_held))
         least = max(SUREST * float(np.nanmean(np.abs(errors))), 1e-9)
         relative = errors / sizes.clip(least)
@@ -57,7 +62,7 @@ class Bands:
         quantiles = np.array([np.quantile(known[part], LEVELS) for part in parts])
         return cls(trees, least, steps, quantiles), relative
 
-    def around(self, inputs: Inputs, given: FloatArray) -> FloatArray:
+    def around(self, inputs: ForecastInputs, given: FloatArray) -> FloatArray:
         """`[hour, site, forecast and quantiles]`. The band contains the forecast."""
         inputs = _beside(inputs, given)
         size = np.mean([trees.predict(inputs) for trees in self.trees], axis=0).clip(self.least)
@@ -67,7 +72,7 @@ class Bands:
         return np.stack([given, np.minimum(low, given), middle, np.maximum(high, given)], axis=-1)
 
 
-def _beside(inputs: Inputs, given: FloatArray) -> Inputs:
+def _beside(inputs: ForecastInputs, given: FloatArray) -> ForecastInputs:
     """With the forecast among the columns, and the weights for an error's size, not its square."""
     columns = {
         "forecast:hour": given,

@@ -4,16 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from geo_pipeline.forecast.inputs import Inputs, subject_of
-from geo_pipeline.forecast.methods.forecaster import Forecaster
-from geo_pipeline.models.inputs import Columns
-from geo_pipeline.network.arrays import BoolArray
+from geo_pipeline.core.arrays import BoolArray
+from geo_pipeline.forecast.forecast_inputs import ForecastInputs, subject_of
+from geo_pipeline.forecast.interface import Forecaster
+from geo_pipeline.models.input_columns import InputColumns
 
 DAYS, MOST_CELLS = 14, 100_000
 LATEST = "last days"
 
 
-def importances(model: Forecaster, inputs: Inputs, is_known: BoolArray) -> list[tuple[str, float]]:
+def importances(
+    model: Forecaster, inputs: ForecastInputs, is_known: BoolArray
+) -> list[tuple[str, float]]:
     """Each subject with its share of how far the last days' forecasts move when it is shuffled."""
     days = np.unique(inputs.hours.day[is_known.any(axis=1)])
     count = np.clip(MOST_CELLS // (24 * len(inputs.sites)), 2, DAYS)
@@ -21,7 +23,7 @@ def importances(model: Forecaster, inputs: Inputs, is_known: BoolArray) -> list[
     inputs, cells = inputs.during(is_recent), np.nonzero(is_known[is_recent])
     order, usual = np.random.default_rng(0).permutation(len(cells[0])), model.predict(inputs)
 
-    def shuffled(columns: Columns, subject: str) -> Columns:
+    def shuffled(columns: InputColumns, subject: str) -> InputColumns:
         mixed = {name: x.copy() for name, x in columns.items() if subject_of(name) == subject}
         for values in mixed.values():
             values[cells] = values[cells][order]

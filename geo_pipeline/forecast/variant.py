@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from geo_pipeline.forecast.known import History, Known
+from geo_pipeline.forecast.as_of import AsOfData, History
 
 WEATHERLESS = ("var", "persistence", "typical")
 
@@ -20,6 +20,6 @@ class Variant:
     def is_fitted(self) -> bool:
         return self.method != "persistence"
 
-    def view(self, known: Known) -> Known:
+    def view(self, known: AsOfData) -> AsOfData:
         known = known if self.has_weather else known.without_weather()
         return replace(known, history=self.history)

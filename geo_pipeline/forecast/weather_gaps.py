@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from geo_pipeline.config.settings import NetworkKind
+from geo_pipeline.core.arrays import BoolArray, FloatArray
+from geo_pipeline.core.panel import Panel, by_day_and_hour
 from geo_pipeline.models import stats
-from geo_pipeline.network.arrays import BoolArray, FloatArray
-from geo_pipeline.network.panel import Panel, by_clock
-from geo_pipeline.network.settings import Kind
 
 # What a forecast cannot do without: the first of these sets that the network has any of.
-DRIVERS: dict[Kind, list[set[str]]] = {
+DRIVERS: dict[NetworkKind, list[set[str]]] = {
     "solar": [{"irradiance"}, {"direct_irradiance", "diffuse_irradiance", "cloud_cover"}],
     "wind": [{"wind_speed", "wind_u", "wind_v"}],
     "meter": [{"temperature"}],
@@ -27,7 +27,7 @@ class WeatherGaps:
 
     mended: Panel
     is_missing: BoolArray
-    kind: Kind
+    kind: NetworkKind
 
     @cached_property
     def is_lacking(self) -> BoolArray:
@@ -39,7 +39,7 @@ class WeatherGaps:
     def usable(self) -> Panel:
         """Blank where it is lacking. Elsewhere a lesser variable's gap takes that hour's mean."""
         weather = self.mended
-        usual = stats.mean(by_clock(weather.hours, weather.values))[weather.hours.clock]
+        usual = stats.mean(by_day_and_hour(weather.hours, weather.values))[weather.hours.clock]
         is_filled = ~(self._is_driver | weather.is_circular | weather.is_category)
         values = np.where(np.isnan(weather.values) & is_filled, usual, weather.values)
         return weather.with_values(values).without(self.is_lacking[:, :, None])
@@ -50,7 +50,7 @@ class WeatherGaps:
         Else the share of the drivers' variance that the estimate from other sites leaves open.
         """
         hours = self.mended.hours
-        days = by_clock(hours, self.mended.values[:, :, self._is_driver])
+        days = by_day_and_hour(hours, self.mended.values[:, :, self._is_driver])
         spread = stats.rms(days - stats.mean(days))[hours.clock]
         share = np.fmin(stats.mean(stats.ratio(sigma[:, :, self._is_driver], spread) ** 2, 2), 1)
         return np.select([self.is_lacking, self._is_long_gap], [np.inf, share], np.nan)
@@ -69,5 +69,5 @@ class WeatherGaps:
     @cached_property
     def _is_long_gap(self) -> BoolArray:
         hours, is_gap = self.mended.hours, self._is_without(self.is_missing)
-        count = np.nansum(by_clock(hours, is_gap.astype(float)), axis=1)
+        count = np.nansum(by_day_and_hour(hours, is_gap.astype(float)), axis=1)
         return is_gap & (count[hours.day_index] > SHORT_GAP_HOURS)

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import polars as pl
 
-from geo_pipeline.network.network import Network
+from geo_pipeline.config.network import Network
 
 # A panel that faces west peaks late, but its light begins and ends with the sun's. So all values
 # above this share of the site's highest weigh the same.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geo_pipeline.network.arrays import BoolArray, FloatArray, IntArray
+from geo_pipeline.core.arrays import BoolArray, FloatArray, IntArray
 
 Axis = int | tuple[int, ...]
 # With fewer sites, a single odd one would drag their median along.
@@ -49,12 +49,12 @@ def median(values: FloatArray, axis: int = 0) -> FloatArray:
     return quantile(values, 0.5, axis)
 
 
-def commonest(values: FloatArray, most: int) -> FloatArray:
+def most_common(values: FloatArray, most: int) -> FloatArray:
     choices, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     return choices[np.argsort(-counts, kind="stable")[:most]]
 
 
-def drawn(is_known: BoolArray, most: int) -> tuple[IntArray, ...]:
+def sample_cells(is_known: BoolArray, most: int) -> tuple[IntArray, ...]:
     """The places of the known cells, or of `most` of them at random."""
     cells = np.random.default_rng(0).permutation(np.flatnonzero(is_known))[:most]
     return np.unravel_index(np.sort(cells), is_known.shape)

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from geo_pipeline.network.calendar import DAY
-from geo_pipeline.report.attention import Concern
-from geo_pipeline.report.period import Period
+from geo_pipeline.core.calendar import DAY
+from geo_pipeline.report.period import ReportPeriod
+from geo_pipeline.report.site_problems import Problem
 
 # These keep a report of any network small enough to mail.
 MOST_SITES, MOST_CELLS, MOST_ROWS = 1000, 500_000, 100
 
 
-def totals(period: Period) -> dict[str, Any]:
+def totals(period: ReportPeriod) -> dict[str, Any]:
     return period.ask(
         """SELECT coalesce(sum(expected), 0)::BIGINT AS hours, sum(faulty)::BIGINT AS faulty,
             sum(missing)::BIGINT AS missing, sum(estimated)::BIGINT AS mended,
@@ -24,7 +24,7 @@ def totals(period: Period) -> dict[str, Any]:
     ).row(0, named=True)
 
 
-def sites_worst_first(period: Period, concerns: Sequence[Concern]) -> list[dict[str, Any]]:
+def sites_worst_first(period: ReportPeriod, concerns: Sequence[Problem]) -> list[dict[str, Any]]:
     """By their gravest concern, and then by their share of sound values lately."""
     shares = period.ask(
         """SELECT site_id, sum(good + unchecked) / sum(expected) FROM daily_site_health
@@ -44,13 +44,13 @@ def sites_worst_first(period: Period, concerns: Sequence[Concern]) -> list[dict[
     ]
 
 
-def _state(gravest: Concern | None) -> dict[str, str | None]:
+def _state(gravest: Problem | None) -> dict[str, str | None]:
     if gravest is None:
         return {"state": "calm", "kind": None}
     return {"state": "now" if gravest.is_ongoing else "lately", "kind": gravest.kind}
 
 
-def health(period: Period, sites: list[str]) -> dict[str, object]:
+def health(period: ReportPeriod, sites: list[str]) -> dict[str, object]:
     """`unsound[site][day]`: the percentage of faulty and missing values, or -1 for no day."""
     first = max(period.first, period.finished - (MOST_CELLS // len(sites) - 1) * DAY)
     days: list[date] = period.network.calendar.days(first, period.finished)
@@ -66,7 +66,7 @@ def health(period: Period, sites: list[str]) -> dict[str, object]:
     return {"days": days, "unsound": unsound.tolist()}
 
 
-def accuracy(period: Period) -> pl.DataFrame:
+def accuracy(period: ReportPeriod) -> pl.DataFrame:
     """Of each target, from its days' scores."""
     return period.ask(
         """SELECT variable, count(DISTINCT day) AS days,
@@ -80,7 +80,7 @@ def accuracy(period: Period) -> pl.DataFrame:
     )
 
 
-def unusual_consumption(period: Period) -> pl.DataFrame:
+def unusual_consumption(period: ReportPeriod) -> pl.DataFrame:
     """The largest episodes of each variable, with their number in `among`."""
     return period.ask(
         """SELECT site_id, variable, started_at, hours, used / hours AS used,
@@ -92,7 +92,7 @@ def unusual_consumption(period: Period) -> pl.DataFrame:
     )
 
 
-def changes(period: Period) -> pl.DataFrame:
+def changes(period: ReportPeriod) -> pl.DataFrame:
     """The latest, with their number in `among`."""
     return period.ask(
         """SELECT site_id, began_at, day, reason, json_keys(shifts)[1] AS moved,

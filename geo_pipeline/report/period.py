@@ -7,26 +7,26 @@ from typing import Self
 
 import polars as pl
 
+from geo_pipeline.config.network import Network
+from geo_pipeline.core.calendar import DAY
 from geo_pipeline.errors import InputError
-from geo_pipeline.network.calendar import DAY
-from geo_pipeline.network.network import Network
-from geo_pipeline.store.warehouse import Ask
+from geo_pipeline.store.warehouse import RunQuery
 
 LATELY_DAYS = 14
 
 
 @dataclass(frozen=True)
-class Period:
+class ReportPeriod:
     """`finished` is its last day that is over. Any after that, up to `last`, have forecasts."""
 
     network: Network
-    warehouse: Ask
+    warehouse: RunQuery
     first: date
     finished: date
     last: date
 
     @classmethod
-    def of(cls, network: Network, ask: Ask, first: date | None, last: date | None) -> Self:
+    def of(cls, network: Network, ask: RunQuery, first: date | None, last: date | None) -> Self:
         """As much of these days as has been cleaned, or failing that, read."""
         within = "day BETWEEN $first AND $last"
         ends = {"first": first or date.min, "last": last or date.max}

@@ -9,8 +9,8 @@ from geo_pipeline.simulate.write import HEADLINE, simulate
 from geo_pipeline.text.encoding import read_text
 
 DEMO_FOLDER = Path("demo")
-SITES, DAYS, SEED = 6, 70, 0
-DAYS_RUN = 14
+SITES, DEMO_DAYS, SEED = 6, 70, 0
+DEMO_DAYS_RUN = 14
 
 
 def demo_network(folder: Path) -> Path:
@@ -23,7 +23,7 @@ def demo_network(folder: Path) -> Path:
         try:
             with FileLock(lock):
                 if not network_file.exists():
-                    simulate(folder, "solar", SITES, DAYS, SEED)
+                    simulate(folder, "solar", SITES, DEMO_DAYS, SEED)
         finally:
             lock.unlink(missing_ok=True)
     if HEADLINE not in read_text(network_file):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geo_pipeline.network.arrays import FloatArray
+from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.simulate.weather import SAMPLES_AN_HOUR
 
 DAYS_BETWEEN_FAULTS = 12

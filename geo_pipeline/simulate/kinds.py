@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geo_pipeline.network.arrays import FloatArray
+from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.simulate.weather import SAMPLES_AN_HOUR, Region
 
 Weather = dict[str, FloatArray]
@@ -22,7 +22,7 @@ UNITS = {
 
 
 @dataclass(frozen=True)
-class Kind:
+class SimulatedKind:
     """Variables are named after their quantities. `output` is a share of the site's size."""
 
     site_name: str
@@ -58,7 +58,7 @@ def _building(region: Region, weather: Weather) -> FloatArray:
 
 _WIND = ("wind_speed", "wind_direction")
 KINDS = {
-    "solar": Kind(
+    "solar": SimulatedKind(
         "plant",
         ("irradiance", "temperature", "humidity", "wind_speed"),
         ("irradiance", "temperature", "wind_speed"),
@@ -66,7 +66,11 @@ KINDS = {
         (500, 5000),
         _solar,
     ),
-    "wind": Kind("farm", (*_WIND, "temperature", "pressure"), _WIND, "power", (4000, 30000), _wind),
-    "weather": Kind("station", ("temperature", "humidity", "pressure", *_WIND)),
-    "meter": Kind("building", ("temperature",), ("temperature",), "energy", (20, 300), _building),
+    "wind": SimulatedKind(
+        "farm", (*_WIND, "temperature", "pressure"), _WIND, "power", (4000, 30000), _wind
+    ),
+    "weather": SimulatedKind("station", ("temperature", "humidity", "pressure", *_WIND)),
+    "meter": SimulatedKind(
+        "building", ("temperature",), ("temperature",), "energy", (20, 300), _building
+    ),
 }

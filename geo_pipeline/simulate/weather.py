@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from geo_pipeline.core.arrays import FloatArray
+from geo_pipeline.core.calendar import Hours
+from geo_pipeline.core.sites import Sites
+from geo_pipeline.core.sun import sun_position
 from geo_pipeline.models import stats
-from geo_pipeline.network.arrays import FloatArray
-from geo_pipeline.network.calendar import Hours
-from geo_pipeline.network.sites import Sites
-from geo_pipeline.network.sun import sun_position
 
 SAMPLES_AN_HOUR = 4
 

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from geo_pipeline.core.arrays import FloatArray
+from geo_pipeline.core.calendar import DAY, Calendar, Hours
+from geo_pipeline.core.sites import Site, Sites
 from geo_pipeline.errors import InputError
-from geo_pipeline.network.arrays import FloatArray
-from geo_pipeline.network.calendar import DAY, Calendar, Hours
-from geo_pipeline.network.sites import Site, Sites
 from geo_pipeline.simulate.faults import Mishap, break_sensors, lose_output
-from geo_pipeline.simulate.kinds import KINDS, UNITS, Kind
+from geo_pipeline.simulate.kinds import KINDS, UNITS, SimulatedKind
 from geo_pipeline.simulate.weather import SAMPLES_AN_HOUR, Region, true_and_forecast
 
 TIMEZONE, CENTRE = "Europe/Madrid", (38.0, -4.5)
@@ -47,7 +47,7 @@ def simulate(
     return folder / "network.toml"
 
 
-def _sites(kind: Kind, count: int, rng: np.random.Generator) -> Sites:
+def _sites(kind: SimulatedKind, count: int, rng: np.random.Generator) -> Sites:
     reach = 0.08 * np.sqrt(count)  # in degrees; sites stay about 15 km apart
     return Sites(
         tuple(
@@ -63,7 +63,7 @@ def _sites(kind: Kind, count: int, rng: np.random.Generator) -> Sites:
     )
 
 
-def _write_data(folder: Path, kind: Kind, region: Region, last_day: date) -> None:
+def _write_data(folder: Path, kind: SimulatedKind, region: Region, last_day: date) -> None:
     weather, forecast = true_and_forecast(region)
     past = int((region.hours.day <= np.datetime64(last_day)).sum()) * SAMPLES_AN_HOUR
     measured = {name: weather[name][:past].copy() for name in kind.measured}

@@ -5,14 +5,14 @@ from datetime import date
 
 import polars as pl
 
-from geo_pipeline.alerts.behaviour import change_alerts, consumption_alerts
-from geo_pipeline.alerts.sensors import sensor_alerts
-from geo_pipeline.network.calendar import DAY, WEEK_DAYS
-from geo_pipeline.stages.changes import change_windows
-from geo_pipeline.stages.consumption import consumption_anomalies, latest_consumption
-from geo_pipeline.stages.eras import of_its_era
-from geo_pipeline.stages.repair import repaired_of
-from geo_pipeline.stages.workspace import LIVE, DayTable, Workspace
+from geo_pipeline.alerts.consumption_alerts import change_alerts, consumption_alerts
+from geo_pipeline.alerts.sensor_alerts import sensor_alerts
+from geo_pipeline.core.calendar import DAY, WEEK_DAYS
+from geo_pipeline.engine.site_epochs import in_site_epoch
+from geo_pipeline.engine.workspace import PROVISIONAL_PART, DayTable, Workspace
+from geo_pipeline.stages.change_windows import change_windows
+from geo_pipeline.stages.consumption_anomalies import consumption_anomalies, latest_consumption
+from geo_pipeline.stages.repaired_readings import repaired_of
 
 READ = ["site_id", "day", "time", "variable", "raw", "status", "fault", "event", "reason"]
 
@@ -29,7 +29,7 @@ def latest_alerts(work: Workspace, day: date) -> DayTable:
     return _raised(work, day, latest_consumption, is_live=True)
 
 
-@of_its_era
+@in_site_epoch
 def _raised(
     work: Workspace, day: date, consumption: Callable[[Workspace, date], DayTable], *, is_live: bool
 ) -> DayTable:
@@ -57,7 +57,7 @@ def _raised(
         "alerts",
         day,
         compute,
-        part=LIVE if is_live else "all",
+        part=PROVISIONAL_PART if is_live else "all",
         version=1,
         settings=[given.fault_hours, given.silent_hours, [site.name for site in network.sites]],
         inputs=[*unusual, *readings, *windows],

@@ -5,16 +5,21 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from geo_pipeline.detect.judge import HISTORY_DAYS, judge
-from geo_pipeline.detect.verdicts import Verdicts
-from geo_pipeline.network.overrides import Marks, Override
-from geo_pipeline.network.panel import Panel
-from geo_pipeline.network.variables import Pass
-from geo_pipeline.stages.eras import of_its_era
-from geo_pipeline.stages.panels import STATUS, read_panel, text
-from geo_pipeline.stages.readings import readings_of
-from geo_pipeline.stages.training import detector_model, detects_by_auto, fitted_on, overrides_of
-from geo_pipeline.stages.workspace import DayTable, Workspace
+from geo_pipeline.config.overrides import Override, OverrideMasks
+from geo_pipeline.core.panel import Panel
+from geo_pipeline.core.variables import Pass
+from geo_pipeline.detect.flagging import HISTORY_DAYS, flag_last_day
+from geo_pipeline.detect.flags import Flags
+from geo_pipeline.engine.site_epochs import in_site_epoch
+from geo_pipeline.engine.table_panels import STATUS, read_panel, text_series
+from geo_pipeline.engine.workspace import DayTable, Workspace
+from geo_pipeline.stages.hourly_readings import readings_of
+from geo_pipeline.stages.inputs.cleaning_models import (
+    detector_model,
+    detects_by_auto,
+    fitted_on,
+    overrides_of,
+)
 
 
 def recent_readings(work: Workspace, day: date, pass_: Pass) -> list[DayTable]:
@@ -26,20 +31,20 @@ def recent_overrides(work: Workspace, day: date, pass_: Pass) -> list[Override]:
     return overrides_of(work, [*work.calendar.before(day, HISTORY_DAYS), day], pass_)
 
 
-def judge_day(work: Workspace, day: date, pass_: Pass, readings: Panel) -> Verdicts:
+def flag_day(work: Workspace, day: date, pass_: Pass, readings: Panel) -> Flags:
     """By the day's own detector. `readings` are the recent ones, or an altered copy of them."""
     spans = read_panel(work, recent_readings(work, day, pass_), pass_, "span")
-    return judge(
+    return flag_last_day(
         readings,
         detector_model(work, fitted_on(work, day), pass_).load(),
         is_auto=detects_by_auto(work),
-        marks=Marks.of(recent_overrides(work, day, pass_), readings),
+        marks=OverrideMasks.of(recent_overrides(work, day, pass_), readings),
         spans=spans.without(np.isnan(readings.values)).values,
         kind=work.network.settings.kind,
     )
 
 
-@of_its_era
+@in_site_epoch
 def anomalies(work: Workspace, day: date, pass_: Pass) -> DayTable:
     recent = recent_readings(work, day, pass_)
     model = detector_model(work, fitted_on(work, day), pass_)
@@ -51,12 +56,15 @@ def anomalies(work: Workspace, day: date, pass_: Pass) -> DayTable:
         # An hour that impossible samples left without a value is faulty, and shows one of them.
         rows = recent[-1].load().with_columns(value=pl.coalesce("value", "impossible"))
         readings.values[readings.locate(rows)] = rows["value"].to_numpy()
-        verdicts = judge_day(work, day, pass_, readings)
+        verdicts = flag_day(work, day, pass_, readings)
         cells = readings.during(readings.last_day).locate(rows)
         threshold = detector.threshold if detector else None
         return rows.with_columns(
             status=STATUS.categories.gather(verdicts.status[cells]),
-            **{name: text(getattr(verdicts, name)[cells]) for name in ("fault", "event", "reason")},
+            **{
+                name: text_series(getattr(verdicts, name)[cells])
+                for name in ("fault", "event", "reason")
+            },
             score=pl.Series(verdicts.score[cells], nan_to_null=True),
             is_anomaly=verdicts.is_anomaly[cells],
         ).with_columns(

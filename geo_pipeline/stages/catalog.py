@@ -5,20 +5,20 @@ from datetime import date
 
 import polars as pl
 
-from geo_pipeline.network.variables import Pass
+from geo_pipeline.core.variables import Pass
+from geo_pipeline.engine.workspace import DayTable, Workspace
 from geo_pipeline.stages.alerts import alerts
 from geo_pipeline.stages.anomalies import anomalies
-from geo_pipeline.stages.changes import change_windows
-from geo_pipeline.stages.consumption import consumption_anomalies
-from geo_pipeline.stages.detectors import autoencoder, thresholds
-from geo_pipeline.stages.drill import drill_scores, injected_noise
+from geo_pipeline.stages.change_windows import change_windows
+from geo_pipeline.stages.consumption_anomalies import consumption_anomalies
+from geo_pipeline.stages.drill_scores import drill_scores, injected_noise
 from geo_pipeline.stages.features import features
-from geo_pipeline.stages.fleet import fleet_forecasts
+from geo_pipeline.stages.fleet_forecasts import fleet_forecasts
 from geo_pipeline.stages.forecasters import forecasters
 from geo_pipeline.stages.forecasts import forecasts
-from geo_pipeline.stages.readings import hourly_readings
-from geo_pipeline.stages.repair import repaired_readings
-from geo_pipeline.stages.workspace import DayTable, Workspace
+from geo_pipeline.stages.hourly_readings import hourly_readings
+from geo_pipeline.stages.repaired_readings import repaired_readings
+from geo_pipeline.stages.thresholds import autoencoder, thresholds
 
 BY_PASS: dict[str, Callable[[Workspace, date, Pass], DayTable]] = {
     "hourly_readings": hourly_readings,
@@ -46,6 +46,6 @@ def recipes_of(work: Workspace, stage: str, day: date) -> list[DayTable]:
     return [BY_PASS[stage](work, day, pass_) for pass_ in work.network.passes]
 
 
-def settle(work: Workspace, stage: str, day: date) -> pl.DataFrame:
+def compute_day(work: Workspace, stage: str, day: date) -> pl.DataFrame:
     """A stage's rows for all sites on a day. It and any history are computed where out of date."""
     return pl.concat(recipe.load() for recipe in recipes_of(work, stage, day))

@@ -7,27 +7,27 @@ from typing import Any
 
 import polars as pl
 
-from geo_pipeline.forecast.features.spaces import inputs_of
-from geo_pipeline.forecast.inputs import Inputs
-from geo_pipeline.forecast.known import Known
+from geo_pipeline.core.panel import locate
+from geo_pipeline.engine.blocks import blocks_of
+from geo_pipeline.engine.site_epochs import in_site_epoch
+from geo_pipeline.engine.table_panels import row_grid
+from geo_pipeline.engine.workspace import DayTable, Workspace, once_per_workspace
+from geo_pipeline.forecast.as_of import AsOfData
+from geo_pipeline.forecast.features.spaces import build_inputs
+from geo_pipeline.forecast.forecast_inputs import ForecastInputs
 from geo_pipeline.forecast.variant import WEATHERLESS, Variant
-from geo_pipeline.models.encoder import Encoder
-from geo_pipeline.models.inputs import stack
-from geo_pipeline.network.panel import locate
-from geo_pipeline.stages.blocks import blocks_of
-from geo_pipeline.stages.eras import of_its_era
-from geo_pipeline.stages.known import Records
-from geo_pipeline.stages.panels import grid
-from geo_pipeline.stages.readings import in_service
-from geo_pipeline.stages.training import encoder_model, fitted_on
-from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
+from geo_pipeline.models.input_columns import stack
+from geo_pipeline.models.neural.weather_encoder import WeatherEncoder
+from geo_pipeline.stages.hourly_readings import in_service
+from geo_pipeline.stages.inputs.as_of_reader import AsOfReader
+from geo_pipeline.stages.inputs.cleaning_models import encoder_model, fitted_on
 from geo_pipeline.store.store import Recipe, fingerprint_of
 
 VERSION = 2
 
 
 @dataclass(frozen=True)
-class Describer:
+class FeatureBuilder:
     """Turns what is known into a variant's inputs, for the forecasters of one refit day.
 
     Each fit of the auto-encoder has codes of its own, so a forecaster keeps to one of them.
@@ -37,7 +37,7 @@ class Describer:
     refit_day: date
 
     @cached_property
-    def _encoder(self) -> Recipe[Encoder | None] | None:
+    def _encoder(self) -> Recipe[WeatherEncoder | None] | None:
         if self.work.network.settings.features.space != "embedding":
             return None
         return encoder_model(self.work, fitted_on(self.work, self.refit_day), "forecast")
@@ -55,18 +55,18 @@ class Describer:
             _built(self.work),
         ]
 
-    def describe(self, known: Known, variant: Variant) -> Inputs:
+    def describe(self, known: AsOfData, variant: Variant) -> ForecastInputs:
         encoder = self._encoder.load() if self._encoder and variant.has_weather else None
-        return inputs_of(variant.view(known), variant.space, encoder)
+        return build_inputs(variant.view(known), variant.space, encoder)
 
 
-@remembered
+@once_per_workspace
 def _built(work: Workspace) -> str:
     return fingerprint_of([(s.tilt, s.azimuth, s.hub_height) for s in work.network.sites])
 
 
-def among(known: Known, sites: list[str]) -> list[str]:
-    return [site for site in sites if site in known.sites.numbers_by_id]
+def among(known: AsOfData, sites: list[str]) -> list[str]:
+    return [site for site in sites if site in known.sites.index_by_id]
 
 
 def chosen_variant(work: Workspace) -> Variant:
@@ -80,26 +80,26 @@ def forecast_refit_day(work: Workspace, day: date) -> date:
     return work.calendar.refit_day(day, work.network.settings.forecast.refit_days)
 
 
-@of_its_era
+@in_site_epoch
 def features(work: Workspace, day: date) -> DayTable:
     """Of the first block alone: no stage reads them, and they outweigh all other tables."""
     targets, variant = work.network.targets, chosen_variant(work)
     sites, hours = in_service(work, day, "forecast"), work.calendar.hours(day)
-    describer = Describer(work, forecast_refit_day(work, day))
+    describer = FeatureBuilder(work, forecast_refit_day(work, day))
 
-    def rows_of(known: Known) -> pl.DataFrame:
+    def rows_of(known: AsOfData) -> pl.DataFrame:
         columns = describer.describe(known, variant).columns
-        rows = grid(day, hours, among(known, sites), "feature", list(columns))
+        rows = row_grid(day, hours, among(known, sites), "feature", list(columns))
         cells = locate(rows, hours, known.sites, "feature", list(columns))
         return rows.with_columns(variable=pl.lit(known.variable.name), value=stack(columns)[cells])
 
     def compute() -> pl.DataFrame | None:
         if not (targets and sites):
             return None
-        records = Records(work, [day], day, blocks_of(work)[0].sites)
+        records = AsOfReader(work, [day], day, blocks_of(work)[0].sites)
         return pl.concat(rows_of(records.known(target)) for target in targets)
 
-    due = Records(work, [day], day)
+    due = AsOfReader(work, [day], day)
     return work.table(
         "features",
         day,

@@ -7,17 +7,17 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from geo_pipeline.forecast.fitted import Fitted
-from geo_pipeline.forecast.inputs import Inputs
+from geo_pipeline.core.arrays import FloatArray
+from geo_pipeline.core.calendar import DAY
+from geo_pipeline.core.variables import Variable
+from geo_pipeline.engine.blocks import SiteBlock, blocks_of
+from geo_pipeline.engine.site_epochs import in_site_epoch
+from geo_pipeline.engine.workspace import DayTable, Workspace, once_per_workspace
+from geo_pipeline.forecast.ensemble import ForecastEnsemble
+from geo_pipeline.forecast.forecast_inputs import ForecastInputs
 from geo_pipeline.forecast.variant import Variant
-from geo_pipeline.network.arrays import FloatArray
-from geo_pipeline.network.calendar import DAY
-from geo_pipeline.network.variables import Variable
-from geo_pipeline.stages.blocks import Block, blocks_of
-from geo_pipeline.stages.eras import of_its_era
-from geo_pipeline.stages.features import Describer, chosen_variant, forecast_refit_day
-from geo_pipeline.stages.known import Records
-from geo_pipeline.stages.workspace import DayTable, Workspace, remembered
+from geo_pipeline.stages.features import FeatureBuilder, chosen_variant, forecast_refit_day
+from geo_pipeline.stages.inputs.as_of_reader import AsOfReader
 from geo_pipeline.store.store import Recipe
 
 # A large block learns from fewer days, so that a fit stays within a few GB.
@@ -26,81 +26,81 @@ MOST_INPUTS = 10
 
 
 @dataclass(frozen=True)
-class InForce:
+class ActiveForecaster:
     """A model and its refit day. After a `failure`, it is the fit before, if the store has that."""
 
-    model: Fitted | None
+    model: ForecastEnsemble | None
     refit_day: date
     failure: str | None = None
 
 
-def training_days(work: Workspace, refit_day: date, block: Block) -> list[date]:
+def training_days(work: Workspace, refit_day: date, block: SiteBlock) -> list[date]:
     most = MOST_SITE_DAYS // (block.end - block.first)
     window = min(work.network.settings.forecast.window_days, most)
     return work.calendar.days(refit_day - window * DAY, work.calendar.last_whole_day(refit_day))
 
 
-def lessons(
-    work: Workspace, refit_day: date, target: Variable, variant: Variant, block: Block
-) -> tuple[Inputs, FloatArray]:
+def training_data(
+    work: Workspace, refit_day: date, target: Variable, variant: Variant, block: SiteBlock
+) -> tuple[ForecastInputs, FloatArray]:
     """What a fit is shown, and the values as `[hour, site]` that it is to learn."""
-    records = Records(work, training_days(work, refit_day, block), refit_day, block.sites)
+    records = AsOfReader(work, training_days(work, refit_day, block), refit_day, block.sites)
     known = records.known(target)
     is_unfit = known.is_event | (records.gaps.is_lacking & variant.has_weather)
     actual = np.where(is_unfit, np.nan, known.target.values[:, :, 0])[known.is_forecast]
-    return Describer(work, refit_day).describe(known, variant), actual
+    return FeatureBuilder(work, refit_day).describe(known, variant), actual
 
 
-@remembered
+@once_per_workspace
 def forecaster(
-    work: Workspace, refit_day: date, target: Variable, variant: Variant, block: Block
-) -> Recipe[Fitted | None]:
+    work: Workspace, refit_day: date, target: Variable, variant: Variant, block: SiteBlock
+) -> Recipe[ForecastEnsemble | None]:
     network, days = work.network, training_days(work, refit_day, block)
-    settings, describer = network.settings.forecast, Describer(work, refit_day)
+    settings, describer = network.settings.forecast, FeatureBuilder(work, refit_day)
 
-    def fit() -> Fitted | None:
+    def fit() -> ForecastEnsemble | None:
         if not days:
             return None
-        inputs, actual = lessons(work, refit_day, target, variant, block)
-        return Fitted.fit(inputs, actual, variant.method, settings, work.threads)
+        inputs, actual = training_data(work, refit_day, target, variant, block)
+        return ForecastEnsemble.fit(inputs, actual, variant.method, settings, work.threads)
 
     groups = [site.group for site in network.sites if variant.method == "ghsom"]
     part = [network.targets.index(target), *vars(variant).values()]
     return work.model(
         "forecaster",
         refit_day,
-        Fitted,
+        ForecastEnsemble,
         fit,
         part="-".join(map(str, part)) + block.suffix,
         version=3,
         settings=[describer.settings, settings, groups],
-        inputs=[*Records(work, days, refit_day).inputs, *describer.inputs] if days else [],
+        inputs=[*AsOfReader(work, days, refit_day).inputs, *describer.inputs] if days else [],
     )
 
 
-@remembered
+@once_per_workspace
 def _failures(work: Workspace) -> dict[str, str]:
     """By fingerprint, so that a step tries each fit once."""
     return {}
 
 
-def in_force(
-    work: Workspace, day: date, target: Variable, variant: Variant, block: Block
-) -> InForce:
+def active_forecaster(
+    work: Workspace, day: date, target: Variable, variant: Variant, block: SiteBlock
+) -> ActiveForecaster:
     refit_day, failures = forecast_refit_day(work, day), _failures(work)
     recipe = forecaster(work, refit_day, target, variant, block)
     if recipe.fingerprint not in failures:
         try:
-            return InForce(recipe.load(), refit_day)
+            return ActiveForecaster(recipe.load(), refit_day)
         except Exception as error:  # whatever went wrong, the day needs its forecast
             failures[recipe.fingerprint] = cause = f"{type(error).__name__}: {error}"
             work.progress(f"the fit of {refit_day} for {target.name} failed. {cause}")
     earlier = forecast_refit_day(work, max(refit_day - DAY, work.calendar.start))
     model = forecaster(work, earlier, target, variant, block).peek()
-    return InForce(model, earlier, failures[recipe.fingerprint])
+    return ActiveForecaster(model, earlier, failures[recipe.fingerprint])
 
 
-def chosen_forecasters(work: Workspace, day: date) -> list[Recipe[Fitted | None]]:
+def chosen_forecasters(work: Workspace, day: date) -> list[Recipe[ForecastEnsemble | None]]:
     """A fallback's fit rests on the same days and settings, so these fingerprints cover it too."""
     refit_day, variant = forecast_refit_day(work, day), chosen_variant(work)
     return [
@@ -110,12 +110,12 @@ def chosen_forecasters(work: Workspace, day: date) -> list[Recipe[Fitted | None]
     ]
 
 
-@of_its_era
+@in_site_epoch
 def forecasters(work: Workspace, day: date) -> DayTable:
     variant = chosen_variant(work)
 
     def row_of(target: Variable) -> dict[str, object]:
-        found = [in_force(work, day, target, variant, block) for block in blocks_of(work)]
+        found = [active_forecaster(work, day, target, variant, block) for block in blocks_of(work)]
         models = [each.model for each in found if each.model]
         inputs = {
             name: round(share, 3) for m in models[:1] for name, share in m.inputs[:MOST_INPUTS]

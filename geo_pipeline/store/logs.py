@@ -11,8 +11,8 @@ from pathlib import Path
 import polars as pl
 
 from geo_pipeline.errors import InputError
-from geo_pipeline.store.atomic import write_whole
-from geo_pipeline.store.formats import DamagedFileError, Parquet
+from geo_pipeline.store.atomic import write_atomically
+from geo_pipeline.store.serializers import DamagedFileError, Parquet
 from geo_pipeline.store.store import Store
 from geo_pipeline.store.tables import LOGS
 
@@ -39,7 +39,7 @@ def restore(path: Path) -> pl.DataFrame:
     for one, other in ((path, _spare_of(path)), (_spare_of(path), path)):
         with suppress(FileNotFoundError, DamagedFileError):
             rows = Parquet().parse(data := one.read_bytes())
-            write_whole(other, data)
+            write_atomically(other, data)
             return rows
     raise InputError(
         f"{path} is damaged, and so is {_spare_of(path)}. "
@@ -62,8 +62,8 @@ def append(store: Store, log: str, day: date, rows: pl.DataFrame) -> None:
     earlier = log_files(store, log, day)
     number = int(earlier[-1].stem.partition(".")[2]) + 1 if earlier else 1
     path, data = store.log_folder(log) / f"{day}.{number:06}.parquet", Parquet().dump(rows, log)
-    write_whole(path, data)
-    write_whole(_spare_of(path), data)
+    write_atomically(path, data)
+    write_atomically(_spare_of(path), data)
 
 
 def record_issue(store: Store, day: date, forecasts: pl.DataFrame, now: datetime) -> None:

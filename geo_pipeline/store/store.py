@@ -13,8 +13,8 @@ import polars as pl
 from cachetools import LRUCache
 from filelock import FileLock
 
-from geo_pipeline.store.atomic import write_whole
-from geo_pipeline.store.formats import DamagedFileError, Format
+from geo_pipeline.store.atomic import write_atomically
+from geo_pipeline.store.serializers import DamagedFileError, Serializer
 
 T = TypeVar("T")
 State = Literal["fresh", "stale", "missing", "damaged", "provisional"]
@@ -50,7 +50,7 @@ class Store:
         return not any((self.folder / name).exists() for name in ("format.json", "tables", "logs"))
 
     def mark(self, version: int) -> None:
-        write_whole(self.format_file, json.dumps({"format": version}).encode())
+        write_atomically(self.format_file, json.dumps({"format": version}).encode())
 
     @property
     def warehouse(self) -> Path:
@@ -77,7 +77,7 @@ class Store:
         return path.read_bytes()
 
     def write(self, path: Path, data: bytes) -> None:
-        write_whole(path, data)
+        write_atomically(path, data)
 
     def lock(self, path: Path) -> AbstractContextManager[object]:
         """Held while a file of the store is computed. It ends with the process that holds it."""
@@ -116,7 +116,7 @@ class Recipe(Generic[T]):
 
     store: Store
     path: Path
-    format: Format[T]
+    format: Serializer[T]
     fingerprint: str
     compute: Callable[[], T]
     is_final: Callable[[T], bool] = field(default=always, kw_only=True)

@@ -11,7 +11,7 @@ Columns = dict[str, tuple[pl.DataType, str]]
 
 
 @dataclass(frozen=True)
-class Declared:
+class TableSpec:
     """A table has a row for each `row`."""
 
     row: str
@@ -30,8 +30,8 @@ SHARED: Columns = {
 }
 
 
-def _table(row: str, *shared: str, **columns: tuple[pl.DataType, str]) -> Declared:
-    return Declared(row, {name: SHARED[name] for name in shared} | columns)
+def _table(row: str, *shared: str, **columns: tuple[pl.DataType, str]) -> TableSpec:
+    return TableSpec(row, {name: SHARED[name] for name in shared} | columns)
 
 
 _DAY = "site_id", "day"

@@ -11,13 +11,13 @@ import polars as pl
 
 from geo_pipeline.errors import InputError, suggest
 from geo_pipeline.store.atomic import SCRATCH, replacing
-from geo_pipeline.store.formats import DamagedFileError, Parquet
+from geo_pipeline.store.serializers import DamagedFileError, Parquet
 from geo_pipeline.store.sql_models import SqlModel
 from geo_pipeline.store.store import Store, fingerprint_of
 from geo_pipeline.store.tables import LOGS, TABLES
 
 # From a query, and the values of its `$names`, to its result.
-Ask = Callable[..., pl.DataFrame]
+RunQuery = Callable[..., pl.DataFrame]
 BATCH_BYTES = 8 * 2**20
 CONFIG = {"autoinstall_known_extensions": False}
 # Beyond this, publishing works on disk.
@@ -43,19 +43,19 @@ def connect(path: Path, *, read_only: bool = True) -> duckdb.DuckDBPyConnection:
 
 def query(store: Store, sql: str) -> pl.DataFrame:
     """The result of a query on the published warehouse, which it cannot change."""
-    with reading(store) as ask:
+    with query_session(store) as ask:
         return ask(sql)
 
 
 def whole_table(store: Store, name: str) -> pl.DataFrame:
-    with reading(store) as ask:
+    with query_session(store) as ask:
         if name not in (known := ask("SHOW TABLES")["name"].to_list()):
             raise InputError(f'There is no table "{name}". {suggest(name, known)}')
         return ask(f'FROM "{name}" ORDER BY ALL')
 
 
 @contextmanager
-def reading(store: Store) -> Iterator[Ask]:
+def query_session(store: Store) -> Iterator[RunQuery]:
     """For several queries, which then see one version of the warehouse."""
 
     def ask(sql: str, **values: object) -> pl.DataFrame:

@@ -49,7 +49,7 @@ CLOCK = re.compile(
 INTERVAL = r"^(.*?[0-9]:[0-9]{2}(?:\s?[AaPp][Mm])?)\s+(?:-|–|to)\s+.*[0-9]:[0-9]{2}.*$"  # noqa: RUF001
 
 
-class Clock(NamedTuple):
+class TimeOfDay(NamedTuple):
     """In microseconds: since midnight, up to a whole day, and ahead of UTC if the text says."""
 
     time: int
@@ -63,10 +63,10 @@ def read_offset(text: str) -> int | None:
 
 
 @lru_cache(maxsize=2**17)
-def read_clock(text: str, zone: str = "UTC") -> Clock | None:
+def read_clock(text: str, zone: str = "UTC") -> TimeOfDay | None:
     """No text is midnight. `zone` says what the names of its winter and summer times mean."""
     if not text:
-        return Clock(0, None)
+        return TimeOfDay(0, None)
     if not (found := CLOCK.fullmatch(text)):
         return None
     hour, minute, second = (int(found[part] or 0) for part in ("hour", "minute", "second"))
@@ -78,7 +78,9 @@ def read_clock(text: str, zone: str = "UTC") -> Clock | None:
     time = hour * HOUR + minute * MINUTE + second * SECOND + fraction
     offset = _zone_offset(found["zone"].upper(), zone)
     is_valid = minute < 60 and second <= 60 and time <= DAY
-    return Clock(time, offset) if is_valid and (offset is not None or not found["zone"]) else None
+    return (
+        TimeOfDay(time, offset) if is_valid and (offset is not None or not found["zone"]) else None
+    )
 
 
 @lru_cache
@@ -91,7 +93,7 @@ def _zone_offset(name: str, zone: str) -> int | None:
     return ZONE_NAMES[name] * HOUR if name in ZONE_NAMES else read_offset(name)
 
 
-def cut_stamp(text: str) -> tuple[str, str]:
+def split_timestamp(text: str) -> tuple[str, str]:
     """A stamp's date and its clock."""
     text = re.sub(INTERVAL, r"\1", text)
     for cut in CUTS:
@@ -101,11 +103,11 @@ def cut_stamp(text: str) -> tuple[str, str]:
 
 
 @lru_cache(maxsize=2**12)
-def is_dated(text: str) -> bool:
+def is_date(text: str) -> bool:
     """Whether a cell is a date, with or without a clock."""
     if not 6 <= len(text) <= 60:
         return False
-    day, clock = cut_stamp(text)
+    day, clock = split_timestamp(text)
     return (
         bool(read_date(day)) and read_clock(re.sub(r"\s\(?[A-Z]{3,4}\)?$", "", clock)) is not None
     )

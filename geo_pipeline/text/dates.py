@@ -101,12 +101,12 @@ def possible_orders(texts: Collection[str]) -> list[Order]:
     return [order for order in valid if not any(beats(other, order) for other in valid)]
 
 
-def order_shown(texts: Collection[str]) -> Order | None:
+def proven_order(texts: Collection[str]) -> Order | None:
     orders = possible_orders(texts)
     return orders[0] if len(orders) == 1 else None
 
 
-def order_by_custom(texts: Collection[str]) -> Order | None:
+def customary_order(texts: Collection[str]) -> Order | None:
     """An order that is safe though no date proves it: the only one with points, or any at all."""
     orders = possible_orders(texts)
     if "dmy" in orders and any(re.search(r"\d\. ?\d+\. ?\d{4}", text) for text in texts):
@@ -115,7 +115,7 @@ def order_by_custom(texts: Collection[str]) -> Order | None:
     return orders[0] if len(meanings) == 1 else None
 
 
-def order_spelt(text: str) -> Order | None:
+def order_in_pattern(text: str) -> Order | None:
     """The order in a heading such as "Date (dd/mm/yyyy)", or in a format such as "%d/%m/%Y"."""
     plain = re.sub(r"%-?([dm])", r"\1\1", re.sub(r"%[yY]", "yy", text)).lower()
     part = r"(d{1,2}|m{1,3}|y{2,4}|tt|jj|jjjj|aa|aaaa|gg)"

@@ -63,7 +63,7 @@ def read_number(text: str) -> Number:
     return Number(value("."), value(","))
 
 
-def mark_shown(numbers: Iterable[Number]) -> Mark | None:
+def proven_decimal_mark(numbers: Iterable[Number]) -> Mark | None:
     """The decimal mark of most of the numbers that leave no doubt."""
     marks = [number.mark for number in numbers]
     points, commas = marks.count("."), marks.count(",")

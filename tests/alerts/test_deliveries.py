@@ -8,8 +8,8 @@ import pytest
 from geo_pipeline.alerts import dispatch, webhook
 from geo_pipeline.alerts.alert import Alert
 from geo_pipeline.errors import InputError
-from geo_pipeline.stages.deliveries import deliver, troubles
-from geo_pipeline.stages.publish import publish
+from geo_pipeline.operations.deliveries import deliver, delivery_problems
+from geo_pipeline.operations.publish import publish
 from geo_pipeline.store.warehouse import query
 from tests.alerts.servers import PASSWORD, TOKEN, certificate, chat_server, mail_server
 from tests.assets.live import free_port
@@ -139,7 +139,7 @@ def test_a_channel_that_is_down_for_weeks_loses_nothing_and_holds_up_no_other(
 ):
     campus.more += HOOK.replace("chat", "other").replace("CHAT", "OTHER")
     monkeypatch.setenv("OTHER_URL", f"http://127.0.0.1:{free_port()}/")
-    (trouble,) = troubles(deliver(store(campus, alert(campus), alert(campus, "shop"))))
+    (trouble,) = delivery_problems(deliver(store(campus, alert(campus), alert(campus, "shop"))))
     assert trouble.startswith(
         "other: no answer from the server (ConnectionRefusedError); 2 not sent"
     )
@@ -147,7 +147,7 @@ def test_a_channel_that_is_down_for_weeks_loses_nothing_and_holds_up_no_other(
     assert len(chat.posts) == 2
     monkeypatch.setenv("OTHER_URL", chat.url)
     assert deliver(campus.open(campus.at(12, 0, 0.5)), is_patient=True).is_empty()
-    assert troubles(deliver(campus.open(campus.at(30)), is_patient=True)) == []
+    assert delivery_problems(deliver(campus.open(campus.at(30)), is_patient=True)) == []
     deliver(campus.open(campus.at(31)))
     assert len(chat.posts) == 4
 
@@ -159,7 +159,7 @@ def test_no_secret_reaches_the_store_or_a_log(campus, chat, monkeypatch, caplog,
     monkeypatch.delenv("CHAT_URL")
     if url:
         monkeypatch.setenv("CHAT_URL", chat.url if url == "answers" else url)
-    (trouble,) = troubles(deliver(work := store(campus, alert(campus))))
+    (trouble,) = delivery_problems(deliver(work := store(campus, alert(campus))))
     assert "CHAT_URL" in trouble or url == "answers"
     logged = pl.read_parquet(work.store.log_folder("deliveries") / "*").write_csv()
     assert TOKEN not in trouble + logged + caplog.text
@@ -169,9 +169,9 @@ def test_https_needs_a_trusted_certificate_and_takes_a_login_from_the_address(ca
     context, authority = certificate(campus.folder)
     with chat_server(context) as chat:
         monkeypatch.setenv("CHAT_URL", chat.url.replace("//", "//me:a%40b@"))
-        assert "not trusted" in troubles(deliver(work := store(campus, alert(campus))))[0]
+        assert "not trusted" in delivery_problems(deliver(work := store(campus, alert(campus))))[0]
         monkeypatch.setenv("SSL_CERT_FILE", authority)
-        assert troubles(deliver(work)) == []
+        assert delivery_problems(deliver(work)) == []
     assert base64.b64decode(chat.requests[0][1]["Authorization"].split()[1]) == b"me:a@b"
 
 
@@ -199,7 +199,7 @@ def test_a_mail_arrives_with_users_text_as_text(campus, monkeypatch, security):
     with mail_server(security, context) as box:
         with_mail(campus, box, security)
         odd = campus.write(campus.at(1)).network.sites.ids[0]
-        assert troubles(deliver(store(campus, alert(campus, odd, message=MARKUP)))) == []
+        assert delivery_problems(deliver(store(campus, alert(campus, odd, message=MARKUP)))) == []
     ((recipients, mail),) = box.mails
     assert (recipients, mail["Bcc"], mail.get_content_type()) == (
         ["desk@example.org"],
@@ -228,7 +228,7 @@ def test_a_password_goes_to_a_trusted_server_only_and_is_never_shown(
     monkeypatch.setenv("MAIL_PASSWORD", "wrong-secret")
     with mail_server(server, context) as box:
         with_mail(campus, box, "starttls")
-        (trouble,) = troubles(deliver(store(campus, alert(campus))))
+        (trouble,) = delivery_problems(deliver(store(campus, alert(campus))))
     assert (cause in trouble, "wrong-secret" in trouble, box.mails) == (True, False, [])
 
 
@@ -236,7 +236,7 @@ def test_one_unknown_recipient_is_named_and_the_others_get_their_mail_once(campu
     with mail_server("none") as box:
         with_mail(campus, box, "none", '["nobody@example.org", "desk@example.org"]')
         work = store(campus, alert(campus))
-        assert troubles(deliver(work)) == ["desk: the server refused nobody@example.org"]
+        assert delivery_problems(deliver(work)) == ["desk: the server refused nobody@example.org"]
         deliver(work)
     assert [recipients for recipients, _ in box.mails] == [["desk@example.org"]]
 

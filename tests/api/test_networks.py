@@ -5,7 +5,7 @@ import pytest
 
 from geo_pipeline import InputError, RunError, dagster_definitions, open_network
 from geo_pipeline.assets.partitions import DaysAndSites
-from geo_pipeline.network.network import load_network
+from geo_pipeline.config.network import load_network
 from tests.build import write_network
 
 READINGS = {"a.csv": "time,temperature\n2024-01-01 00:00,-3\n"}

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from geo_pipeline.assets.partitions import DaysAndSites, encode_key, site_keys
 from geo_pipeline.assets.pipeline import build_definitions
-from geo_pipeline.network.network import load_network
+from geo_pipeline.config.network import load_network
 from geo_pipeline.store.tables import TABLES
 from tests.build import configure, write_network
 

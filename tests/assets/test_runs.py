@@ -10,10 +10,10 @@ import polars as pl
 import pytest
 import sqlalchemy
 
-from geo_pipeline.assets import late_data
+from geo_pipeline.assets import sensors
 from geo_pipeline.assets.pipeline import build_definitions
-from geo_pipeline.assets.runs import WATCH, fail_dead_runs, forget_old_runs, own_tags
-from geo_pipeline.network.network import load_network
+from geo_pipeline.assets.runs import WATCH, delete_old_runs, fail_dead_runs, own_tags
+from geo_pipeline.config.network import load_network
 from tests.build import configure, edit_csv
 
 
@@ -36,7 +36,7 @@ def add_run(instance, tags, status, pid=None):
 
 def test_the_sensor_asks_for_the_stale_days_once_and_waits_for_a_run(fleet, instance, monkeypatch):
     configure(fleet, "end = 2024-04-03")
-    monkeypatch.setattr(late_data, "REST_SECONDS", 0)
+    monkeypatch.setattr(sensors, "REST_SECONDS", 0)
     definitions, cursor = build_definitions(fleet), None
     given = {"definitions": definitions, "resources": definitions.resources}
 
@@ -94,5 +94,5 @@ def test_our_own_finished_runs_are_forgotten_in_time(fleet, instance):
         with instance.run_storage.connect() as database:
             change = "UPDATE runs SET create_timestamp = :then WHERE run_id = :run"
             database.execute(sqlalchemy.text(change), {"then": then, "run": runs[-1]})
-    forget_old_runs(instance, network)
+    delete_old_runs(instance, network)
     assert [instance.has_run(run) for run in runs] == [False, False, True, True, True]

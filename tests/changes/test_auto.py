@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from geo_pipeline.changes import auto, witnesses
-from geo_pipeline.changes.subjects import subjects_of
+from geo_pipeline.changes import auto, comparisons
+from geo_pipeline.changes.watched_variables import watched_variables
 from tests.build import panel, regional_weather
 
 DAYS = 70
@@ -12,17 +12,17 @@ DAY, IS_WORKDAY = HOUR // 24, HOUR // 24 % 7 < 5
 
 def changes_in(readings, kind):
     """Each as the site, the day on which it began, that on which it was found, and its window."""
-    near, days = readings.sites.nearest(witnesses.NEIGHBOURS), readings.hours.day_index
+    near, days = readings.sites.nearest(comparisons.NEIGHBOURS), readings.hours.day_index
 
     def heard(subject, day):
         panels = [readings.during(days == day)]
         if kind == "meter":
-            return witnesses.by_calendar(subject, panels, day % 7)
-        return witnesses.by_others(subject, panels, kind, near)
+            return comparisons.by_calendar(subject, panels, day % 7)
+        return comparisons.by_others(subject, panels, kind, near)
 
     whole = {
-        subject: witnesses.Testimony.join([heard(subject, day) for day in range(DAYS)])
-        for subject in subjects_of(kind, readings.variables)
+        subject: comparisons.Comparisons.join([heard(subject, day) for day in range(DAYS)])
+        for subject in watched_variables(kind, readings.variables)
     }
     return [
         (window.site_id, day + 1 - window.days, day, window)

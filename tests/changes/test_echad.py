@@ -12,8 +12,8 @@ from benchmarks.echad import (
     score_segments,
 )
 from geo_pipeline.changes.monitor import Monitor
-from geo_pipeline.changes.stream import Stream
-from geo_pipeline.network.settings import Changes
+from geo_pipeline.changes.window_stream import WindowStream
+from geo_pipeline.config.settings import Changes
 from tests.build import panel
 
 
@@ -35,7 +35,7 @@ def plain_echad(points, size, longest):
 @pytest.mark.parametrize(("size", "longest"), [(25, 100), (50, 100), (25, 4)])
 def test_echad_agrees_with_a_plain_loop(size, longest):
     points = gaussian_segments(sigma=8, seed=0)[300:1200]
-    stream = Stream(ECHAD, longest=longest)
+    stream = WindowStream(ECHAD, longest=longest)
     found = [stream.add(block) for block in points.reshape(-1, size, 20)]
     assert found[:2] == [None, None]
     assert [each.score for each in found[2:]] == pytest.approx(plain_echad(points, size, longest))
@@ -54,7 +54,10 @@ def test_echad_with_pca_finds_the_papers_clearest_segments():
 
 @pytest.mark.parametrize("settings", METHODS.values(), ids=list(METHODS))
 def test_each_method_finds_a_large_shift_once_and_says_how_large(settings):
-    rng, stream = np.random.default_rng(0), Stream(settings.model_copy(update={"dimensions": 2}))
+    rng, stream = (
+        np.random.default_rng(0),
+        WindowStream(settings.model_copy(update={"dimensions": 2})),
+    )
     hidden = rng.normal(size=(5, 60, 2)) + np.reshape([0, 0, 0, 12, 12], (5, 1, 1))
     mix = rng.normal(0, 0.5, size=(2, 6))
     found = [stream.add(block) for block in hidden @ mix][2:]
@@ -64,7 +67,7 @@ def test_each_method_finds_a_large_shift_once_and_says_how_large(settings):
 
 @pytest.mark.parametrize("settings", METHODS.values(), ids=list(METHODS))
 def test_a_constant_stream_changes_when_it_moves(settings):
-    stream = Stream(settings)
+    stream = WindowStream(settings)
     found = [stream.add(np.full((24, 1), level)) for level in (1.0, 1, 1, 2, 2)]
     assert [each.is_change for each in found[2:]] == [False, True, False]
 

@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 
 from geo_pipeline.cli.check import check_network
+from geo_pipeline.config.network import load_network
 from geo_pipeline.errors import InputError
-from geo_pipeline.network.network import load_network
 from geo_pipeline.simulate.write import simulate
 from geo_pipeline.store.store import Store
 from tests.build import edit_csv, write_network

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from geo_pipeline.consumption.fleet import Fitted, Fleet
-from geo_pipeline.consumption.use import Use
-from geo_pipeline.network.settings import Consumption
+from geo_pipeline.config.settings import Consumption
+from geo_pipeline.consumption.meter_blocks import ConsumptionModel, MeterBlocks
+from geo_pipeline.consumption.meter_history import MeterHistory
 
 
 def offices(days=70, meters=3, per_degree=2, seed=0):
@@ -15,7 +15,7 @@ def offices(days=70, meters=3, per_degree=2, seed=0):
     heat = rng.normal(10, 6, (days, 1, 1)) + rng.normal(0, 1, (days, 24, meters))
     is_open = ((weekday < 5)[:, None] & (clock >= 8) & (clock < 18))[:, :, None]
     use = 40 + 60 * is_open + per_degree * (16 - heat).clip(0) + rng.normal(0, 2, heat.shape)
-    return Use(use, heat, weekday)
+    return MeterHistory(use, heat, weekday)
 
 
 def without_temperature(use):
@@ -23,7 +23,7 @@ def without_temperature(use):
 
 
 def fleet_of(use):
-    return Fleet(use.values.shape[2], len(use), use.at)
+    return MeterBlocks(use.values.shape[2], len(use), use.at)
 
 
 def scored(use, first, epsilon=0.05, **given):
@@ -31,7 +31,7 @@ def scored(use, first, epsilon=0.05, **given):
     settings, found = Consumption(**given), []
     epsilon = np.broadcast_to(epsilon, use.values.shape[2])
     for day in range(first, len(use)):
-        fitted = Fitted.of(fleet_of(use[max(0, day - settings.days) : day]), settings)
+        fitted = ConsumptionModel.of(fleet_of(use[max(0, day - settings.days) : day]), settings)
         outlook = fitted.outlook(fleet_of(use[max(0, day - 28) : day]), use.weekday[day], epsilon)
         scores = outlook.examine(np.arange(24), use.values[day], use.temperature[day], epsilon)
         found.append(scores.is_unusual)

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from geo_pipeline.consumption import fleet
-from geo_pipeline.consumption.fleet import METHODS, Fitted
-from geo_pipeline.network.settings import Consumption
-from geo_pipeline.store.formats import Safetensors
+from geo_pipeline.config.settings import Consumption
+from geo_pipeline.consumption import meter_blocks
+from geo_pipeline.consumption.meter_blocks import METHODS, ConsumptionModel
+from geo_pipeline.store.serializers import Safetensors
 from tests.consumption.meters import fleet_of, offices, scored, without_temperature
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
@@ -35,7 +35,7 @@ def test_lost_readings_written_as_0_are_neither_unusual_nor_learned(method):
 def test_no_verdict_rests_on_a_later_hour(method):
     use, epsilon = offices(meters=8), np.full(8, 0.05)
     use.values[-1, 5:9, 0] += [100, 70, 45, 30]
-    outlook = Fitted.of(fleet_of(use[:-1]), Consumption(method=method)).outlook(
+    outlook = ConsumptionModel.of(fleet_of(use[:-1]), Consumption(method=method)).outlook(
         fleet_of(use[-29:-1]), use.weekday[-1], epsilon
     )
 
@@ -50,15 +50,19 @@ def test_no_verdict_rests_on_a_later_hour(method):
 
 
 def test_blocks_and_the_store_change_nothing(method, monkeypatch):
-    use, settings, form = offices(meters=7), Consumption(method=method), Safetensors(Fitted)
+    use, settings, form = (
+        offices(meters=7),
+        Consumption(method=method),
+        Safetensors(ConsumptionModel),
+    )
 
     def expected():
-        fitted = form.parse(form.dump(Fitted.of(fleet_of(use), settings), ""))
+        fitted = form.parse(form.dump(ConsumptionModel.of(fleet_of(use), settings), ""))
         return fitted.outlook(fleet_of(use[-28:]), 0, np.full(7, 0.05)).base
 
     whole = expected()
-    monkeypatch.setattr(fleet, "READ_AT_ONCE", 5 * 70)
-    monkeypatch.setattr(fleet, "WORKED_AT_ONCE", 2 * 70)
+    monkeypatch.setattr(meter_blocks, "READ_AT_ONCE", 5 * 70)
+    monkeypatch.setattr(meter_blocks, "WORKED_AT_ONCE", 2 * 70)
     assert np.isfinite(whole).all()
     assert expected() == pytest.approx(whole)
 

@@ -3,10 +3,10 @@ import pytest
 from scipy.stats import norm
 from sklearn.linear_model import LinearRegression
 
+from geo_pipeline.config.settings import Consumption
 from geo_pipeline.consumption.boxplot import Boxplot
+from geo_pipeline.consumption.decision_rules import LogNormal
 from geo_pipeline.consumption.parx import Parx
-from geo_pipeline.consumption.rules import LogNormal
-from geo_pipeline.network.settings import Consumption
 from tests.consumption.meters import offices, scored
 
 

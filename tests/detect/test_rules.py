@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from geo_pipeline.detect import rules
-from geo_pipeline.detect.judge import judge
-from geo_pipeline.detect.verdicts import Status
+from geo_pipeline.detect.flagging import flag_last_day
+from geo_pipeline.detect.flags import Status
 from tests.build import panel
 
 
@@ -49,7 +49,7 @@ def test_a_value_that_one_sensor_died_at_is_known_at_once_in_another():
 def test_an_hour_whose_samples_lie_wildly_apart_is_faulty_whatever_its_mean():
     readings, spans = panel(varying(), "temperature"), np.ones((96, 3, 1))
     spans[90, 0], spans[91, 0] = 40, 5
-    verdicts = judge(readings, None, is_auto=True, spans=spans)
+    verdicts = flag_last_day(readings, None, is_auto=True, spans=spans)
     assert np.argwhere(verdicts.status == Status.faulty).tolist() == [[18, 0, 0]]
     assert verdicts.reason[18, 0, 0] == "erratic readings: the hour's samples lie 40 degC apart"
 
@@ -63,7 +63,7 @@ def test_a_target_is_faulty_only_when_impossible_or_stuck():
     values = varying(sites=1)
     values[72:75, 0] = [130, 0, 301]  # over its capacity, an outage, and three times its capacity
     values[80:, 0] = 40
-    verdicts = judge(panel(values, "power", capacity=[100]), None, is_auto=False)
+    verdicts = flag_last_day(panel(values, "power", capacity=[100]), None, is_auto=False)
     assert np.flatnonzero(verdicts.status == Status.faulty).tolist() == [2, *range(9, 24)]
     assert verdicts.reason[2, 0, 0] == "301 kW is impossible: outside -300 to 300"
     assert verdicts.reason[9, 0, 0] == "stuck at 40 kW"

@@ -10,13 +10,13 @@ import pytest
 from scipy.stats import binom
 from sklearn import metrics
 
-from geo_pipeline.cli.main import Study
+from geo_pipeline.cli.main import StudyName
 from geo_pipeline.errors import InputError
 from geo_pipeline.evaluate import damage
-from geo_pipeline.evaluate.baselines import BASELINES
-from geo_pipeline.evaluate.case import Case, Span
-from geo_pipeline.evaluate.catalog import STUDIES
-from geo_pipeline.evaluate.scores import flag_scores, kappa, signed_rank
+from geo_pipeline.evaluate.case import DaySpan, StudyCase
+from geo_pipeline.evaluate.forecast_baselines import BASELINES
+from geo_pipeline.evaluate.scores import flag_scores, kappa, wilcoxon_p_value
+from geo_pipeline.evaluate.study_list import STUDIES
 from geo_pipeline.simulate.write import simulate
 from tests.build import edit_csv, open_work, rows_of, run_command, write_network
 from tests.campus import Campus
@@ -26,7 +26,7 @@ FIRST, LAST = date(2024, 4, 2), date(2024, 4, 3)
 
 def study(name, work, first=FIRST, last=LAST, methods=None, like=None):
     chosen = STUDIES[name]
-    case = Case.of(work, first, last, chosen.days, chosen.history, most_sites=20)
+    case = StudyCase.of(work, first, last, chosen.days, chosen.history, most_sites=20)
     return [
         sheet.rows for sheet in chosen.run(replace(case, methods=chosen.choose(methods), like=like))
     ]
@@ -43,7 +43,7 @@ def small_grid(monkeypatch):
 
 
 def test_the_command_offers_every_study():
-    assert list(Study) == list(STUDIES)
+    assert list(StudyName) == list(STUDIES)
 
 
 def test_scores_agree_with_scikit_learn_and_with_counting():
@@ -57,7 +57,9 @@ def test_scores_agree_with_scikit_learn_and_with_counting():
         metrics.cohen_kappa_score(is_fault, is_flagged)
     )
     assert flag_scores(is_fault, np.zeros(500, bool))["f1"] == 0
-    assert signed_rank(np.arange(1.0, 8), np.zeros(7)) == pytest.approx(2 * binom.pmf(0, 7, 0.5))
+    assert wilcoxon_p_value(np.arange(1.0, 8), np.zeros(7)) == pytest.approx(
+        2 * binom.pmf(0, 7, 0.5)
+    )
 
 
 @pytest.mark.usefixtures("small_grid")
@@ -171,7 +173,7 @@ def test_changes_finds_the_planted_step_at_its_site_alone(campus):
 
 
 def test_regimes_tell_workdays_from_weekends_and_recognize_a_named_week(campus):
-    like = Span(campus.day(7), campus.day(11), None)  # Monday to Friday
+    like = DaySpan(campus.day(7), campus.day(11), None)  # Monday to Friday
     rows, clusters, alike = study("regimes", campus.open(), None, None, like=like)
     is_rest = pl.col("day").dt.weekday() > 5
     for method in ("autoencoder", "ghsom"):
@@ -214,7 +216,7 @@ def test_the_command_writes_tables_and_plots_and_leaves_the_store_alone(fleet, t
 def test_a_large_network_is_studied_at_neighbouring_sites(tmp_path):
     network = simulate(tmp_path, "weather", sites=30, days=3, seed=0, last_day=LAST)
     work = open_work(network)
-    chosen = Case.of(work, None, None, 2, history=0, most_sites=5).network.sites
+    chosen = StudyCase.of(work, None, None, 2, history=0, most_sites=5).network.sites
     assert len(chosen) == 5
     assert chosen.distance_km.max() < work.network.sites.distance_km.max() / 2
 
@@ -226,8 +228,8 @@ def test_a_large_network_is_studied_at_neighbouring_sites(tmp_path):
         ("pipeline", {}, 'one with role = "forecast"'),
         ("forecast", {"methods": "lsmt"}, 'Did you mean "lstm"'),
         ("forecast", {"first": date(2024, 2, 20)}, "can test days from 2024-03-04 on"),
-        ("regimes", {"like": Span(FIRST, FIRST, "lab")}, "Name a longer span"),
-        ("regimes", {"like": Span(FIRST, LAST, "labs")}, 'Did you mean "lab"'),
+        ("regimes", {"like": DaySpan(FIRST, FIRST, "lab")}, "Name a longer span"),
+        ("regimes", {"like": DaySpan(FIRST, LAST, "labs")}, 'Did you mean "lab"'),
     ],
 )
 def test_a_study_that_cannot_be_made_says_why(campus, name, options, message):

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from geo_pipeline.forecast.known import PAST_DAYS, Known
-from geo_pipeline.network.calendar import Calendar
+from geo_pipeline.core.calendar import Calendar
+from geo_pipeline.forecast.as_of import PAST_DAYS, AsOfData
 from tests.build import MONDAY, panel, variable
 
 CAPACITY = [10, 100, 1000]
@@ -18,7 +18,7 @@ def known_of(target, weather=None, kind="wind", count=1, **calendar):
     calendar = Calendar(**{"timezone": "UTC", "start": MONDAY} | calendar)
     is_near = target.hours.day_index > target.hours.day_index[-1] - count - PAST_DAYS
     weather, target = weather.during(is_near), target.during(is_near)
-    return Known(kind, calendar, count, weather, target, np.zeros(target.values.shape[:2], bool))
+    return AsOfData(kind, calendar, count, weather, target, np.zeros(target.values.shape[:2], bool))
 
 
 def until(known, day, count=1):

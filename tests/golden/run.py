@@ -16,10 +16,10 @@ from pathlib import Path
 
 import polars as pl
 
-from geo_pipeline.models import descent
+from geo_pipeline.engine.hourly_cache import hourly_values_of
+from geo_pipeline.ingest.sources.ledger import VERSION
+from geo_pipeline.models.neural import descent
 from geo_pipeline.stages.catalog import recipes_of
-from geo_pipeline.stages.intake import hourly_of
-from geo_pipeline.stages.ledger import VERSION
 from geo_pipeline.store.tables import TABLES
 from tests.build import configure, open_work
 from tests.golden.cases import CASES, LAST_DAY, NETWORKS
@@ -68,7 +68,7 @@ def _figures_of(case, folder):
     network_file = shutil.copytree(NETWORKS / case.network, folder) / "network.toml"
     configure(network_file, case.settings)
     work = open_work(network_file, now=NOW)
-    days, hourly = work.calendar.days(work.calendar.start, LAST_DAY), hourly_of(work)
+    days, hourly = work.calendar.days(work.calendar.start, LAST_DAY), hourly_values_of(work)
     # Real digests change with the hourly values, and would hide a version that was not raised.
     work.hourly = replace(hourly, digests=dict.fromkeys(hourly.digests, str(VERSION)))
     hours = pl.concat(map(hourly.hours, days))
@@ -95,7 +95,7 @@ def _fingerprint(recipes):
 
 
 def main(names):
-    descent.FEWEST_STEPS = 1  # the figures need no well-trained neural network
+    descent.MIN_STEPS = 1  # the figures need no well-trained neural network
     with tempfile.TemporaryDirectory() as folder:
         found = {
             f"{name}/{result}": figures

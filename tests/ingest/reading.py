@@ -8,9 +8,9 @@ from datetime import datetime, timedelta
 import polars as pl
 import xlsxwriter
 
-from geo_pipeline.ingest.notes import with_notes
+from geo_pipeline.config.network import load_network
+from geo_pipeline.ingest.aggregate.notes import with_notes
 from geo_pipeline.ingest.read import read_network
-from geo_pipeline.network.network import load_network
 from tests.build import write_network
 
 SOURCE = 'path = "{site_id}.*"\ntime = "time"\n'

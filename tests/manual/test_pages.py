@@ -14,8 +14,8 @@ import typer
 
 from docs import generate
 from geo_pipeline.cli.main import app
-from geo_pipeline.evaluate.catalog import STUDIES
-from geo_pipeline.network.network import load_network, settings_of
+from geo_pipeline.config.network import load_network, parse_settings
+from geo_pipeline.evaluate.study_list import STUDIES
 from tests.build import open_work, rows_of
 from tests.manual.pages import PAGES, ROOT, blocks, commands
 
@@ -55,7 +55,7 @@ def test_every_piece_of_a_network_file_fits_into_the_readmes(tmp_path):
     (tmp_path / "sites.csv").write_text("site_id\na\n")
     assert load_network(tmp_path / "network.toml").passes == ["measured", "forecast"]
     for piece in pieces:
-        settings_of(tmp_path, tomllib.loads(whole) | tomllib.loads(piece))
+        parse_settings(tmp_path, tomllib.loads(whole) | tomllib.loads(piece))
 
 
 @pytest.mark.parametrize(

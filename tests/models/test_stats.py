@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import circmean
 
 from geo_pipeline.models import stats
-from geo_pipeline.models.neighbours import Neighbours
+from geo_pipeline.models.neighbour_index import NeighbourIndex
 
 SEEDS = st.integers(0, 1000)
 
@@ -34,7 +34,7 @@ def test_the_centre_of_directions_agrees_with_scipy(seed):
 @given(SEEDS, st.integers(1, 50))
 def test_neighbour_distances_agree_with_brute_force(seed, k):
     points, queries = np.random.default_rng(seed).normal(size=(2, 30, 3))
-    neighbours, count = Neighbours(points, k), min(k, 29)
+    neighbours, count = NeighbourIndex(points, k), min(k, 29)
     assert neighbours.training_distances() == pytest.approx(
         np.sort(cdist(points, points))[:, 1 : count + 1]
     )

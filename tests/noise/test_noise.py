@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from geo_pipeline.network.settings import Noise
-from geo_pipeline.noise.inject import NOISES, diffused_noise, local_noise
-from geo_pipeline.noise.instruments import FAULTS, instrument_faults
-from geo_pipeline.noise.scores import drill_counts, repair_counts
+from geo_pipeline.config.settings import Noise
+from geo_pipeline.noise.drill_counts import drill_counts, repair_counts
+from geo_pipeline.noise.injection import NOISES, diffused_noise, local_noise
+from geo_pipeline.noise.instrument_faults import FAULTS, instrument_faults
 from tests.build import panel, regional_weather
 
 KM = [0, 10, 100, 110]

@@ -10,10 +10,10 @@ import polars as pl
 import pytest
 
 from geo_pipeline.errors import InputError
-from geo_pipeline.report import series
-from geo_pipeline.report.attention import Concern, worst_first
-from geo_pipeline.report.write import write_report
-from geo_pipeline.stages.publish import publish
+from geo_pipeline.operations.publish import publish
+from geo_pipeline.report import hourly_charts
+from geo_pipeline.report.assemble import write_report
+from geo_pipeline.report.site_problems import Problem, worst_first
 from geo_pipeline.store.tables import TABLES
 from geo_pipeline.store.warehouse import query
 from tests.browser import traces
@@ -190,7 +190,7 @@ def test_a_thousand_sites_fit_in_a_mail(solar, tmp_path, open_page):
 
 
 def test_the_calmest_sites_give_way_when_there_is_no_room(solar, tmp_path, monkeypatch, open_page):
-    monkeypatch.setattr(series, "MOST_BYTES", 20_000)
+    monkeypatch.setattr(hourly_charts, "MOST_BYTES", 20_000)
     write_report(solar, tmp_path / "short.html")
     page = open_page(tmp_path / "short.html")
     assert traces(page, "#series-chart")["sound"]
@@ -249,6 +249,6 @@ def test_an_outage_lasts_through_the_night_until_there_is_output(fleet, tmp_path
 
 
 def test_one_trouble_at_many_sites_is_told_once():
-    shared = [Concern("fault", "temperature was stuck", False, 5, (site,)) for site in "cab"]
-    own = Concern("fault", "humidity was stuck", False, 9, ("a",))
+    shared = [Problem("fault", "temperature was stuck", False, 5, (site,)) for site in "cab"]
+    own = Problem("fault", "humidity was stuck", False, 9, ("a",))
     assert [each.sites for each in worst_first([*shared, own])] == [("a",), ("a", "b", "c")]

@@ -4,12 +4,12 @@ import numpy as np
 import polars as pl
 import pytest
 
+from geo_pipeline.engine.hourly_cache import open_hourly_cache
 from geo_pipeline.errors import InputError
 from geo_pipeline.ingest.read import read_network
 from geo_pipeline.simulate.demo import demo_network
 from geo_pipeline.simulate.kinds import KINDS
 from geo_pipeline.simulate.write import simulate
-from geo_pipeline.stages.intake import intake
 from tests.build import open_work, write_network
 
 LAST = date(2024, 6, 30)
@@ -26,7 +26,7 @@ def test_each_kind_is_readable_and_ends_yesterday(tmp_path, kind, days):
     measured = read_network(work.network).hours.filter(variable="temperature")
     assert measured["day"].max() == work.calendar.day_of(datetime.now(UTC)) - timedelta(1)
     assert measured["day"].n_unique() == days
-    assert intake(work).rejected.load().is_empty()
+    assert open_hourly_cache(work).rejected.load().is_empty()
 
 
 def test_the_seed_decides_the_files(tmp_path):

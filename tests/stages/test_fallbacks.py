@@ -7,9 +7,9 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from geo_pipeline.forecast.fitted import Fitted
+from geo_pipeline.engine.day_checks import CHECKS
+from geo_pipeline.forecast.ensemble import ForecastEnsemble
 from geo_pipeline.simulate.write import simulate
-from geo_pipeline.stages.checks import CHECKS
 from tests.build import configure, edit_csv, open_work, rows_of
 
 pytestmark = pytest.mark.xdist_group("fallbacks")
@@ -111,7 +111,7 @@ def test_after_a_failed_fit_the_last_one_serves_and_the_next_run_tries_again(far
     for path in farms.parent.glob(f"store/*/*forecast*/{DAY}*"):
         path.unlink()
     with monkeypatch.context() as patch:
-        patch.setattr(Fitted, "fit", fail)
+        patch.setattr(ForecastEnsemble, "fit", fail)
         assert set(by_site(farms, DAY)["model"]) == {"auto:failed_fit"}
         assert problems(farms, "forecasters", DAY) == [
             "the fit for power failed with MemoryError: no room"

@@ -8,9 +8,9 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from geo_pipeline.cli.days import choose_days
+from geo_pipeline.config.network import load_network
 from geo_pipeline.errors import InputError
-from geo_pipeline.network.network import load_network
-from geo_pipeline.stages.publish import publish
+from geo_pipeline.operations.publish import publish
 from geo_pipeline.store.warehouse import query
 from tests.build import configure, edit_csv, open_work, rows_of
 

@@ -3,8 +3,8 @@ from datetime import date
 import polars as pl
 import pytest
 
+from geo_pipeline.config.network import load_network
 from geo_pipeline.errors import InputError
-from geo_pipeline.network.network import load_network
 from tests.build import configure, edit_csv, open_work, rows_of, write_network
 
 DAY = date(2024, 4, 3)

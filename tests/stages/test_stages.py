@@ -3,9 +3,9 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 
+from geo_pipeline.engine.day_checks import CHECKS
+from geo_pipeline.engine.preview import preview_partitions
 from geo_pipeline.simulate.write import simulate
-from geo_pipeline.stages.checks import CHECKS
-from geo_pipeline.stages.glance import glance
 from geo_pipeline.store.tables import TABLES
 from tests.build import configure, edit_csv, open_work, rows_of
 
@@ -20,7 +20,7 @@ def run_day(network_file, day=LAST, **options):
     for stage, rows in tables.items():
         assert not rows.select(pl.selectors.float().is_nan().any()).to_numpy().any()
         partition = pl.col("site_id") if "site_id" in rows else pl.lit("all")
-        figures = glance(stage, rows.with_columns(partition=partition), work.network)
+        figures = preview_partitions(stage, rows.with_columns(partition=partition), work.network)
         assert sum(each["rows"] for each in figures.values()) == len(rows)
         for check in CHECKS[stage]:
             if found := check.find(work, day, rows):

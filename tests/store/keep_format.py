@@ -10,9 +10,9 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from geo_pipeline.stages.deliveries import deliver
-from geo_pipeline.stages.intake import intake
-from geo_pipeline.stages.publish import publish
+from geo_pipeline.engine.hourly_cache import open_hourly_cache
+from geo_pipeline.operations.deliveries import deliver
+from geo_pipeline.operations.publish import publish
 from geo_pipeline.store.store import FORMAT
 from geo_pipeline.store.tables import LOGS, TABLES
 from geo_pipeline.store.warehouse import query
@@ -38,7 +38,7 @@ def keep(folder):
         query(work.store, f"FROM {table}").write_parquet(folder / f"shown/{table}.parquet")
     for path in ("hall.csv", "lab.csv", "shop.csv"):
         (folder / path).unlink()
-    intake(campus.open())
+    open_hourly_cache(campus.open())
     shutil.make_archive(KEPT / str(FORMAT), "xztar", folder)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from geo_pipeline.store.formats import Parquet, Safetensors
+from geo_pipeline.store.serializers import Parquet, Safetensors
 from geo_pipeline.store.store import Recipe, Store
 
 

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from geo_pipeline.forecast.known import CLOCK, Known, first_known
+from geo_pipeline.core.arrays import FloatArray
+from geo_pipeline.core.sun import SunPosition, sun_position
+from geo_pipeline.forecast.as_of import CLOCK, AsOfData, coalesce
 from geo_pipeline.models import stats
-from geo_pipeline.models.inputs import Columns
-from geo_pipeline.network.arrays import FloatArray
-from geo_pipeline.network.sun import Sun, sun_position
+from geo_pipeline.models.input_columns import InputColumns
 
 BRIGHTEST_OF_DAYS = 14
 
@@ -18,13 +18,13 @@ BRIGHTEST_OF_DAYS = 14
 class LocatedSky:
     """By pvlib. Each hour is the mean of two of its moments."""
 
-    known: Known
+    known: AsOfData
 
     @cached_property
-    def suns(self) -> list[Sun]:
-        hours, sites = self.known.target.hours, self.known.sites.all_located
+    def suns(self) -> list[SunPosition]:
+        hours, sites = self.known.target.hours, self.known.sites.with_coordinates_filled
         suns = (sun_position(hours, sites, minute) for minute in (15, 45))
-        return [Sun(*map(self.known.table, (sun.altitude, sun.azimuth))) for sun in suns]
+        return [SunPosition(*map(self.known.table, (sun.altitude, sun.azimuth))) for sun in suns]
 
     @cached_property
     def _clear(self) -> list[FloatArray]:
@@ -38,7 +38,7 @@ class LocatedSky:
         return np.mean(self._clear, axis=0) / 1000
 
     @property
-    def place(self) -> Columns:
+    def place(self) -> InputColumns:
         return {"sun:altitude": self.suns[0].altitude, "sun:azimuth": self.suns[0].azimuth}
 
     def on_panels(self, clearness: FloatArray | float) -> FloatArray:
@@ -48,13 +48,13 @@ class LocatedSky:
         """
         from pvlib.irradiance import erbs, get_total_irradiance
 
-        sites = self.known.sites.all_located
+        sites = self.known.sites.with_coordinates_filled
         latitude = sites.numbers("latitude")
-        tilt = first_known(sites.numbers("tilt"), np.abs(latitude).clip(max=35))
-        facing = first_known(sites.numbers("azimuth"), np.where(latitude < 0, 0.0, 180.0))
+        tilt = coalesce(sites.numbers("tilt"), np.abs(latitude).clip(max=35))
+        facing = coalesce(sites.numbers("azimuth"), np.where(latitude < 0, 0.0, 180.0))
         day = self.known.table(self.known.target.hours.day_of_year[:, None])
 
-        def at(sun: Sun, clear: FloatArray) -> FloatArray:
+        def at(sun: SunPosition, clear: FloatArray) -> FloatArray:
             zenith, ghi = 90 - sun.altitude, clear * clearness
             parts = erbs(ghi, zenith, day)
             light = get_total_irradiance(
@@ -85,7 +85,7 @@ class LocatedSky:
 class UnlocatedSky:
     """Without coordinates, a clear sky is the brightest that has lately been forecast anywhere."""
 
-    known: Known
+    known: AsOfData
     forecast: FloatArray
 
     @cached_property
@@ -98,7 +98,7 @@ class UnlocatedSky:
         return np.broadcast_to(np.array(lately)[:, :, None], self.forecast.shape)
 
     @property
-    def place(self) -> Columns:
+    def place(self) -> InputColumns:
         return {"calendar:hour": np.broadcast_to(CLOCK.astype(float), self.forecast.shape)}
 
     def on_panels(self, clearness: FloatArray | float) -> FloatArray:
@@ -108,7 +108,7 @@ class UnlocatedSky:
 Sky = LocatedSky | UnlocatedSky
 
 
-def sky_of(known: Known) -> Sky | None:
+def sky_of(known: AsOfData) -> Sky | None:
     if known.sites.located.any():
         return LocatedSky(known)
     light = known.forecast_of("irradiance")

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from geo_pipeline.forecast.features.around import nearby, shifted, smoothed
-from geo_pipeline.forecast.features.level import levelled
-from geo_pipeline.forecast.features.outline import Outline
+from geo_pipeline.core.arrays import FloatArray
+from geo_pipeline.forecast.as_of import CLOCK, AsOfData, ahead, coalesce, daily, lags
+from geo_pipeline.forecast.features.context import nearby, shifted, smoothed
+from geo_pipeline.forecast.features.feature_set import FeatureSet
+from geo_pipeline.forecast.features.level_shifts import levelled
 from geo_pipeline.forecast.features.sky import Sky
-from geo_pipeline.forecast.features.weather import weather_features
-from geo_pipeline.forecast.known import CLOCK, Known, ahead, daily, first_known, lags
+from geo_pipeline.forecast.features.weather_variables import weather_features
 from geo_pipeline.models import stats
-from geo_pipeline.models.inputs import Columns
-from geo_pipeline.network.arrays import FloatArray
+from geo_pipeline.models.input_columns import InputColumns
 
 # In suns. Below `DIM`, ratios to the light mean little.
 DIM, BRIGHT = 0.05, 0.3
@@ -21,7 +21,7 @@ ENVELOPE_DAYS, ENVELOPE = 21, 0.85
 USUAL_YIELD, USUAL_CLEARNESS = 0.8, 0.65
 
 
-def solar_outline(sky: Sky) -> Outline:
+def solar_outline(sky: Sky) -> FeatureSet:
     """The unit is the plant's clear-sky output at its present level."""
     known, clear = sky.known, sky.on_panels(1)
     due = USUAL_CLEARNESS * clear if sky.forecast is None else _output(sky, sky.forecast)
@@ -29,7 +29,7 @@ def solar_outline(sky: Sky) -> Outline:
     shares = past / lags(clear).clip(DIM)
     bright = (daily(stats.highest, clear) / 2).clip(DIM, BRIGHT)
     tops = stats.quantile(np.where(lags(clear) > lags(bright), shares, np.nan), 0.75, 1)[:, None]
-    level = first_known(_envelope(tops), USUAL_YIELD * known.size).clip(0.02 * known.size)
+    level = coalesce(_envelope(tops), USUAL_YIELD * known.size).clip(0.02 * known.size)
     shape = _envelope(shares) / level
     reach = ahead(clear) + DIM
     columns = {name: ahead(table) for name, table in sky.place.items()} | {
@@ -45,7 +45,7 @@ def solar_outline(sky: Sky) -> Outline:
     if sky.forecast is not None:
         columns |= _clouds(sky, sky.forecast) | {"irradiance:on panels": ahead(due)}
     weight = (reach * (level / known.size).clip(max=1)) ** 2
-    return Outline(level * reach, columns, weight=weight, guess=ahead(due) / reach)
+    return FeatureSet(level * reach, columns, weight=weight, guess=ahead(due) / reach)
 
 
 def _envelope(past: FloatArray) -> FloatArray:
@@ -59,11 +59,11 @@ def _output(sky: Sky, light: FloatArray) -> FloatArray:
 
     on_panels = 1000 * sky.on_panels(light / sky.clear.clip(DIM))
     air = sky.known.forecast_of("temperature")
-    cells = ross(on_panels, first_known(np.nan if air is None else air, 15), noct=42)
+    cells = ross(on_panels, coalesce(np.nan if air is None else air, 15), noct=42)
     return pvwatts_dc(on_panels, cells, pdc0=1, gamma_pdc=-0.004)
 
 
-def _yields(known: Known, past: FloatArray, due: FloatArray) -> Columns:
+def _yields(known: AsOfData, past: FloatArray, due: FloatArray) -> InputColumns:
     """What the plant made of the light that was forecast: haze, snow and dust last for days."""
     is_known = np.isfinite(past + due)
     made, offered = (np.where(is_known, each, 0) for each in (past, due))
@@ -80,7 +80,7 @@ def _yields(known: Known, past: FloatArray, due: FloatArray) -> Columns:
     }
 
 
-def _clouds(sky: Sky, light: FloatArray) -> Columns:
+def _clouds(sky: Sky, light: FloatArray) -> InputColumns:
     """Clearness, also against the weather model's own clear days, which differ from the true."""
     known, is_lit = sky.known, ahead(sky.clear) > 2 * DIM
 

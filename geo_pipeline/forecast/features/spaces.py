@@ -2,21 +2,23 @@
 
 import numpy as np
 
-from geo_pipeline.forecast.features.habits import habits_outline
-from geo_pipeline.forecast.features.outline import Outline
+from geo_pipeline.core.calendar import WEEK_DAYS
+from geo_pipeline.forecast.as_of import AsOfData, newest
+from geo_pipeline.forecast.features.feature_set import FeatureSet
+from geo_pipeline.forecast.features.load_profile import habits_outline
 from geo_pipeline.forecast.features.sky import sky_of
 from geo_pipeline.forecast.features.solar import solar_outline
 from geo_pipeline.forecast.features.wind import wind_outline
-from geo_pipeline.forecast.inputs import WILD, Inputs
-from geo_pipeline.forecast.known import Known, newest
-from geo_pipeline.models.encoder import Encoder
-from geo_pipeline.models.inputs import Columns, context_columns, weather_columns
-from geo_pipeline.network.calendar import WEEK_DAYS
+from geo_pipeline.forecast.forecast_inputs import WILD, ForecastInputs
+from geo_pipeline.models.input_columns import InputColumns, context_columns, weather_columns
+from geo_pipeline.models.neural.weather_encoder import WeatherEncoder
 
 
-def inputs_of(known: Known, space: str = "auto", encoder: Encoder | None = None) -> Inputs:
+def build_inputs(
+    known: AsOfData, space: str = "auto", encoder: WeatherEncoder | None = None
+) -> ForecastInputs:
     """Until there is an encoder, `embedding` is `original`."""
-    outline = _outline(known) if space == "auto" else Outline(known.size)
+    outline = _outline(known) if space == "auto" else FeatureSet(known.size)
     columns, terms, shared = (
         {name: known.hourly(table.astype(np.float32)) for name, table in part.items()}
         for part in (outline.columns, outline.terms, outline.shared)
@@ -29,7 +31,7 @@ def inputs_of(known: Known, space: str = "auto", encoder: Encoder | None = None)
     centre, unit = known.hourly(outline.centre), known.hourly(outline.unit)
     latest = known.hourly(newest(known.measured[..., :WEEK_DAYS]))
     choices = [f"{each.name}:value" for each in known.weather.variables if each.is_category]
-    return Inputs(
+    return ForecastInputs(
         hours=known.hours,
         sites=known.sites,
         columns=columns,
@@ -48,14 +50,14 @@ def inputs_of(known: Known, space: str = "auto", encoder: Encoder | None = None)
     )
 
 
-def _outline(known: Known) -> Outline:
+def _outline(known: AsOfData) -> FeatureSet:
     if known.is_plant and known.kind == "wind":
         return wind_outline(known)
     sky = sky_of(known) if known.is_plant else None
     return solar_outline(sky) if sky else habits_outline(known)
 
 
-def _published(known: Known, encoder: Encoder | None) -> Columns:
+def _published(known: AsOfData, encoder: WeatherEncoder | None) -> InputColumns:
     """Weather, site, position, season, hour and sun (Corizzo 2019), or the code of those."""
     weather = known.weather.during(known.is_forecast)
     if encoder:

@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geo_pipeline.forecast.features.around import network_mean, shifted, smoothed
-from geo_pipeline.forecast.features.level import levelled
-from geo_pipeline.forecast.features.outline import Outline
-from geo_pipeline.forecast.features.recent import recent_columns
-from geo_pipeline.forecast.features.weather import weather_features
-from geo_pipeline.forecast.inputs import SEASON
-from geo_pipeline.forecast.known import CLOCK, Known, ahead, first_known, lags
+from geo_pipeline.core.arrays import FloatArray
+from geo_pipeline.forecast.as_of import CLOCK, AsOfData, ahead, coalesce, lags
+from geo_pipeline.forecast.features.context import network_mean, shifted, smoothed
+from geo_pipeline.forecast.features.feature_set import FeatureSet
+from geo_pipeline.forecast.features.level_shifts import levelled
+from geo_pipeline.forecast.features.recent_errors import recent_columns
+from geo_pipeline.forecast.features.weather_variables import weather_features
+from geo_pipeline.forecast.forecast_inputs import SEASON
 from geo_pipeline.models import stats
-from geo_pipeline.models.inputs import Columns
-from geo_pipeline.network.arrays import FloatArray
+from geo_pipeline.models.input_columns import InputColumns
 
 WINDS = ("wind_speed", "wind_direction", "wind_u", "wind_v")
 # What is assumed where nothing is said: heights in metres, and the exponent of open land.
@@ -40,19 +40,19 @@ def power_curve(speed: FloatArray, half: float = HALF_POWER) -> FloatArray:
     return 1 / (1 + np.exp((half - speed) / STEEPNESS))
 
 
-def wind_outline(known: Known) -> Outline:
+def wind_outline(known: AsOfData) -> FeatureSet:
     """The unit is what the farm now makes in a strong wind."""
     winds = _by_height(known)
     speed, shear = _at_hubs(known, winds)
     due = power_curve(speed) if winds else np.full_like(speed, USUAL_OUTPUT)
     past = levelled(known.regular, lags(due), is_plant=True)
     unit = _peak(known, past, lags(due) if winds else np.ones_like(past))
-    measured = first_known(past, known.measured)
+    measured = coalesce(past, known.measured)
     columns, terms = recent_columns(measured / unit[..., None] - lags(due))
     columns |= weather_features(known, but=WINDS) | {"calendar:hour": CLOCK.astype(float)}
     daily_waves = _waves("calendar:day", 2 * np.pi * CLOCK / 24, 2)
     if not winds:
-        return Outline(unit, columns, terms | daily_waves, guess=ahead(due))
+        return FeatureSet(unit, columns, terms | daily_waves, guess=ahead(due))
 
     bearing, lowest = winds[max(winds)].bearing, winds[min(winds)].bearing
     east, north, around = ahead(np.sin(bearing)), ahead(np.cos(bearing)), smoothed(due, 1)
@@ -90,10 +90,10 @@ def wind_outline(known: Known) -> Outline:
         "wind nearby:half day around": smoothed(output, 4),
         "wind nearby:low down": power_curve(slow * (HUB_HEIGHT / min(winds)) ** 0.2),
     }
-    return Outline(unit, columns, terms, shared, guess=output, blur_hours=BLUR_HOURS)
+    return FeatureSet(unit, columns, terms, shared, guess=output, blur_hours=BLUR_HOURS)
 
 
-def _waves(name: str, angle: FloatArray, count: int) -> Columns:
+def _waves(name: str, angle: FloatArray, count: int) -> InputColumns:
     return {
         f"{name} {wave.__name__} {n}": wave(n * angle)
         for wave in (np.sin, np.cos)
@@ -101,12 +101,12 @@ def _waves(name: str, angle: FloatArray, count: int) -> Columns:
     }
 
 
-def _curves(speed: FloatArray) -> Columns:
+def _curves(speed: FloatArray) -> InputColumns:
     """Their sum can follow a farm's own curve, up to its cut-out."""
     return {f"hub wind:curve {half}": power_curve(speed, half) for half in (4, 6, 10, 13, 22)}
 
 
-def _peak(known: Known, past: FloatArray, due: FloatArray) -> FloatArray:
+def _peak(known: AsOfData, past: FloatArray, due: FloatArray) -> FloatArray:
     """The farm's size, unless it has lately made well over it, or well under it in a gale."""
     is_known = np.isfinite(past + due)[..., :PEAK_DAYS]
     made, offered = (
@@ -118,7 +118,7 @@ def _peak(known: Known, past: FloatArray, due: FloatArray) -> FloatArray:
     return known.size * np.where(has_changed, share.clip(0.02), 1)
 
 
-def _by_height(known: Known) -> dict[float, Wind]:
+def _by_height(known: AsOfData) -> dict[float, Wind]:
     """A speed without a direction at its own height takes any other's."""
     tables = {
         (variable.quantity, variable.height or MAST_HEIGHT): known.table(
@@ -138,21 +138,21 @@ def _by_height(known: Known) -> dict[float, Wind]:
     return winds
 
 
-def _at_hubs(known: Known, winds: dict[float, Wind]) -> tuple[FloatArray, FloatArray]:
+def _at_hubs(known: AsOfData, winds: dict[float, Wind]) -> tuple[FloatArray, FloatArray]:
     """The speed by the power law, in standard air as in IEC 61400-12; and the law's exponent."""
     blank = known.table(np.full(known.is_event.shape, np.nan))
     if not winds:
         return blank, blank
-    hubs = first_known(known.sites.numbers("hub_height"), HUB_HEIGHT)
+    hubs = coalesce(known.sites.numbers("hub_height"), HUB_HEIGHT)
     low, high = min(winds), max(winds)
     shear = blank
     if low < high:
         rise = winds[high].speed.clip(CALM) / winds[low].speed.clip(CALM)
         shear = np.log(rise) / np.log(high / low)
-    exponent = first_known(shear.clip(0, 0.6), SHEAR)
+    exponent = coalesce(shear.clip(0, 0.6), SHEAR)
     heights = sorted(winds, key=lambda height: abs(np.log(height / np.median(hubs))))
-    speed = first_known(*(winds[h].speed * (hubs / h) ** exponent for h in heights))
+    speed = coalesce(*(winds[h].speed * (hubs / h) ** exponent for h in heights))
     air, pressure = known.forecast_of("temperature"), known.forecast_of("pressure")
     warmth = 1 if air is None else (air + 273.15) / 288.15
     density = (1 if pressure is None else pressure / 1013.25) / warmth
-    return speed * first_known(density, 1) ** (1 / 3), shear
+    return speed * coalesce(density, 1) ** (1 / 3), shear

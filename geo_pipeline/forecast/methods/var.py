@@ -5,20 +5,20 @@ from typing import Self
 
 import numpy as np
 
-from geo_pipeline.forecast.inputs import Inputs
-from geo_pipeline.forecast.known import first_known
+from geo_pipeline.config.settings import Forecast
+from geo_pipeline.core.arrays import FloatArray, IntArray
+from geo_pipeline.core.panel import by_day_and_hour
+from geo_pipeline.forecast.as_of import coalesce
+from geo_pipeline.forecast.forecast_inputs import ForecastInputs
 from geo_pipeline.models import stats
-from geo_pipeline.models.var import Autoregression
-from geo_pipeline.network.arrays import FloatArray, IntArray
-from geo_pipeline.network.panel import by_clock
-from geo_pipeline.network.settings import Forecast
+from geo_pipeline.models.autoregression import Autoregression
 
 # Coefficients grow with the square of the series, so a large network is cut into blocks.
 MOST_SITES = 12
 
 
 @dataclass(frozen=True)
-class Vector:
+class VarForecaster:
     """The series are the departures from `usual[hour on the clock, site]`, as far as they weigh."""
 
     usual: FloatArray
@@ -26,22 +26,24 @@ class Vector:
     models: list[Autoregression]
 
     @classmethod
-    def fit(cls, inputs: Inputs, shares: FloatArray, settings: Forecast, threads: int) -> Self:
-        usual = stats.mean(by_clock(inputs.hours, shares))
-        usual = first_known(usual, stats.mean(usual))
+    def fit(
+        cls, inputs: ForecastInputs, shares: FloatArray, settings: Forecast, threads: int
+    ) -> Self:
+        usual = stats.mean(by_day_and_hour(inputs.hours, shares))
+        usual = coalesce(usual, stats.mean(usual))
         series, sites = (shares - usual[inputs.hours.clock]) * np.sqrt(inputs.weight), inputs.sites
         eastward = np.argsort(sites.numbers("longitude"), kind="stable")
         blocks = np.array_split(eastward, -(-len(sites) // MOST_SITES))
         return cls(usual, blocks, [Autoregression.fit(series[:, block]) for block in blocks])
 
-    def predict(self, inputs: Inputs) -> FloatArray:
+    def predict(self, inputs: ForecastInputs) -> FloatArray:
         hours, scale = inputs.hours, np.sqrt(inputs.weight)
         latest = (inputs.latest - self.usual[hours.clock]) * scale
         # From 24 hours before the gate to the end of the day.
         clock = np.arange(inputs.hours_by_gate, 72) % 24
-        paths = by_clock(hours, latest)[:, clock]
+        paths = by_day_and_hour(hours, latest)[:, clock]
         paths[:, 24:] = np.nan
-        paths[by_clock(hours, inputs.is_idle.astype(float))[:, clock] == 1] = 0
+        paths[by_day_and_hour(hours, inputs.is_idle.astype(float))[:, clock] == 1] = 0
         for block, model in zip(self.blocks, self.models, strict=True):
             paths[:, :, block] = model.extend(paths[:, :, block])
         return self.usual[hours.clock] + paths[:, -24:][hours.day_index, hours.clock] / scale

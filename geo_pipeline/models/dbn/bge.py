@@ -6,7 +6,7 @@ from math import lgamma, log, pi
 
 import numpy as np
 
-from geo_pipeline.network.arrays import BoolArray, FloatArray
+from geo_pipeline.core.arrays import BoolArray, FloatArray
 
 # The prior is the paper's, of independent standard normal sites. It leaves the prior's strength
 # open: we take one row (v), and the fewest degrees of freedom (alpha) that eq. 5 allows.

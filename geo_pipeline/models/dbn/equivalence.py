@@ -7,8 +7,8 @@ from math import log
 
 import numpy as np
 
+from geo_pipeline.core.arrays import BoolArray
 from geo_pipeline.models.dbn.moments import Moments
-from geo_pipeline.network.arrays import BoolArray
 
 # A full structure of n sites has n! equivalents. The paper's learned ones have three and eight.
 MOST_MEMBERS = 1000

@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
+from geo_pipeline.core.arrays import BoolArray, FloatArray
 from geo_pipeline.models.dbn.moments import Moments
-from geo_pipeline.models.dbn.process import Process
+from geo_pipeline.models.dbn.process_model import ProcessModel
 from geo_pipeline.models.dbn.states import BEAM, WORKING, likeliest_states
-from geo_pipeline.network.arrays import BoolArray, FloatArray
 
 # The chance that the past misleads, after a step in which most sensors worked and after any other.
 # The paper has none, and so locks on to the first value after an outage, even a stuck one.
@@ -36,8 +36,8 @@ class Inference:
         return cls(np.zeros(shape, dtype=bool), *np.full((3, *shape), np.nan))
 
 
-def track(
-    process: Process, values: FloatArray, beam: int = BEAM, can_restart: bool = True
+def run_filter(
+    process: ProcessModel, values: FloatArray, beam: int = BEAM, can_restart: bool = True
 ) -> Inference:
     """Filter from the first step. Without `can_restart` this is the paper's filter."""
     found, before = Inference.blank(values.shape), process.usual

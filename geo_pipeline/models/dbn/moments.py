@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
+from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.models import stats
-from geo_pipeline.network.arrays import FloatArray
 
 MOST_ITERATIONS = 60
 # The fit has settled once no column's unexplained variance moves by more than this share.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from geo_pipeline.core.arrays import BoolArray, FloatArray
 from geo_pipeline.models.dbn.moments import Moments
-from geo_pipeline.network.arrays import BoolArray, FloatArray
 
 # A reading's variance around the true value, and around 0 when its sensor is broken (eq. 16, 17).
 WORKING, BROKEN = 0.1, 10_000.0

@@ -4,9 +4,9 @@ from itertools import combinations
 
 import numpy as np
 
+from geo_pipeline.core.arrays import BoolArray
 from geo_pipeline.models.dbn.bge import Bge
-from geo_pipeline.models.dbn.climb import Climb, reach
-from geo_pipeline.network.arrays import BoolArray
+from geo_pipeline.models.dbn.hill_climbing import Climb, reach
 
 
 def empty(sites: int) -> BoolArray:

@@ -1,0 +1,106 @@
+"""The network's variables, their roles and its kind, from the series that its tables hold."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from geo_pipeline.core.quantities import QUANTITIES
+from geo_pipeline.discover import vocabulary
+from geo_pipeline.discover.draft import Draft, DraftVariable
+from geo_pipeline.discover.table_structure import SampledSeries
+from geo_pipeline.discover.vocabulary import words_of
+from geo_pipeline.text.clocks import DAY, HOUR
+
+TARGETS = ("power", "energy", "volume")
+LONGEST_NAME = 40
+
+
+def name_series(series: Sequence[SampledSeries], *, is_forecast: bool) -> list[str]:
+    """A plain column name is kept. Otherwise the only one of its quantity is called by that."""
+    labels = {each.label: each.meaning.quantity for each in series}
+    names: dict[tuple[str, int | None], str] = {}
+    for each in series:
+        quantity, label = each.meaning.quantity, each.label
+        key = label, each.place if each.site is None else None
+        if key in names:
+            continue
+        is_only = each.meaning.is_known and list(labels.values()).count(quantity) == 1
+        is_forecast_too = bool(vocabulary.FORECAST.search(words_of(label)))
+        if re.fullmatch(r"[a-z][a-z0-9_]{3,}", label):
+            name = label
+        elif is_only:
+            name = "forecast_" * is_forecast_too + quantity
+        else:
+            plain = words_of(re.sub(r"[(\[].*", "", label) or label).replace(" ", "_")
+            name = plain[:LONGEST_NAME].strip("_") or f"column_{each.place + 1}"
+        if is_forecast and not vocabulary.FORECAST.search(words_of(name)):
+            name = f"forecast_{name}"
+        names[key] = name if name not in names.values() else f"{name}_{each.place + 1}"
+    return [names[each.label, each.place if each.site is None else None] for each in series]
+
+
+def add_variable(
+    draft: Draft, name: str, series: SampledSeries, column: str | int
+) -> tuple[str, dict[str, object]]:
+    """The variable that this series supplies, and what its source must say of its own."""
+    meaning = series.meaning
+    is_forecast = vocabulary.FORECAST.search(words_of(name))
+    role = "forecast" if is_forecast else "measured"
+    new = DraftVariable(meaning, column, role, meaning.is_known or series.is_wanted)
+    # A position or a chosen row means something in one source only.
+    is_own = isinstance(column, int) or series.where is not None
+    while (old := draft.variables.get(name)) and not _fits(old, new):
+        name += "_2"
+    if old is None:
+        new.column = None if is_own and new.is_used else column
+        draft.variables[name] = old = new
+    own: dict[str, object] = {"column": column} if old.column != column else {}
+    if (meaning.unit, meaning.scale) != (old.meaning.unit, old.meaning.scale):
+        own |= {"unit": meaning.unit, "scale": meaning.scale}
+    return name, own
+
+
+def _fits(old: DraftVariable, new: DraftVariable) -> bool:
+    one, other = old.meaning, new.meaning
+    has_unit = one.unit == other.unit or bool(QUANTITIES[one.quantity].units)
+    return has_unit and (one.quantity, one.aggregate) == (other.quantity, other.aggregate)
+
+
+def choose_target(draft: Draft, series: dict[str, SampledSeries], text: str) -> None:
+    """Set the one target and the network's kind. `text` is all that the files' heads say."""
+    candidates = [
+        name
+        for name, variable in draft.used.items()
+        if variable.meaning.quantity in TARGETS and variable.role == "measured"
+    ]
+
+    def rank(name: str) -> tuple[bool, int]:
+        is_fed_back = bool(vocabulary.FED_BACK.search(words_of(series[name].label)))
+        return is_fed_back, TARGETS.index(series[name].meaning.quantity)
+
+    if (target := min(candidates, key=rank, default=None)) is None:
+        return
+    draft.variables[target].role = "target"
+    quantities = {variable.meaning.quantity for variable in draft.used.values()}
+    meaning, said = series[target].meaning, words_of(text)
+    has_wind = vocabulary.WIND.search(said) or quantities & {"wind_speed", "wind_u"}
+    if meaning.quantity == "volume":
+        draft.kind = "meter"
+    elif vocabulary.SOLAR.search(said) or _sleeps_at_night(series[target]):
+        draft.kind = "solar"
+    else:
+        is_used = re.search(r"load|demand|consum|import", words_of(series[target].label))
+        draft.kind = "wind" if has_wind and meaning.quantity == "power" and not is_used else "meter"
+
+
+def _sleeps_at_night(series: SampledSeries) -> bool:
+    """Whether, at some hours of the clock, there is hardly ever any output."""
+    values, times = series.values, series.times
+    if len(values) != len(times) or len(values) < 24 or np.ptp(times) < 0.9 * DAY:
+        return False
+    if series.meaning.aggregate == "counter":
+        values, times = np.diff(values).clip(0), times[1:]
+    hours = (times % DAY // HOUR).astype(np.int64)
+    means = np.bincount(hours, values, 24) / np.maximum(np.bincount(hours, minlength=24), 1)
+    return bool(means.max() > 0 and 5 <= (means < 0.01 * means.max()).sum() <= 18)

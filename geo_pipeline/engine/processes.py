@@ -1,0 +1,61 @@
+"""A workspace, opened from its paths: at first, or again in another process."""
+
+import multiprocessing
+import os
+import threading
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+from typing import Self
+
+from geo_pipeline.config.network import load_network
+from geo_pipeline.engine.workspace import Workspace
+from geo_pipeline.errors import InputError
+from geo_pipeline.store.migrations import open_store
+
+_opened = threading.local()
+
+
+def open_workspace(network_file: Path, store: Path | None = None) -> Workspace:
+    """A folder stands for the network.toml in it."""
+    network = load_network(network_file / "network.toml" if network_file.is_dir() else network_file)
+    return Workspace(network, open_store(network.store_folder(store)))
+
+
+@dataclass(frozen=True)
+class WorkspaceHandle:
+    network_file: Path
+    store: Path
+    now: datetime
+    opened_at: float
+
+    @classmethod
+    def of(cls, work: Workspace) -> Self:
+        return cls(work.network.path.absolute(), work.store.folder, work.now, work.opened_at)
+
+    def workspace(self) -> Workspace:
+        """The same one for as long as a thread works for this step."""
+        if getattr(_opened, "opening", None) != self:
+            for path in (self.network_file, self.store):
+                if not path.exists():
+                    raise InputError(
+                        f"A worker cannot see {path}. Give every machine the network's folder "
+                        "and the store under the same paths."
+                    )
+            network, store = load_network(self.network_file), open_store(self.store)
+            _opened.work = Workspace(network, store, self.now, opened_at=self.opened_at)
+            _opened.opening = self
+        return _opened.work
+
+
+@cache
+def exit_with_parent() -> None:
+    """A process whose parent was killed would work on, for no one."""
+    if parent := multiprocessing.parent_process():
+
+        def follow() -> None:
+            parent.join()
+            os._exit(1)
+
+        threading.Thread(target=follow, daemon=True).start()

@@ -1,0 +1,105 @@
+"""Between the store's long tables and the methods' dense arrays."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from geo_pipeline.core.arrays import TextArray
+from geo_pipeline.core.calendar import Hours
+from geo_pipeline.core.panel import Panel
+from geo_pipeline.core.variables import Pass, Variable
+from geo_pipeline.detect.flags import Status
+from geo_pipeline.engine.workspace import DayTable, Workspace
+from geo_pipeline.store.tables import TIME
+
+STATUS = pl.Enum([status.name for status in Status])
+IS_VALID = pl.col("status").is_in(["good", "unchecked"])
+VIEWS = {
+    "value": pl.col("value"),
+    "span": pl.col("span"),
+    "status": pl.col("status").cast(STATUS).to_physical(),
+    "sigma": pl.col("sigma"),
+    "is_anomaly": pl.col("is_anomaly"),
+    "is_event": pl.col("event").is_not_null(),
+    # What was really measured, and has nothing against it.
+    "sound": pl.when(IS_VALID).then("raw"),
+    "ordinary": pl.when(IS_VALID & pl.col("event").is_null()).then("raw"),
+    # A sensor that was moved reads as offset, and an estimate would hide that.
+    "lasting": pl.when(
+        (IS_VALID & pl.col("event").ne_missing("outage"))
+        | pl.col("fault").is_in(["offset", "drift", "unusual"])
+    ).then("raw"),
+}
+
+
+def blank_panel(
+    work: Workspace,
+    days: Sequence[date],
+    variables: tuple[Variable, ...],
+    block: slice | None = None,
+) -> Panel:
+    calendar, sites = work.calendar, work.network.sites
+    sites = sites if block is None else sites.within(block)
+    first = calendar.hours(calendar.start)
+    hours = Hours.join([first[np.zeros(len(first), bool)], *map(calendar.hours, days)])
+    return Panel(hours, sites, variables, np.full((len(hours), len(sites), len(variables)), np.nan))
+
+
+def read_panel(
+    work: Workspace,
+    tables: Sequence[DayTable],
+    pass_: Pass,
+    view: str = "value",
+    block: slice | None = None,
+) -> Panel:
+    """One of the `VIEWS` of consecutive days' tables, for all sites or a block of them."""
+    variables, era = work.network.variables_of(pass_), len(work.network.sites)
+
+    def values_of(table: DayTable) -> np.ndarray:
+        def places() -> np.ndarray:
+            panel = blank_panel(work, [table.day], variables)
+            return np.ravel_multi_index(panel.locate(table.load()), panel.values.shape)
+
+        def spread_out() -> np.ndarray:
+            hours, sites = work.calendar.hours(table.day), work.network.sites
+            values = np.full((len(hours), len(sites), len(variables)), np.nan)
+            cells = table.load().select(VIEWS[view].cast(pl.Float64)).to_series()
+            flat = work.store.cached((table.fingerprint, era, "places"), places)
+            values.flat[flat] = cells.to_numpy()
+            return values
+
+        values = work.store.cached((table.fingerprint, era, view), spread_out)
+        return values if block is None else values[:, block].copy()
+
+    empty = blank_panel(work, [], variables, block)
+    hours = Hours.join([empty.hours, *(work.calendar.hours(table.day) for table in tables)])
+    values = np.concatenate([empty.values, *map(values_of, tables)])
+    return replace(empty, hours=hours, values=values)
+
+
+def row_grid(
+    day: date, hours: Hours, sites: Sequence[str], column: str, names: Sequence[str]
+) -> pl.DataFrame:
+    """A row for each site, hour and name."""
+    return (
+        site_rows(day, sites)
+        .join(
+            pl.DataFrame({"time": hours.time}).cast(TIME), how="cross", maintain_order="left_right"
+        )
+        .join(
+            pl.DataFrame({column: names}, {column: pl.String}),
+            how="cross",
+            maintain_order="left_right",
+        )
+    )
+
+
+def site_rows(day: date, sites: Sequence[str]) -> pl.DataFrame:
+    return pl.DataFrame({"site_id": sites}, {"site_id": pl.String}).with_columns(day=day)
+
+
+def text_series(cells: TextArray) -> pl.Series:
+    return pl.Series(cells.tolist(), dtype=pl.String)

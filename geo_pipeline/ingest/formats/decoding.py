@@ -1,0 +1,77 @@
+"""A stream of bytes in any encoding, as blocks of whole lines in UTF-8."""
+
+import codecs
+import itertools
+import re
+from collections.abc import Collection, Iterator
+
+from geo_pipeline.ingest.file_errors import LONGEST_LINE, FileError, NoTableError
+from geo_pipeline.text.encoding import guess_encoding, marked_encoding
+
+CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
+
+
+class Lines:
+    """Only the last block may lack its line end. `encoding` is None while all has been ASCII."""
+
+    def __init__(self, chunks: Iterator[bytes], encoding: str | None, words: Collection[str]):
+        self._chunks, self._words = chunks, words
+        self.encoding = encoding
+
+    def __iter__(self) -> Iterator[bytes]:
+        first = next(self._chunks, b"")
+        self.encoding = marked_encoding(first) or self.encoding
+        chunks: Iterator[bytes] = itertools.chain([first], self._chunks)
+        is_decoded = self.encoding is not None
+        if self.encoding:
+            chunks = _decoded(chunks, self.encoding)
+        for number, block in enumerate(_whole_lines(chunks)):
+            if number == 0 and len(CONTROL.findall(block, 0, 2000)) > len(block[:2000]) / 50 + 2:
+                raise NoTableError("this is not text, a workbook or Parquet. Export it as CSV.")
+            if not is_decoded and not block.isascii():
+                self.encoding = self.encoding or guess_encoding(block, self._words)[0]
+                block = block.decode(self.encoding, "replace").encode()
+            # Files that were joined end to end each keep their mark.
+            yield block if block.isascii() else block.replace(codecs.BOM_UTF8, b"")
+
+
+def _decoded(chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
+    try:
+        for text in codecs.iterdecode(chunks, encoding, "replace"):
+            yield text.encode(errors="replace")
+    except UnicodeError:
+        raise FileError(f"this is not {encoding} text. Leave out the source's encoding.") from None
+
+
+def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    rest, ready, is_old_mac = b"", b"", None
+    for chunk in chunks:
+        # Loggers pad a file with NUL bytes when their power fails, and DOS ends one with ^Z.
+        for filler in (b"\0", b"\x1a"):
+            chunk = chunk.replace(filler, b"") if filler in chunk else chunk
+        if is_old_mac is None:
+            is_old_mac = b"\r" in chunk and chunk.count(b"\r", 0, 2**16) > 2 * (
+                chunk.count(b"\n", 0, 2**16) + 1
+            )
+        if is_old_mac or (b"\r" in chunk[:-1] and b"\n" not in chunk and not ready):
+            chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        end = chunk.rfind(b"\n") + 1
+        if end:
+            if ready:
+                yield ready
+            ready, rest = b"".join([rest, memoryview(chunk)[:end]]), b""
+            _refuse_long_lines(ready)
+        rest += chunk[end:]
+        _refuse_long_lines(rest)
+    if ready or rest:
+        yield ready + rest
+
+
+def _refuse_long_lines(block: bytes) -> None:
+    start = 0
+    while len(block) - start > LONGEST_LINE:
+        if not (start := block.rfind(b"\n", start, start + LONGEST_LINE + 1) + 1):
+            raise FileError(
+                f"a line is longer than the limit of {LONGEST_LINE // 2**20} MB. "
+                "Export it as a table, with a row for each time."
+            )

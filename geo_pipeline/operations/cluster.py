@@ -1,0 +1,108 @@
+"""A stage's work, spread over the workers of a Dask scheduler.
+
+A task is one file of the store. It carries a fingerprint and no readings: the worker works out
+the same recipe from the network file, and finds its inputs in the store.
+"""
+
+import time
+import uuid
+from collections.abc import Sequence
+from concurrent.futures import CancelledError
+from datetime import date
+from typing import TYPE_CHECKING, Any
+
+from geo_pipeline.engine.cpu import one_blas_thread
+from geo_pipeline.engine.processes import WorkspaceHandle
+from geo_pipeline.engine.workspace import Workspace
+from geo_pipeline.errors import InputError
+from geo_pipeline.stages.catalog import recipes_of
+from geo_pipeline.store.store import Recipe
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+ANSWER_SECONDS, WORKER_SECONDS, POLL_SECONDS = 10, 60, 0.1
+
+
+def compute(
+    opening: WorkspaceHandle, stage: str, day: date, fingerprint: str, *_: object
+) -> str | None:
+    """On a worker: one file that a stage's day rests on. It returns why it did not, if so."""
+    work = opening.workspace()
+    try:
+        with one_blas_thread():
+            recipes_of(work, stage, day)
+            if fingerprint not in work.recipes:
+                return "they see other files, settings or code"
+            work.recipes[fingerprint].load()
+    except Exception as error:  # the step meets it again, and knows what to do
+        return f"{type(error).__name__}: {error}"
+    return None
+
+
+def compute_on_cluster(work: Workspace, stage: str, days: Sequence[date]) -> None:
+    """Have the scheduler's workers compute what these days lack, if there is a scheduler."""
+    address = work.network.settings.compute.scheduler
+    if address is None or not (tasks := _tasks(work, stage, days)):
+        return
+    place = f"{work.network.path}, compute.scheduler"
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(f"{place}: this needs Dask. Install geo-pipeline[cluster].") from None
+    opening = WorkspaceHandle.of(work)
+    try:
+        with Client(address, timeout=ANSWER_SECONDS) as client:
+            futures: dict[str, Future[str | None]] = {}
+            for recipe, day in tasks:
+                after = [futures[r.fingerprint] for r in recipe.inputs if r.fingerprint in futures]
+                key = f"{recipe.path.parent.name}-{uuid.uuid4().hex}"
+                futures[recipe.fingerprint] = client.submit(
+                    compute, opening, stage, day, recipe.fingerprint, *after, key=key
+                )
+            left = _await(work, client, list(futures.values()))
+    except (OSError, CancelledError):
+        raise InputError(
+            f"{place}: no Dask scheduler answers at {address}. Start `dask scheduler` there, "
+            "or leave the key out to work on this machine."
+        ) from None
+    note = f"; {len(left)} are left to this step ({left[0]})" if left else ""
+    work.progress(f"the cluster computed {len(tasks) - len(left)} files{note}")
+
+
+def _tasks(work: Workspace, stage: str, days: Sequence[date]) -> list[tuple[Recipe[Any], date]]:
+    """Each file that is not current after its inputs, with a day that leads to it."""
+    seen, tasks = set(), []
+
+    def visit(recipe: Recipe[Any], day: date) -> None:
+        if recipe.fingerprint not in seen:
+            seen.add(recipe.fingerprint)
+            if recipe.state() != "fresh":
+                for each in recipe.inputs:
+                    visit(each, day)
+                tasks.append((recipe, day))
+
+    for day in days:
+        for recipe in recipes_of(work, stage, day):
+            visit(recipe, day)
+    return tasks
+
+
+def _await(work: Workspace, client: "Client", futures: list["Future[str | None]"]) -> list[str]:
+    """Why any were not computed. The scheduler hands a lost worker's tasks to the others."""
+    staffed_at = time.monotonic()
+    while pending := [future for future in futures if not future.done()]:
+        if client.status != "running":
+            raise OSError
+        if client.nthreads():
+            staffed_at = time.monotonic()
+        elif time.monotonic() - staffed_at > WORKER_SECONDS:
+            raise InputError(
+                f"{work.network.path}, compute.scheduler: it has had no worker for "
+                f"{WORKER_SECONDS} seconds. Start some with `dask worker`."
+            )
+        work.tell(f"the cluster has {len(pending)} of {len(futures)} files to go")
+        time.sleep(POLL_SECONDS)
+    if any(future.cancelled() for future in futures):
+        raise CancelledError
+    return [cause for cause in client.gather(futures) if cause]

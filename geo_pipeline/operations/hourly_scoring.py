@@ -1,0 +1,63 @@
+"""The speed layer: one look at the files, for the hours that have ended since the last."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from geo_pipeline.core.calendar import DAY, HOUR
+from geo_pipeline.engine.hourly_cache import inputs_fingerprint, open_hourly_cache
+from geo_pipeline.engine.workspace import Workspace
+from geo_pipeline.operations.deliveries import deliver
+from geo_pipeline.operations.publish import partitions_of, publish
+from geo_pipeline.stages.alerts import latest_alerts
+from geo_pipeline.stages.consumption_anomalies import latest_consumption
+from geo_pipeline.store.store import fingerprint_of
+from geo_pipeline.store.tables import TABLES
+from geo_pipeline.store.warehouse import day_of
+
+# Readings that are later than this wait for a run.
+LATE_DAYS = 2
+
+
+@dataclass(frozen=True)
+class PollResult:
+    """The days looked at, the alerts that are new in the store, and the attempts to send any."""
+
+    days: list[date]
+    alerts: pl.DataFrame
+    deliveries: pl.DataFrame
+
+
+def poll_fingerprint(work: Workspace) -> str:
+    """While this stays the same, a look finds nothing new."""
+    hour = (work.now - work.calendar.midnight(work.calendar.start)) // HOUR
+    return fingerprint_of(hour, inputs_fingerprint(work))
+
+
+def poll(work: Workspace) -> PollResult:
+    """It keeps no place of its own: the store says which days have been scored."""
+    days, new = _days_due(work), [TABLES["alerts"].to_frame()]
+    for day in days:
+        latest_consumption(work, day).load()
+        table = latest_alerts(work, day)
+        before = table.stored()
+        new.append(
+            table.load() if before is None else table.load().join(before, "alert_id", "anti")
+        )
+    made = deliver(work, is_patient=True)
+    publish(work)
+    return PollResult(days, pl.concat(new), made)
+
+
+def _days_due(work: Workspace) -> list[date]:
+    """Those with readings, from shortly before the last that was scored; at first, the newest."""
+    today = work.calendar.day_of(work.now)
+    read = sorted(
+        day for day, of in open_hourly_cache(work).digests if of == "measured" and day <= today
+    )
+    if not read:
+        return []
+    scored = [date.fromisoformat(day_of(path)) for path in partitions_of(work, "alerts")[-1:]]
+    first = min([read[-1], *scored]) - LATE_DAYS * DAY
+    return [day for day in read if day >= first]

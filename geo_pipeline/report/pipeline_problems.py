@@ -1,0 +1,55 @@
+"""What needs attention in the pipeline itself: old results, unread files, ailing forecasts."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from geo_pipeline.core.calendar import HOUR
+from geo_pipeline.engine.day_checks import CHECKS
+from geo_pipeline.engine.workspace import Workspace
+from geo_pipeline.ingest.sources.read_files import NOT_READ
+from geo_pipeline.operations.freshness import DueDays
+from geo_pipeline.report.period import ReportPeriod
+from geo_pipeline.report.site_problems import Problem
+from geo_pipeline.store.sql_models import load_models
+from geo_pipeline.text.wording import count, first_few, long_day
+
+
+def of_pipeline(work: Workspace, period: ReportPeriod) -> Iterator[Problem]:
+    """As it stands now, so not for a report on the past."""
+    if period.finished < DueDays.at(work, grace=HOUR).finished and not work.calendar.end:
+        text = f"The results end with {long_day(period.finished)}. Run the pipeline to catch up."
+        yield Problem("results", text, is_ongoing=True)
+    yield from _files(period)
+    yield from _forecasts(work, period)
+
+
+def _files(period: ReportPeriod) -> Iterator[Problem]:
+    rejected = period.ask("FROM rejected_rows ORDER BY ALL")
+    is_unread = pl.col("reason").str.starts_with(NOT_READ)
+    if len(unread := rejected.filter(is_unread)):
+        cause = unread["reason"][0].removeprefix(NOT_READ)
+        text = f"Could not read {first_few(unread['file'].unique(maintain_order=True))}: {cause}"
+        yield Problem("files", text, is_ongoing=True)
+    for file, line, reason in (rows := rejected.filter(~is_unread)).head(1).rows():
+        text = (
+            f"The table rejected_rows lists {count(len(rows), 'problem')}. "
+            f"The first is in {file}, line {line}: {reason}."
+        )
+        yield Problem("files", text, is_ongoing=False)
+
+
+def _forecasts(work: Workspace, period: ReportPeriod) -> Iterator[Problem]:
+    skill = next(model for model in load_models() if model.name == "forecast_skill")
+    for failing in map(period.ask, skill.tests.values()):
+        for problem in failing.get_column("problem", default=[]):
+            yield Problem("forecast", f"{problem}.", is_ongoing=True)
+    latest = period.ask(
+        "FROM forecasts WHERE day = (SELECT max(day) FROM forecasts) AND day >= $finished"
+    )
+    for day in latest["day"].head(1):
+        for problem in (
+            each for check in CHECKS["forecasts"] for each in check.find(work, day, latest)
+        ):
+            text = f"The forecast for {long_day(day)} has a stand-in or a gap: {problem}."
+            yield Problem("forecast", text, is_ongoing=True)

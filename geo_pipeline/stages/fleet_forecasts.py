@@ -1,0 +1,104 @@
+"""The `fleet_forecasts` stage."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from geo_pipeline.core.arrays import FloatArray
+from geo_pipeline.core.panel import locate
+from geo_pipeline.core.variables import Variable
+from geo_pipeline.engine.blocks import blocks_of
+from geo_pipeline.engine.site_epochs import in_site_epoch
+from geo_pipeline.engine.workspace import DayTable, Workspace
+from geo_pipeline.forecast.bands import COLUMNS
+from geo_pipeline.forecast.fallbacks import past_deviations
+from geo_pipeline.forecast.model_choice import NO_WEATHER
+from geo_pipeline.forecast.totals import total_forecast
+from geo_pipeline.forecast.variant import Variant
+from geo_pipeline.stages.features import chosen_variant
+from geo_pipeline.stages.forecasters import active_forecaster
+from geo_pipeline.stages.forecasts import forecasts
+from geo_pipeline.stages.inputs.as_of_reader import AsOfReader
+
+WHOLE_NETWORK = "all"
+
+
+@in_site_epoch
+def fleet_forecasts(work: Workspace, day: date) -> DayTable:
+    of_sites, groups = forecasts(work, day), [site.group for site in work.network.sites]
+
+    def compute() -> pl.DataFrame | None:
+        rows = of_sites.load().drop_nulls("forecast")
+        parts = [
+            part
+            for target in work.network.targets
+            if target.is_additive and len(own := rows.filter(variable=target.name))
+            for part in _totals(work, day, target, own)
+        ]
+        return pl.concat(parts) if parts else None
+
+    return work.table(
+        "fleet_forecasts",
+        day,
+        compute,
+        version=1,
+        settings=groups,
+        inputs=[of_sites],
+        is_final=lambda _: of_sites.is_final(of_sites.load()),
+    )
+
+
+def _totals(
+    work: Workspace, day: date, target: Variable, rows: pl.DataFrame
+) -> Iterator[pl.DataFrame]:
+    hours, sites = work.calendar.hours(day), work.network.sites
+    values = np.full((len(hours), len(sites), len(COLUMNS)), np.nan)
+    cells = locate(rows, hours, sites, "variable", [target.name])[:2]
+    values[cells] = rows.select(COLUMNS).to_numpy()
+
+    # Without a weather forecast, errors are the weather itself, and so are shared more widely.
+    variant = chosen_variant(work)
+    if variant.has_weather and rows["model"].str.contains(NO_WEATHER).sum() > len(rows) / 2:
+        variant = Variant(has_weather=False)
+    errors, floor = _past_errors(work, day, target, variant)
+
+    groups = np.array([site.group for site in sites], object)
+    has_forecast = np.isfinite(values).all(axis=(0, 2))
+    for group in [None, *sorted(set(groups[has_forecast]) - {None})]:
+        members = has_forecast & ((groups == group) | (group is None))
+        if members.any():
+            totals = total_forecast(values[:, members], errors[:, members], floor[members])
+            yield pl.DataFrame(totals, COLUMNS, orient="row").with_columns(
+                day=day,
+                group=pl.lit(group or WHOLE_NETWORK),
+                is_network=group is None,
+                time=hours.time,
+                variable=pl.lit(target.name),
+                sites=members.sum(),
+                issued_at=work.calendar.gate_of(day),
+            )
+
+
+def _past_errors(
+    work: Workspace, day: date, target: Variable, variant: Variant
+) -> tuple[FloatArray, FloatArray]:
+    """`[scenario, site]`, of the same hours in all blocks; and the sites' lowest values."""
+    blocks, floors, usual = blocks_of(work), [], []
+    fits = [
+        active_forecaster(work, day, target, variant, b).model for b in blocks if variant.is_fitted
+    ]
+    for block in blocks:
+        known = AsOfReader(work, [day], day, block.sites).known(target)
+        floors.append(known.floor)
+        usual += [] if any(fits) else [past_deviations(known)]
+    if usual:
+        return np.hstack(usual), np.concatenate(floors)
+    hours = next(fit.scenarios for fit in fits if fit)
+    errors = np.full((len(hours), len(work.network.sites)), np.nan, np.float32)
+    for block, fit in zip(blocks, fits, strict=True):
+        if fit:
+            _, ours, theirs = np.intersect1d(hours, fit.scenarios, return_indices=True)
+            errors[ours, block.sites] = fit.errors[theirs]
+    return errors.astype(float), np.concatenate(floors)

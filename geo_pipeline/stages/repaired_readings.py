@@ -1,0 +1,76 @@
+"""The `repaired_readings` stage."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from geo_pipeline.core.variables import Pass
+from geo_pipeline.detect.flags import Status
+from geo_pipeline.engine.site_epochs import in_site_epoch
+from geo_pipeline.engine.table_panels import read_panel, text_series
+from geo_pipeline.engine.workspace import DayTable, Workspace
+from geo_pipeline.repair.interface import FlaggedReadings
+from geo_pipeline.repair.replacement import repair_last_day
+from geo_pipeline.stages.anomalies import anomalies
+from geo_pipeline.stages.inputs.cleaning_models import repair_models
+
+WHOLE_HOUR = "in an anomalous hour, all of which non_selective replaces"
+
+
+def recent_anomalies(work: Workspace, day: date, pass_: Pass) -> list[DayTable]:
+    """The day's verdicts, after those that repair learns from."""
+    before = work.calendar.before(day, work.network.settings.repair.window_days)
+    return [anomalies(work, each, pass_) for each in [*before, day]]
+
+
+def read_flagged(work: Workspace, tables: Sequence[DayTable], pass_: Pass) -> FlaggedReadings:
+    readings, status, is_anomaly = (
+        read_panel(work, tables, pass_, view) for view in ("value", "status", "is_anomaly")
+    )
+    codes = np.nan_to_num(status.values, nan=Status.missing).astype(np.int64)
+    return FlaggedReadings(readings, codes, is_anomaly.values == 1)
+
+
+@in_site_epoch
+def repaired_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
+    settings, recent = work.network.settings.repair, recent_anomalies(work, day, pass_)
+    models = repair_models(work, day, pass_)
+
+    def compute() -> pl.DataFrame | None:
+        if (rows := recent[-1].load()).is_empty():
+            return None
+        judged = read_flagged(work, recent, pass_)
+        today = judged.readings.during(judged.readings.last_day)
+        cells, has_row = today.locate(rows), np.zeros(today.values.shape, bool)
+        has_row[cells] = True
+        mended = repair_last_day(
+            judged, settings.method, *(m.load() for m in models), with_donors=has_row
+        )
+        is_swept_along = pl.lit(mended.is_replaced[cells]) & (pl.col("status") == "good")
+        return rows.with_columns(
+            raw="value",
+            value=mended.value[cells],
+            status=pl.when(is_swept_along).then(pl.lit("faulty")).otherwise("status"),
+            reason=pl.when(is_swept_along).then(pl.lit(WHOLE_HOUR)).otherwise("reason"),
+            fault=pl.when(is_swept_along).then(pl.lit("unusual")).otherwise("fault"),
+            donors=text_series(mended.donors[cells]),
+            method=text_series(mended.method[cells]),
+            sigma=mended.sigma[cells],
+        )
+
+    return work.table(
+        "repaired_readings",
+        day,
+        compute,
+        part=pass_,
+        version=2,
+        settings=settings,
+        inputs=[*recent, *models],
+    )
+
+
+def repaired_of(work: Workspace, days: Sequence[date], pass_: Pass) -> list[DayTable]:
+    """None for a pass that the network has no variable of."""
+    return [repaired_readings(work, day, pass_) for day in days if pass_ in work.network.passes]

@@ -1,0 +1,120 @@
+"""A run reads only new and changed files, and ends where a fresh one would."""
+
+import shutil
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from geo_pipeline.engine.day_checks import CHECKS
+from geo_pipeline.engine.hourly_cache import open_hourly_cache
+from geo_pipeline.errors import InputError
+from geo_pipeline.ingest.formats import read_tables
+from tests.build import MONDAY, open_work, rows_of, write_network
+from tests.ingest.reading import MIDNIGHT, series, table, x_is
+
+DAYS = 45
+SOURCE = 'path = "*/{site_id}.csv"\ntime = "time"'
+VARIABLES = (
+    'x = { quantity = "other" }\n'
+    'rise = { quantity = "energy", unit = "kWh", aggregate = "counter", column = "x" }'
+)
+
+
+def day_file(day, add=0):
+    totals = 1000 + add + 48 * day + np.arange(48)
+    return series(totals, 30, MIDNIGHT + timedelta(day))
+
+
+@pytest.fixture
+def network(tmp_path):
+    files = {f"{day:02}/a.csv": day_file(day) for day in range(DAYS)}
+    return write_network(tmp_path, files, source=SOURCE, variables=VARIABLES)
+
+
+@pytest.fixture
+def opened(monkeypatch):
+    """The folders of the operator's files that have been opened."""
+    names, contents_of = [], read_tables.contents_of
+
+    def watched(path, member):
+        names.append(path.parent.name)
+        return contents_of(path, member)
+
+    monkeypatch.setattr(read_tables, "contents_of", watched)
+    return names
+
+
+def readings(network, store=None):
+    work = open_work(network, store)
+    rows = rows_of(work, "hourly_readings", MONDAY, MONDAY + timedelta(DAYS))
+    return rows.rows(), open_hourly_cache(work).rejected.load().rows()
+
+
+def test_only_new_and_changed_files_are_read(network, opened):
+    data, before = network.parent / "data", readings(network)
+    assert len(opened) == DAYS
+    opened.clear()
+    assert (readings(network), opened) == (before, [])
+
+    (data / "45").mkdir()
+    (data / "45/a.csv").write_text(day_file(45) + day_file(44, add=0.5))
+    (data / "16/a.csv").write_text(day_file(16)[:-100])
+    shutil.rmtree(data / "30")
+    after = readings(network)
+    assert opened == ["16", "30", "45"]  # the copy of the one that has gone
+    assert before != after == readings(network, network.parent / "fresh")
+    assert len(after[1]) == 2 * 48 + 1
+
+
+@pytest.mark.parametrize("lost", ["samples", "hours", "ledger.json", "index.parquet"])
+def test_what_the_store_has_lost_is_read_again(network, lost):
+    before, store = readings(network), network.parent / "store"
+    for path in [store / "intake" / lost, *(store / "intake" / lost).glob("*")]:
+        if path.is_file():
+            path.write_bytes(path.read_bytes()[:30])
+    shutil.rmtree(store / "tables")
+    (network.parent / "data/44/a.csv").touch()
+    assert readings(network) == before
+
+
+def test_a_step_keeps_the_hours_that_it_began_with(network):
+    early = open_hourly_cache(open_work(network))
+    (network.parent / "data/00/a.csv").write_text(day_file(0, add=-7))
+    late = open_hourly_cache(open_work(network))
+    assert [each.hours(MONDAY)["value"][0] for each in (early, late)] == [1000.5, 993.5]
+
+
+def test_a_later_file_settles_the_dates_of_an_earlier_one(tmp_path):
+    files = {"1/a.csv": table("03/01/2024,1"), "1/b.csv": table("2024-01-01,2")}
+    network = write_network(tmp_path, files, source=SOURCE)
+    assert "not read: " in readings(network)[1][0][2]
+    write_network(tmp_path, {"2/a.csv": table("13/01/2024,3")}, source=SOURCE)
+    rows = rows_of(open_work(network), "hourly_readings", MONDAY + timedelta(2))
+    assert (rows["value"].drop_nulls().to_list(), readings(network)[1]) == ([1], [])
+
+
+def test_a_broken_file_fails_a_check_that_names_it(tmp_path):
+    work = open_work(
+        write_network(tmp_path, {"a.csv": series([1]), "b.csv": b"\x1f\x8b\x08"}, **x_is("other"))
+    )
+    rows = rows_of(work, "hourly_readings", MONDAY)
+    (check,) = [each for each in CHECKS["hourly_readings"] if each.name == "files_were_readable"]
+    assert rows["value"].sum() == 1
+    assert check.find(work, MONDAY, rows) == [
+        "data/b.csv was not read: it is damaged or cut short. Copy or export it again."
+    ]
+
+
+def test_a_first_run_on_wrong_files_leaves_no_store(tmp_path):
+    with pytest.raises(InputError, match='no file has a column "humidity"'):
+        open_hourly_cache(
+            open_work(
+                write_network(
+                    tmp_path,
+                    {"a.csv": series([1])},
+                    variables='x.quantity = "other"\nhumidity.quantity = "other"',
+                )
+            )
+        )
+    assert not (tmp_path / "store").exists()

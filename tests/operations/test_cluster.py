@@ -1,0 +1,86 @@
+import multiprocessing
+import re
+import shutil
+import threading
+from datetime import date
+
+import pytest
+from polars.testing import assert_frame_equal
+
+from geo_pipeline.errors import InputError
+from geo_pipeline.operations import cluster as spreading
+from geo_pipeline.operations import workers as local_crew
+from geo_pipeline.operations.cluster import compute_on_cluster
+from geo_pipeline.operations.freshness import DueDays, days_with_freshness
+from geo_pipeline.store.serializers import Parquet
+from geo_pipeline.store.tables import TABLES
+from tests.assets.live import free_port, wait_for
+from tests.build import configure, open_work, run_command
+from tests.operations.dask import cluster
+
+DAYS = [date(2024, 4, 2), date(2024, 4, 3)]
+
+
+def tables_in(store):
+    paths = sorted(store.glob("tables/*/*.parquet"))
+    return {path.relative_to(store): Parquet().parse(path.read_bytes()) for path in paths}
+
+
+def test_workers_alone_make_the_local_tables_though_one_is_killed_midway(fleet, tmp_path):
+    told, store = [], tmp_path / "shared"
+    with cluster(tmp_path, 2) as dask:
+        configure(fleet, f'compute.scheduler = "{dask.address}"')
+
+        def kill_one():
+            wait_for(lambda: len(list(store.glob("tables/anomalies/*"))) > 10)
+            dask.workers[0].kill()
+
+        threading.Thread(target=kill_one, daemon=True).start()
+        work = open_work(fleet, store, progress=told.append)
+        for stage in TABLES:
+            compute_on_cluster(work, stage, DAYS)
+        assert dask.workers[0].poll() is not None
+    assert not [line for line in told if re.search("^computing|^fitting|left to", line)]
+    assert days_with_freshness(work, ["stale", "missing"], DueDays(DAYS[1], DAYS[1])) == set()
+    ours, local = tables_in(store), tables_in(fleet.parent / "store")
+    assert list(ours) == list(local)
+    for name, rows in local.items():
+        assert_frame_equal(ours[name], rows, check_exact=True)
+
+
+def test_a_second_process_on_this_machine_makes_the_same_days_and_then_ends(fleet, monkeypatch):
+    monkeypatch.setattr(local_crew, "FEWEST_DAYS", 1)
+    before = tables_in(store := fleet.parent / "store")
+    shutil.rmtree(store / "tables/change_windows")
+    with local_crew.worker_processes(
+        open_work(fleet, processes=2), "change_windows", DAYS
+    ) as started:
+        wait_for(lambda: len(list(store.glob("tables/change_windows/*.parquet"))) == len(DAYS))
+    assert (started, multiprocessing.active_children()) == (1, [])
+    assert all(rows.equals(before[name]) for name, rows in tables_in(store).items())
+    with local_crew.worker_processes(
+        open_work(fleet, processes=2), "change_windows", DAYS
+    ) as started:
+        assert started == 0
+
+
+def test_a_scheduler_without_workers_or_one_that_goes_away_is_named(fleet, tmp_path, monkeypatch):
+    shutil.rmtree(fleet.parent / "store/tables/alerts")
+    monkeypatch.setattr(spreading, "ANSWER_SECONDS", 2)
+    with cluster(tmp_path, 0) as dask:
+        configure(fleet, f'compute.scheduler = "{dask.address}"')
+        with monkeypatch.context() as patch, pytest.raises(InputError, match="has had no worker"):  # noqa: PT012
+            patch.setattr(spreading, "WORKER_SECONDS", 1)
+            compute_on_cluster(open_work(fleet), "alerts", DAYS)
+        threading.Timer(3, dask.scheduler.kill).start()
+        with pytest.raises(InputError, match="no Dask scheduler answers"):
+            compute_on_cluster(open_work(fleet), "alerts", DAYS)
+
+
+def test_an_unreachable_scheduler_fails_the_run_with_one_message_that_status_repeats(fleet):
+    address = f"tcp://127.0.0.1:{free_port()}"
+    configure(fleet, f'compute.scheduler = "{address}"', "end = 2024-04-04")
+    done = run_command("run", fleet, "--from", "2024-04-04", "--stages", "hourly_readings")
+    assert (done.returncode, "Traceback" in done.stderr) == (1, False)
+    assert f"no Dask scheduler answers at {address}" in done.stderr
+    assert "hourly_readings failed on 2024-04-04" in run_command("status", fleet).stdout
