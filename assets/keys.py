@@ -1,4 +1,4 @@
-"""The assets' keys."""
+"""The keys of the assets."""
 
 import re
 from collections.abc import Iterable
@@ -10,8 +10,8 @@ from geo_pipeline.errors import InputError
 
 
 @dataclass(frozen=True)
-class Keys:
-    """A `prefix` keeps them apart from other networks' in one deployment."""
+class AssetKeys:
+    """Builds asset keys. A `prefix` separates the keys of several networks in one deployment."""
 
     prefix: str | None = None
 
@@ -20,7 +20,9 @@ class Keys:
             raise InputError(f'prefix: "{self.prefix}" may have only letters, digits and "_".')
 
     def of(self, name: str) -> dg.AssetKey:
+        """Return the key of the asset with this name."""
         return dg.AssetKey([self.prefix, name] if self.prefix else name)
 
     def all(self, names: Iterable[str]) -> list[dg.AssetKey]:
+        """Return the keys of the assets with these names."""
         return list(map(self.of, names))

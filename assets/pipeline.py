@@ -1,20 +1,18 @@
-"""All that Dagster needs to run one network."""
+"""The Dagster definitions of one network, and the job that runs all its assets."""
 
 import warnings
 from pathlib import Path
 
 import dagster as dg
 
-from geo_pipeline.assets.deliveries import deliveries_asset
-from geo_pipeline.assets.keys import Keys
+from geo_pipeline.assets import cleaning, drill, forecasting, monitoring, report
+from geo_pipeline.assets.keys import AssetKeys
+from geo_pipeline.assets.network_assets import NetworkAsset
 from geo_pipeline.assets.partitions import DaysAndSites
-from geo_pipeline.assets.report import report_asset
 from geo_pipeline.assets.runs import own_tags
 from geo_pipeline.assets.schedules import schedules
-from geo_pipeline.assets.sensors import late_data
-from geo_pipeline.assets.stages import STAGES, stage_asset
+from geo_pipeline.assets.sensors import late_data, new_hours
 from geo_pipeline.assets.warehouse import warehouse_assets
-from geo_pipeline.assets.watch import new_hours
 from geo_pipeline.config.network import load_network
 from geo_pipeline.resources.compute import ComputeResource, executor
 from geo_pipeline.resources.network import NetworkResource
@@ -22,15 +20,25 @@ from geo_pipeline.resources.store import StoreResource
 from geo_pipeline.resources.workspace import WorkspaceResource
 
 JOB = "pipeline"
-# Dagster copies each sensor with this argument, and then warns of it in every step.
+NAMED_ASSETS = {
+    asset.name: asset
+    for module in (cleaning, drill, forecasting, monitoring, report)
+    for asset in vars(module).values()
+    if isinstance(asset, NetworkAsset)
+}
+# Dagster copies each sensor with this argument, and then prints a warning about it in every step.
 warnings.filterwarnings("ignore", "Parameter `owners`", dg.BetaWarning)
 
 
 def build_definitions(
     network_file: Path, store: Path | None = None, prefix: str | None = None
 ) -> dg.Definitions:
-    """They claim no executor, and their job no assets but their own, so that they can be merged."""
-    network, keys = load_network(network_file.absolute()), Keys(prefix)
+    """Return the assets, jobs, sensors, schedules and resource of a network.
+
+    They set no default executor, and the job selects only these assets. So a user can merge them
+    with other definitions.
+    """
+    network, keys = load_network(network_file.absolute()), AssetKeys(prefix)
     partitions = DaysAndSites(network)
     workspace = WorkspaceResource(
         network=NetworkResource(path=str(network.path)),
@@ -38,11 +46,11 @@ def build_definitions(
         compute=ComputeResource(),
     )
     with warnings.catch_warnings():
-        # Backfill policies are in beta, which every step would otherwise tell the operator.
+        # Backfill policies are in beta, and every step would print a warning about that.
         warnings.simplefilter("ignore", dg.BetaWarning)
         assets = [
-            *(stage_asset(stage, partitions, keys) for stage in STAGES),
-            *(of(partitions, keys) for of in (deliveries_asset, warehouse_assets, report_asset)),
+            *(asset.build(network, partitions, keys) for asset in NAMED_ASSETS.values()),
+            warehouse_assets(partitions, keys),
         ]
     job = dg.define_asset_job(
         JOB,

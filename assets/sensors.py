@@ -1,8 +1,4 @@
-"""The sensor that redoes the days which late or corrected data has made stale.
-
-Reading the files may take longer than a sensor has. So it starts a job that finds the days, and
-on a later tick the runs for them.
-"""
+"""The sensors `late_data` and `new_hours`, and the jobs that they start."""
 
 import json
 import time
@@ -11,15 +7,15 @@ from dataclasses import astuple
 from datetime import date, timedelta
 
 import dagster as dg
-from dagster._core.definitions.unresolved_asset_job_definition import UnresolvedAssetJobDefinition
 
-from geo_pipeline.assets.keys import Keys
+from geo_pipeline.assets.keys import AssetKeys
 from geo_pipeline.assets.partitions import DaysAndSites
 from geo_pipeline.assets.runs import (
     ASSETS,
     ENDED,
-    FINDER,
+    FIND_STALE_DAYS,
     UNDER_WAY,
+    WATCH,
     WORK_TAG,
     delete_old_runs,
     fail_dead_runs,
@@ -30,81 +26,146 @@ from geo_pipeline.assets.schedules import request_for
 from geo_pipeline.config.network import Network
 from geo_pipeline.engine.hourly_cache import inputs_fingerprint
 from geo_pipeline.engine.workspace import Workspace
+from geo_pipeline.operations.deliveries import delivery_problems
 from geo_pipeline.operations.freshness import DueDays, PlannedRun, days_with_freshness, plan_runs
+from geo_pipeline.operations.hourly_scoring import poll, poll_fingerprint
 from geo_pipeline.operations.publish import publish
+from geo_pipeline.resources.dagster_private.run_records import AssetJob
 from geo_pipeline.resources.workspace import WorkspaceResource
-from geo_pipeline.store.store import fingerprint_of
+from geo_pipeline.store.recipe import fingerprint_of
 
+# The job writes the runs that are needed into this tag, and the sensor reads them.
 FOUND_TAG = "geo_pipeline/stale"
-TICK_SECONDS, REST_SECONDS, REST_AFTER_FAILURE = 30, 120, 3600
-# The schedule's own run has begun by then.
+LATE_DATA_TICK_SECONDS, NEW_HOURS_TICK_SECONDS = 30, 60
+# The shortest time between two searches for stale days, normally and after a failed run.
+PAUSE_SECONDS, PAUSE_AFTER_FAILURE_SECONDS = 120, 3600
+# A day is left to the schedule for this time, in which the schedule's own run has started.
 GRACE = timedelta(minutes=5)
 
 
-@dg.op(name=f"{FINDER}_in_the_store")
-def _find(context: dg.OpExecutionContext, workspace: WorkspaceResource) -> None:
+@dg.op(name=f"{FIND_STALE_DAYS}_in_the_store")
+def _find_stale_days(context: dg.OpExecutionContext, workspace: WorkspaceResource) -> None:
     with workspace.open(context.log.info) as work:
         found = plan_runs(work, days_with_freshness(work, ["stale"], DueDays.at(work, GRACE)))
         publish(work)
-    listed = json.dumps([astuple(batch) for batch in found], default=str)
+    listed = json.dumps([astuple(run_plan) for run_plan in found], default=str)
     context.instance.add_run_tags(context.run.run_id, {FOUND_TAG: listed})
     delete_old_runs(context.instance, work.network)
 
 
 def late_data(
-    network: Network, partitions: DaysAndSites, keys: Keys, pipeline: UnresolvedAssetJobDefinition
+    network: Network, partitions: DaysAndSites, keys: AssetKeys, pipeline: AssetJob
 ) -> dg.SensorDefinition:
-    @dg.job(name=FINDER, executor_def=dg.in_process_executor, run_tags=own_tags(network, FINDER))
+    """Return the sensor that recomputes the days which new or corrected data has made stale.
+
+    Reading the files can take longer than a sensor may run. So the sensor starts a job that finds
+    the stale days. On a later tick it starts the runs for those days.
+    """
+
+    @dg.job(
+        name=FIND_STALE_DAYS,
+        executor_def=dg.in_process_executor,
+        run_tags=own_tags(network, FIND_STALE_DAYS),
+    )
     def finder() -> None:
-        """Reads the files that have changed, notes the stale days, and publishes the warehouse."""
-        _find()
+        """Reads the files that have changed, finds the stale days, and publishes the warehouse."""
+        _find_stale_days()
 
     @dg.sensor(
         name="late_data",
         jobs=[finder, pipeline],
-        minimum_interval_seconds=TICK_SECONDS,
+        minimum_interval_seconds=LATE_DATA_TICK_SECONDS,
         default_status=dg.DefaultSensorStatus.RUNNING,
     )
     def sensor(
         context: dg.SensorEvaluationContext, workspace: WorkspaceResource
     ) -> dg.SensorResult | dg.SkipReason:
-        """Redoes the days that a changed file, setting, site list or override has made stale."""
+        """Recomputes the days that a changed file, setting, site list or override has made stale."""
         instance, (state, handled) = context.instance, json.loads(context.cursor or "[null, null]")
         fail_dead_runs(instance, network)
-        if own_runs(instance, network, UNDER_WAY, tags={WORK_TAG: [ASSETS, FINDER]}, limit=1):
+        if own_runs(
+            instance, network, UNDER_WAY, tags={WORK_TAG: [ASSETS, FIND_STALE_DAYS]}, limit=1
+        ):
             return dg.SkipReason("A run is under way.")
-        last = own_runs(instance, network, ENDED, tags={WORK_TAG: FINDER}, limit=1)
+        last = own_runs(instance, network, ENDED, tags={WORK_TAG: FIND_STALE_DAYS}, limit=1)
         if last and (run := last[0].dagster_run).run_id != handled:
             requests = [
-                request_for(batch, partitions, keys, job=pipeline.name)
+                request_for(run_plan, partitions, keys, job=pipeline.name)
                 for first, end, stages in json.loads(run.tags.get(FOUND_TAG, "[]"))
-                for batch in [
+                for run_plan in [
                     PlannedRun(date.fromisoformat(first), date.fromisoformat(end), stages)
                 ]
             ]
             return dg.SensorResult(requests, cursor=json.dumps([state, run.run_id]))
-        if _is_resting(instance, network, last):
-            return dg.SkipReason("It looked a moment ago, or its last run failed within the hour.")
+        if _must_pause(instance, network, last):
+            return dg.SkipReason(
+                "The last search was a moment ago, or a run failed in the last hour."
+            )
         with workspace.open(context.log.info) as work:
-            now = _state(instance, work)
+            now = _state_fingerprint(instance, work)
         if work.store.is_new or now == state:
             return dg.SkipReason("Nothing has changed.")
-        return dg.SensorResult([dg.RunRequest(job_name=FINDER)], cursor=json.dumps([now, handled]))
+        return dg.SensorResult(
+            [dg.RunRequest(job_name=FIND_STALE_DAYS)], cursor=json.dumps([now, handled])
+        )
 
     return sensor
 
 
-def _is_resting(
-    instance: dg.DagsterInstance, network: Network, looks: Sequence[dg.RunRecord]
+def _must_pause(
+    instance: dg.DagsterInstance, network: Network, searches: Sequence[dg.RunRecord]
 ) -> bool:
     own = own_runs(instance, network, ENDED, tags={"dagster/sensor_name": "late_data"}, limit=1)
-    has_failed = any(r.dagster_run.is_failure and r.dagster_run.job_name != FINDER for r in own)
-    rest = REST_AFTER_FAILURE if has_failed else REST_SECONDS
-    return any(time.time() - look.create_timestamp.timestamp() < rest for look in looks)
+    has_failed = any(
+        r.dagster_run.is_failure and r.dagster_run.job_name != FIND_STALE_DAYS for r in own
+    )
+    pause = PAUSE_AFTER_FAILURE_SECONDS if has_failed else PAUSE_SECONDS
+    return any(time.time() - run.create_timestamp.timestamp() < pause for run in searches)
 
 
-def _state(instance: dg.DagsterInstance, work: Workspace) -> str:
-    """With the last run of assets, after which the warehouse may need publishing."""
+def _state_fingerprint(instance: dg.DagsterInstance, work: Workspace) -> str:
+    """Return a hash of the inputs, the due days and the last run, which may need publishing."""
     runs = own_runs(instance, work.network, ENDED, tags={WORK_TAG: ASSETS}, limit=1)
     ended = [record.dagster_run.run_id for record in runs]
     return fingerprint_of(inputs_fingerprint(work), DueDays.at(work, GRACE), ended)
+
+
+@dg.op
+def score_new_hours(context: dg.OpExecutionContext, workspace: WorkspaceResource) -> None:
+    """Score the meters' new hours, and log the new alerts and any failed deliveries."""
+    with workspace.open(context.log.info) as work:
+        found = poll(work)
+    for message in found.alerts["message"]:
+        context.log.info(message)
+    for problem in delivery_problems(found.deliveries):
+        context.log.warning(problem)
+
+
+def new_hours(network: Network) -> dg.SensorDefinition:
+    """Return the sensor that scores a network of meters after each hour."""
+
+    @dg.job(name=WATCH, executor_def=dg.in_process_executor, run_tags=own_tags(network, WATCH))
+    def watch() -> None:
+        """Scores the hours that have ended, publishes them as provisional, and sends alerts."""
+        score_new_hours()
+
+    @dg.sensor(
+        name="new_hours",
+        job=watch,
+        minimum_interval_seconds=NEW_HOURS_TICK_SECONDS,
+        default_status=dg.DefaultSensorStatus.RUNNING,
+    )
+    def sensor(
+        context: dg.SensorEvaluationContext, workspace: WorkspaceResource
+    ) -> dg.SensorResult | dg.SkipReason:
+        """Starts the job when a file has changed or an hour has ended."""
+        fail_dead_runs(context.instance, network)
+        if own_runs(context.instance, network, UNDER_WAY, tags={WORK_TAG: WATCH}, limit=1):
+            return dg.SkipReason("The last run of this job has not ended.")
+        with workspace.open(context.log.info) as work:
+            state = poll_fingerprint(work)
+        if state == context.cursor:
+            return dg.SkipReason("No file has changed, and no hour has ended.")
+        return dg.SensorResult([dg.RunRequest()], cursor=state)
+
+    return sensor

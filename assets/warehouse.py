@@ -1,40 +1,56 @@
-"""The SQL models and the warehouse that holds them, as one step with an asset for each."""
+"""The warehouse, and the SQL models of dbt_like_sql/ in it. One step builds all of them."""
 
 from collections.abc import Iterator
 
 import dagster as dg
+from polars import col
 
-from geo_pipeline.assets.keys import Keys
+from geo_pipeline.assets.keys import AssetKeys
+from geo_pipeline.assets.network_assets import REBUILT_WHOLE, Result
 from geo_pipeline.assets.runs import delete_old_runs
-from geo_pipeline.assets.scope import Scope
+from geo_pipeline.assets.step_scope import StepScope
+from geo_pipeline.engine.preview import Preview
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.operations.cluster import compute_on_cluster
-from geo_pipeline.operations.publish import publish
+from geo_pipeline.operations.publish import publish, warehouse_layout
 from geo_pipeline.operations.retention import delete_expired_files
 from geo_pipeline.resources.workspace import WorkspaceResource
-from geo_pipeline.stages.catalog import recipes_of
-from geo_pipeline.store.sql_models import SqlModel, load_models
-from geo_pipeline.store.tables import TABLES
+from geo_pipeline.stages import STAGES
+from geo_pipeline.store.sql_models import SqlModel
 from geo_pipeline.store.warehouse import RunQuery, query_session
 from geo_pipeline.text.wording import MAX_LISTED_NAMES
 
 WAREHOUSE, DELIVERIES = "warehouse", "deliveries"
+PREVIEWS = {
+    "daily_site_health": Preview({"share sound": col("share_sound").mean()}),
+    "forecast_accuracy": Preview(
+        {
+            "rmse": ((col("rmse") ** 2 * col("hours")).sum() / col("hours").sum()).sqrt(),
+            "band coverage": col("band_coverage").mean(),
+            "skill": col("skill").mean(),
+        }
+    ),
+    "forecast_skill": Preview(
+        {"skill": col("skill").min(), "band coverage": col("band_coverage").min()}
+    ),
+}
 
 
-def warehouse_assets(partitions: dg.PartitionsDefinition, keys: Keys) -> dg.AssetsDefinition:
-    models = {model.name: model for model in load_models()}
+def warehouse_assets(partitions: dg.PartitionsDefinition, keys: AssetKeys) -> dg.AssetsDefinition:
+    """Return one Dagster multi-asset, with an asset for the warehouse and for each SQL model."""
+    models = {model.name: model for model in warehouse_layout().models}
     needs = {
-        name: [need for need in model.needs if need in TABLES or need in models]
+        name: [need for need in model.needs if need in STAGES or need in models]
         for name, model in models.items()
     }
     needs[WAREHOUSE] = [
-        *TABLES,
+        *STAGES,
         DELIVERIES,
         *(name for name in models if models[name].layer == "marts"),
     ]
 
-    def stages_behind(name: str) -> set[str]:
-        return {name} if name in TABLES else set().union(*map(stages_behind, needs.get(name, [])))
+    def upstream_stages(name: str) -> set[str]:
+        return {name} if name in STAGES else set().union(*map(upstream_stages, needs.get(name, [])))
 
     @dg.multi_asset(
         name=keys.of(WAREHOUSE).to_python_identifier(),
@@ -50,29 +66,29 @@ def warehouse_assets(partitions: dg.PartitionsDefinition, keys: Keys) -> dg.Asse
         partitions_def=partitions,
         backfill_policy=dg.BackfillPolicy.single_run(),
     )
-    def assets(
+    def warehouse(
         context: dg.AssetExecutionContext, workspace: WorkspaceResource
-    ) -> Iterator[dg.MaterializeResult | dg.AssetCheckResult]:  # type: ignore[type-arg]
+    ) -> Iterator[Result | dg.AssetCheckResult]:
         chosen = [name for name in needs if keys.of(name) in context.selected_asset_keys]
         with workspace.open(context.log.info) as work:
-            scope = Scope(context, work.network) if chosen else None  # data tests need none
+            scope = StepScope(context, work.network) if chosen else None  # None: only data tests
             if scope:
-                _settle(work, sorted(set().union(*map(stages_behind, chosen))), scope)
+                _compute_stages(work, sorted(set().union(*map(upstream_stages, chosen))), scope)
             publish(work)
             work.progress(f"published {work.store.warehouse}")
-            with query_session(work.store) as ask:
+            with query_session(work.store) as run_query:
                 if scope:
-                    yield from _materialize(keys.all(chosen), scope, work, ask)
+                    yield from _materialize(keys.all(chosen), scope, work, run_query)
                 for key in sorted(context.selected_asset_check_keys):
-                    yield _test(key, models[key.asset_key.path[-1]], ask)
+                    yield _run_data_test(key, models[key.asset_key.path[-1]], run_query)
             delete_expired_files(work)
             delete_old_runs(context.instance, work.network)
 
-    return assets
+    return warehouse
 
 
 def _spec(key: dg.AssetKey, model: SqlModel | None, deps: list[dg.AssetKey]) -> dg.AssetSpec:
-    description = "warehouse.duckdb in the store, with every table and mart."
+    description = "The file warehouse.duckdb in the store, with every table and mart."
     if model:
         description = f"{model.description}\n\n```sql\n{model.select}\n```"
     return dg.AssetSpec(
@@ -81,43 +97,50 @@ def _spec(key: dg.AssetKey, model: SqlModel | None, deps: list[dg.AssetKey]) -> 
         description=description,
         group_name=model.layer if model else WAREHOUSE,
         kinds={"duckdb"},
+        code_version=REBUILT_WHOLE,
         skippable=True,
     )
 
 
-def _settle(work: Workspace, stages: list[str], scope: Scope) -> None:
+def _compute_stages(work: Workspace, stages: list[str], scope: StepScope) -> None:
+    """Compute the missing and stale days that the selected models read."""
     for stage in stages:
         compute_on_cluster(work, stage, scope.days)
-        for recipe in (each for day in scope.days for each in recipes_of(work, stage, day)):
+        for recipe in (each for day in scope.days for each in STAGES[stage].recipes(work, day)):
             if recipe.state() != "fresh":
                 recipe.load()
 
 
 def _materialize(
-    assets: list[dg.AssetKey], scope: Scope, work: Workspace, ask: RunQuery
-) -> Iterator[dg.MaterializeResult[None]]:
-    scope.say_if_slow_to_record()
+    assets: list[dg.AssetKey], scope: StepScope, work: Workspace, run_query: RunQuery
+) -> Iterator[Result]:
+    """Yield a result for each asset, with its previews."""
+    scope.log_if_slow_to_record()
     for key in assets:
         if (name := key.path[-1]) != WAREHOUSE:
-            _describe(name, scope, ask)
-        place = {"path": dg.MetadataValue.path(work.store.warehouse)}
-        yield dg.MaterializeResult(asset_key=key, metadata=place)
+            _add_previews(name, scope, run_query)
+        path = {"path": dg.MetadataValue.path(work.store.warehouse)}
+        yield dg.MaterializeResult(asset_key=key, metadata=path)
 
 
-def _describe(name: str, scope: Scope, ask: RunQuery) -> None:
+def _add_previews(name: str, scope: StepScope, run_query: RunQuery) -> None:
     days = scope.days
-    if "day" not in ask(f"FROM {name} LIMIT 0").columns:  # a summary of all days
+    if "day" not in run_query(f"FROM {name} LIMIT 0").columns:  # the model sums up all days
         return
-    rows = ask(f"FROM {name} WHERE day BETWEEN '{days[0]}' AND '{days[-1]}'")
+    rows = run_query(f"FROM {name} WHERE day BETWEEN '{days[0]}' AND '{days[-1]}'")
     by_day = rows.partition_by("day", as_dict=True)
     for day in days:
-        scope.describe(name, day, by_day.get((day,), rows.clear()))
+        scope.add_metadata(
+            name, PREVIEWS.get(name, Preview()), day, by_day.get((day,), rows.clear())
+        )
 
 
-def _test(key: dg.AssetCheckKey, model: SqlModel, ask: RunQuery) -> dg.AssetCheckResult:
+def _run_data_test(
+    key: dg.AssetCheckKey, model: SqlModel, run_query: RunQuery
+) -> dg.AssetCheckResult:
     sql = model.tests[key.name]
-    failing = ask(f"SELECT count(*) FROM ({sql})").item()
-    shown = ask(f"FROM ({sql}) LIMIT {min(failing, MAX_LISTED_NAMES)}")
+    failing = run_query(f"SELECT count(*) FROM ({sql})").item()
+    shown = run_query(f"FROM ({sql}) LIMIT {min(failing, MAX_LISTED_NAMES)}")
     description = f"{failing} rows fail: {sql}"
     if shown.columns == ["problem"]:
         description = "; ".join(shown["problem"])

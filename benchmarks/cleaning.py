@@ -16,7 +16,7 @@ from geo_pipeline.core.calendar import DAY
 from geo_pipeline.engine.hourly_cache import open_hourly_cache
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.simulate.write import simulate
-from geo_pipeline.stages.catalog import compute_day
+from geo_pipeline.stages import STAGES
 from geo_pipeline.store.store import Store
 
 LAST_DAY, DAYS = date(2024, 6, 30), 104
@@ -37,7 +37,7 @@ def clean(folder: Path) -> int:
     """One day from an empty store: every fit, and the verdicts of the two weeks before it."""
     work = _open(folder)
     return sum(
-        len(compute_day(work, "repaired_readings", day)) for day in (LAST_DAY - DAY, LAST_DAY)
+        len(STAGES["repaired_readings"].compute(work, day)) for day in (LAST_DAY - DAY, LAST_DAY)
     )
 
 

@@ -21,7 +21,7 @@ from geo_pipeline.config.network import load_network
 from geo_pipeline.core.calendar import DAY
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.simulate.write import simulate
-from geo_pipeline.stages.catalog import compute_day
+from geo_pipeline.stages import STAGES
 from geo_pipeline.store.store import Store
 
 SITES, HISTORY, DAYS, THREADS, MOST_RATIO = 10, 400, 56, 2, 2
@@ -43,7 +43,7 @@ def clean(folder: Path) -> Path:
     network_file.write_text(quick + network_file.read_text())
     work = open_work(network_file)
     days = work.calendar.days(work.calendar.start, LAST)
-    rows = pl.concat(compute_day(work, "repaired_readings", day) for day in days)
+    rows = pl.concat(STAGES["repaired_readings"].compute(work, day) for day in days)
     names = [each.name for each in work.network.variables if each.role != "measured"]
     rows = rows.filter(pl.col("variable").is_in(names))
     rows.pivot("variable", index=["site_id", "time"], values="value").write_parquet(folder / "wide")
@@ -55,7 +55,7 @@ def ours(network_file: Path) -> tuple[float, pl.DataFrame]:
     with threadpool_limits(1, user_api="blas"):
         for stage in ("features", "forecasts"):
             rows = pl.concat(
-                compute_day(work, stage, day) for day in work.calendar.days(FIRST, LAST)
+                STAGES[stage].compute(work, day) for day in work.calendar.days(FIRST, LAST)
             )
     return time.perf_counter() - started, rows
 

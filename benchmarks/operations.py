@@ -30,9 +30,8 @@ from geo_pipeline.report.assemble import write_report
 from geo_pipeline.resources.compute import THREADS
 from geo_pipeline.resources.instance import IN_BATCHES, SETTINGS
 from geo_pipeline.simulate.write import simulate
-from geo_pipeline.stages.catalog import compute_day
+from geo_pipeline.stages import STAGES
 from geo_pipeline.store.store import Store
-from geo_pipeline.store.tables import TABLES
 from tests.operations.dask import cluster
 
 # A Thursday, on which nothing is refitted but the meters' own models.
@@ -74,9 +73,9 @@ def without_dagster(
 ) -> None:
     work = Workspace(load_network(path), Store(store), threads=threads)
     with one_blas_thread():
-        for stage in TABLES:
+        for stage in STAGES:
             for day in work.calendar.days(first, last):
-                compute_day(work, stage, day)
+                STAGES[stage].compute(work, day)
     write_report(work, work.store.report)
 
 

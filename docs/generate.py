@@ -18,13 +18,14 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from geo_pipeline.config import alert_settings, settings
+from geo_pipeline.config.settings_table import OneOf
 from geo_pipeline.core.quantities import QUANTITIES
 from geo_pipeline.core.sites import Site
-from geo_pipeline.engine.processes import open_workspace
-from geo_pipeline.operations.publish import publish
+from geo_pipeline.engine.workspace import open_workspace
+from geo_pipeline.operations.publish import publish, warehouse_layout
 from geo_pipeline.simulate.write import simulate
-from geo_pipeline.store.sql_models import load_models
-from geo_pipeline.store.tables import LOG_TABLES, SHARED, STAGE_TABLES, Columns
+from geo_pipeline.stages import STAGES
+from geo_pipeline.store.tables import KEY_COLUMNS, LOG_TABLES, Columns
 from geo_pipeline.store.warehouse import query
 
 PAGES = [Path(__file__).with_name(name) for name in ("settings.md", "tables.md")]
@@ -71,7 +72,10 @@ def keys(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, ...]]:
         if not _table_of(field):
             if not field.description:
                 raise ValueError(f"{model.__name__}.{name} has no text for the manual")
-            choices = ", ".join(f"`{choice}`" for choice in _choices(field.annotation))
+            names = [
+                name for mark in field.metadata if isinstance(mark, OneOf) for name in mark.names
+            ]
+            choices = ", ".join(f"`{choice}`" for choice in names or _choices(field.annotation))
             yield f"`{prefix}{name}`", field.description.removesuffix("."), _default(field), choices
 
 
@@ -99,8 +103,10 @@ def columns(declared: Columns) -> str:
 
 def tables() -> str:
     parts = []
-    for name, declared in (STAGE_TABLES | LOG_TABLES).items():
-        own = {key: each for key, each in declared.columns.items() if each != SHARED.get(key)}
+    for name, declared in (
+        {name: stage.table for name, stage in STAGES.items()} | LOG_TABLES
+    ).items():
+        own = {key: each for key, each in declared.columns.items() if each != KEY_COLUMNS.get(key)}
         shared = ", ".join(f"`{key}`" for key in declared.columns if key not in own)
         parts.append(
             f"### `{name}`\n\nA row for each {declared.row}: {shared}, and\n\n{columns(own)}"
@@ -115,7 +121,7 @@ def marts() -> str:
         publish(work)
         rows = [
             (f"`{name}`", model.description, ", ".join(query(work.store, f"FROM {name}").columns))
-            for name, model in sorted((model.name, model) for model in load_models())
+            for name, model in sorted((model.name, model) for model in warehouse_layout().models)
             if model.layer == "marts"
         ]
     return table(("Table", "What it holds", "Columns"), rows)
@@ -135,7 +141,7 @@ PARTS: dict[str, Callable[[], str]] = {
     "channels": lambda: table(
         KEYS, dict.fromkeys([*keys(alert_settings.Webhook), *keys(alert_settings.Mail)])
     ),
-    "shared": lambda: columns(SHARED),
+    "shared": lambda: columns(KEY_COLUMNS),
     "tables": tables,
     "marts": marts,
 }

@@ -1,4 +1,4 @@
-"""What Dagster loads: the network named in GEO_PIPELINE_NETWORK, or else the demo's."""
+"""What Dagster loads: the network that GEO_PIPELINE_NETWORK names, or else the demo network."""
 
 import os
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import dagster as dg
 
 from geo_pipeline.assets.pipeline import JOB, build_definitions
-from geo_pipeline.assets.progress import progress
+from geo_pipeline.assets.progress_logger import progress
 from geo_pipeline.resources.compute import executor
 from geo_pipeline.resources.instance import NETWORK_VARIABLE, STORE_VARIABLE
 from geo_pipeline.simulate.demo import DEMO_FOLDER, demo_network
@@ -24,5 +24,5 @@ defs = dg.Definitions.merge(
 
 
 def _job() -> dg.JobDefinition:
-    """How `geo-pipeline run` finds the job again in each step's process."""
+    """Return the job. Each step of `geo-pipeline run` calls this in its own process."""
     return defs.resolve_job_def(JOB)

@@ -1,1 +1,1 @@
-"""Dagster resources, and the instance that a store keeps."""
+"""The Dagster resources, and the Dagster instance inside a store."""

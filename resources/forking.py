@@ -1,15 +1,13 @@
-"""The process from which steps are forked, with all that they need already imported."""
+"""The fork server: a process that imports the libraries once, and from which steps are forked."""
 
 import multiprocessing
 
+from geo_pipeline.resources.dagster_private import STEP_MODULES
+
 CAN_FORK = "forkserver" in multiprocessing.get_all_start_methods()
-# Torch and CatBoost start threads, which must not be forked.
+# Torch and CatBoost are not in this list, because a process with threads must not be forked.
 PRELOADED = [
-    "dagster._core.executor.multiprocess",
-    "dagster._core.storage.legacy_storage",
-    "dagster._core.storage.runs.sqlite",
-    "dagster._core.storage.schedules.sqlite",
-    "dagster._daemon.controller",
+    *STEP_MODULES,
     "geo_pipeline.assets.pipeline",
     "geo_pipeline.resources.event_log",
     "pvlib.spa",
@@ -20,7 +18,10 @@ PRELOADED = [
 
 
 def start_fork_server() -> None:
-    """It then imports while its caller does. Steps get the environment as it is now."""
+    """Start the fork server now, so that it imports while the caller does other work.
+
+    The steps get the environment variables as they are at this call.
+    """
     if CAN_FORK:
         from multiprocessing import forkserver
 

@@ -3,14 +3,15 @@
 import os
 from pathlib import Path
 
+from geo_pipeline.resources.dagster_private import BATCH_SIZE_VARIABLE, NO_COMPUTE_LOGS
 from geo_pipeline.store.atomic import write_atomically
 from geo_pipeline.store.store import Store
 
 NETWORK_VARIABLE, STORE_VARIABLE = "GEO_PIPELINE_NETWORK", "GEO_PIPELINE_STORE"
-IN_BATCHES = "DAGSTER_EVENT_BATCH_SIZE", "500"
-# The event log is placed through the environment, so that the store can be moved. Stages print
-# nothing, so their output is not captured, which would take extra processes for each step.
-SETTINGS = """\
+EVENTS_PER_BATCH = 500
+# The event log's path comes from the environment, so that the store can be moved. The steps' output
+# is not captured: stages print nothing, and capturing needs extra processes for each step.
+SETTINGS = f"""\
 # Dagster's settings for this store. geo-pipeline writes this file only if it is missing.
 telemetry:
   enabled: false
@@ -27,8 +28,8 @@ retention:
 python_logs:
   python_log_level: INFO
 compute_logs:
-  module: dagster._core.storage.noop_compute_log_manager
-  class: NoOpComputeLogManager
+  module: {NO_COMPUTE_LOGS[0]}
+  class: {NO_COMPUTE_LOGS[1]}
 event_log_storage:
   module: geo_pipeline.resources.event_log
   class: EventLog
@@ -39,11 +40,14 @@ event_log_storage:
 
 
 def prepare_environment(network_file: Path, store: Store) -> None:
-    """Point this process and its children to a network, and to its instance unless one is set."""
+    """Set the variables that tell this process and its children the network and the instance.
+
+    If DAGSTER_HOME is already set, that instance is used. Otherwise the instance is in the store.
+    """
     os.environ[NETWORK_VARIABLE] = str(network_file.absolute())
     os.environ[STORE_VARIABLE] = str(store.folder)
     os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
-    os.environ.setdefault(*IN_BATCHES)
+    os.environ.setdefault(BATCH_SIZE_VARIABLE, str(EVENTS_PER_BATCH))
     if not os.environ.get("DAGSTER_HOME"):
         home = store.folder / "dagster"
         os.environ["DAGSTER_HOME"] = str(home)

@@ -1,4 +1,4 @@
-"""The network file."""
+"""The resource for the network file."""
 
 from pathlib import Path
 
@@ -9,9 +9,10 @@ from geo_pipeline.config.network import Network, load_network
 
 
 class NetworkResource(dg.ConfigurableResource[None]):
-    """The network file. Each step reads it anew, so a changed setting counts from the next run."""
+    """The network file. Each step reads it again, so a changed setting applies to the next run."""
 
     path: str = Field(description="The path of network.toml.")
 
     def load(self) -> Network:
+        """Return the network, read from its file and validated."""
         return load_network(Path(self.path))

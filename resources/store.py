@@ -1,4 +1,4 @@
-"""The store."""
+"""The resource for the store."""
 
 from pathlib import Path
 
@@ -10,9 +10,10 @@ from geo_pipeline.store.store import Store
 
 
 class StoreResource(dg.ConfigurableResource[None]):
-    """Where the stages keep their Parquet files and models, and the DuckDB warehouse."""
+    """The folder with the stages' Parquet files, the fitted models and the DuckDB warehouse."""
 
     folder: str = Field(description="The store's folder.")
 
     def open(self) -> Store:
+        """Return the store, after migrating it if an older release wrote it."""
         return open_store(Path(self.folder))

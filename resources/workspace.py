@@ -1,4 +1,4 @@
-"""The three resources, put together for a stage."""
+"""The resource that every asset uses."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -23,7 +23,7 @@ class WorkspaceResource(dg.ConfigurableResource[None]):
 
     @contextmanager
     def open(self, progress: Callable[[str], None]) -> Iterator[Workspace]:
-        """A user's mistake fails the step with its own message, and is not retried."""
+        """Yield a workspace. An `InputError` fails the step with its message and without a retry."""
         exit_with_parent()
         try:
             with one_blas_thread():

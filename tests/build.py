@@ -15,7 +15,7 @@ from geo_pipeline.core.panel import Panel
 from geo_pipeline.core.sites import Site, Sites
 from geo_pipeline.core.variables import Variable
 from geo_pipeline.engine.workspace import Workspace
-from geo_pipeline.stages.catalog import compute_day
+from geo_pipeline.stages import STAGES
 from geo_pipeline.store.store import Store
 
 COMMAND = Path(sys.executable).with_name("geo-pipeline")
@@ -118,7 +118,7 @@ def open_work(network_file, store=None, **options):
 
 def rows_of(work, stage, first, last=None):
     days = work.calendar.days(first, last or first)
-    return pl.concat(compute_day(work, stage, day) for day in days)
+    return pl.concat(STAGES[stage].compute(work, day) for day in days)
 
 
 def run_command(*words, **options):

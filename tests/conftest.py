@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from geo_pipeline.models.neural import descent
 from geo_pipeline.simulate.write import simulate
-from geo_pipeline.store.tables import TABLES
+from geo_pipeline.stages import STAGES
 from tests.browser import browser, open_page  # noqa: F401  (fixtures)
 from tests.build import open_work, rows_of
 
@@ -32,7 +32,7 @@ def settled_fleet(tmp_path_factory):
         if not folder.exists():
             new = tmp_path_factory.mktemp("new_fleet")
             work = open_work(simulate(new, "solar", 4, days=24, seed=1, last_day=date(2024, 4, 3)))
-            for stage in TABLES:
+            for stage in STAGES:
                 rows_of(work, stage, date(2024, 4, 2), date(2024, 4, 3))
             new.rename(folder)
     return folder

@@ -19,7 +19,7 @@ from geo_pipeline.engine.workspace import HourlyValues, Workspace
 from geo_pipeline.errors import InputError, suggest
 from geo_pipeline.ingest.read import read_network
 from geo_pipeline.ingest.sources.files import MemoryFile
-from geo_pipeline.stages.catalog import compute_day
+from geo_pipeline.stages import STAGES
 from geo_pipeline.store.in_memory import InMemoryStore
 from geo_pipeline.text.wording import count
 
@@ -80,7 +80,7 @@ def forecast_frame(
 
 def _rows(work: Workspace, stage: str, days: list[date]) -> pl.DataFrame:
     with one_blas_thread():
-        rows = pl.concat(compute_day(work, stage, day) for day in days)
+        rows = pl.concat(STAGES[stage].compute(work, day) for day in days)
     return rows.sort("site_id", "variable", "time")
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import polars as pl
 
-from geo_pipeline.engine.processes import open_workspace
+from geo_pipeline.engine.workspace import open_workspace
 from geo_pipeline.errors import InputError, RunError
 from geo_pipeline.operations.publish import publish_results
 from geo_pipeline.store.store import Store

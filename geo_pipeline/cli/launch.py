@@ -11,6 +11,7 @@ from geo_pipeline.assets.partitions import DaysAndSites
 from geo_pipeline.assets.runs import fail_dead_runs
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.operations.freshness import PlannedRun
+from geo_pipeline.resources.dagster_private.run_records import step_failure_message
 
 STOPPED = ": stopped"
 
@@ -57,10 +58,5 @@ def _execute(work: Workspace, batch: PlannedRun, instance: dg.DagsterInstance) -
 
 
 def _cause(event: dg.DagsterEvent) -> str:
-    failure = event.step_failure_data
-    if failure.user_failure_data:
-        return f"{event.step_key}: {failure.user_failure_data.description}"
-    error = failure.error and (failure.error.cause or failure.error)
-    if not error or "Interrupt" in (error.cls_name or ""):
-        return f"{event.step_key}{STOPPED}"
-    return f"{event.step_key}: {error.message.strip()}"
+    message = step_failure_message(event)
+    return f"{event.step_key}{STOPPED}" if message is None else f"{event.step_key}: {message}"

@@ -49,7 +49,7 @@ class StudyName(StrEnum):
 
 
 def _open(network_file: Path, store: Path | None) -> "Workspace":
-    from geo_pipeline.engine.processes import open_workspace
+    from geo_pipeline.engine.workspace import open_workspace
 
     return open_workspace(network_file, store)
 

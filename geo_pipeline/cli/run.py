@@ -11,11 +11,10 @@ from geo_pipeline.engine.hourly_cache import open_hourly_cache
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.errors import InputError, suggest
 from geo_pipeline.operations.freshness import DueDays, PlannedRun, days_with_freshness, plan_runs
-from geo_pipeline.operations.publish import publish
+from geo_pipeline.operations.publish import publish, warehouse_layout
 from geo_pipeline.resources.forking import start_fork_server
 from geo_pipeline.resources.instance import prepare_environment
-from geo_pipeline.store.sql_models import load_models
-from geo_pipeline.store.tables import TABLES
+from geo_pipeline.stages import STAGES
 from geo_pipeline.text.wording import count
 
 
@@ -40,7 +39,7 @@ def run_days(work: Workspace, asked: PlannedRun, *, is_tick: bool = False) -> in
     open_hourly_cache(work)  # so that a wrong file ends in one message here, not in a failed run
     prepare_environment(work.network.path, work.store)
     start_fork_server()
-    kept = [stage for stage in asked.stages or TABLES if stage in TABLES and is_tick]
+    kept = [stage for stage in asked.stages or STAGES if stage in STAGES and is_tick]
     behind = days_with_freshness(
         work, ["stale", "missing", "failed"], DueDays(first - DAY, first - DAY), kept
     )
@@ -72,7 +71,13 @@ def run_days(work: Workspace, asked: PlannedRun, *, is_tick: bool = False) -> in
 def _choose_stages(stages: str | None) -> list[str] | None:
     if stages is None:
         return None
-    known = [*TABLES, "deliveries", *(model.name for model in load_models()), "warehouse", "report"]
+    known = [
+        *STAGES,
+        "deliveries",
+        *(model.name for model in warehouse_layout().models),
+        "warehouse",
+        "report",
+    ]
     chosen = [name.strip() for name in stages.split(",")]
     for name in chosen:
         if name not in known:

@@ -15,7 +15,7 @@ from geo_pipeline.operations.deliveries import unsent_alert_counts
 from geo_pipeline.operations.failures import failures_of
 from geo_pipeline.operations.freshness import DueDays, Freshness, freshness_by_day
 from geo_pipeline.operations.publish import unpublished_days
-from geo_pipeline.store.tables import TABLES
+from geo_pipeline.stages import STAGES
 from geo_pipeline.text.wording import command, count, first_few
 
 SHOWN: Sequence[Freshness] = ("fresh", "stale", "missing", "failed")
@@ -23,9 +23,9 @@ SHOWN: Sequence[Freshness] = ("fresh", "stale", "missing", "failed")
 
 def print_status(work: Workspace) -> int:
     """Returns the exit code: 0 if all that is due is fresh, published and sent."""
-    due, mend = DueDays.at(work, grace=HOUR), command("run", *work.place)
+    due, mend = DueDays.at(work, grace=HOUR), command("run", *work.command_arguments)
     stages = (
-        {} if work.store.is_new else {stage: freshness_by_day(work, stage, due) for stage in TABLES}
+        {} if work.store.is_new else {stage: freshness_by_day(work, stage, due) for stage in STAGES}
     )
     if not any(stages.values()):
         say(f"{work.store.folder} holds no day that is due. First: {mend}")

@@ -37,7 +37,7 @@ def print_summary(
         for warning in warnings:
             say(f"  {warning}")
 
-    place = work.place
+    place = work.command_arguments
     say(f"\nThe tables are in {work.store.warehouse}. Next:")
     for table in offered:
         sql = QUERIES[table].format(last=f"'{last}'")

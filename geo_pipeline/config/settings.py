@@ -9,7 +9,14 @@ from zoneinfo import available_timezones
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from geo_pipeline.config.alert_settings import Alerts
-from geo_pipeline.config.settings_table import SettingsTable, Text
+from geo_pipeline.config.registry import (
+    CHANGE_METHODS,
+    CONSUMPTION_METHODS,
+    DETECTORS,
+    FORECASTERS,
+    REPAIRS,
+)
+from geo_pipeline.config.settings_table import OneOf, SettingsTable, Text
 from geo_pipeline.core.quantities import QUANTITIES, Aggregate
 from geo_pipeline.errors import suggest
 from geo_pipeline.text.clocks import read_offset
@@ -207,7 +214,7 @@ class VariableSettings(SettingsTable):
 
 
 class Detect(SettingsTable):
-    method: Literal["auto", "knn", "reconstruction", "dbn", "consensus"] = "auto"
+    method: Annotated[str, OneOf(DETECTORS)] = "auto"
     """How faults are found."""
     variant: Literal["joint", "spatial", "temporal"] = "joint"
     """The kind of `dbn`, for repair too."""
@@ -222,7 +229,7 @@ class Detect(SettingsTable):
 
 
 class Repair(SettingsTable):
-    method: Literal["auto", "selective", "non_selective", "dbn", "linear", "none"] = "auto"
+    method: Annotated[str, OneOf(REPAIRS)] = "auto"
     """How faults and gaps are mended."""
     window_days: Window = 14
     """How far back it looks for what is usual."""
@@ -245,7 +252,7 @@ class Features(SettingsTable):
 
 
 class Forecast(SettingsTable):
-    method: Literal["auto", "catboost", "mlp", "lstm", "ghsom", "var", "persistence"] = "auto"
+    method: Annotated[str, OneOf(FORECASTERS)] = "auto"
     """The forecaster."""
     gate: Clock | None = None
     """A local time on the day before, such as `12:00`. By default the day's midnight."""
@@ -262,7 +269,7 @@ class Forecast(SettingsTable):
 
 
 class Consumption(SettingsTable):
-    method: Literal["auto", "parx", "boxplot"] = "auto"
+    method: Annotated[str, OneOf(CONSUMPTION_METHODS)] = "auto"
     """How unusual hours are found."""
     epsilon: Epsilon = 0.05
     """Higher for more alerts. `boxplot` has none."""
@@ -283,7 +290,7 @@ class Consumption(SettingsTable):
 
 
 class Changes(SettingsTable):
-    method: Literal["auto", "echad", "isolation_forest", "lof", "one_class_svm"] = "auto"
+    method: Annotated[str, OneOf(CHANGE_METHODS)] = "auto"
     """How lasting changes are found."""
     embedding: Literal["pca", "autoencoder"] = "pca"
     """Of `echad`. An auto-encoder is fitted for every site and day, and so is slow."""

@@ -22,8 +22,8 @@ from geo_pipeline.ingest.sources.ledger import (
     settings_fingerprint,
 )
 from geo_pipeline.ingest.sources.read_files import rejected_rows_of
+from geo_pipeline.store.recipe import Recipe, fingerprint_of
 from geo_pipeline.store.serializers import Parquet
-from geo_pipeline.store.store import Recipe, fingerprint_of
 from geo_pipeline.store.tables import COUNT, TEXT, TIME
 
 REJECTED = "intake/rejected_rows.parquet"

@@ -17,12 +17,6 @@ from geo_pipeline.store.migrations import open_store
 _opened = threading.local()
 
 
-def open_workspace(network_file: Path, store: Path | None = None) -> Workspace:
-    """A folder stands for the network.toml in it."""
-    network = load_network(network_file / "network.toml" if network_file.is_dir() else network_file)
-    return Workspace(network, open_store(network.store_folder(store)))
-
-
 @dataclass(frozen=True)
 class WorkspaceHandle:
     network_file: Path

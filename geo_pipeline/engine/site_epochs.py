@@ -18,7 +18,7 @@ P = ParamSpec("P")
 
 def epoch_workspace(work: Workspace, day: date) -> Workspace:
     """With only the sites that count on this day."""
-    whole = work.whole or work
+    whole = work.full or work
     count = whole.network.sites.count_on(day)
     return whole if count == len(whole.network.sites) else _era(whole, count)
 
@@ -26,7 +26,7 @@ def epoch_workspace(work: Workspace, day: date) -> Workspace:
 @once_per_workspace
 def _era(whole: Workspace, count: int) -> Workspace:
     network = whole.network.of_sites(whole.network.sites.earliest(count))
-    era = replace(whole, network=network, hourly=hourly_values_of(whole), whole=whole)
+    era = replace(whole, network=network, hourly=hourly_values_of(whole), full=whole)
     era.recipes = whole.recipes
     return era
 

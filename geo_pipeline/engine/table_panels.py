@@ -25,7 +25,7 @@ VIEWS = {
     "is_anomaly": pl.col("is_anomaly"),
     "is_event": pl.col("event").is_not_null(),
     # What was really measured, and has nothing against it.
-    "sound": pl.when(IS_VALID).then("raw"),
+    "valid": pl.when(IS_VALID).then("raw"),
     "ordinary": pl.when(IS_VALID & pl.col("event").is_null()).then("raw"),
     # A sensor that was moved reads as offset, and an estimate would hide that.
     "lasting": pl.when(

@@ -1,55 +1,55 @@
-"""What every stage works with: a network, its store, and the time of the run."""
+"""The workspace that every stage gets: a network, its store, and the time of the run."""
 
 import time
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from functools import cached_property, wraps
+from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import polars as pl
 
-from geo_pipeline.config.network import Network
+from geo_pipeline.config.network import Network, load_network
 from geo_pipeline.core.calendar import DAY, Calendar
-from geo_pipeline.store.serializers import Parquet, Safetensors
-from geo_pipeline.store.store import Recipe, Store, always, fingerprint_of
-from geo_pipeline.store.tables import conform
+from geo_pipeline.store.migrations import open_store
+from geo_pipeline.store.recipe import Recipe, fingerprint_of
+from geo_pipeline.store.serializers import Safetensors
+from geo_pipeline.store.store import Store
 
 T = TypeVar("T")
 P = ParamSpec("P")
+# The shortest time between two progress messages.
 PROGRESS_SECONDS = 5
-# The part of a table that holds a day's provisional rows, until "all" holds its final ones.
-PROVISIONAL_PART = "live"
-# A stage that reads any other column of the site list has it in its own settings.
-SHARED_BY_STAGES = {"site_id", "latitude", "longitude", "capacity"}
+# The parts in the file names of a stage without passes. A final file replaces a provisional one.
+FINAL_PART, PROVISIONAL_PART = "all", "live"
+# These columns of the site list are in every fingerprint. A stage that reads another column must
+# put that column in its own `settings`.
+FINGERPRINTED_SITE_COLUMNS = {"site_id", "latitude", "longitude", "capacity"}
 
 
 @dataclass(frozen=True)
 class DayTable(Recipe[pl.DataFrame]):
-    """All sites' rows of one table for one day, or those of one pass."""
+    """The recipe of one file of a stage: the rows of all sites for one day, or one pass of it."""
 
     day: date
 
 
 @dataclass(frozen=True)
 class HourlyValues:
-    """All that the stages know of the files.
-
-    `digests` are by day and pass, and `first_days` by site and pass. `hours` gives a day's rows.
-    """
+    """The hourly values of the operator's files. Stages see the files only through this."""
 
     digests: Mapping[tuple[date, str], str]
+    """A hash of the values, by day and pass."""
     first_days: Mapping[tuple[str, str], date]
+    """The day of the first reading, by site and pass."""
     hours: Callable[[date], pl.DataFrame]
+    """Returns the rows of a day."""
 
 
 @dataclass
 class Workspace:
-    """It looks at the operator's files and the clock once, so it serves one step or command.
-
-    `recipes` has all that it has worked out, by their fingerprints. `hourly` stands in for the
-    files. One that serves an earlier era has the `whole` one.
-    """
+    """A network with its store. It reads the files and the clock once, so it serves one step."""
 
     network: Network
     store: Store
@@ -59,55 +59,32 @@ class Workspace:
     progress: Callable[[str], None] = lambda _: None
     opened_at: float = field(default_factory=time.time)
     hourly: HourlyValues | None = None
-    whole: "Workspace | None" = None
-    memory: dict[Hashable, Any] = field(default_factory=dict, init=False)
+    """Values to use in place of the operator's files."""
+    full: "Workspace | None" = None
+    """In the workspace of an earlier site epoch: the workspace that has all sites."""
+    memo: dict[Hashable, Any] = field(default_factory=dict, init=False)
+    """The results of the functions that have `once_per_workspace`."""
     recipes: dict[str, Recipe[Any]] = field(default_factory=dict, init=False)
-    _told_at: float = field(default_factory=time.monotonic, init=False)
+    """Every recipe that was built in this workspace, by its fingerprint."""
+    _reported_at: float = field(default_factory=time.monotonic, init=False)
 
     @property
     def calendar(self) -> Calendar:
         return self.network.calendar
 
     @property
-    def place(self) -> list[object]:
-        """The words that name the network and the store in a command."""
-        is_usual = self.store.folder == self.network.store_folder()
-        return [self.network.path, *([] if is_usual else ["--store", self.store.folder])]
+    def command_arguments(self) -> list[object]:
+        """Return the arguments that name this network and this store on a command line."""
+        is_default = self.store.folder == self.network.store_folder()
+        return [self.network.path, *([] if is_default else ["--store", self.store.folder])]
 
     def clock(self) -> datetime:
-        """`now`, and the time that has passed since."""
+        """Return `now` plus the time that has passed since the workspace was opened."""
         return self.now + timedelta(seconds=time.time() - self.opened_at)
 
     def is_over(self, day: date) -> bool:
+        """Return whether the day had ended at `now`."""
         return self.calendar.midnight(day + DAY) <= self.now
-
-    def table(
-        self,
-        name: str,
-        day: date,
-        compute: Callable[[], pl.DataFrame | None],
-        *,
-        part: str = "all",
-        version: int,
-        settings: object = None,
-        inputs: Sequence[Recipe[Any]] = (),
-        is_final: Callable[[pl.DataFrame], bool] = always,
-    ) -> DayTable:
-        """`compute` may read the network, `settings` and `inputs`, and nothing else.
-
-        Raise `version` with any change of code that changes the result.
-        """
-
-        def rows() -> pl.DataFrame:
-            self.tell(f"computing {name} of {day}")
-            return conform(name, compute())
-
-        fingerprint = self._fingerprint([name, day, part, version, settings], inputs)
-        path = self.store.table_path(name, day, part)
-        self.recipes[fingerprint] = table = DayTable(
-            self.store, path, Parquet(), fingerprint, rows, day, is_final=is_final, inputs=inputs
-        )
-        return table
 
     def model(
         self,
@@ -121,23 +98,29 @@ class Workspace:
         settings: object = None,
         inputs: Sequence[Recipe[Any]],
     ) -> Recipe[T | None]:
-        """As `table`, for the model of a refit day; None where there was too little to learn."""
+        """Return the recipe of the model of a refit day.
 
-        def fitted() -> T | None:
-            self.tell(f"fitting the {name} of {day}")
+        `fit` returns an instance of the dataclass `cls`, or None if there is too little data. It
+        may read the network, `settings` and `inputs`, and nothing else. Raise `version` when a
+        change of code changes the model.
+        """
+
+        def fit_with_progress() -> T | None:
+            self.report_progress(f"fitting the {name} of {day}")
             return fit()
 
-        fingerprint = self._fingerprint([name, day, part, version, settings], inputs)
-        # A model that is still in force when more sites join is fitted again for them.
+        fingerprint = self.fingerprint([name, day, part, version, settings], inputs)
+        # If more sites join while a model is active, it is fitted again, into another file.
         sites = self.network.sites
-        joined = f"-of{len(sites)}" * (sites.count_on(day) < len(sites))
-        path = self.store.model_path(name, day, part + joined)
+        suffix = f"-of{len(sites)}" * (sites.count_on(day) < len(sites))
+        path = self.store.model_path(name, day, part + suffix)
         self.recipes[fingerprint] = model = Recipe(
-            self.store, path, Safetensors(cls), fingerprint, fitted, inputs=inputs
+            self.store, path, Safetensors(cls), fingerprint, fit_with_progress, inputs=inputs
         )
         return model
 
-    def _fingerprint(self, own: list[object], inputs: Sequence[Recipe[Any]]) -> str:
+    def fingerprint(self, own: list[object], inputs: Sequence[Recipe[Any]]) -> str:
+        """Return a hash of the network, of a recipe's own values, and of its inputs' hashes."""
         return fingerprint_of(self._network_fingerprint, own, [r.fingerprint for r in inputs])
 
     @cached_property
@@ -145,27 +128,33 @@ class Workspace:
         network = self.network
         return fingerprint_of(
             network.settings.model_dump(include={"kind", "timezone", "start", "holidays"}),
-            [site.model_dump(include=SHARED_BY_STAGES) for site in network.sites],
+            [site.model_dump(include=FINGERPRINTED_SITE_COLUMNS) for site in network.sites],
             network.variables,
         )
 
-    def tell(self, message: str) -> None:
-        """Of progress, unless it has just done so."""
-        if time.monotonic() - self._told_at >= PROGRESS_SECONDS:
-            self._told_at = time.monotonic()
+    def report_progress(self, message: str) -> None:
+        """Log the message, unless another one was logged in the last few seconds."""
+        if time.monotonic() - self._reported_at >= PROGRESS_SECONDS:
+            self._reported_at = time.monotonic()
             self.progress(message)
+
+
+def open_workspace(network_file: Path, store: Path | None = None) -> Workspace:
+    """Return the workspace of a network file, or of the network.toml in a folder."""
+    network = load_network(network_file / "network.toml" if network_file.is_dir() else network_file)
+    return Workspace(network, open_store(network.store_folder(store)))
 
 
 def once_per_workspace(
     function: Callable[Concatenate[Workspace, P], T],
 ) -> Callable[Concatenate[Workspace, P], T]:
-    """Work a recipe out once for each workspace, since neighbouring days share most inputs."""
+    """Return the function with a cache in its workspace, because nearby days share most inputs."""
 
     @wraps(function)
-    def once(work: Workspace, /, *args: P.args, **kwargs: P.kwargs) -> T:
+    def cached(work: Workspace, /, *args: P.args, **kwargs: P.kwargs) -> T:
         key = (function, args, *kwargs.items())
-        if key not in work.memory:
-            work.memory[key] = function(work, *args, **kwargs)
-        return work.memory[key]
+        if key not in work.memo:
+            work.memo[key] = function(work, *args, **kwargs)
+        return work.memo[key]
 
-    return once
+    return cached

@@ -1,1 +1,1 @@
-"""operations."""
+"""Work across all stages: finding stale days, parallel computing, publishing and sending alerts."""

@@ -15,8 +15,8 @@ from geo_pipeline.engine.cpu import one_blas_thread
 from geo_pipeline.engine.processes import WorkspaceHandle
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.errors import InputError
-from geo_pipeline.stages.catalog import recipes_of
-from geo_pipeline.store.store import Recipe
+from geo_pipeline.stages import STAGES
+from geo_pipeline.store.recipe import Recipe
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -31,7 +31,7 @@ def compute(
     work = opening.workspace()
     try:
         with one_blas_thread():
-            recipes_of(work, stage, day)
+            STAGES[stage].recipes(work, day)
             if fingerprint not in work.recipes:
                 return "they see other files, settings or code"
             work.recipes[fingerprint].load()
@@ -83,7 +83,7 @@ def _tasks(work: Workspace, stage: str, days: Sequence[date]) -> list[tuple[Reci
                 tasks.append((recipe, day))
 
     for day in days:
-        for recipe in recipes_of(work, stage, day):
+        for recipe in STAGES[stage].recipes(work, day):
             visit(recipe, day)
     return tasks
 
@@ -101,7 +101,7 @@ def _await(work: Workspace, client: "Client", futures: list["Future[str | None]"
                 f"{work.network.path}, compute.scheduler: it has had no worker for "
                 f"{WORKER_SECONDS} seconds. Start some with `dask worker`."
             )
-        work.tell(f"the cluster has {len(pending)} of {len(futures)} files to go")
+        work.report_progress(f"the cluster has {len(pending)} of {len(futures)} files to go")
         time.sleep(POLL_SECONDS)
     if any(future.cancelled() for future in futures):
         raise CancelledError

@@ -10,9 +10,10 @@ from geo_pipeline.alerts.dispatch import SendAttempt, pending_alerts, send_alert
 from geo_pipeline.core.calendar import DAY
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.operations.publish import partitions_of
+from geo_pipeline.stages import STAGES
 from geo_pipeline.store.logs import append, log_files, read_log
 from geo_pipeline.store.serializers import DamagedFileError, Parquet
-from geo_pipeline.store.tables import LOGS, TABLES
+from geo_pipeline.store.tables import LOGS
 from geo_pipeline.store.warehouse import day_of
 
 LOG = "deliveries"
@@ -62,7 +63,7 @@ def unsent_alert_counts(work: Workspace) -> dict[str, int]:
 
 
 def _stored(work: Workspace, first: date) -> pl.DataFrame:
-    tables = [TABLES["alerts"].to_frame()]
+    tables = [STAGES["alerts"].table.schema.to_frame()]
     for path in partitions_of(work, "alerts"):
         if day_of(path) >= str(first):
             with suppress(DamagedFileError):  # a run computes it again

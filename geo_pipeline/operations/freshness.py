@@ -14,9 +14,8 @@ from geo_pipeline.engine.workspace import PROVISIONAL_PART, Workspace, once_per_
 from geo_pipeline.operations.failures import failures_of
 from geo_pipeline.operations.freshness_cache import FreshnessCache
 from geo_pipeline.operations.publish import partitions_of
-from geo_pipeline.stages.catalog import recipes_of
-from geo_pipeline.store.store import State
-from geo_pipeline.store.tables import TABLES
+from geo_pipeline.stages import STAGES
+from geo_pipeline.store.recipe import State
 
 Freshness = Literal["fresh", "missing", "stale", "failed"]
 # In order: of a day's parts, the one that stands last here counts.
@@ -27,7 +26,6 @@ VERDICTS: dict[State, Freshness] = {
     "damaged": "stale",
     "provisional": "failed",
 }
-FORECASTING = ("features", "forecasters", "forecasts", "fleet_forecasts")
 # Passing over so many fresh days costs less than another run.
 BRIDGED = 14 * DAY
 
@@ -49,7 +47,7 @@ class DueDays:
         return cls(min(ticked - DAY, end), min(ticked + is_gated * DAY, end))
 
     def of(self, stage: str) -> date:
-        return self.forecast if stage in FORECASTING else self.finished
+        return self.forecast if STAGES[stage].is_due_at_gate else self.finished
 
 
 @dataclass(frozen=True)
@@ -87,7 +85,7 @@ def freshness_by_day(work: Workspace, stage: str, due: DueDays) -> dict[date, Fr
         if day in receipts and all(day in stored[part] for part in firsts if firsts[part] <= day):
             verdicts[day] = "fresh"
             continue
-        parts = [(each.path.name.split(".")[1], each) for each in recipes_of(work, stage, day)]
+        parts = [(each.path.name.split(".")[1], each) for each in STAGES[stage].recipes(work, day)]
         kept = [recipe for part, recipe in parts if firsts.get(part, date.max) <= day]
         states = [recipe.state() for recipe in kept or [recipe for _, recipe in parts]]
         verdict = VERDICTS[max(states, key=list(VERDICTS).index)]
@@ -97,7 +95,7 @@ def freshness_by_day(work: Workspace, stage: str, due: DueDays) -> dict[date, Fr
 
 
 def days_with_freshness(
-    work: Workspace, verdicts: Collection[Freshness], due: DueDays, stages: Iterable[str] = TABLES
+    work: Workspace, verdicts: Collection[Freshness], due: DueDays, stages: Iterable[str] = STAGES
 ) -> set[date]:
     found = (freshness_by_day(work, stage, due).items() for stage in stages)
     return {day for days in found for day, verdict in days if verdict in verdicts}
@@ -106,7 +104,7 @@ def days_with_freshness(
 def missing_or_failed_days(work: Workspace, last: date) -> set[date]:
     """Those without a file, or with a failure. Unlike a survey, it opens nothing."""
     lacking = set()
-    for stage in TABLES:
+    for stage in STAGES:
         lacking |= {d for d in failures_of(work.store, stage) if work.calendar.start <= d <= last}
         for days in _stored(work, stage).values():
             lacking |= set(work.calendar.days(min(days), last)) - days
@@ -135,6 +133,6 @@ def plan_runs(
 
 
 def _kept_on(work: Workspace, day: date, chosen: Sequence[str] | None) -> Sequence[str] | None:
-    stages = [stage for stage in TABLES if chosen is None or stage in chosen]
+    stages = [stage for stage in STAGES if chosen is None or stage in chosen]
     kept = [stage for stage in stages if _first_day(work, stage) <= day]
     return chosen if kept == stages else kept

@@ -14,7 +14,7 @@ from geo_pipeline.engine.hourly_cache import open_hourly_cache
 from geo_pipeline.engine.workspace import Workspace, once_per_workspace
 from geo_pipeline.operations.publish import partitions_of
 from geo_pipeline.store.atomic import write_atomically
-from geo_pipeline.store.store import fingerprint_of
+from geo_pipeline.store.recipe import fingerprint_of
 from geo_pipeline.store.warehouse import day_of
 
 
@@ -40,10 +40,16 @@ class FreshnessCache:
             write_atomically(self._path, json.dumps(sorted(held)).encode())
 
 
+def _recipe_source_files() -> list[Path]:
+    """Return the source files that hold the versions and build the fingerprints."""
+    package = Path(__file__).parents[1]
+    return sorted(path for name in ("stages", "engine") for path in (package / name).rglob("*.py"))
+
+
 @once_per_workspace
 def _inputs_until(work: Workspace) -> dict[date, str]:
     network, digests = work.network, open_hourly_cache(work).digests
-    code = [path.read_text("utf-8") for path in sorted(Path(__file__).parent.glob("*.py"))]
+    code = [path.read_text("utf-8") for path in _recipe_source_files()]
     chain = fingerprint_of(code, network.settings, network.sites.rows, network.overrides)
     chains = {}
     for day in work.calendar.days(work.calendar.start, work.calendar.last_day(work.now)):

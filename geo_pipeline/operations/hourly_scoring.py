@@ -10,10 +10,10 @@ from geo_pipeline.engine.hourly_cache import inputs_fingerprint, open_hourly_cac
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.operations.deliveries import deliver
 from geo_pipeline.operations.publish import partitions_of, publish
+from geo_pipeline.stages import STAGES
 from geo_pipeline.stages.alerts import latest_alerts
 from geo_pipeline.stages.consumption_anomalies import latest_consumption
-from geo_pipeline.store.store import fingerprint_of
-from geo_pipeline.store.tables import TABLES
+from geo_pipeline.store.recipe import fingerprint_of
 from geo_pipeline.store.warehouse import day_of
 
 # Readings that are later than this wait for a run.
@@ -37,7 +37,7 @@ def poll_fingerprint(work: Workspace) -> str:
 
 def poll(work: Workspace) -> PollResult:
     """It keeps no place of its own: the store says which days have been scored."""
-    days, new = _days_due(work), [TABLES["alerts"].to_frame()]
+    days, new = _days_due(work), [STAGES["alerts"].table.schema.to_frame()]
     for day in days:
         latest_consumption(work, day).load()
         table = latest_alerts(work, day)

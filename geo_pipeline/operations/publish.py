@@ -3,26 +3,37 @@
 import os
 import re
 from datetime import date
+from functools import cache
 from pathlib import Path
 
 import polars as pl
 
 from geo_pipeline.core.sites import NUMERIC_COLUMNS
 from geo_pipeline.engine.hourly_cache import REJECTED
-from geo_pipeline.engine.workspace import PROVISIONAL_PART, Workspace
+from geo_pipeline.engine.workspace import FINAL_PART, PROVISIONAL_PART, Workspace
 from geo_pipeline.errors import InputError
 from geo_pipeline.ingest.parse.file_report import rejected_table
+from geo_pipeline.stages import STAGES
 from geo_pipeline.store import warehouse
 from geo_pipeline.store.logs import log_files, restore
 from geo_pipeline.store.serializers import DamagedFileError, Parquet
 from geo_pipeline.store.sql_models import load_models
-from geo_pipeline.store.tables import DAY, FLAG, LOGS, NUMBER, TABLES, TEXT
+from geo_pipeline.store.tables import DATE, FLAG, LOGS, NUMBER, TEXT
 from geo_pipeline.text.wording import command
 
+# These small tables are written whole, and not a day at a time.
+WHOLE_TABLES = ("network", "sites", "days", "rejected_rows")
 SITES = pl.Schema(
     {"site_id": TEXT, "name": TEXT, **dict.fromkeys(NUMERIC_COLUMNS, NUMBER)}
-    | {"group": TEXT, "start": DAY, "end": DAY}
+    | {"group": TEXT, "start": DATE, "end": DATE}
 )
+
+
+@cache
+def warehouse_layout() -> warehouse.WarehouseLayout:
+    """Return the schemas of the stages' tables and of the logs, with the SQL models."""
+    schemas = {name: stage.table.schema for name, stage in STAGES.items()} | LOGS
+    return warehouse.WarehouseLayout(schemas, load_models([*schemas, *WHOLE_TABLES]))
 
 
 def publish(work: Workspace) -> None:
@@ -42,30 +53,29 @@ def publish_results(work: Workspace) -> None:
     """Before a look at the tables: take in what has been materialized since, from the UI too."""
     if not (work.store.table_folder("hourly_readings").exists() or work.store.warehouse.exists()):
         raise InputError(
-            f"{work.store.folder} holds no results yet. First: {command('run', *work.place)}"
+            f"{work.store.folder} holds no results yet. "
+            f"First run: {command('run', *work.command_arguments)}"
         )
     publish(work)
 
 
 def unpublished_days(work: Workspace) -> list[date]:
-    days = warehouse.days_behind(work.store, _partitions(work), load_models())
+    days = warehouse.days_behind(work.store, _partitions(work), warehouse_layout())
     return sorted(map(date.fromisoformat, days))
 
 
 def _mend(work: Workspace, table: str, path: Path) -> None:
-    from geo_pipeline.stages.catalog import compute_day  # slow to import, and seldom needed
-
     work.progress(f"{path} is damaged, and is made again")
     if table in LOGS:
         restore(path)
     elif f".{PROVISIONAL_PART}." in path.name:
         path.unlink()
     else:
-        compute_day(work, table, date.fromisoformat(warehouse.day_of(path)))
+        STAGES[table].compute(work, date.fromisoformat(warehouse.day_of(path)))
 
 
 def _partitions(work: Workspace) -> dict[str, list[Path]]:
-    partitions = {table: partitions_of(work, table) for table in TABLES}
+    partitions = {table: partitions_of(work, table) for table in STAGES}
     return partitions | {log: log_files(work.store, log) for log in LOGS}
 
 
@@ -76,11 +86,11 @@ def _publish(work: Workspace) -> None:
         "network": pl.DataFrame(work.network.settings.model_dump(include={"kind", "timezone"})),
         "sites": pl.DataFrame([site.model_dump() for site in work.network.sites], SITES),
         "days": pl.DataFrame(
-            {"day": days, "is_over": list(map(work.is_over, days))}, {"day": DAY, "is_over": FLAG}
+            {"day": days, "is_over": list(map(work.is_over, days))}, {"day": DATE, "is_over": FLAG}
         ),
         "rejected_rows": _rejected(work),
     }
-    warehouse.publish(work.store, partitions, whole, load_models())
+    warehouse.publish(work.store, partitions, whole, warehouse_layout())
 
 
 def partitions_of(work: Workspace, table: str) -> list[Path]:
@@ -89,7 +99,10 @@ def partitions_of(work: Workspace, table: str) -> list[Path]:
     The days and passes that the network file no longer has are left out.
     """
     first, last = str(work.calendar.start), str(work.calendar.end or date.max)
-    folder, parts = work.store.table_folder(table), ["all", PROVISIONAL_PART, *work.network.passes]
+    folder, parts = (
+        work.store.table_folder(table),
+        [FINAL_PART, PROVISIONAL_PART, *work.network.passes],
+    )
     is_named = re.compile(rf"\d{{4}}-\d\d-\d\d\.({'|'.join(parts)})\.parquet").fullmatch
     found = {entry.name for entry in os.scandir(folder)} if folder.is_dir() else set()
     found -= {name.replace(".all.", f".{PROVISIONAL_PART}.") for name in found if ".all." in name}

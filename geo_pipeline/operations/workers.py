@@ -12,12 +12,10 @@ from datetime import date
 from geo_pipeline.engine.cpu import one_blas_thread
 from geo_pipeline.engine.processes import WorkspaceHandle, exit_with_parent
 from geo_pipeline.engine.workspace import Workspace
-from geo_pipeline.stages.catalog import compute_day, recipes_of
+from geo_pipeline.stages import STAGES
 
 # Fewer days a process do not repay its start. The sites of all processes together bound the memory.
 FEWEST_DAYS, MOST_SITES = 40, 500
-# Their days take less time than a process takes to start.
-QUICK = ("hourly_readings", "consumption_anomalies", "alerts")
 
 
 @contextmanager
@@ -26,8 +24,8 @@ def worker_processes(work: Workspace, stage: str, days: Sequence[date]) -> Itera
     most = min(work.processes, len(days) // FEWEST_DAYS, MOST_SITES // len(work.network.sites))
     due = [
         day
-        for day in (days if most > 1 and stage not in QUICK else [])
-        if any(recipe.state() != "fresh" for recipe in recipes_of(work, stage, day))
+        for day in (days if most > 1 and not STAGES[stage].is_quick else [])
+        if any(recipe.state() != "fresh" for recipe in STAGES[stage].recipes(work, day))
     ]
     count, spawn = min(most, len(due) // FEWEST_DAYS), multiprocessing.get_context("spawn")
     parts = (due[: len(due) * (n + 1) // count] for n in range(1, count))
@@ -50,4 +48,4 @@ def _work(opening: WorkspaceHandle, stage: str, days: Sequence[date]) -> None:
     exit_with_parent()
     with suppress(Exception), one_blas_thread():  # the step meets it again
         for day in reversed(days):
-            compute_day(opening.workspace(), stage, day)
+            STAGES[stage].compute(opening.workspace(), day)

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import polars as pl
 
 from geo_pipeline.core.calendar import HOUR
-from geo_pipeline.engine.day_checks import CHECKS
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.ingest.sources.read_files import NOT_READ
 from geo_pipeline.operations.freshness import DueDays
+from geo_pipeline.operations.publish import warehouse_layout
 from geo_pipeline.report.period import ReportPeriod
 from geo_pipeline.report.site_problems import Problem
-from geo_pipeline.store.sql_models import load_models
+from geo_pipeline.stages import STAGES
 from geo_pipeline.text.wording import count, first_few, long_day
 
 
@@ -40,7 +40,7 @@ def _files(period: ReportPeriod) -> Iterator[Problem]:
 
 
 def _forecasts(work: Workspace, period: ReportPeriod) -> Iterator[Problem]:
-    skill = next(model for model in load_models() if model.name == "forecast_skill")
+    skill = next(model for model in warehouse_layout().models if model.name == "forecast_skill")
     for failing in map(period.ask, skill.tests.values()):
         for problem in failing.get_column("problem", default=[]):
             yield Problem("forecast", f"{problem}.", is_ongoing=True)
@@ -49,7 +49,7 @@ def _forecasts(work: Workspace, period: ReportPeriod) -> Iterator[Problem]:
     )
     for day in latest["day"].head(1):
         for problem in (
-            each for check in CHECKS["forecasts"] for each in check.find(work, day, latest)
+            each for check in STAGES["forecasts"].checks for each in check.find(work, day, latest)
         ):
             text = f"The forecast for {long_day(day)} has a stand-in or a gap: {problem}."
             yield Problem("forecast", text, is_ongoing=True)

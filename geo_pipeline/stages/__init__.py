@@ -1,1 +1,39 @@
-"""One function a stage: read from the store, call a method, write."""
+"""The stages. Each has one file here, which is named as its table and ends with its `STAGE`."""
+
+from geo_pipeline.stages import (
+    alerts,
+    anomalies,
+    autoencoder,
+    change_windows,
+    consumption_anomalies,
+    drill_scores,
+    features,
+    fleet_forecasts,
+    forecasters,
+    forecasts,
+    hourly_readings,
+    injected_noise,
+    repaired_readings,
+    thresholds,
+)
+
+# `status` and the manual list the stages in this order.
+STAGES = {
+    stage.name: stage
+    for stage in (
+        hourly_readings.STAGE,
+        autoencoder.STAGE,
+        thresholds.STAGE,
+        anomalies.STAGE,
+        repaired_readings.STAGE,
+        injected_noise.STAGE,
+        drill_scores.STAGE,
+        features.STAGE,
+        forecasters.STAGE,
+        forecasts.STAGE,
+        fleet_forecasts.STAGE,
+        consumption_anomalies.STAGE,
+        change_windows.STAGE,
+        alerts.STAGE,
+    )
+}

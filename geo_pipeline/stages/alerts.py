@@ -4,15 +4,21 @@ from collections.abc import Callable
 from datetime import date
 
 import polars as pl
+from polars import col
 
 from geo_pipeline.alerts.consumption_alerts import change_alerts, consumption_alerts
 from geo_pipeline.alerts.sensor_alerts import sensor_alerts
 from geo_pipeline.core.calendar import DAY, WEEK_DAYS
+from geo_pipeline.engine.day_checks import Check
+from geo_pipeline.engine.preview import Preview
 from geo_pipeline.engine.site_epochs import in_site_epoch
-from geo_pipeline.engine.workspace import PROVISIONAL_PART, DayTable, Workspace
+from geo_pipeline.engine.stage import Stage
+from geo_pipeline.engine.workspace import FINAL_PART, PROVISIONAL_PART, DayTable, Workspace
 from geo_pipeline.stages.change_windows import change_windows
 from geo_pipeline.stages.consumption_anomalies import consumption_anomalies, latest_consumption
 from geo_pipeline.stages.repaired_readings import repaired_of
+from geo_pipeline.store.tables import ALERT_COLUMNS, PROVISIONAL_COLUMN, SITE_DAY, table_spec
+from geo_pipeline.text.wording import first_few
 
 READ = ["site_id", "day", "time", "variable", "raw", "status", "fault", "event", "reason"]
 
@@ -24,7 +30,7 @@ def alerts(work: Workspace, day: date) -> DayTable:
 
 def latest_alerts(work: Workspace, day: date) -> DayTable:
     """Final if a run has finished the day, and else provisional."""
-    if work.is_over(day) and work.store.table_path("alerts", day, "all").exists():
+    if work.is_over(day) and work.store.table_path("alerts", day, FINAL_PART).exists():
         return alerts(work, day)
     return _raised(work, day, latest_consumption, is_live=True)
 
@@ -53,12 +59,34 @@ def _raised(
         return table.with_columns(day=day, is_provisional=is_live)
 
     given = network.settings.alerts
-    return work.table(
-        "alerts",
+    return STAGE.day_table(
+        work,
         day,
         compute,
-        part=PROVISIONAL_PART if is_live else "all",
-        version=1,
+        part=PROVISIONAL_PART if is_live else FINAL_PART,
         settings=[given.fault_hours, given.silent_hours, [site.name for site in network.sites]],
         inputs=[*unusual, *readings, *windows],
     )
+
+
+def _stopped_sites(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
+    grave = rows.filter(col("kind").is_in(["silent", "outage"])).sort("kind", "site_id")
+    return [
+        f"{kind}: {first_few(part['site_id'].unique(maintain_order=True))}"
+        for (kind,), part in grave.group_by("kind", maintain_order=True)
+    ]
+
+
+STAGE = Stage(
+    name="alerts",
+    version=1,
+    recipe=alerts,
+    is_quick=True,
+    table=table_spec("episode", *SITE_DAY, **ALERT_COLUMNS, is_provisional=PROVISIONAL_COLUMN),
+    checks=[
+        Check("sites_kept_going", "No site fell silent or came to a standstill.", _stopped_sites)
+    ],
+    preview=Preview(
+        {"kinds": col("kind").unique().sort().str.join(", "), "first": col("message").first()}
+    ),
+)

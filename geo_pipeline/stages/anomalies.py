@@ -4,13 +4,17 @@ from datetime import date
 
 import numpy as np
 import polars as pl
+from polars import col
 
 from geo_pipeline.config.overrides import Override, OverrideMasks
 from geo_pipeline.core.panel import Panel
 from geo_pipeline.core.variables import Pass
 from geo_pipeline.detect.flagging import HISTORY_DAYS, flag_last_day
 from geo_pipeline.detect.flags import Flags
+from geo_pipeline.engine.day_checks import Check, sites_where, when_due
+from geo_pipeline.engine.preview import Plot, Preview, status_count
 from geo_pipeline.engine.site_epochs import in_site_epoch
+from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.table_panels import STATUS, read_panel, text_series
 from geo_pipeline.engine.workspace import DayTable, Workspace
 from geo_pipeline.stages.hourly_readings import readings_of
@@ -20,6 +24,17 @@ from geo_pipeline.stages.inputs.cleaning_models import (
     fitted_on,
     overrides_of,
 )
+from geo_pipeline.store.tables import (
+    EVENT_COLUMN,
+    FAULT_COLUMN,
+    FLAG,
+    NUMBER,
+    REASON_COLUMN,
+    SITE_HOUR_VARIABLE,
+    STATUS_COLUMN,
+    table_spec,
+)
+from geo_pipeline.text.wording import first_few
 
 
 def recent_readings(work: Workspace, day: date, pass_: Pass) -> list[DayTable]:
@@ -73,12 +88,64 @@ def anomalies(work: Workspace, day: date, pass_: Pass) -> DayTable:
         )
 
     overrides = recent_overrides(work, day, pass_)
-    return work.table(
-        "anomalies",
+    return STAGE.day_table(
+        work,
         day,
         compute,
         part=pass_,
-        version=4,
         settings=overrides,
         inputs=[*recent, model],
     )
+
+
+def _unchecked_values(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
+    unchecked = rows.filter(status="unchecked").sort("reason")
+    return [
+        f"{first_few(part['variable'].unique().sort())} at {first_few(part['site_id'].unique().sort())} "
+        f"left unchecked ({reason})"
+        for (reason,), part in unchecked.group_by("reason", maintain_order=True)
+    ]
+
+
+STAGE = Stage(
+    name="anomalies",
+    version=4,
+    recipe=anomalies,
+    by_pass=True,
+    table=table_spec(
+        "site, hour and variable",
+        *SITE_HOUR_VARIABLE,
+        value=(NUMBER, "The measured value"),
+        status=STATUS_COLUMN,
+        fault=FAULT_COLUMN,
+        event=EVENT_COLUMN,
+        reason=REASON_COLUMN,
+        score=(
+            NUMBER,
+            "With `auto`, the probability of a fault. With `dbn`, the error in standard deviations. With other detectors, the score of the whole hour",
+        ),
+        threshold=(NUMBER, "As in `thresholds`"),
+        is_anomaly=(FLAG, "True for an event or an anomalous hour. Such a value is not a donor"),
+    ),
+    checks=[
+        Check("values_were_checked", "No value was left unchecked.", _unchecked_values),
+        Check(
+            "faults_are_rare",
+            "At most a fifth of each site's values are faulty.",
+            when_due(
+                sites_where((col("status") == "faulty").mean() > 0.2, "over a fifth is faulty")
+            ),
+        ),
+    ],
+    preview=Preview(
+        {
+            "faults": status_count("faulty"),
+            "anomalous hours": col("time").filter("is_anomaly").n_unique(),
+            "share unchecked": status_count("unchecked") / pl.len(),
+            "first fault": pl.format("{}: {}", "variable", "reason")
+            .filter(col("status") == "faulty")
+            .first(),
+        },
+        Plot(("score", "threshold")),
+    ),
+)

@@ -6,6 +6,7 @@ from datetime import date
 
 import numpy as np
 import polars as pl
+from polars import col
 
 from geo_pipeline.changes import auto
 from geo_pipeline.changes.comparisons import NEIGHBOURS, Comparisons, by_calendar, by_others
@@ -15,10 +16,16 @@ from geo_pipeline.changes.watched_variables import WatchedVariable, watched_vari
 from geo_pipeline.core.arrays import IntArray
 from geo_pipeline.core.calendar import DAY, WEEK_DAYS
 from geo_pipeline.core.panel import Panel
+from geo_pipeline.engine.day_checks import Check
+from geo_pipeline.engine.preview import Preview
 from geo_pipeline.engine.site_epochs import in_site_epoch
+from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.table_panels import read_panel
 from geo_pipeline.engine.workspace import DayTable, Workspace, once_per_workspace
+from geo_pipeline.stages.hourly_readings import in_service
 from geo_pipeline.stages.repaired_readings import repaired_of
+from geo_pipeline.store.tables import FLAG, NUMBER, SITE_DAY, TEXT, TIME, table_spec
+from geo_pipeline.text.wording import first_few
 
 # A meter's days this close to a holiday say nothing, and nor do those between two in one week.
 HOLIDAY_DAYS = 2
@@ -56,11 +63,10 @@ def change_windows(work: Workspace, day: date) -> DayTable:
             else None
         )
 
-    return work.table(
-        "change_windows",
+    return STAGE.day_table(
+        work,
         day,
         compute,
-        version=2,
         settings=settings,
         inputs=[table for pass_ in passes for table in repaired_of(work, days, pass_)],
     )
@@ -142,3 +148,43 @@ def _replay(work: Workspace, refit_day: date) -> _Replay | None:
 
 def lasting_values(work: Workspace, days: list[date]) -> Panel:
     return read_panel(work, repaired_of(work, days, "measured"), "measured", "lasting")
+
+
+def _changes_found(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
+    return [f"{site}: {why}" for site, why in rows.filter("is_change")["site_id", "reason"].rows()]
+
+
+def _untested_sites(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
+    sites = sorted(set(in_service(work, day, "measured")) - set(rows["site_id"]))
+    is_lacking = sites and work.is_over(day) and is_watched(work, day)
+    return [f"too few readings to compare at {first_few(sites)}"] if is_lacking else []
+
+
+STAGE = Stage(
+    name="change_windows",
+    version=2,
+    recipe=change_windows,
+    applies_to=lambda network: "measured" in network.passes,
+    table=table_spec(
+        "site and tested window",
+        *SITE_DAY,
+        window_start=(TIME, "The start of the window. For a change, when the change began"),
+        window_end=(TIME, "The end of `day`"),
+        detected_at=(TIME, "When live operation would have had this result"),
+        is_change=(FLAG, "True in exactly one row for each change"),
+        score=(NUMBER, "The method's score"),
+        shifts=(TEXT, "JSON: how far each variable has moved, in its unit"),
+        reason=(TEXT, "The change in words"),
+    ),
+    checks=[
+        Check("nothing_changed", "No site began to behave differently.", _changes_found),
+        Check("sites_were_watched", "Each site's last days were tested.", _untested_sites),
+    ],
+    preview=Preview(
+        {
+            "changes": col("is_change").sum(),
+            "score": col("score").max(),
+            "reason": col("reason").drop_nulls().first(),
+        }
+    ),
+)

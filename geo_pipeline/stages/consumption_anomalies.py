@@ -6,6 +6,7 @@ from itertools import chain, product
 
 import numpy as np
 import polars as pl
+from polars import col
 
 from geo_pipeline.consumption.day_baseline import DayBaseline
 from geo_pipeline.consumption.meter_blocks import ConsumptionModel, join_blocks
@@ -14,14 +15,33 @@ from geo_pipeline.core.calendar import DAY, WEEK_DAYS
 from geo_pipeline.core.panel import Panel
 from geo_pipeline.core.variables import Variable
 from geo_pipeline.engine.blocks import SiteBlock, blocks_of
+from geo_pipeline.engine.day_checks import Check
+from geo_pipeline.engine.preview import Preview
 from geo_pipeline.engine.site_epochs import in_site_epoch
-from geo_pipeline.engine.workspace import PROVISIONAL_PART, DayTable, Workspace, once_per_workspace
+from geo_pipeline.engine.stage import Stage
+from geo_pipeline.engine.workspace import (
+    FINAL_PART,
+    PROVISIONAL_PART,
+    DayTable,
+    Workspace,
+    once_per_workspace,
+)
+from geo_pipeline.stages.hourly_readings import in_service
 from geo_pipeline.stages.inputs.incomplete_hours import IncompleteHours
 from geo_pipeline.stages.inputs.meter_readings import MeterReadings, weekday_of
-from geo_pipeline.store.store import Recipe
-from geo_pipeline.store.tables import TIME
+from geo_pipeline.store.recipe import Recipe
+from geo_pipeline.store.tables import (
+    NUMBER,
+    PROVISIONAL_COLUMN,
+    SITE_HOUR_VARIABLE,
+    TEXT,
+    TIME,
+    table_spec,
+)
+from geo_pipeline.text.wording import first_few
 
-TABLE, VERSION = "consumption_anomalies", 1
+# Raise it when a change of code changes a fitted model or a day's baseline.
+MODEL_VERSION = 1
 RECENT_DAYS = 28
 
 
@@ -66,7 +86,7 @@ def _fit(
             else None
         ),
         part=f"{work.network.targets.index(target)}{block.suffix}",
-        version=VERSION,
+        version=MODEL_VERSION,
         settings=settings.model_dump(exclude={"epsilon"}),
         inputs=history.tables,
     )
@@ -110,7 +130,7 @@ def _outlook(
         DayBaseline,
         look_ahead,
         part=f"{work.network.targets.index(target)}{block.suffix}{f'-{PROVISIONAL_PART}' * is_live}",
-        version=VERSION,
+        version=MODEL_VERSION,
         settings=[hashlib.sha256(epsilon.tobytes()).hexdigest(), recent.overrides],
         inputs=[fit, *recent.tables],
     )
@@ -144,12 +164,11 @@ def _scored(work: Workspace, day: date, *, is_live: bool, must_refit: bool = Fal
         ]
         return pl.concat(found).with_columns(day=day, is_provisional=is_live) if found else None
 
-    return work.table(
-        TABLE,
+    return STAGE.day_table(
+        work,
         day,
         compute,
-        part=PROVISIONAL_PART if is_live else "all",
-        version=VERSION,
+        part=PROVISIONAL_PART if is_live else FINAL_PART,
         settings=[[meters.overrides for meters in todays], awaited],
         inputs=[*chain(*due), *(table for meters in todays for table in meters.tables)],
     )
@@ -172,3 +191,45 @@ def _rows(use: Panel, heat: FloatArray, outlook: DayBaseline, epsilon: FloatArra
         variable=pl.lit(use.variables[0].name),
         direction=pl.when(is_high).then(pl.lit("high")).otherwise(pl.lit("low")),
     )
+
+
+def _meters_without_baseline(work: Workspace, day: date, _: pl.DataFrame) -> list[str]:
+    if not (work.network.meters and work.is_over(day)):
+        return []
+    known = expected_meters(work, day)
+    sites = [site for site in in_service(work, day, "measured") if site not in known]
+    return [f"too few readings to know what is usual at {first_few(sites)}"] if sites else []
+
+
+STAGE = Stage(
+    name="consumption_anomalies",
+    version=1,
+    other_versions=[MODEL_VERSION],
+    recipe=consumption_anomalies,
+    applies_to=lambda network: bool(network.meters),
+    is_quick=True,
+    table=table_spec(
+        "unusual hour of a meter",
+        *SITE_HOUR_VARIABLE,
+        value=(NUMBER, "The measured value"),
+        expected=(NUMBER, "The expected value for this hour and its temperature"),
+        probability=(
+            NUMBER,
+            "The figure that is compared with `epsilon`: a bound with `auto`, and a density with `parx`",
+        ),
+        direction=(TEXT, "`high` or `low`"),
+        is_provisional=PROVISIONAL_COLUMN,
+    ),
+    checks=[
+        Check(
+            "meters_were_watched", "Something was expected of each meter.", _meters_without_baseline
+        )
+    ],
+    preview=Preview(
+        {
+            "hours high": (col("direction") == "high").sum(),
+            "hours low": (col("direction") == "low").sum(),
+            "excess": (col("value") - col("expected")).sum(),
+        }
+    ),
+)

@@ -1,80 +1,31 @@
-"""The `injected_noise` and `drill_scores` stages. No other stage reads either of them."""
+"""The `drill_scores` stage: how much of the injected damage is found and repaired."""
 
 from datetime import date
 
 import numpy as np
 import polars as pl
+from polars import col
 
 from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.core.panel import Panel
 from geo_pipeline.core.variables import Pass
 from geo_pipeline.detect.flags import Status
 from geo_pipeline.detect.rules import plausible
-from geo_pipeline.engine.blocks import blocks_of
+from geo_pipeline.engine.day_checks import Check
+from geo_pipeline.engine.preview import Preview
 from geo_pipeline.engine.site_epochs import in_site_epoch
-from geo_pipeline.engine.table_panels import read_panel, text_series
+from geo_pipeline.engine.stage import Stage
+from geo_pipeline.engine.table_panels import read_panel
 from geo_pipeline.engine.workspace import DayTable, Workspace
 from geo_pipeline.noise.drill_counts import drill_counts, repair_counts
-from geo_pipeline.noise.injection import NOISES, can_damage, spread
-from geo_pipeline.noise.instrument_faults import INSTRUMENTS, InjectedFaults, instrument_faults
+from geo_pipeline.noise.injection import spread
 from geo_pipeline.repair.methods.linear import interpolate
 from geo_pipeline.repair.replacement import repair_last_day
 from geo_pipeline.stages.anomalies import flag_day, recent_readings
-from geo_pipeline.stages.inputs.cleaning_models import repair_models
+from geo_pipeline.stages.injected_noise import injected_noise
+from geo_pipeline.stages.inputs.cleaning_models import MODEL_VERSION, repair_models
 from geo_pipeline.stages.repaired_readings import read_flagged, recent_anomalies
-
-
-def _kinds(work: Workspace, day: date) -> list[str]:
-    """Each costs as much as the day's cleaning, so a large network's days take them in turn."""
-    kinds = [*NOISES, INSTRUMENTS]
-    if len(blocks_of(work)) == 1:
-        return kinds
-    return [kinds[day.toordinal() % len(kinds)]] if work.is_over(day) else []
-
-
-@in_site_epoch
-def injected_noise(work: Workspace, day: date, pass_: Pass) -> DayTable:
-    """A copy of the day's weather for each kind of noise, without what is plainly faulty."""
-    settings, recent = work.network.settings.noise, recent_readings(work, day, pass_)
-    kinds = _kinds(work, day)
-
-    def compute() -> pl.DataFrame | None:
-        if not kinds:
-            return None
-        truth = plausible(read_panel(work, recent, pass_), weather=True)
-        today = truth.during(truth.last_day)
-        rows = recent[-1].load()
-        cells = today.locate(rows)
-        is_kept = (np.isfinite(today.values) & today.where(can_damage))[cells]
-        rng = np.random.default_rng([settings.seed, day.toordinal(), pass_ == "forecast"])
-        none = np.full(today.values.shape[1:], None)
-        damages = {
-            name: instrument_faults(truth, rng)
-            if name == INSTRUMENTS
-            else InjectedFaults(NOISES[name](truth, settings, rng), none, none)
-            for name in kinds
-        }
-        copies = [
-            rows.with_columns(
-                noise=pl.lit(name),
-                fault=text_series(damage.fault[cells[1:]]),
-                size=text_series(damage.size[cells[1:]]),
-                truth="value",
-                value=damage.values[cells],
-            ).filter(is_kept)
-            for name, damage in damages.items()
-        ]
-        return pl.concat(copies).with_columns(is_injected=pl.col("value") != pl.col("truth"))
-
-    return work.table(
-        "injected_noise",
-        day,
-        compute,
-        part=pass_,
-        version=2,
-        settings=[settings, kinds],
-        inputs=recent,
-    )
+from geo_pipeline.store.tables import COUNT, NOISE_COLUMNS, NUMBER, SITE_DAY, table_spec
 
 
 @in_site_epoch
@@ -109,12 +60,55 @@ def drill_scores(work: Workspace, day: date, pass_: Pass) -> DayTable:
         return pl.concat(map(score, copies)) if copies else None
 
     inputs = [noise, *recent, *verdicts, *models]
-    return work.table(
-        "drill_scores", day, compute, part=pass_, version=2, settings=settings, inputs=inputs
-    )
+    return STAGE.day_table(work, day, compute, part=pass_, settings=settings, inputs=inputs)
 
 
 def _overlaid(day: Panel, rows: pl.DataFrame, column: str, base: FloatArray | float) -> FloatArray:
     values = np.full(day.values.shape, base)
     values[day.locate(rows)] = rows[column].to_numpy()
     return values
+
+
+def _added_damage(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
+    before, after = rows.select(col("damage_before", "damage_after").sum()).row(0)
+    return [f"repair raised the damage from {before:.0f} to {after:.0f}"] if after > before else []
+
+
+def _share(part: str, total: str) -> pl.Expr:
+    return pl.when(col(total).sum() > 0).then(col(part).sum() / col(total).sum())
+
+
+STAGE = Stage(
+    name="drill_scores",
+    version=2,
+    other_versions=[MODEL_VERSION],
+    recipe=drill_scores,
+    by_pass=True,
+    table=table_spec(
+        "site, day, variable and noise",
+        *SITE_DAY,
+        "variable",
+        **NOISE_COLUMNS,
+        injected=(COUNT, "The number of damaged values"),
+        caught=(COUNT, "The number of damaged values that were flagged"),
+        untouched=(COUNT, "The number of undamaged values"),
+        false_alarms=(COUNT, "The number of undamaged values that were flagged"),
+        damage_before=(NUMBER, "The sum of squared errors, in standard deviations of the series"),
+        damage_after=(NUMBER, "The sum of squared errors after repair"),
+        estimated=(COUNT, "The number of damaged values and gaps that got an estimate"),
+        covered=(COUNT, "The number of estimates within 1.96 `sigma` of the truth"),
+        compared=(COUNT, "The number of estimates that linear interpolation can also make"),
+        repair_error=(NUMBER, "The damage that repair leaves in the compared values"),
+        linear_error=(NUMBER, "The damage that linear interpolation leaves in the compared values"),
+    ),
+    checks=[
+        Check("repair_does_no_harm", "Repair left less damage than it found.", _added_damage),
+    ],
+    preview=Preview(
+        {
+            "share caught": _share("caught", "injected"),
+            "share of false alarms": _share("false_alarms", "untouched"),
+            "share of damage removed": 1 - _share("damage_after", "damage_before"),
+        }
+    ),
+)

@@ -6,10 +6,15 @@ from functools import cached_property
 from typing import Any
 
 import polars as pl
+from polars import col
 
+from geo_pipeline.config.network import Network
 from geo_pipeline.core.panel import locate
 from geo_pipeline.engine.blocks import blocks_of
+from geo_pipeline.engine.day_checks import Check, sites_where
+from geo_pipeline.engine.preview import Plot, Preview
 from geo_pipeline.engine.site_epochs import in_site_epoch
+from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.table_panels import row_grid
 from geo_pipeline.engine.workspace import DayTable, Workspace, once_per_workspace
 from geo_pipeline.forecast.as_of import AsOfData
@@ -21,9 +26,11 @@ from geo_pipeline.models.neural.weather_encoder import WeatherEncoder
 from geo_pipeline.stages.hourly_readings import in_service
 from geo_pipeline.stages.inputs.as_of_reader import AsOfReader
 from geo_pipeline.stages.inputs.cleaning_models import encoder_model, fitted_on
-from geo_pipeline.store.store import Recipe, fingerprint_of
+from geo_pipeline.store.recipe import Recipe, fingerprint_of
+from geo_pipeline.store.tables import NUMBER, SITE_HOUR_VARIABLE, TEXT, table_spec
 
-VERSION = 2
+# Raise it when a change of code changes a feature. The forecasters are then fitted again.
+FEATURE_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -49,7 +56,7 @@ class FeatureBuilder:
     @property
     def settings(self) -> object:
         return [
-            VERSION,
+            FEATURE_VERSION,
             chosen_variant(self.work).space,
             self.work.calendar.gate,
             _built(self.work),
@@ -100,11 +107,43 @@ def features(work: Workspace, day: date) -> DayTable:
         return pl.concat(rows_of(records.known(target)) for target in targets)
 
     due = AsOfReader(work, [day], day)
-    return work.table(
-        "features",
+    return STAGE.day_table(
+        work,
         day,
         compute,
-        version=2,
         settings=[describer.settings, variant.has_weather, sites, targets and due.settings],
         inputs=[*due.inputs, *describer.inputs] if targets else [],
     )
+
+
+def reads_autoencoder(network: Network) -> bool:
+    """Return whether the features are the auto-encoder's codes of the forecast weather."""
+    settings = network.settings
+    return settings.features.space == "embedding" and settings.forecast.method not in WEATHERLESS
+
+
+STAGE = Stage(
+    name="features",
+    version=2,
+    other_versions=[FEATURE_VERSION],
+    recipe=features,
+    applies_to=lambda network: bool(network.targets),
+    is_due_at_gate=True,
+    table=table_spec(
+        "site, hour, target and feature",
+        *SITE_HOUR_VARIABLE,
+        feature=(TEXT, "The feature's name. Features and their names may change between releases"),
+        value=(NUMBER, "The feature's value at the gate"),
+    ),
+    checks=[
+        Check(
+            "inputs_are_known",
+            "Each site has at least three quarters of the forecast's inputs.",
+            sites_where(col("value").is_null().mean() > 0.25, "many inputs are unknown"),
+        )
+    ],
+    preview=Preview(
+        {"features": col("feature").n_unique(), "share missing": col("value").is_null().mean()},
+        Plot(("value",), by="feature"),
+    ),
+)

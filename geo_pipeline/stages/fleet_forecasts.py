@@ -5,12 +5,16 @@ from datetime import date
 
 import numpy as np
 import polars as pl
+from polars import col
 
 from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.core.panel import locate
 from geo_pipeline.core.variables import Variable
 from geo_pipeline.engine.blocks import blocks_of
+from geo_pipeline.engine.day_checks import Check
+from geo_pipeline.engine.preview import Plot, Preview
 from geo_pipeline.engine.site_epochs import in_site_epoch
+from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.workspace import DayTable, Workspace
 from geo_pipeline.forecast.bands import COLUMNS
 from geo_pipeline.forecast.fallbacks import past_deviations
@@ -20,7 +24,17 @@ from geo_pipeline.forecast.variant import Variant
 from geo_pipeline.stages.features import chosen_variant
 from geo_pipeline.stages.forecasters import active_forecaster
 from geo_pipeline.stages.forecasts import forecasts
+from geo_pipeline.stages.hourly_readings import in_service
 from geo_pipeline.stages.inputs.as_of_reader import AsOfReader
+from geo_pipeline.store.tables import (
+    BAND_COLUMNS,
+    COUNT,
+    FLAG,
+    ISSUED_AT_COLUMN,
+    KEY_COLUMNS,
+    TEXT,
+    table_spec,
+)
 
 WHOLE_NETWORK = "all"
 
@@ -39,11 +53,10 @@ def fleet_forecasts(work: Workspace, day: date) -> DayTable:
         ]
         return pl.concat(parts) if parts else None
 
-    return work.table(
-        "fleet_forecasts",
+    return STAGE.day_table(
+        work,
         day,
         compute,
-        version=1,
         settings=groups,
         inputs=[of_sites],
         is_final=lambda _: of_sites.is_final(of_sites.load()),
@@ -102,3 +115,44 @@ def _past_errors(
             _, ours, theirs = np.intersect1d(hours, fit.scenarios, return_indices=True)
             errors[ours, block.sites] = fit.errors[theirs]
     return errors.astype(float), np.concatenate(floors)
+
+
+def _incomplete_totals(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
+    due = len(in_service(work, day, "forecast"))
+    short = rows.filter("is_network", col("sites") < due).unique("variable", maintain_order=True)
+    return [
+        f"{name} is the total of {n} sites of {due}"
+        for name, n in short["variable", "sites"].rows()
+    ]
+
+
+STAGE = Stage(
+    name="fleet_forecasts",
+    version=1,
+    recipe=fleet_forecasts,
+    applies_to=lambda network: any(target.is_additive for target in network.targets),
+    is_due_at_gate=True,
+    table=table_spec(
+        "group, hour and target",
+        "day",
+        group=(TEXT, "A group of the site list, or `all`"),
+        is_network=(FLAG, "True for the total of all sites"),
+        time=KEY_COLUMNS["time"],
+        variable=KEY_COLUMNS["variable"],
+        **BAND_COLUMNS,
+        sites=(COUNT, "The number of sites in the total"),
+        issued_at=ISSUED_AT_COLUMN,
+    ),
+    checks=[
+        Check(
+            "totals_are_whole", "The network's total has every site in service.", _incomplete_totals
+        )
+    ],
+    preview=Preview(
+        {
+            "peak": col("forecast").max(),
+            "groups": col("group").filter(~col("is_network")).n_unique(),
+        },
+        Plot(("forecast", "p10", "p90"), where=col("is_network")),
+    ),
+)

@@ -6,20 +6,33 @@ from datetime import date
 
 import numpy as np
 import polars as pl
+from polars import col
 
+from geo_pipeline.config.network import Network
 from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.core.calendar import DAY
 from geo_pipeline.core.variables import Variable
 from geo_pipeline.engine.blocks import SiteBlock, blocks_of
+from geo_pipeline.engine.day_checks import Check
+from geo_pipeline.engine.preview import Preview
 from geo_pipeline.engine.site_epochs import in_site_epoch
+from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.workspace import DayTable, Workspace, once_per_workspace
 from geo_pipeline.forecast.ensemble import ForecastEnsemble
 from geo_pipeline.forecast.forecast_inputs import ForecastInputs
 from geo_pipeline.forecast.variant import Variant
-from geo_pipeline.stages.features import FeatureBuilder, chosen_variant, forecast_refit_day
+from geo_pipeline.stages.features import (
+    FEATURE_VERSION,
+    FeatureBuilder,
+    chosen_variant,
+    forecast_refit_day,
+)
 from geo_pipeline.stages.inputs.as_of_reader import AsOfReader
-from geo_pipeline.store.store import Recipe
+from geo_pipeline.store.recipe import Recipe
+from geo_pipeline.store.tables import COUNT, FITTED_ON_COLUMN, NUMBER, TEXT, table_spec
 
+# Raise it when a change of code changes a fitted forecaster.
+MODEL_VERSION = 3
 # A large block learns from fewer days, so that a fit stays within a few GB.
 MOST_SITE_DAYS = 40_000
 MOST_INPUTS = 10
@@ -72,7 +85,7 @@ def forecaster(
         ForecastEnsemble,
         fit,
         part="-".join(map(str, part)) + block.suffix,
-        version=3,
+        version=MODEL_VERSION,
         settings=[describer.settings, settings, groups],
         inputs=[*AsOfReader(work, days, refit_day).inputs, *describer.inputs] if days else [],
     )
@@ -140,11 +153,72 @@ def forecasters(work: Workspace, day: date) -> DayTable:
         rows = [row_of(target) for target in work.network.targets if variant.is_fitted]
         return pl.DataFrame(rows) if rows else None
 
-    return work.table(
-        "forecasters",
+    return STAGE.day_table(
+        work,
         day,
         compute,
-        version=1,
         inputs=chosen_forecasters(work, day),
         is_final=lambda rows: rows["failure"].is_null().all(),
     )
+
+
+def _missing_fits(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
+    rows = rows.filter(col("failure").is_not_null() | col("fitted_on").is_null())
+    return [
+        f"the fit for {variable} failed with {failure}"
+        if failure
+        else f"too little history of {variable}"
+        for variable, failure in rows["variable", "failure"].rows()
+    ]
+
+
+def fits_forecasters(network: Network) -> bool:
+    """Return whether the network has a target, and a forecast method that is fitted."""
+    return bool(network.targets) and network.settings.forecast.method != "persistence"
+
+
+def _important_inputs() -> pl.Expr:
+    """Return an expression that lists each target's inputs with their shares of importance."""
+
+    def as_text(inputs: str) -> str:
+        return ", ".join(f"{name} {share:.0%}" for name, share in json.loads(inputs).items())
+
+    lines = pl.format("{}: {}", "variable", col("inputs").map_elements(as_text, pl.String))
+    return pl.when(col("inputs").count() > 0).then(lines.str.join("; "))
+
+
+STAGE = Stage(
+    name="forecasters",
+    version=1,
+    other_versions=[MODEL_VERSION, FEATURE_VERSION],
+    recipe=forecasters,
+    applies_to=fits_forecasters,
+    is_due_at_gate=True,
+    table=table_spec(
+        "day and target",
+        "day",
+        "variable",
+        method=(TEXT, "The forecaster"),
+        fitted_on=FITTED_ON_COLUMN,
+        training_hours=(COUNT, "The number of training hours, of all sites together"),
+        rmse=(NUMBER, "The error on held-out weeks, in the target's unit"),
+        inputs=(TEXT, "JSON: the ten most important inputs, with their shares of importance"),
+        failure=(TEXT, "Why the fit failed"),
+    ),
+    checks=[
+        Check(
+            "forecaster_is_fitted",
+            "Each target's fit had a week to learn from, and worked.",
+            _missing_fits,
+        )
+    ],
+    preview=Preview(
+        {
+            "method": col("method").first(),
+            "fitted on": col("fitted_on").max().cast(pl.String),
+            "training hours": col("training_hours").max(),
+            "held-out rmse": col("rmse").first(),
+            "most important inputs": _important_inputs(),
+        }
+    ),
+)

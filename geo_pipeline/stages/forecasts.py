@@ -5,23 +5,35 @@ from itertools import product
 
 import numpy as np
 import polars as pl
+from polars import col
 
 from geo_pipeline.core.calendar import DAY
 from geo_pipeline.core.panel import locate
 from geo_pipeline.core.variables import Variable
 from geo_pipeline.engine.blocks import SiteBlock, blocks_of
+from geo_pipeline.engine.day_checks import Check, sites_where
+from geo_pipeline.engine.preview import Plot, Preview
 from geo_pipeline.engine.site_epochs import in_site_epoch
+from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.table_panels import row_grid, text_series
 from geo_pipeline.engine.workspace import DayTable, Workspace
 from geo_pipeline.forecast.bands import COLUMNS
 from geo_pipeline.forecast.model_choice import FAILED_FIT, NO_WEATHER, Attempt, issue_forecast
 from geo_pipeline.forecast.variant import Variant
-from geo_pipeline.stages.features import FeatureBuilder, among, chosen_variant, features
+from geo_pipeline.stages.features import (
+    FEATURE_VERSION,
+    FeatureBuilder,
+    among,
+    chosen_variant,
+    features,
+)
+from geo_pipeline.stages.features import STAGE as FEATURES_STAGE
 from geo_pipeline.stages.forecasters import active_forecaster, chosen_forecasters
 from geo_pipeline.stages.hourly_readings import in_service
 from geo_pipeline.stages.inputs.as_of_reader import AsOfReader
 from geo_pipeline.store.logs import record_issue
-from geo_pipeline.store.tables import conform
+from geo_pipeline.store.tables import FORECAST_COLUMNS, SITE_HOUR_VARIABLE, table_spec
+from geo_pipeline.text.wording import first_few
 
 
 @in_site_epoch
@@ -35,15 +47,15 @@ def forecasts(work: Workspace, day: date) -> DayTable:
         parts = product(network.targets, blocks_of(work))
         rows = pl.concat(_rows(work, day, target, block, sites) for target, block in parts)
         if (now := work.clock()) < work.calendar.midnight(day + DAY):
-            record_issue(work.store, day, conform("forecasts", rows), now)
+            record_issue(work.store, day, STAGE.table.conform(rows), now)
         return rows
 
-    return work.table(
-        "forecasts",
+    return STAGE.day_table(
+        work,
         day,
         compute,
-        version=2,
-        inputs=[features(work, day), *chosen_forecasters(work, day)],
+        inputs=chosen_forecasters(work, day),
+        shares_inputs_with=features(work, day),
         is_final=lambda rows: not rows["model"].str.contains(FAILED_FIT).any(),
     )
 
@@ -79,3 +91,38 @@ def _rows(
         model=text_series(issued.model[cells]),
         issued_at=work.calendar.gate_of(day),
     )
+
+
+def _fallbacks_used(work: Workspace, _: date, rows: pl.DataFrame) -> list[str]:
+    others = rows.filter(is_fallback(work)).sort("model", "site_id")
+    return [
+        f"{model} at {first_few(part['site_id'].unique(maintain_order=True))}"
+        for (model,), part in others.group_by("model", maintain_order=True)
+    ]
+
+
+STAGE = Stage(
+    name="forecasts",
+    version=2,
+    other_versions=[FEATURES_STAGE.version, FEATURE_VERSION],
+    recipe=forecasts,
+    applies_to=lambda network: bool(network.targets),
+    is_due_at_gate=True,
+    table=table_spec("site, hour and target", *SITE_HOUR_VARIABLE, **FORECAST_COLUMNS),
+    checks=[
+        Check(
+            "every_hour_is_forecast",
+            "Each site in service has a forecast for every hour.",
+            sites_where(col("forecast").is_null().any(), "hours without a forecast"),
+        ),
+        Check("no_fallback", "The chosen method made every forecast.", _fallbacks_used),
+    ],
+    preview=Preview(
+        {
+            "model": col("model").unique().sort().str.join(", "),
+            "peak": col("forecast").max(),
+            "mean band width": (col("p90") - col("p10")).mean(),
+        },
+        Plot(("forecast", "p10", "p90")),
+    ),
+)

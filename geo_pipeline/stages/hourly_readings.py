@@ -5,14 +5,22 @@ from datetime import date
 
 import numpy as np
 import polars as pl
+from polars import col
 
 from geo_pipeline.core.calendar import DAY, HOUR
 from geo_pipeline.core.variables import Pass
-from geo_pipeline.engine.hourly_cache import hourly_values_of
+from geo_pipeline.engine.day_checks import Check, is_forecast_role, sites_where, when_due
+from geo_pipeline.engine.hourly_cache import hourly_values_of, open_hourly_cache
+from geo_pipeline.engine.preview import Plot, Preview
 from geo_pipeline.engine.site_epochs import in_site_epoch
+from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.table_panels import row_grid
 from geo_pipeline.engine.workspace import DayTable, Workspace, once_per_workspace
 from geo_pipeline.ingest.aggregate.notes import with_notes
+from geo_pipeline.ingest.sources import ledger
+from geo_pipeline.ingest.sources.read_files import NOT_READ
+from geo_pipeline.store.tables import COUNT, NUMBER, SITE_HOUR_VARIABLE, TEXT, table_spec
+from geo_pipeline.text.wording import first_few
 
 KEY = ["site_id", "time", "variable"]
 
@@ -59,7 +67,7 @@ def hourly_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
         return with_notes(rows, {variable.name: variable for variable in work.network.variables})
 
     content = [files.digests.get((day, pass_)), sites, len(hours)]
-    return work.table("hourly_readings", day, compute, part=pass_, version=3, settings=content)
+    return STAGE.day_table(work, day, compute, part=pass_, settings=content)
 
 
 def _own_or_shared(found: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
@@ -72,3 +80,68 @@ def _own_or_shared(found: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
 
 def readings_of(work: Workspace, days: Sequence[date], pass_: Pass) -> list[DayTable]:
     return [hourly_readings(work, day, pass_) for day in days]
+
+
+def _rejected_rows(work: Workspace, *_: object) -> list[str]:
+    rows = open_hourly_cache(work).rejected.load().filter(~col("reason").str.starts_with(NOT_READ))
+    return [
+        f"{len(rows)} in rejected_rows, the first in {file} line {line}: {reason}"
+        for file, line, reason in rows.head(1).rows()
+    ]
+
+
+def _unreadable_files(work: Workspace, *_: object) -> list[str]:
+    rows = open_hourly_cache(work).rejected.load().filter(col("reason").str.starts_with(NOT_READ))
+    others = rows["file"].unique(maintain_order=True)[1:]
+    also = f" Nor {first_few(others)}." if len(others) else ""
+    return [f"{file} was {reason}{also}" for file, _, reason in rows.head(1).rows()]
+
+
+def _missing_readings(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
+    if rows.is_empty() and work.is_over(day):
+        return ["no site has a reading yet"]
+    is_sparse, is_forecast = col("value").is_null().mean() > 0.5, is_forecast_role(work)
+    problems = []
+    for what, part in (("measurements", ~is_forecast), ("weather forecasts", is_forecast)):
+        find = sites_where(is_sparse, f"over half of the {what} are missing")
+        problems += find(work, day, rows.filter(part))
+    return problems
+
+
+STAGE = Stage(
+    name="hourly_readings",
+    version=3,
+    other_versions=[ledger.VERSION],
+    recipe=hourly_readings,
+    by_pass=True,
+    is_quick=True,
+    table=table_spec(
+        "site, hour and variable",
+        *SITE_HOUR_VARIABLE,
+        value=(NUMBER, "The value in the variable's unit. For a category, a number for its label"),
+        samples=(COUNT, "The number of samples in the hour"),
+        samples_due=(COUNT, "The number of samples that the logger's interval would give"),
+        span=(NUMBER, "The highest sample less the lowest"),
+        impossible=(
+            NUMBER,
+            "An impossible sample that was left out. If no other sample is left, the hour is faulty",
+        ),
+        note=(TEXT, "Why samples are missing"),
+        label=(TEXT, "The label of a category"),
+    ),
+    checks=[
+        Check(
+            "readings_arrived",
+            "Each site has at least half of its values.",
+            when_due(_missing_readings),
+        ),
+        Check("files_were_readable", "Every file could be read.", _unreadable_files, by_day=False),
+        Check(
+            "rows_were_readable", "No row of any file was rejected.", _rejected_rows, by_day=False
+        ),
+    ],
+    preview=Preview(
+        {"share missing": col("value").is_null().mean(), "samples": col("samples").sum()},
+        Plot(("value",)),
+    ),
+)

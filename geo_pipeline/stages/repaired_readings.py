@@ -5,16 +5,30 @@ from datetime import date
 
 import numpy as np
 import polars as pl
+from polars import col
 
 from geo_pipeline.core.variables import Pass
 from geo_pipeline.detect.flags import Status
+from geo_pipeline.engine.day_checks import Check, sites_where, when_due
+from geo_pipeline.engine.preview import Plot, Preview, status_count
 from geo_pipeline.engine.site_epochs import in_site_epoch
+from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.table_panels import read_panel, text_series
 from geo_pipeline.engine.workspace import DayTable, Workspace
 from geo_pipeline.repair.interface import FlaggedReadings
 from geo_pipeline.repair.replacement import repair_last_day
 from geo_pipeline.stages.anomalies import anomalies
-from geo_pipeline.stages.inputs.cleaning_models import repair_models
+from geo_pipeline.stages.inputs.cleaning_models import MODEL_VERSION, repair_models
+from geo_pipeline.store.tables import (
+    EVENT_COLUMN,
+    FAULT_COLUMN,
+    NUMBER,
+    REASON_COLUMN,
+    SITE_HOUR_VARIABLE,
+    STATUS_COLUMN,
+    TEXT,
+    table_spec,
+)
 
 WHOLE_HOUR = "in an anomalous hour, all of which non_selective replaces"
 
@@ -60,12 +74,11 @@ def repaired_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
             sigma=mended.sigma[cells],
         )
 
-    return work.table(
-        "repaired_readings",
+    return STAGE.day_table(
+        work,
         day,
         compute,
         part=pass_,
-        version=2,
         settings=settings,
         inputs=[*recent, *models],
     )
@@ -74,3 +87,44 @@ def repaired_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
 def repaired_of(work: Workspace, days: Sequence[date], pass_: Pass) -> list[DayTable]:
     """None for a pass that the network has no variable of."""
     return [repaired_readings(work, day, pass_) for day in days if pass_ in work.network.passes]
+
+
+STAGE = Stage(
+    name="repaired_readings",
+    version=2,
+    other_versions=[MODEL_VERSION],
+    recipe=repaired_readings,
+    by_pass=True,
+    table=table_spec(
+        "site, hour and variable",
+        *SITE_HOUR_VARIABLE,
+        raw=(NUMBER, "The measured value"),
+        value=(NUMBER, "The value to use. Null if a fault or gap has no reliable estimate"),
+        status=STATUS_COLUMN,
+        reason=REASON_COLUMN,
+        event=EVENT_COLUMN,
+        fault=FAULT_COLUMN,
+        method=(TEXT, "The method that made the estimate"),
+        sigma=(NUMBER, "The standard error of the estimate"),
+        donors=(
+            TEXT,
+            "JSON: the ten sites with the largest shares in the estimate. The share of the site itself comes from its other sensors or its other hours",
+        ),
+    ),
+    checks=[
+        Check(
+            "gaps_are_filled",
+            "Every fault and gap has an estimate.",
+            when_due(sites_where(col("value").is_null().any(), "values without an estimate")),
+        )
+    ],
+    preview=Preview(
+        {
+            "faults": status_count("faulty"),
+            "share missing": status_count("missing") / pl.len(),
+            "estimates": col("method").count(),
+            "without a value": col("value").null_count(),
+        },
+        Plot(("value", "raw")),
+    ),
+)

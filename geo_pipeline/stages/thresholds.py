@@ -1,47 +1,42 @@
-"""The `autoencoder` and `thresholds` stages: for each site, the models that are in force."""
+"""The `thresholds` stage: for each site, the active detector and its threshold."""
 
 from datetime import date
 
 import polars as pl
+from polars import col
 
 from geo_pipeline.core.variables import Pass
 from geo_pipeline.detect.interface import ValueDetector, is_weather
+from geo_pipeline.engine.day_checks import Check, sites_where
+from geo_pipeline.engine.preview import Preview
 from geo_pipeline.engine.site_epochs import in_site_epoch
+from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.table_panels import site_rows
 from geo_pipeline.engine.workspace import DayTable, Workspace
-from geo_pipeline.stages.hourly_readings import in_service
-from geo_pipeline.stages.inputs.cleaning_models import detector_model, encoder_model, fitted_on
-
-
-@in_site_epoch
-def autoencoder(work: Workspace, day: date, pass_: Pass) -> DayTable:
-    """For each site, the auto-encoder that is in force."""
-    model, sites = encoder_model(work, fitted_on(work, day), pass_), _judged(work, day, pass_)
-
-    def compute() -> pl.DataFrame:
-        rows = site_rows(day, sites).with_columns(role=pl.lit(pass_))
-        if (encoder := model.load()) is None:
-            return rows.with_columns(
-                fitted_on=None, inputs=None, codes=None, training_hours=None, loss=None
-            )
-        layers = encoder.autoencoder.weights
-        return rows.with_columns(
-            fitted_on=fitted_on(work, day),
-            inputs=layers[0].shape[1],
-            codes=layers[len(layers) // 2].shape[1],
-            training_hours=encoder.training_hours,
-            loss=encoder.autoencoder.loss,
-        )
-
-    return work.table(
-        "autoencoder", day, compute, part=pass_, version=1, settings=sites, inputs=[model]
-    )
+from geo_pipeline.stages.inputs.cleaning_models import (
+    MODEL_VERSION,
+    detector_model,
+    fitted_on,
+    sites_with_weather,
+)
+from geo_pipeline.store.tables import (
+    COUNT,
+    FITTED_ON_COLUMN,
+    NUMBER,
+    ROLE_COLUMN,
+    SITE_DAY,
+    TEXT,
+    table_spec,
+)
 
 
 @in_site_epoch
 def thresholds(work: Workspace, day: date, pass_: Pass) -> DayTable:
     """For each site, the detector that is in force, and how many variables it has learned there."""
-    model, sites = detector_model(work, fitted_on(work, day), pass_), _judged(work, day, pass_)
+    model, sites = (
+        detector_model(work, fitted_on(work, day), pass_),
+        sites_with_weather(work, day, pass_),
+    )
 
     def compute() -> pl.DataFrame:
         rows = site_rows(day, work.network.sites.ids).with_columns(
@@ -58,12 +53,39 @@ def thresholds(work: Workspace, day: date, pass_: Pass) -> DayTable:
             )
         return rows.filter(pl.col("site_id").is_in(sites))
 
-    return work.table(
-        "thresholds", day, compute, part=pass_, version=2, settings=sites, inputs=[model]
-    )
+    return STAGE.day_table(work, day, compute, part=pass_, settings=sites, inputs=[model])
 
 
-def _judged(work: Workspace, day: date, pass_: Pass) -> list[str]:
-    """The sites in service; none if the pass has only targets, which no detector sees."""
-    has_weather = any(map(is_weather, work.network.variables_of(pass_)))
-    return in_service(work, day, pass_) if has_weather else []
+STAGE = Stage(
+    name="thresholds",
+    version=2,
+    other_versions=[MODEL_VERSION],
+    recipe=thresholds,
+    by_pass=True,
+    table=table_spec(
+        "site, day and role",
+        *SITE_DAY,
+        role=ROLE_COLUMN,
+        fitted_on=FITTED_ON_COLUMN,
+        method=(TEXT, "The detector"),
+        threshold=(NUMBER, "A score above this is an anomaly"),
+        variables_learned=(
+            COUNT,
+            "The number of variables that the detector can check at this site",
+        ),
+    ),
+    checks=[
+        Check(
+            "sites_are_covered",
+            "The detector has learned at least one variable of each site.",
+            sites_where((col("variables_learned") == 0).any(), "no threshold applies"),
+        )
+    ],
+    preview=Preview(
+        {
+            "method": col("method").max(),
+            "threshold": col("threshold").drop_nulls().first(),
+            "fitted on": col("fitted_on").max().cast(pl.String),
+        }
+    ),
+)

@@ -4,6 +4,7 @@ import dataclasses
 import io
 import json
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Generic, Literal, Protocol, TypeVar, get_args, get_type_hints
 
@@ -114,12 +115,23 @@ def _document(data: bytes) -> dict[str, Any]:
 
 
 def _build(hint: Any, part: Any) -> Any:
-    """Classes come from the type hints. The file only says which of a union's it is."""
+    """Return the object that `part` describes. Only a class that `hint` allows is built."""
     if isinstance(part, list):
         return [_build(get_args(hint)[0], each) for each in part] if get_args(hint) else part
     if not isinstance(part, dict):
         return part
     name = part.pop("$class", None)
-    cls = next((choice for choice in get_args(hint) if choice.__name__ == name), hint)
-    hints = get_type_hints(cls)
-    return cls(**{field: _build(hints[field], each) for field, each in part.items()})
+    for cls in _dataclasses_of(hint):
+        if cls.__name__ == name and {each.name for each in dataclasses.fields(cls)} == set(part):
+            hints = get_type_hints(cls)
+            return cls(**{field: _build(hints[field], each) for field, each in part.items()})
+    # Another release had other names. The model is fitted again, with the same result.
+    raise DamagedFileError
+
+
+def _dataclasses_of(hint: Any) -> Iterator[Any]:
+    """Yield the dataclasses among the members of a union, or among a class and its subclasses."""
+    if isinstance(hint, type) and dataclasses.is_dataclass(hint):
+        yield hint
+    for each in type.__subclasses__(hint) if isinstance(hint, type) else get_args(hint):
+        yield from _dataclasses_of(each)

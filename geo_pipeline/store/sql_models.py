@@ -1,5 +1,6 @@
 """The SQL models of dbt_like_sql/: what each selects, what it needs, and its data tests."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from importlib.resources import files
@@ -9,9 +10,7 @@ from itertools import takewhile
 import jinja2
 
 from geo_pipeline.errors import InputError, suggest
-from geo_pipeline.store.tables import LOGS, TABLES
 
-SOURCES = (*TABLES, *LOGS, "network", "sites", "days", "rejected_rows")
 LAYERS = {"staging": "VIEW", "marts": "TABLE"}
 
 
@@ -34,7 +33,7 @@ class SqlModel:
         return f"CREATE OR REPLACE {LAYERS[self.layer]} {self.name} AS\n{self.select}"
 
 
-def load_models(folder: Traversable | None = None) -> list[SqlModel]:
+def load_models(sources: Iterable[str], folder: Traversable | None = None) -> list[SqlModel]:
     """All models, each after those that it refers to."""
     folder = folder or files("geo_pipeline.dbt_like_sql")
     macros = jinja2.FunctionLoader(lambda name: folder.joinpath("macros", name).read_text("utf-8"))
@@ -46,7 +45,7 @@ def load_models(folder: Traversable | None = None) -> list[SqlModel]:
         if file.name.endswith(".sql")
         for model in [_parse(file, layer, templates)]
     }
-    known = [*SOURCES, *models]
+    known = [*sources, *models]
     for model in models.values():
         for name in model.needs:
             if name not in known:

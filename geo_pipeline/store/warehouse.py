@@ -4,6 +4,7 @@ import re
 import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 import duckdb
@@ -11,10 +12,10 @@ import polars as pl
 
 from geo_pipeline.errors import InputError, suggest
 from geo_pipeline.store.atomic import SCRATCH, replacing
+from geo_pipeline.store.recipe import fingerprint_of
 from geo_pipeline.store.serializers import DamagedFileError, Parquet
 from geo_pipeline.store.sql_models import SqlModel
-from geo_pipeline.store.store import Store, fingerprint_of
-from geo_pipeline.store.tables import LOGS, TABLES
+from geo_pipeline.store.store import Store
 
 # From a query, and the values of its `$names`, to its result.
 RunQuery = Callable[..., pl.DataFrame]
@@ -26,6 +27,18 @@ PLAIN_TYPE = re.compile(
     r"VARCHAR|BOOLEAN|DOUBLE|FLOAT|[A-Z]*INT|INTEGER|DECIMAL\(.*\)|DATE|TIMESTAMP[ \w]*"
 )
 LOADED = pl.Schema({"name": pl.String, "day": pl.String, "stamp": pl.String})
+
+
+@dataclass(frozen=True)
+class WarehouseLayout:
+    """The tables that are loaded a day at a time, and the SQL models that are built on them."""
+
+    schemas: Mapping[str, pl.Schema]
+    models: Sequence[SqlModel]
+
+    @property
+    def fingerprint(self) -> str:
+        return fingerprint_of(self.schemas, [model.create for model in self.models])
 
 
 class DamagedPartitionError(InputError):
@@ -86,7 +99,7 @@ def publish(
     store: Store,
     partitions: Mapping[str, Sequence[Path]],
     whole: Mapping[str, pl.DataFrame],
-    models: Sequence[SqlModel],
+    layout: WarehouseLayout,
 ) -> None:
     """Bring the warehouse up to these partition files, small whole tables and SQL models.
 
@@ -97,10 +110,10 @@ def publish(
         for leftover in store.folder.glob(SCRATCH.replace("*", f"{store.warehouse.name}", 1)):
             shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
         try:
-            _update(store, partitions, whole, models, _loaded(store.warehouse, models))
+            _update(store, partitions, whole, layout, _loaded(store.warehouse, layout))
         except duckdb.Error:  # the old one may be damaged
             try:
-                _update(store, partitions, whole, models, LOADED.to_frame())
+                _update(store, partitions, whole, layout, LOADED.to_frame())
             except (
                 duckdb.IOException,
                 duckdb.TransactionException,
@@ -110,10 +123,10 @@ def publish(
 
 
 def days_behind(
-    store: Store, partitions: Mapping[str, Sequence[Path]], models: Sequence[SqlModel]
+    store: Store, partitions: Mapping[str, Sequence[Path]], layout: WarehouseLayout
 ) -> set[str]:
     """The days that the warehouse does not show as these files have them."""
-    both = pl.concat([_stamps(partitions, {}, models), _loaded(store.warehouse, models)])
+    both = pl.concat([_stamps(partitions, {}, layout), _loaded(store.warehouse, layout)])
     return set(both.unique(keep="none")["day"]) - {""}
 
 
@@ -121,10 +134,10 @@ def _update(
     store: Store,
     partitions: Mapping[str, Sequence[Path]],
     whole: Mapping[str, pl.DataFrame],
-    models: Sequence[SqlModel],
+    layout: WarehouseLayout,
     loaded: pl.DataFrame,
 ) -> None:
-    wanted = _stamps(partitions, whole, models)
+    wanted = _stamps(partitions, whole, layout)
     changed = pl.concat([wanted, loaded]).unique(keep="none")
     if changed.is_empty():
         return
@@ -134,28 +147,26 @@ def _update(
         with connect(scratch, read_only=False) as connection:
             connection.execute(f"SET memory_limit = '{WRITER_MEMORY}'")
             for table, paths in partitions.items():
+                empty = layout.schemas[table].to_frame()
+                _run(connection, f"CREATE TABLE IF NOT EXISTS {table} AS FROM given", empty)
                 _replace_days(connection, table, paths, set(changed.filter(name=table)["day"]))
             connection.execute("CREATE SCHEMA IF NOT EXISTS internal")
             for table, rows in {**whole, "internal.loaded": wanted}.items():
                 _run(connection, f"CREATE OR REPLACE TABLE {table} AS FROM given", rows)
-            for model in models:
+            for model in layout.models:
                 connection.execute(model.create)
             connection.execute("CHECKPOINT")  # closing would keep quiet about a full disk
         # What an analyst has written to the old file must not be replayed on the new one.
         Path(f"{store.warehouse}.wal").unlink(missing_ok=True)
 
 
-def _layout(models: Sequence[SqlModel]) -> str:
-    return fingerprint_of(TABLES, LOGS, [model.create for model in models])
-
-
 def _stamps(
     partitions: Mapping[str, Sequence[Path]],
     whole: Mapping[str, pl.DataFrame],
-    models: Sequence[SqlModel],
+    layout: WarehouseLayout,
 ) -> pl.DataFrame:
     """A mark for each file and whole table that changes when it does."""
-    stamps = [("layout", "", _layout(models))]
+    stamps = [("layout", "", layout.fingerprint)]
     stamps += [(table, "", fingerprint_of(rows.write_csv())) for table, rows in whole.items()]
     for table, paths in partitions.items():
         for path in paths:
@@ -164,7 +175,7 @@ def _stamps(
     return pl.DataFrame(stamps, LOADED, orient="row")
 
 
-def _loaded(warehouse: Path, models: Sequence[SqlModel]) -> pl.DataFrame:
+def _loaded(warehouse: Path, layout: WarehouseLayout) -> pl.DataFrame:
     """The stamps of what a warehouse holds; none if it must be built anew."""
     try:
         with connect(warehouse) as connection:
@@ -173,7 +184,7 @@ def _loaded(warehouse: Path, models: Sequence[SqlModel]) -> pl.DataFrame:
             is_whole = sizes.pl().item() <= warehouse.stat().st_size
     except duckdb.Error:
         return LOADED.to_frame()
-    return loaded if is_whole and _layout(models) in loaded["stamp"] else LOADED.to_frame()
+    return loaded if is_whole and layout.fingerprint in loaded["stamp"] else LOADED.to_frame()
 
 
 def day_of(partition: Path) -> str:
@@ -183,8 +194,6 @@ def day_of(partition: Path) -> str:
 def _replace_days(
     connection: duckdb.DuckDBPyConnection, table: str, paths: Sequence[Path], days: set[str]
 ) -> None:
-    empty = (TABLES | LOGS)[table].to_frame()
-    _run(connection, f"CREATE TABLE IF NOT EXISTS {table} AS FROM given", empty)
     if not days:
         return
     connection.execute(f"DELETE FROM {table} WHERE day IN (SELECT unnest(?::DATE[]))", [list(days)])

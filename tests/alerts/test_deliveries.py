@@ -10,6 +10,7 @@ from geo_pipeline.alerts.alert import Alert
 from geo_pipeline.errors import InputError
 from geo_pipeline.operations.deliveries import deliver, delivery_problems
 from geo_pipeline.operations.publish import publish
+from geo_pipeline.stages import STAGES
 from geo_pipeline.store.warehouse import query
 from tests.alerts.servers import PASSWORD, TOKEN, certificate, chat_server, mail_server
 from tests.assets.live import free_port
@@ -52,7 +53,7 @@ def store(campus, *alerts, day=2):
     work = campus.write(campus.at(day, 23, 59))
     rows = pl.DataFrame({"alert_id": each.alert_id, **vars(each)} for each in alerts)
     rows = rows.with_columns(day=campus.day(day), is_provisional=False)
-    work.table("alerts", campus.day(day), lambda: rows, version=0, settings=alerts).load()
+    STAGES["alerts"].day_table(work, campus.day(day), lambda: rows, settings=alerts).load()
     return work
 
 

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from geo_pipeline.assets.partitions import DaysAndSites, encode_key, site_keys
 from geo_pipeline.assets.pipeline import build_definitions
 from geo_pipeline.config.network import load_network
-from geo_pipeline.store.tables import TABLES
+from geo_pipeline.stages import STAGES
 from tests.build import configure, write_network
 
 MARTS = {"daily_site_health", "fault_episodes", "forecast_accuracy", "site_changes"}
@@ -26,7 +26,7 @@ def test_every_stage_and_model_is_a_checked_asset_by_day_and_site(fleet):
     dg.Definitions.validate_loadable(definitions)
     graph = definitions.resolve_asset_graph()
     nodes = {key.to_user_string(): graph.get(key) for key in graph.get_all_asset_keys()}
-    assert {*TABLES, *MARTS, "warehouse", "report"} <= set(nodes)
+    assert {*STAGES, *MARTS, "warehouse", "report"} <= set(nodes)
     for name, node in nodes.items():
         assert node.partitions_def.partition_dimension_names == ["day", "site"]
         assert node.description

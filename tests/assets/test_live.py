@@ -13,7 +13,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from geo_pipeline.simulate.write import TIMEZONE, simulate
-from geo_pipeline.store.tables import TABLES
+from geo_pipeline.stages import STAGES
 from tests.assets.live import recorded, serving, tagged
 from tests.build import COMMAND, configure, edit_csv, open_work, rows_of, run_command
 
@@ -89,7 +89,7 @@ def test_a_job_backfill_does_every_partition(dagster, reference):
     days = day(reference, 1), day(reference, 2)
     done = recorded(dagster.backfill(partitions(*days)))
     assets = {asset for asset, _ in done}
-    assert assets > {*TABLES, "daily_site_health", "warehouse"}
+    assert assets > {*STAGES, "daily_site_health", "warehouse"}
     assert set(done) == set(product(assets, partitions(*days)))
     assert {done["daily_site_health", key]["rows"] for key in partitions(*days)} == {1}
 
@@ -119,6 +119,6 @@ def test_dagster_dev_loads_the_demo_from_the_projects_own_settings(tmp_path):
     with serving(call, cwd=tmp_path) as server:
         assets = server.ask("{ assetNodes { assetKey { path } } }")
         settings = server.ask("{ instance { info } }")["info"]
-    assert {asset["assetKey"]["path"][0] for asset in assets} > set(TABLES)
+    assert {asset["assetKey"]["path"][0] for asset in assets} > set(STAGES)
     assert "telemetry:\n  enabled: false" in settings
     assert (tmp_path / "demo/network.toml").exists()

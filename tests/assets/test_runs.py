@@ -36,7 +36,7 @@ def add_run(instance, tags, status, pid=None):
 
 def test_the_sensor_asks_for_the_stale_days_once_and_waits_for_a_run(fleet, instance, monkeypatch):
     configure(fleet, "end = 2024-04-03")
-    monkeypatch.setattr(sensors, "REST_SECONDS", 0)
+    monkeypatch.setattr(sensors, "PAUSE_SECONDS", 0)
     definitions, cursor = build_definitions(fleet), None
     given = {"definitions": definitions, "resources": definitions.resources}
 

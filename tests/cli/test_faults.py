@@ -22,16 +22,17 @@ import psutil
 import pytest
 from polars.testing import assert_frame_equal
 
+from geo_pipeline.operations.publish import warehouse_layout
 from geo_pipeline.simulate.write import simulate
-from geo_pipeline.store.sql_models import load_models
-from geo_pipeline.store.tables import LOGS, TABLES
+from geo_pipeline.stages import STAGES
+from geo_pipeline.store.tables import LOGS
 from geo_pipeline.store.warehouse import query
 from tests.alerts.servers import chat_server
 from tests.assets.live import serving, wait_for
 from tests.build import COMMAND, configure, edit_csv, open_work, run_command
 
 drill = pytest.mark.drill
-MARTS = [model.name for model in load_models() if model.layer == "marts"]
+MARTS = [model.name for model in warehouse_layout().models if model.layer == "marts"]
 DAYS = 12
 
 
@@ -72,8 +73,8 @@ class Plants:
         return rows.filter(pl.col("day") <= last) if "day" in rows and name not in LOGS else rows
 
     def assert_as(self, clean):
-        for name in (*TABLES, *MARTS):
-            assert_frame_equal(self.table(name), clean.table(name), check_exact=name in TABLES)
+        for name in (*STAGES, *MARTS):
+            assert_frame_equal(self.table(name), clean.table(name), check_exact=name in STAGES)
         issued = (each.table("issued_forecasts").drop("recorded_at") for each in (self, clean))
         assert_frame_equal(*(rows.unique(maintain_order=True) for rows in issued))
         sent = self.table("deliveries").filter(outcome="sent")

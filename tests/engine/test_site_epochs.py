@@ -7,7 +7,7 @@ from polars.testing import assert_frame_equal
 
 from geo_pipeline.operations.freshness import DueDays, days_with_freshness
 from geo_pipeline.simulate.write import simulate
-from geo_pipeline.store.tables import TABLES
+from geo_pipeline.stages import STAGES
 from tests.build import configure, edit_csv, open_work, rows_of
 
 # An era begins on this Monday.
@@ -22,7 +22,7 @@ def test_a_new_site_with_a_start_outdates_only_its_own_era(tmp_path):
     edit_csv(path.parent / "sites.csv", lambda rows: rows[1:])
     for file in path.parent.glob("*/building_01.csv"):
         edit_csv(file, lambda rows: rows.filter(pl.col("time") >= str(ERA + ONE)))
-    for stage in TABLES:
+    for stage in STAGES:
         rows_of(open_work(path), stage, *days)
 
     starts = pl.when(site_id="building_01").then(ERA + ONE)
@@ -31,7 +31,7 @@ def test_a_new_site_with_a_start_outdates_only_its_own_era(tmp_path):
     assert stale == {ERA, ERA + ONE, ERA + 2 * ONE}
 
     mended, clean = open_work(path), open_work(path, tmp_path / "clean")
-    for stage in TABLES:
+    for stage in STAGES:
         # Backwards, so that the later era asks for the earlier one's days.
         expected = [rows_of(clean, stage, days[1] - n * ONE) for n in range(4)][::-1]
         assert_frame_equal(rows_of(mended, stage, *days), pl.concat(expected), check_exact=True)

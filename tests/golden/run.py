@@ -19,8 +19,7 @@ import polars as pl
 from geo_pipeline.engine.hourly_cache import hourly_values_of
 from geo_pipeline.ingest.sources.ledger import VERSION
 from geo_pipeline.models.neural import descent
-from geo_pipeline.stages.catalog import recipes_of
-from geo_pipeline.store.tables import TABLES
+from geo_pipeline.stages import STAGES
 from tests.build import configure, open_work
 from tests.golden.cases import CASES, LAST_DAY, NETWORKS
 from tests.golden.figures import digest, model_figures, table_figures
@@ -73,11 +72,11 @@ def _figures_of(case, folder):
     work.hourly = replace(hourly, digests=dict.fromkeys(hourly.digests, str(VERSION)))
     hours = pl.concat(map(hourly.hours, days))
     found = {"hourly cache": {"fingerprint": str(VERSION), **table_figures(hours)}}
-    for stage in TABLES:
+    for stage in STAGES:
         if stage == "autoencoder" and not case.fits_autoencoder:
             continue
         own_days = days[-3:] if stage in LAST_DAYS_ONLY else days
-        recipes = [recipe for day in own_days for recipe in recipes_of(work, stage, day)]
+        recipes = [recipe for day in own_days for recipe in STAGES[stage].recipes(work, day)]
         rows = pl.concat(recipe.load() for recipe in recipes)
         found[stage] = {"fingerprint": _fingerprint(recipes), **table_figures(rows)}
     models = defaultdict(list)

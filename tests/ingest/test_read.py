@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from geo_pipeline.cli.init import init_network
 from geo_pipeline.errors import InputError
-from geo_pipeline.ingest.formats import content
+from geo_pipeline.ingest.formats import content as file_content
 from tests.ingest.reading import gzipped, parquet, read, workbook, zipped
 
 SITES = ["007", "Zürich Süd"]
@@ -193,7 +193,7 @@ def test_the_size_of_blocks_changes_nothing(tmp_path_factory, way, chunk):
     options |= {"source": source, "variables": VARIABLES}
     whole = read(tmp_path_factory.mktemp("whole"), files, **options)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(content, "CHUNK_BYTES", chunk)
+        patch.setattr(file_content, "CHUNK_BYTES", chunk)
         pieces = read(tmp_path_factory.mktemp("pieces"), files, **options)
     assert pieces.hours.equals(whole.hours)
     assert pieces.rejected == whole.rejected

@@ -12,8 +12,8 @@ from geo_pipeline.operations import cluster as spreading
 from geo_pipeline.operations import workers as local_crew
 from geo_pipeline.operations.cluster import compute_on_cluster
 from geo_pipeline.operations.freshness import DueDays, days_with_freshness
+from geo_pipeline.stages import STAGES
 from geo_pipeline.store.serializers import Parquet
-from geo_pipeline.store.tables import TABLES
 from tests.assets.live import free_port, wait_for
 from tests.build import configure, open_work, run_command
 from tests.operations.dask import cluster
@@ -37,7 +37,7 @@ def test_workers_alone_make_the_local_tables_though_one_is_killed_midway(fleet, 
 
         threading.Thread(target=kill_one, daemon=True).start()
         work = open_work(fleet, store, progress=told.append)
-        for stage in TABLES:
+        for stage in STAGES:
             compute_on_cluster(work, stage, DAYS)
         assert dask.workers[0].poll() is not None
     assert not [line for line in told if re.search("^computing|^fitting|left to", line)]

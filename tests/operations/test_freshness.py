@@ -15,7 +15,7 @@ from geo_pipeline.operations.freshness import (
     plan_runs,
 )
 from geo_pipeline.operations.retention import delete_expired_files
-from geo_pipeline.store.tables import TABLES
+from geo_pipeline.stages import STAGES
 from tests.build import configure, edit_csv, open_work, rows_of
 
 SECOND, THIRD = date(2024, 4, 2), date(2024, 4, 3)
@@ -26,7 +26,7 @@ FORECASTING = {"features", "forecasters", "forecasts", "fleet_forecasts"}
 def not_fresh(fleet, due=DUE, **options):
     """For each stage, the first such day and its verdict."""
     work = open_work(fleet, **options)
-    found = {stage: freshness_by_day(work, stage, due).items() for stage in TABLES}
+    found = {stage: freshness_by_day(work, stage, due).items() for stage in STAGES}
     late = {stage: [each for each in days if each[1] != "fresh"] for stage, days in found.items()}
     return {stage: days[0] for stage, days in late.items() if days}
 

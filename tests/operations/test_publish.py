@@ -8,9 +8,8 @@ import duckdb
 import pytest
 from polars.testing import assert_frame_equal
 
-from geo_pipeline.operations.publish import publish
-from geo_pipeline.store.sql_models import load_models
-from geo_pipeline.store.tables import TABLES
+from geo_pipeline.operations.publish import publish, warehouse_layout
+from geo_pipeline.stages import STAGES
 from geo_pipeline.store.warehouse import query
 from tests.build import configure, open_work, rows_of
 
@@ -25,14 +24,14 @@ def published(fleet):
 def test_the_warehouse_alone_holds_every_table_and_passes_its_data_tests(fleet, tmp_path):
     work = published(fleet)
     alone = shutil.move(work.store.warehouse, tmp_path / "alone.duckdb")
-    expected = {table: rows_of(work, table, DAY) for table in TABLES}
+    expected = {table: rows_of(work, table, DAY) for table in STAGES}
     shutil.rmtree(work.store.folder)
     with duckdb.connect(alone, read_only=True) as connection:
         connection.execute("SET TimeZone = 'UTC'")
         for table, rows in expected.items():
             found = connection.sql(f"FROM {table} WHERE day = '{DAY}'").pl()
             assert_frame_equal(found, rows, check_row_order=False)
-        for model in load_models():
+        for model in warehouse_layout().models:
             assert all(connection.sql(sql).fetchall() == [] for sql in model.tests.values())
 
 
@@ -71,7 +70,7 @@ def test_an_analysts_open_connection_stops_nothing(fleet, read_only):
 def test_a_file_that_was_cut_short_is_made_again(fleet, name, share):
     def tables():
         store = published(fleet).store
-        return [query(store, f"FROM {table} ORDER BY ALL").rows() for table in [*TABLES, "sites"]]
+        return [query(store, f"FROM {table} ORDER BY ALL").rows() for table in [*STAGES, "sites"]]
 
     before, path = tables(), fleet.parent / "store" / name
     os.truncate(path, int(size := share * path.stat().st_size))

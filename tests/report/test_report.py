@@ -14,7 +14,7 @@ from geo_pipeline.operations.publish import publish
 from geo_pipeline.report import hourly_charts
 from geo_pipeline.report.assemble import write_report
 from geo_pipeline.report.site_problems import Problem, worst_first
-from geo_pipeline.store.tables import TABLES
+from geo_pipeline.stages import STAGES
 from geo_pipeline.store.warehouse import query
 from tests.browser import traces
 from tests.build import open_work, rows_of, run_command, write_network
@@ -237,7 +237,7 @@ def test_an_outage_lasts_through_the_night_until_there_is_output(fleet, tmp_path
         rows = pl.read_parquet(path)
         rows.with_columns(
             **{c: pl.when(is_out).then(v).otherwise(c) for c, v in changed.items()}
-        ).cast(TABLES["repaired_readings"]).write_parquet(path)
+        ).cast(STAGES["repaired_readings"].table.schema).write_parquet(path)
     publish(work)
     write_report(work, tmp_path / "r.html")
     found = re.findall(

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from geo_pipeline.store.tables import TABLES
+from geo_pipeline.stages import STAGES
 from tests.build import configure, edit_csv, open_work, rows_of
 
 DAY = date(2024, 4, 2)
@@ -27,7 +27,7 @@ def test_midnight_runs_on_growing_files_equal_a_backfill(fleet, tmp_path):
         cut_files(live, "readings", day - ONE)
         cut_files(live, "weather_forecasts", day)
         work = open_work(live / "network.toml", now=backfill.calendar.midnight(day))
-        for stage in TABLES:
+        for stage in STAGES:
             today = rows_of(work, stage, day)
             if stage in ("features", "forecasters", "forecasts", "fleet_forecasts"):
                 assert_frame_equal(today, rows_of(backfill, stage, day), check_exact=True)
@@ -44,7 +44,7 @@ def stamps(fleet):
 def rewritten(fleet):
     """The partitions and models that a run of the last two days writes."""
     before, work = stamps(fleet), open_work(fleet)
-    for stage in TABLES:
+    for stage in STAGES:
         rows_of(work, stage, DAY, DAY + ONE)
     return {name for name, stamp in stamps(fleet).items() if stamp != before.get(name)}
 

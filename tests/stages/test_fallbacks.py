@@ -7,9 +7,9 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from geo_pipeline.engine.day_checks import CHECKS
 from geo_pipeline.forecast.ensemble import ForecastEnsemble
 from geo_pipeline.simulate.write import simulate
+from geo_pipeline.stages import STAGES
 from tests.build import configure, edit_csv, open_work, rows_of
 
 pytestmark = pytest.mark.xdist_group("fallbacks")
@@ -78,7 +78,7 @@ def test_a_weather_forecast_that_ends_at_noon_serves_until_then(farms):
 def problems(network_file, stage, day):
     work = open_work(network_file)
     rows = rows_of(work, stage, day)
-    return [problem for check in CHECKS[stage] for problem in check.find(work, day, rows)]
+    return [problem for check in STAGES[stage].checks for problem in check.find(work, day, rows)]
 
 
 def test_a_network_without_weather_forecasts_is_named_but_not_warned_of(tmp_path):

@@ -3,10 +3,8 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 
-from geo_pipeline.engine.day_checks import CHECKS
-from geo_pipeline.engine.preview import preview_partitions
 from geo_pipeline.simulate.write import simulate
-from geo_pipeline.store.tables import TABLES
+from geo_pipeline.stages import STAGES
 from tests.build import configure, edit_csv, open_work, rows_of
 
 LAST = date(2024, 4, 3)
@@ -15,14 +13,16 @@ LAST = date(2024, 4, 3)
 def run_day(network_file, day=LAST, **options):
     """Every stage's rows, and what the checks say of them."""
     work = open_work(network_file, **options)
-    tables = {stage: rows_of(work, stage, day) for stage in TABLES}
+    tables = {stage: rows_of(work, stage, day) for stage in STAGES}
     problems = {}
     for stage, rows in tables.items():
         assert not rows.select(pl.selectors.float().is_nan().any()).to_numpy().any()
         partition = pl.col("site_id") if "site_id" in rows else pl.lit("all")
-        figures = preview_partitions(stage, rows.with_columns(partition=partition), work.network)
+        figures = STAGES[stage].preview.by_partition(
+            rows.with_columns(partition=partition), work.network
+        )
         assert sum(each["rows"] for each in figures.values()) == len(rows)
-        for check in CHECKS[stage]:
+        for check in STAGES[stage].checks:
             if found := check.find(work, day, rows):
                 problems[check.name] = "; ".join(found)
     return tables, problems

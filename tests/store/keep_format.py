@@ -12,9 +12,9 @@ from pathlib import Path
 
 from geo_pipeline.engine.hourly_cache import open_hourly_cache
 from geo_pipeline.operations.deliveries import deliver
-from geo_pipeline.operations.publish import publish
+from geo_pipeline.operations.publish import publish, warehouse_layout
+from geo_pipeline.stages import STAGES
 from geo_pipeline.store.store import FORMAT
-from geo_pipeline.store.tables import LOGS, TABLES
 from geo_pipeline.store.warehouse import query
 from tests.alerts.servers import chat_server
 from tests.build import rows_of
@@ -27,14 +27,14 @@ def keep(folder):
     campus = Campus(folder, more='alerts.webhooks = [{ name = "chat", url_env = "CHAT_URL" }]')
     campus.alter("lab", campus.at(15, 20), 3, lambda use: use + 50)
     work = campus.write(campus.at(16, 0, 30))
-    for stage in TABLES:
+    for stage in STAGES:
         rows_of(work, stage, campus.day(15), campus.day(16))
     with chat_server() as chat:
         os.environ["CHAT_URL"] = chat.url
         deliver(work)
     publish(work)
     (folder / "shown").mkdir()
-    for table in TABLES | LOGS:
+    for table in warehouse_layout().schemas:
         query(work.store, f"FROM {table}").write_parquet(folder / f"shown/{table}.parquet")
     for path in ("hall.csv", "lab.csv", "shop.csv"):
         (folder / path).unlink()

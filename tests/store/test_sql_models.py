@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 
 from geo_pipeline.errors import InputError
+from geo_pipeline.operations.publish import warehouse_layout
 from geo_pipeline.store.sql_models import load_models
-from geo_pipeline.store.tables import LOGS, TABLES
 
 DAY = date(2024, 1, 2)
 
@@ -23,7 +23,7 @@ def test_models_are_ordered_by_what_they_refer_to(tmp_path):
     folder = write_models(
         tmp_path, a='FROM {{ ref("b") }}', b='-- Two\n-- lines.\nFROM {{ ref("sites") }}'
     )
-    assert [(m.name, m.description) for m in load_models(folder)] == [
+    assert [(m.name, m.description) for m in load_models(["sites"], folder)] == [
         ("b", "Two lines."),
         ("a", ""),
     ]
@@ -34,13 +34,13 @@ def test_models_are_ordered_by_what_they_refer_to(tmp_path):
 )
 def test_a_wrong_reference_is_named(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
-        load_models(write_models(tmp_path, a=text))
+        load_models(["sites"], write_models(tmp_path, a=text))
 
 
 def test_data_tests_select_the_rows_that_fail(tmp_path):
     text = """{{ unique("x") }} {{ not_null("x") }} {{ expect("small", "x < 5") }}
         SELECT unnest([1, 1, NULL, 7]) AS x"""
-    (model,) = load_models(write_models(tmp_path, a=text))
+    (model,) = load_models(["sites"], write_models(tmp_path, a=text))
     connection = duckdb.connect()
     connection.execute(model.create)
     failing = {name: connection.sql(sql).fetchall() for name, sql in model.tests.items()}
@@ -54,7 +54,8 @@ def at(hour):
 def build_marts(given, days):
     """A way to query the marts of these rows, on a solar network one hour ahead of UTC."""
     tables = {
-        name: pl.DataFrame(given.get(name), schema) for name, schema in (TABLES | LOGS).items()
+        name: pl.DataFrame(given.get(name), schema)
+        for name, schema in (warehouse_layout().schemas).items()
     }
     tables["network"] = pl.DataFrame({"kind": "solar", "timezone": "Europe/Madrid"})
     tables["sites"] = pl.DataFrame({"site_id": "a", "capacity": 100.0})
@@ -62,7 +63,7 @@ def build_marts(given, days):
     connection = duckdb.connect()
     for name, rows in tables.items():
         connection.register(name, rows)
-    for model in load_models():
+    for model in warehouse_layout().models:
         connection.execute(model.create)
     return lambda sql: connection.sql(sql).pl().rows()
 
@@ -168,7 +169,7 @@ def test_a_check_fails_when_skill_or_coverage_decays(error, reach, failing):
     ]
     days = {at(hour).date(): True for hour in actual}
     marts = build_marts({"repaired_readings": measured(actual), "forecasts": rows}, days)
-    (model,) = (model for model in load_models() if model.name == "forecast_skill")
+    (model,) = (model for model in warehouse_layout().models if model.name == "forecast_skill")
     found = {name: marts(sql)[0][0] for name, sql in model.tests.items() if marts(sql)}
     assert set(found) == set(failing)
     assert all(words in found[name] for name, words in failing.items())

@@ -6,8 +6,9 @@ import numpy as np
 import polars as pl
 import pytest
 
+from geo_pipeline.store.recipe import Recipe
 from geo_pipeline.store.serializers import Parquet, Safetensors
-from geo_pipeline.store.store import Recipe, Store
+from geo_pipeline.store.store import Store
 
 
 def recipe(folder, fingerprint, compute):

@@ -81,7 +81,7 @@ def _compared(case: StudyCase, target: Variable) -> Iterator[dict[str, Any]]:
     use, is_planted = planted(real, first, np.random.default_rng(case.network.settings.noise.seed))
     is_read = np.isfinite(use.values[first:])
     for (settings, keys), refit in product(_settings(case), REFITS):
-        work.tell(f"{settings.method} on {target.name}")
+        work.report_progress(f"{settings.method} on {target.name}")
         fits = {
             day: ConsumptionModel.of(_before(use, day, settings.days), settings)
             for day in range(first, len(days), refit or len(days))

@@ -31,8 +31,9 @@ from geo_pipeline.ingest.sources.archive import keep_copies, withdraw
 from geo_pipeline.ingest.sources.files import MemoryFile
 from geo_pipeline.ingest.sources.read_files import read_changed_files, require_usable_files
 from geo_pipeline.store.atomic import write_atomically
+from geo_pipeline.store.recipe import Recipe, fingerprint_of
 from geo_pipeline.store.serializers import Parquet
-from geo_pipeline.store.store import Recipe, Store, fingerprint_of
+from geo_pipeline.store.store import Store
 
 VERSION = 4
 # A step that began before the files changed may still want the hours that it was told of.

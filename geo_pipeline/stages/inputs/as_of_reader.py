@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from geo_pipeline.config.network import Network
 from geo_pipeline.core.arrays import BoolArray, FloatArray
 from geo_pipeline.core.calendar import DAY, HOUR
 from geo_pipeline.core.panel import Panel
@@ -22,7 +23,7 @@ from geo_pipeline.forecast.weather_gaps import WeatherGaps
 from geo_pipeline.stages.anomalies import anomalies, flag_day, recent_overrides, recent_readings
 from geo_pipeline.stages.hourly_readings import in_service
 from geo_pipeline.stages.repaired_readings import repaired_of
-from geo_pipeline.store.store import Recipe
+from geo_pipeline.store.recipe import Recipe
 
 
 @dataclass(frozen=True)
@@ -90,8 +91,8 @@ class AsOfReader:
     @property
     def _morning(self) -> date | None:
         """The day that the gate cuts in two."""
-        calendar, day = self.work.calendar, self.day - DAY
-        return day if 0 < calendar.hours_by_gate < 24 and day in self._span else None
+        day = self.day - DAY
+        return day if gate_splits_a_day(self.work.network) and day in self._span else None
 
     def _weather(self, view: str) -> Panel:
         if not self._forecast:
@@ -107,7 +108,7 @@ class AsOfReader:
             read_panel(self.work, self._measured, "measured", view, self.block)
             .only(lambda v: v.is_target)
             .values
-            for view in ("sound", "is_event")
+            for view in ("valid", "is_event")
         )
         sound.values[: len(values)], is_event[: len(values)] = values, events == 1
         if self._morning:
@@ -127,3 +128,8 @@ def _until_the_gate(work: Workspace, day: date) -> tuple[FloatArray, BoolArray]:
     sound = readings.during(readings.last_day).without(verdicts.status >= Status.faulty)
     is_event = verdicts.event.astype(bool)
     return sound.values[:, :, sound.is_target], is_event[:, :, sound.is_target]
+
+
+def gate_splits_a_day(network: Network) -> bool:
+    """Return whether the gate lies within a day, whose hours up to the gate are checked again."""
+    return 0 < network.calendar.hours_by_gate < 24

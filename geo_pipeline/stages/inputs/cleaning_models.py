@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from datetime import date
 from typing import Any, TypeVar
 
+from geo_pipeline.config.network import Network
 from geo_pipeline.config.overrides import Override, OverrideMasks
 from geo_pipeline.core.calendar import DAY
 from geo_pipeline.core.panel import Panel
@@ -24,10 +25,12 @@ from geo_pipeline.engine.table_panels import read_panel
 from geo_pipeline.engine.workspace import Workspace, once_per_workspace
 from geo_pipeline.models.neural.weather_encoder import WeatherEncoder, fit_encoder
 from geo_pipeline.models.spatial.model import SpatialModel
-from geo_pipeline.stages.hourly_readings import readings_of
-from geo_pipeline.store.store import Recipe
+from geo_pipeline.stages.hourly_readings import in_service, readings_of
+from geo_pipeline.store.recipe import Recipe
 
 T = TypeVar("T")
+# Raise it when a change of code changes any model in this file.
+MODEL_VERSION = 4
 # The trees are dear, and what they learn is free of units: they last this many refits.
 TREES_LAST, YOUNG_DAYS = 4, 34
 
@@ -76,7 +79,14 @@ def _model(
 
     own = [is_auto, overrides, settings]
     return work.model(
-        name, refit_day, cls, fitted, part=pass_, version=4, settings=own, inputs=[*window, *inputs]
+        name,
+        refit_day,
+        cls,
+        fitted,
+        part=pass_,
+        version=MODEL_VERSION,
+        settings=own,
+        inputs=[*window, *inputs],
     )
 
 
@@ -188,3 +198,19 @@ def repair_models(work: Workspace, day: date, pass_: Pass) -> list[Recipe[Any]]:
     if method == "dbn":
         return [dbn_model(work, refit_day, pass_)]
     return [spatial_model(work, refit_day, pass_)] if method == "auto" else []
+
+
+def sites_with_weather(work: Workspace, day: date, pass_: Pass) -> list[str]:
+    """The sites in service; none if the pass has only targets, which no detector sees."""
+    has_weather = any(map(is_weather, work.network.variables_of(pass_)))
+    return in_service(work, day, pass_) if has_weather else []
+
+
+def detector_reads_autoencoder(network: Network) -> bool:
+    """Return whether the chosen detector is fitted on the auto-encoder."""
+    return network.settings.detect.method in ("knn", "reconstruction")
+
+
+def repair_has_model(network: Network) -> bool:
+    """Return whether the chosen repair method uses a model that is fitted on `hourly_readings`."""
+    return network.settings.repair.method in ("auto", "dbn")

@@ -28,7 +28,7 @@ class IncompleteHours:
 
     @classmethod
     def on(cls, work: Workspace, day: date) -> Self:
-        whole = work.whole or work
+        whole = work.full or work
         files, begin, end = open_hourly_cache(whole), *map(work.calendar.midnight, (day, day + DAY))
         lines = files.unended.load().filter(col("time").is_between(begin, end, closed="left"))
         named = [

@@ -6,10 +6,10 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from geo_pipeline.engine.day_checks import CHECKS
 from geo_pipeline.engine.hourly_cache import open_hourly_cache
 from geo_pipeline.errors import InputError
 from geo_pipeline.ingest.formats import read_tables
+from geo_pipeline.stages import STAGES
 from tests.build import MONDAY, open_work, rows_of, write_network
 from tests.ingest.reading import MIDNIGHT, series, table, x_is
 
@@ -99,7 +99,9 @@ def test_a_broken_file_fails_a_check_that_names_it(tmp_path):
         write_network(tmp_path, {"a.csv": series([1]), "b.csv": b"\x1f\x8b\x08"}, **x_is("other"))
     )
     rows = rows_of(work, "hourly_readings", MONDAY)
-    (check,) = [each for each in CHECKS["hourly_readings"] if each.name == "files_were_readable"]
+    (check,) = [
+        each for each in STAGES["hourly_readings"].checks if each.name == "files_were_readable"
+    ]
     assert rows["value"].sum() == 1
     assert check.find(work, MONDAY, rows) == [
         "data/b.csv was not read: it is damaged or cut short. Copy or export it again."

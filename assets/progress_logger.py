@@ -1,4 +1,4 @@
-"""A logger for people at a terminal: the stages' own messages, without Dagster's events."""
+"""A logger for a terminal."""
 
 import logging
 
@@ -7,6 +7,8 @@ import dagster as dg
 
 @dg.logger
 def progress(_: dg.InitLoggerContext) -> logging.Logger:
+    """Return a logger that prints the stages' own messages, without Dagster's events."""
+
     def shorten(record: logging.LogRecord) -> bool:
         meta = getattr(record, "dagster_meta", {})
         record.short = f"  {meta.get('step_key') or '':<18} {meta.get('orig_message')}"

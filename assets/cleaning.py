@@ -1,0 +1,61 @@
+"""The assets that read the files, find the faults and repair them."""
+
+from dagster import AssetExecutionContext
+
+from geo_pipeline import stages
+from geo_pipeline.assets.network_assets import Result
+from geo_pipeline.assets.stage_assets import materialize, stage_asset
+from geo_pipeline.resources.workspace import WorkspaceResource
+from geo_pipeline.stages.inputs.cleaning_models import detector_reads_autoencoder, repair_has_model
+
+
+@stage_asset(group="cleaning")
+def hourly_readings(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
+    """The samples in your files as hourly values, each with its number of samples.
+
+    Nothing is repaired yet. Rows that could not be read are listed in the table `rejected_rows`.
+    """
+    return materialize(stages.hourly_readings.STAGE, context, workspace)
+
+
+@stage_asset(group="cleaning", kind="pytorch", deps=[hourly_readings])
+def autoencoder(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
+    """The stacked auto-encoder that is active on the day. It is fitted on the weeks before.
+
+    It is used by the detectors `knn` and `reconstruction`, and by `features.space = "embedding"`.
+    The default methods do not use it.
+    """
+    return materialize(stages.autoencoder.STAGE, context, workspace)
+
+
+@stage_asset(
+    group="cleaning",
+    kind="catboost",
+    deps=[hourly_readings],
+    deps_if=[(autoencoder, detector_reads_autoencoder)],
+)
+def thresholds(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
+    """The fault detector that is active on the day, and the score above which it sees a fault.
+
+    `detect.method` chooses the detector. It is fitted again every `detect.refit_days` days.
+    """
+    return materialize(stages.thresholds.STAGE, context, workspace)
+
+
+@stage_asset(group="cleaning", deps=[hourly_readings, thresholds])
+def anomalies(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
+    """The status of every hourly value, with its reason: good, unchecked, faulty or missing.
+
+    To correct a status, add a row to the file that the setting `overrides` names.
+    """
+    return materialize(stages.anomalies.STAGE, context, workspace)
+
+
+@stage_asset(group="cleaning", deps=[anomalies], deps_if=[(hourly_readings, repair_has_model)])
+def repaired_readings(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
+    """Hourly readings, with faults and gaps replaced by estimates from nearby sites.
+
+    Use the column `value`. The column `raw` keeps what was measured, and `reason` says why it was
+    replaced.
+    """
+    return materialize(stages.repaired_readings.STAGE, context, workspace)

@@ -1,0 +1,99 @@
+"""The decorator and the body that the assets of all stages share.
+
+Dagster is told only that a partition needs the same partition of its dependencies. A stage computes
+the other sites and the earlier days that it needs by itself. If Dagster knew of these earlier days,
+a backfill would grow by them at every stage.
+"""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date
+
+import dagster as dg
+
+from geo_pipeline.assets.check_results import CheckResults
+from geo_pipeline.assets.network_assets import AssetFunction, Condition, NetworkAsset, Result
+from geo_pipeline.assets.step_scope import StepScope
+from geo_pipeline.engine.stage import Stage
+from geo_pipeline.engine.workspace import Workspace
+from geo_pipeline.operations.cluster import compute_on_cluster
+from geo_pipeline.operations.failures import recording_failure
+from geo_pipeline.operations.workers import worker_processes
+from geo_pipeline.resources.workspace import WorkspaceResource
+from geo_pipeline.stages import STAGES
+from geo_pipeline.store.recipe import always, fingerprint_of
+
+
+def stage_asset(
+    *,
+    group: str,
+    kind: str = "polars",
+    deps: Sequence[NetworkAsset] = (),
+    deps_if: Sequence[tuple[NetworkAsset, Condition]] = (),
+) -> Callable[[AssetFunction], NetworkAsset]:
+    """Return a decorator for the asset of the stage that has the function's name.
+
+    The stage reads `deps` under all settings, and each of `deps_if` where its condition is true.
+    """
+
+    def declare(function: AssetFunction) -> NetworkAsset:
+        stage = STAGES[function.__name__]
+
+        def if_stage_applies(condition: Condition) -> Condition:
+            return lambda network: stage.applies_to(network) and condition(network)
+
+        pairs = [*((asset, always) for asset in deps), *deps_if]
+        return NetworkAsset(
+            function,
+            deps={asset.name: if_stage_applies(condition) for asset, condition in pairs},
+            checks={check.name: check.description for check in stage.checks},
+            options={
+                "group_name": group,
+                "kinds": {kind},
+                "code_version": stage.code_version,
+                "metadata": _metadata(stage),
+            },
+        )
+
+    return declare
+
+
+def _metadata(stage: Stage) -> Mapping[str, object]:
+    columns = [
+        dg.TableColumn(name, str(dtype.base_type()), description)
+        for name, (dtype, description) in stage.table.columns.items()
+    ]
+    return {
+        "dagster/column_schema": dg.TableSchema(columns),
+        "code": f"geo_pipeline/stages/{stage.name}.py",
+    }
+
+
+def materialize(
+    stage: Stage, context: dg.AssetExecutionContext, workspace: WorkspaceResource
+) -> Result:
+    """Compute the days of this run. Return the result with its checks and its data version."""
+    started, versions = time.monotonic(), []
+    with workspace.open(context.log.info) as work:
+        scope, checks = StepScope(context, work.network), CheckResults(stage, work)
+        with recording_failure(work.store, stage.name, scope.days[0]):
+            compute_on_cluster(work, stage.name, scope.days)
+        with worker_processes(work, stage.name, scope.days):
+            for day in scope.days:
+                with recording_failure(work.store, stage.name, day):
+                    rows = stage.compute(work, day)
+                versions.append(_data_version(stage, work, day))
+                scope.add_metadata(stage.name, stage.preview, day, rows, versions[-1])
+                checks.examine(day, rows)
+    context.log.info(f"done in {time.monotonic() - started:.0f} s")
+    scope.log_if_slow_to_record()
+    return dg.MaterializeResult(
+        check_results=list(checks.results()),
+        data_version=dg.DataVersion(fingerprint_of(versions)),  # each partition's own replaces it
+    )
+
+
+def _data_version(stage: Stage, work: Workspace, day: date) -> str:
+    """Return a hash of the day's fingerprints. A result that rests on a failed fit has another."""
+    recipes = stage.recipes(work, day)
+    return fingerprint_of([(each.fingerprint, each.is_final(each.load())) for each in recipes])

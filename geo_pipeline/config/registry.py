@@ -1,0 +1,91 @@
+"""Every method and file format, by its name.
+
+To add one, write its file and add one line here. The network file, the stages, `evaluate` and the
+conformance tests all read these lists. `interface.py` in each folder says what the file must have.
+"""
+
+from collections.abc import Iterator, Mapping
+from pkgutil import resolve_name
+from typing import Any
+
+
+class Registry(Mapping[str, Any]):
+    """Maps a name to an object, which is given as "module:attribute" and imported on first use.
+
+    So the settings can list the choices without importing any method.
+    """
+
+    def __init__(self, locations: dict[str, str]) -> None:
+        self.locations = locations
+
+    def __getitem__(self, name: str) -> Any:
+        return resolve_name(self.locations[name])
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.locations
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.locations)
+
+    def __len__(self) -> int:
+        return len(self.locations)
+
+
+# The choices of detect.method. See geo_pipeline/detect/interface.py.
+DETECTORS = Registry(
+    {
+        "auto": "",
+        "knn": "",
+        "reconstruction": "",
+        "dbn": "",
+        "consensus": "",
+    }
+)
+
+# The choices of repair.method. See geo_pipeline/repair/interface.py.
+REPAIRS = Registry(
+    {
+        "auto": "",
+        "selective": "",
+        "non_selective": "",
+        "dbn": "",
+        "linear": "",
+        "none": "",
+    }
+)
+
+# The choices of forecast.method. See geo_pipeline/forecast/interface.py.
+FORECASTERS = Registry(
+    {
+        "auto": "",
+        "catboost": "",
+        "mlp": "",
+        "lstm": "",
+        "ghsom": "",
+        "var": "",
+        "persistence": "",
+    }
+)
+
+# The choices of consumption.method. See geo_pipeline/consumption/interface.py.
+CONSUMPTION_METHODS = Registry(
+    {
+        "auto": "",
+        "parx": "",
+        "boxplot": "",
+    }
+)
+
+# The choices of changes.method. See geo_pipeline/changes/interface.py.
+CHANGE_METHODS = Registry(
+    {
+        "auto": "",
+        "echad": "",
+        "isolation_forest": "",
+        "lof": "",
+        "one_class_svm": "",
+    }
+)
+
+# The file formats. See geo_pipeline/ingest/formats/interface.py.
+FORMATS = Registry({})

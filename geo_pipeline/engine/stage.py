@@ -1,0 +1,93 @@
+"""The declaration of a stage: its table, recipe, version, checks and preview."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+from geo_pipeline.config.network import Network
+from geo_pipeline.engine.day_checks import Check
+from geo_pipeline.engine.preview import Preview
+from geo_pipeline.engine.workspace import FINAL_PART, DayTable, Workspace
+from geo_pipeline.store.recipe import Recipe, always
+from geo_pipeline.store.serializers import Parquet
+from geo_pipeline.store.tables import TableSpec
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stage:
+    """One step of the pipeline, which writes one table, a day at a time."""
+
+    name: str
+    """The name of its file, its table and its asset."""
+    version: int
+    """Raise it when a change of code changes the table. Users' stored days then become stale."""
+    other_versions: Sequence[int] = ()
+    """The versions of the models and other code that the stage uses, for Dagster's code version."""
+    table: TableSpec
+    recipe: Callable[..., DayTable]
+    """Takes a workspace, a day and, with `by_pass`, a pass. Returns the result of `day_table`."""
+    by_pass: bool = False
+    """Whether measured and forecast variables are computed and stored separately."""
+    applies_to: Callable[[Network], bool] = always
+    """Where this is false, the table is empty and the asset has no dependencies."""
+    is_due_at_gate: bool = False
+    """Whether a day is due at its gate, as a forecast is, and not after its end."""
+    is_quick: bool = False
+    """Whether a backfill of it is so fast that starting more processes would slow it down."""
+    checks: Sequence[Check]
+    preview: Preview = field(default_factory=Preview)
+
+    @property
+    def code_version(self) -> str:
+        return ".".join(map(str, [self.version, *self.other_versions]))
+
+    def recipes(self, work: Workspace, day: date) -> list[DayTable]:
+        """Return the recipes of a day's files. Nothing is computed."""
+        if self.by_pass:
+            return [self.recipe(work, day, pass_) for pass_ in work.network.passes]
+        return [self.recipe(work, day)]
+
+    def compute(self, work: Workspace, day: date) -> pl.DataFrame:
+        """Return a day's rows for all sites. Missing and stale files are computed first."""
+        return pl.concat(recipe.load() for recipe in self.recipes(work, day))
+
+    def day_table(
+        self,
+        work: Workspace,
+        day: date,
+        compute: Callable[[], pl.DataFrame | None],
+        *,
+        part: str = FINAL_PART,
+        settings: object = None,
+        inputs: Sequence[Recipe[Any]] = (),
+        shares_inputs_with: DayTable | None = None,
+        is_final: Callable[[pl.DataFrame], bool] = always,
+    ) -> DayTable:
+        """Return the recipe of one file of this stage.
+
+        `compute` returns the rows, or None for no rows. It may read the network, `settings` and
+        `inputs`, and nothing else, because only these are in the fingerprint. It may also read the
+        settings and inputs of the table `shares_inputs_with`, which itself is not computed.
+        """
+
+        def rows() -> pl.DataFrame:
+            work.report_progress(f"computing {self.name} of {day}")
+            return self.table.conform(compute())
+
+        shared = [shares_inputs_with] if shares_inputs_with else []
+        own = [self.name, day, part, self.version, settings]
+        fingerprint = work.fingerprint(own, [*shared, *inputs])
+        work.recipes[fingerprint] = table = DayTable(
+            work.store,
+            work.store.table_path(self.name, day, part),
+            Parquet(),
+            fingerprint,
+            rows,
+            day,
+            is_final=is_final,
+            inputs=[*(recipe for other in shared for recipe in other.inputs), *inputs],
+        )
+        return table
