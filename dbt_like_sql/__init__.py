@@ -1,1 +1,1 @@
-"""The warehouse's SQL models: one SELECT a file."""
+"""The SQL models of the warehouse. Each file has one SELECT."""

@@ -1,4 +1,4 @@
-{#- The scores of a group of rows of stg_forecast_outcomes. -#}
+{#- The score columns for a group of rows of stg_forecast_outcomes. -#}
     count(*) AS hours,
     sqrt(avg((forecast - actual) ** 2)) AS rmse,
     avg(abs(forecast - actual)) AS mae,

@@ -1,14 +1,19 @@
--- Each run of unusual hours of one meter, with what it used beyond the expected in them.
--- An episode outlasts up to three ordinary hours.
+-- Episodes of unusual consumption at each meter. excess is the consumption minus the expected
+-- consumption in the unusual hours. An episode continues across up to {{ episode_gap_hours }}
+-- other hours.
 {{ unique("site_id", "variable", "direction", "started_at") }}
 {{ not_null("excess") }}
 WITH marked AS (
-    SELECT *, coalesce(time - lag(time) OVER series > INTERVAL 4 HOUR, true) AS begins
+    SELECT
+        *,
+        coalesce(time - lag(time) OVER series > INTERVAL {{ episode_gap_hours + 1 }} HOUR, true) AS begins
     FROM {{ ref("consumption_anomalies") }}
     WINDOW series AS (PARTITION BY site_id, variable, direction ORDER BY time)
 ),
 numbered AS (
-    SELECT *, count_if(begins) OVER (PARTITION BY site_id, variable, direction ORDER BY time) AS spell
+    SELECT
+        *,
+        count_if(begins) OVER (PARTITION BY site_id, variable, direction ORDER BY time) AS episode
     FROM marked
 )
 SELECT
@@ -24,5 +29,5 @@ SELECT
     sum(value - expected ORDER BY time) AS excess,
     bool_or(is_provisional) AS is_provisional
 FROM numbered
-GROUP BY site_id, variable, direction, spell
+GROUP BY site_id, variable, direction, episode
 ORDER BY started_at, site_id, variable

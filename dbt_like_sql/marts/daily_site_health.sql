@@ -1,5 +1,5 @@
--- For each site and finished day: how many values were good, unchecked, faulty or missing,
--- and how many got an estimate.
+-- For each site and finished day: how many values were good, unchecked, faulty or missing, and how
+-- many were replaced by an estimate.
 {{ unique("site_id", "day") }}
 {{ expect("statuses_add_up", "good + unchecked + faulty + missing = expected") }}
 SELECT

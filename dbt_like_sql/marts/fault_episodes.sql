@@ -1,5 +1,5 @@
--- Each run of faulty hours of one sensor, with its kind of fault and a sentence for a technician.
--- An episode outlasts up to three sound hours.
+-- Episodes of faulty hours at each sensor, with the most frequent kind of fault and a summary for a
+-- technician. An episode continues across up to {{ episode_gap_hours }} valid hours.
 {{ unique("site_id", "variable", "started_at") }}
 {{ not_null("fault", "reason", "summary") }}
 {{ expect("hours_fit_their_span", "3600 * (hours - 1) < epoch(ended_at) - epoch(started_at)") }}

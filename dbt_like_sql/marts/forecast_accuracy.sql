@@ -1,5 +1,5 @@
--- For each site, day and target: the forecast's errors, its skill over persistence, and the share of
--- hours inside the p10 to p90 band, which should be about 0.8.
+-- For each site, day and target: the errors of the forecast, its skill over persistence, and the
+-- share of hours inside the band from p10 to p90. That share should be about 0.8.
 {{ unique("site_id", "day", "variable") }}
 {{ not_null("rmse", "mae") }}
 SELECT

@@ -1,5 +1,5 @@
--- The scores of forecast_accuracy for each target and hour on the network's clock, over all sites
--- and days.
+-- The scores of forecast_accuracy for each target and local hour of the day, over all sites and
+-- days.
 {{ unique("variable", "hour") }}
 {{ not_null("rmse", "mae") }}
 SELECT

@@ -1,6 +1,7 @@
--- For each finished day and target, over all sites: the skill over persistence and the coverage of the
--- bands in the two weeks up to that day, and the skill in the 90 days before those. The tests look
--- at the latest day, once it has ten days behind it.
+-- For each finished day and target, over all sites: the skill over persistence and the coverage of
+-- the bands in the two weeks up to that day. usual_skill is the skill in the 90 days before those
+-- two weeks. The data tests check only the latest day, and only if its two weeks have results for
+-- at least ten days.
 {{ unique("day", "variable") }}
 {{ expect(
     "skill_holds",
@@ -30,15 +31,15 @@ WITH daily AS (
 SELECT
     day,
     variable,
-    count(*) OVER lately AS days,
-    1 - sqrt(sum(error) OVER lately / nullif(sum(persistence) OVER lately, 0)) AS skill,
+    count(*) OVER recent AS days,
+    1 - sqrt(sum(error) OVER recent / nullif(sum(persistence) OVER recent, 0)) AS skill,
     1 - sqrt(sum(error) OVER earlier / nullif(sum(persistence) OVER earlier, 0)) AS usual_skill,
-    sum(covered) OVER lately / nullif(sum(active) OVER lately, 0) AS band_coverage,
-    sum(inside) OVER lately / nullif(sum(active) OVER lately, 0) AS strict_coverage,
+    sum(covered) OVER recent / nullif(sum(active) OVER recent, 0) AS band_coverage,
+    sum(inside) OVER recent / nullif(sum(active) OVER recent, 0) AS strict_coverage,
     day = max(day) OVER (PARTITION BY variable) AS is_latest
 FROM daily
 WINDOW
     by_day AS (PARTITION BY variable ORDER BY day),
-    lately AS (by_day RANGE INTERVAL 13 DAYS PRECEDING),
+    recent AS (by_day RANGE INTERVAL 13 DAYS PRECEDING),
     earlier AS (by_day RANGE BETWEEN INTERVAL 103 DAYS PRECEDING AND INTERVAL 14 DAYS PRECEDING)
 ORDER BY day, variable

@@ -1,4 +1,4 @@
--- The lasting changes that were found: when each began, what moved, and by how much.
+-- Lasting changes: when each change began, which variables moved, and by how much.
 {{ unique("site_id", "detected_at") }}
 {{ not_null("shifts", "reason") }}
 SELECT site_id, day, window_start AS began_at, detected_at, score, shifts, reason

@@ -1,16 +1,18 @@
--- Each forecast hour beside what was then measured, what was given out for it, and persistence: the
--- value 24 hours before, or 48 if that was still to come at the gate. Faulty and missing hours are
--- no outcome. An idle hour was sure to be 0, as a solar plant's night is.
+-- Each forecast hour with the actual reading, the forecast that was issued at the time, and
+-- persistence (day_before). Persistence is the reading 24 hours earlier, or 48 hours earlier if
+-- that reading was not yet available at the gate. Faulty and missing hours are left out. is_idle
+-- marks an hour whose whole band is 0, such as a night hour of a solar plant.
 {{ unique("site_id", "variable", "time") }}
 {{ expect("bands_are_ordered", "p50 BETWEEN p10 AND p90 AND forecast BETWEEN p10 AND p90") }}
-WITH sound AS (
+WITH valid AS (
     SELECT site_id, variable, time, raw
     FROM {{ ref("repaired_readings") }}
     WHERE status IN ('good', 'unchecked')
 ),
 
--- Of the versions recorded before the hour ended: the first from the gate on, or else the last.
-given_out AS (
+-- Only versions that were recorded before the hour ended count. Take the first one recorded at or
+-- after the gate. If there is none, take the last one before the gate.
+as_issued AS (
     SELECT site_id, variable, time, forecast
     FROM {{ ref("issued_forecasts") }}
     WHERE recorded_at < time + INTERVAL 1 HOUR
@@ -24,12 +26,12 @@ SELECT
     forecasts.* EXCLUDE (issued_at),
     outcome.raw AS actual,
     earlier.raw AS day_before,
-    given_out.forecast AS issued,
+    as_issued.forecast AS issued,
     p10 = 0 AND p90 = 0 AS is_idle
 FROM {{ ref("forecasts") }} AS forecasts
-JOIN sound AS outcome USING (site_id, variable, time)
-LEFT JOIN given_out USING (site_id, variable, time)
-LEFT JOIN sound AS earlier
+JOIN valid AS outcome USING (site_id, variable, time)
+LEFT JOIN as_issued USING (site_id, variable, time)
+LEFT JOIN valid AS earlier
     ON earlier.site_id = forecasts.site_id
     AND earlier.variable = forecasts.variable
     AND earlier.time = forecasts.time

@@ -9,6 +9,7 @@ from itertools import takewhile
 
 import jinja2
 
+from geo_pipeline.core.episodes import EPISODE_GAP_HOURS
 from geo_pipeline.errors import InputError, suggest
 
 LAYERS = {"staging": "VIEW", "marts": "TABLE"}
@@ -38,6 +39,7 @@ def load_models(sources: Iterable[str], folder: Traversable | None = None) -> li
     folder = folder or files("geo_pipeline.dbt_like_sql")
     macros = jinja2.FunctionLoader(lambda name: folder.joinpath("macros", name).read_text("utf-8"))
     templates = jinja2.Environment(loader=macros, undefined=jinja2.StrictUndefined)
+    templates.globals["episode_gap_hours"] = EPISODE_GAP_HOURS
     models = {
         model.name: model
         for layer in LAYERS
@@ -84,4 +86,5 @@ def _parse(file: Traversable, layer: str, templates: jinja2.Environment) -> SqlM
     template = templates.from_string("\n".join(lines[len(comment) :]))
     select = template.render(ref=ref, expect=expect, not_null=not_null, unique=unique)
     description = " ".join(line.removeprefix("--").strip() for line in comment)
+    description = templates.from_string(description).render()
     return SqlModel(name, layer, description, select.strip(), list(needs), tests)
