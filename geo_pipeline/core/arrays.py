@@ -1,4 +1,4 @@
-"""Names for the kinds of array that methods pass around."""
+"""Type aliases for NumPy arrays."""
 
 import numpy as np
 from numpy.typing import NDArray

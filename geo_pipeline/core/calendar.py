@@ -1,4 +1,4 @@
-"""The network's local days and their hours."""
+"""The local days of a network, their hours, and the days on which models are refitted."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,9 +18,10 @@ WEEK_DAYS = 7
 
 @dataclass(frozen=True)
 class Hours:
-    """Whole days of hours: each one's start in UTC, local day, and hour on the local clock.
+    """A sequence of hours. Each field is an array with one entry for each hour.
 
-    `is_rest` marks weekends and holidays.
+    `time` is the start of the hour in UTC, `day` is the local date, and `clock` is the local hour
+    (0 to 23). `is_rest` is true on weekends and holidays.
     """
 
     time: NDArray[np.datetime64]
@@ -31,27 +32,34 @@ class Hours:
     def __len__(self) -> int:
         return len(self.time)
 
-    def __getitem__(self, which: BoolArray) -> Self:
-        return type(self)(*(field[which] for field in vars(self).values()))
+    def __getitem__(self, mask: BoolArray) -> Self:
+        return type(self)(*(field[mask] for field in vars(self).values()))
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
+        """Return the hours of all parts as one sequence."""
         fields = zip(*(vars(part).values() for part in parts), strict=True)
         return cls(*(np.concatenate(field) for field in fields))
 
     @property
     def day_index(self) -> IntArray:
-        """Days since the first of these."""
+        """Return, for each hour, the number of days since the first day of the sequence."""
         return (self.day - self.day[0]).astype(np.int64)
 
     @property
     def day_of_year(self) -> FloatArray:
-        """From 0."""
+        """Return the day of the year of each hour. 1 January is 0."""
         return (self.day - self.day.astype("datetime64[Y]")).astype(float)
 
 
 @dataclass(frozen=True)
 class Calendar:
+    """The days of one network, in its time zone.
+
+    `holidays` is a region code such as "GB-ENG". `gate` is the local time, on the day before, at
+    which a day's forecast is issued. Without a gate, the forecast is issued when the day begins.
+    """
+
     timezone: str
     start: date
     end: date | None = None
@@ -63,63 +71,66 @@ class Calendar:
         return ZoneInfo(self.timezone)
 
     def midnight(self, day: date) -> datetime:
-        """The moment at which a day begins, in UTC."""
+        """Return the time at which a local day begins, in UTC."""
         return datetime.combine(day, time(), self.zone).astimezone(UTC)
 
     def gate_of(self, day: date) -> datetime:
-        """The moment at which a day's forecast is issued, in UTC."""
+        """Return the time at which the forecast for a day is issued, in UTC."""
         if self.gate is None:
             return self.midnight(day)
         return datetime.combine(day - DAY, self.gate, self.zone).astimezone(UTC)
 
     @property
     def hours_by_gate(self) -> int:
-        """The hours on the clock that have ended at the gate, since the day before began."""
+        """Return how many clock hours of the gate's own day have ended at the gate (0 to 24)."""
         return 24 if self.gate is None else self.gate.hour
 
     def last_whole_day(self, day: date) -> date:
-        """The last one that has ended at this day's gate."""
+        """Return the last day that is complete at the gate of `day`."""
         return day - (1 if self.gate is None else 2) * DAY
 
     def is_holiday(self, day: date) -> bool:
         return day in _holidays(self.holidays, day.year)
 
     def is_rest(self, day: date) -> bool:
+        """Return whether the day is a Saturday, a Sunday or a holiday."""
         return day.weekday() >= 5 or self.is_holiday(day)
 
-    def day_of(self, moment: datetime) -> date:
-        return moment.astimezone(self.zone).date()
+    def day_of(self, instant: datetime) -> date:
+        """Return the local date of a time that has a time zone."""
+        return instant.astimezone(self.zone).date()
 
     def last_day(self, now: datetime) -> date:
-        """The last day that can be run: tomorrow, or the end of a closed data set."""
+        """Return the last day that can be run: tomorrow, or `end` if `end` is earlier."""
         return min(self.day_of(now) + DAY, self.end or date.max)
 
     def hours(self, day: date) -> Hours:
-        """A day's hours: 23 or 25 of them when the clocks change."""
+        """Return the hours of a day. A day has 23 or 25 hours when the clocks change."""
         return _hours(self, day)
 
     def days(self, first: date, last: date) -> list[date]:
-        """The network's days from `first` to `last`, both included."""
+        """Return the days from `first` to `last`, both included, except days before `start`."""
         first = max(first, self.start)
         return [first + n * DAY for n in range((last - first).days + 1)]
 
     def before(self, day: date, count: int) -> list[date]:
-        """The `count` days before this one, as far as the network had begun."""
+        """Return the `count` days before `day`, except days before `start`."""
         return self.days(day - count * DAY, day - DAY)
 
     def refit_day(self, day: date, every: int) -> date:
-        """The day of the fit that is in force on `day`; it learned from the days before that.
+        """Return the refit day of the model that is in use on `day`.
 
-        Refit days follow the calendar, so they do not depend on the range of a run. Until the
-        regular fit has four weeks behind it, there is one each Monday.
+        A model is trained on the days before its refit day. Refit days are `every` days apart and
+        are fixed in the calendar, so they do not depend on the range of a run. A new network is
+        also refitted each Monday, until a regular refit day has four weeks of history.
         """
 
         def latest(period: int) -> date:
             return day - (day.toordinal() - 1) % period * DAY
 
         regular = latest(every)
-        is_young = (regular - self.start).days < 4 * WEEK_DAYS
-        return max(regular, latest(WEEK_DAYS), self.start) if is_young else regular
+        is_new_network = (regular - self.start).days < 4 * WEEK_DAYS
+        return max(regular, latest(WEEK_DAYS), self.start) if is_new_network else regular
 
 
 @lru_cache(maxsize=4096)

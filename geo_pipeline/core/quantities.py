@@ -1,4 +1,4 @@
-"""Physical quantities: their units, their limits, and how their samples join into an hour."""
+"""Physical quantities, with their units, their limits and their hourly aggregation."""
 
 import re
 import unicodedata
@@ -8,6 +8,7 @@ from math import inf
 from typing import Literal
 
 Aggregate = Literal["mean", "sum", "circular", "counter", "mode"]
+# Patterns and their replacements, applied in this order, that standardize the name of a unit.
 SPELLINGS = (
     (r"°|degrees?|graden|grad", "deg"),
     (r"[\s^*_.·]", ""),
@@ -26,23 +27,27 @@ SPELLINGS = (
 
 @dataclass(frozen=True)
 class Unit:
-    """A value in this unit is `base value * per_base + zero`."""
+    """A unit of a quantity. A value in this unit is `base value * per_base + zero`."""
 
     per_base: float = 1
     zero: float = 0
 
     def to(self, other: "Unit") -> tuple[float, float]:
-        """The factor, and then the offset, that turn a value in this unit into the other."""
+        """Return `(factor, offset)`, so that `value * factor + offset` is in the other unit."""
         factor = other.per_base / self.per_base
         return factor, other.zero - self.zero * factor
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """Limits and resting values are in the first of `units`. Without units, any is accepted.
+    """A physical quantity. All its values are in the base unit, which is the first of `units`.
 
-    `possible` allows for an honest sensor's error, such as a pyranometer's small negative
-    reading at night. Estimates keep to `natural`. A `resting` value can truly last for days.
+    A quantity without `units` accepts any unit.
+
+    `possible` is the range that a working sensor can report. This range allows for sensor error,
+    such as the small negative reading of a pyranometer at night. `natural` is the range of the true
+    value, and estimates are clipped to it. A `resting` value, such as zero rain, can stay the same
+    for days although the sensor works.
     """
 
     units: Mapping[str, Unit] = field(default_factory=dict)
@@ -52,32 +57,35 @@ class Quantity:
     aggregate: Aggregate = "mean"
 
     def unit(self, name: str) -> Unit | None:
-        """The unit of this name, however its symbols are typed; None if it is unknown."""
+        """Return the unit with this name in any usual spelling, or None if it is unknown."""
         if not self.units:
             return Unit()
         return self.units.get(self.spelling(name) or "")
 
     def spelling(self, name: str) -> str | None:
-        """Our name for a unit. Letter case counts only where it must: mW is not MW."""
+        """Return the standard name of a unit, or None if the unit is unknown.
+
+        Letter case matters only where it distinguishes two units, such as mW and MW.
+        """
         plain = unicodedata.normalize("NFKC", name.replace("º", "°"))
-        for written, ours in SPELLINGS:
-            plain = re.sub(written, ours, plain, flags=re.IGNORECASE)
-        alike = [key for key in self.units if key.lower() == plain.lower()]
-        return plain if plain in alike else next(iter(alike), None)
+        for pattern, standard in SPELLINGS:
+            plain = re.sub(pattern, standard, plain, flags=re.IGNORECASE)
+        matches = [key for key in self.units if key.lower() == plain.lower()]
+        return plain if plain in matches else next(iter(matches), None)
 
 
-def _sized(sizes: Mapping[str, float]) -> dict[str, Unit]:
-    """Units by how many of the first each one holds."""
+def _units_by_size(sizes: Mapping[str, float]) -> dict[str, Unit]:
+    """Return units from their sizes. A size is the number of base units in one unit."""
     return {name: Unit(1 / size) for name, size in sizes.items()}
 
 
-_POWER = _sized({"W": 1, "kW": 1e3, "MW": 1e6, "GW": 1e9, "mW": 1e-3})
-_ENERGY = _sized(
+_POWER = _units_by_size({"W": 1, "kW": 1e3, "MW": 1e6, "GW": 1e9, "mW": 1e-3})
+_ENERGY = _units_by_size(
     {"Wh": 1, "kWh": 1e3, "MWh": 1e6, "GWh": 1e9}
     | {"J": 1 / 3600, "kJ": 1 / 3.6, "MJ": 1e3 / 3.6, "GJ": 1e6 / 3.6, "therm": 29_307.107}
 )
-_VOLUME = _sized({"m3": 1, "L": 1e-3, "ft3": 0.028316846592, "gal": 0.003785411784})
-_HEAT = {
+_VOLUME = _units_by_size({"m3": 1, "L": 1e-3, "ft3": 0.028316846592, "gal": 0.003785411784})
+_TEMPERATURE = {
     "degC": Unit(),
     "degF": Unit(1.8, 32),
     "K": Unit(1, 273.15),
@@ -97,17 +105,17 @@ _PRESSURE = {
     "mmHg": Unit(0.750062),
     "inHg": Unit(0.02953),
 }
-_LIGHT = Quantity({"W/m2": Unit(), "kW/m2": Unit(0.001)}, (-50, 1800), (0, 1800), (0,))
+_IRRADIANCE = Quantity({"W/m2": Unit(), "kW/m2": Unit(0.001)}, (-50, 1800), (0, 1800), (0,))
 
 QUANTITIES: Mapping[str, Quantity] = {
     "power": Quantity(_POWER, resting=(0,)),
     "energy": Quantity(_ENERGY, resting=(0,), aggregate="sum"),
     "volume": Quantity(_VOLUME, (0, inf), (0, inf), (0,), "sum"),
-    "irradiance": _LIGHT,
-    "direct_irradiance": _LIGHT,
-    "diffuse_irradiance": _LIGHT,
-    "temperature": Quantity(_HEAT, (-90, 95)),
-    "dew_point": Quantity(_HEAT, (-100, 40)),
+    "irradiance": _IRRADIANCE,
+    "direct_irradiance": _IRRADIANCE,
+    "diffuse_irradiance": _IRRADIANCE,
+    "temperature": Quantity(_TEMPERATURE, (-90, 95)),
+    "dew_point": Quantity(_TEMPERATURE, (-100, 40)),
     "humidity": Quantity(_SHARE, (0, 105), (0, 100), (100,)),
     "pressure": Quantity(_PRESSURE, (300, 1100)),
     "wind_speed": Quantity(_SPEED, (0, 100), (0, 100), (0,)),

@@ -1,4 +1,4 @@
-"""The sites of a network."""
+"""The sites of a network, and the distances between them."""
 
 from bisect import bisect_left
 from collections.abc import Iterator
@@ -14,8 +14,9 @@ from pydantic import BaseModel, ConfigDict, Field
 from geo_pipeline.core.arrays import BoolArray, FloatArray, IntArray
 
 EARTH_RADIUS_KM = 6371.0088
-# Sites join the methods' axis every so many days, when the models are refitted anyway.
-ERA_DAYS = 28
+# The length of a site epoch in days. The set of sites that methods see changes only when an epoch
+# begins. With the default settings, the models are refitted on that day anyway.
+EPOCH_DAYS = 28
 NUMERIC_COLUMNS = (
     "latitude",
     "longitude",
@@ -29,43 +30,46 @@ NUMERIC_COLUMNS = (
 
 
 class Site(BaseModel):
+    """One row of the site list. The docstring of each field appears in docs/settings.md."""
+
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
 
     site_id: str
-    """Text, so `007` stays `007`."""
+    """The id of the site. An id is text, so `007` stays `007`."""
     name: str | None = None
-    """For alerts and the report."""
+    """The name that alerts and the report show."""
     latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
-    """Degrees north."""
+    """Latitude in degrees north."""
     longitude: Annotated[float, Field(ge=-180, le=360)] | None = None
-    """Degrees east."""
+    """Longitude in degrees east."""
     elevation: float | None = None
-    """Metres. It is only carried to the table `sites`."""
+    """Elevation in metres. It is copied to the table `sites`, and no method uses it."""
     capacity: Annotated[float, Field(gt=0)] | None = None
-    """Nominal, in the target's unit. A reading of over three times it is impossible."""
+    """Nominal capacity in the target's unit. A reading above three times this is impossible."""
     tilt: Annotated[float, Field(ge=0, le=90)] | None = None
-    """Of solar panels, in degrees. By default the latitude, up to 35."""
+    """Tilt of the solar panels in degrees. The default is the latitude, but at most 35."""
     azimuth: Annotated[float, Field(ge=0, le=360)] | None = None
-    """Of solar panels; 180 faces south. By default towards the equator."""
+    """Direction of the solar panels in degrees (180 is south). By default they face the equator."""
     hub_height: Annotated[float, Field(gt=0, le=1000)] | None = None
-    """Of wind turbines, in metres. By default 100."""
+    """Hub height of the wind turbines in metres. The default is 100."""
     epsilon: Annotated[float, Field(gt=0, lt=1)] | None = None
-    """This meter's own `consumption.epsilon`."""
+    """A value that replaces `consumption.epsilon` for this meter."""
     group: str | None = None
-    """Its total in `fleet_forecasts`, and its partition if those are by groups."""
+    """The site's group, used for totals in `fleet_forecasts`, for partitions and for alerts."""
     start: date | None = None
-    """Its first day in service, by default that of its first reading. Give it to a new site."""
+    """The first day in service, by default the day of the first reading. Set it for a new site."""
     end: date | None = None
-    """Its last day in service."""
+    """The last day in service."""
 
 
-def _era(day: date | None) -> int:
-    return ((day or date.min).toordinal() - 1) // ERA_DAYS
+def _epoch(day: date | None) -> int:
+    """Return the number of the site epoch that contains the day."""
+    return ((day or date.min).toordinal() - 1) // EPOCH_DAYS
 
 
 @dataclass(frozen=True)
 class Sites:
-    """All sites, in the order of their ids. That order is the site axis of every array."""
+    """Sites in the order of their ids. The site axis of every array has this order."""
 
     rows: tuple[Site, ...]
 
@@ -76,19 +80,23 @@ class Sites:
         return iter(self.rows)
 
     def within(self, block: slice) -> "Sites":
+        """Return the sites of one block."""
         return self if len(rows := self.rows[block]) == len(self) else Sites(rows)
 
     def count_on(self, day: date) -> int:
-        """How many have begun by the end of this day's era; or in the first era that has any."""
-        return bisect_left(self._eras, max(_era(day), self._eras[0]) + 1)
+        """Return how many sites have started by the end of the site epoch that contains `day`.
+
+        If no site has started by then, return the count of the first epoch that has sites.
+        """
+        return bisect_left(self._epochs, max(_epoch(day), self._epochs[0]) + 1)
 
     def earliest(self, count: int) -> "Sites":
-        """The sites behind a `count_on`."""
-        return Sites(tuple(site for site in self if _era(site.start) <= self._eras[count - 1]))
+        """Return the sites that start first. `count` must be a result of `count_on`."""
+        return Sites(tuple(site for site in self if _epoch(site.start) <= self._epochs[count - 1]))
 
     @cached_property
-    def _eras(self) -> list[int]:
-        return sorted(_era(site.start) for site in self)
+    def _epochs(self) -> list[int]:
+        return sorted(_epoch(site.start) for site in self)
 
     @cached_property
     def ids(self) -> list[str]:
@@ -100,34 +108,42 @@ class Sites:
 
     @cached_property
     def enum(self) -> pl.Enum:
+        """Return the Polars type for a column of these site ids."""
         return pl.Enum(self.ids)
 
     @cached_property
     def non_ascii_ids(self) -> list[str]:
-        """A few ids that are not plain ASCII, by which a file's code page can be told."""
+        """Return up to 50 ids that are not ASCII. They help to detect the encoding of a file."""
         return [site_id for site_id in self.ids if not site_id.isascii()][:50]
 
     def numbers(self, column: str) -> FloatArray:
-        """One of the numeric columns, NaN where it is not given."""
+        """Return a numeric column of the site list as `[site]`, with NaN for an empty cell."""
         return np.array([getattr(site, column) for site in self], dtype=float)
 
     @cached_property
     def located(self) -> BoolArray:
+        """Return a `[site]` mask of the sites that have coordinates."""
         return np.isfinite(self.numbers("latitude") + self.numbers("longitude"))
 
     @cached_property
     def with_coordinates_filled(self) -> "Sites":
-        """With those that lack coordinates put at the most central site that has them."""
+        """Return the sites, with missing coordinates copied from the most central site."""
         if self.located.all() or not self.located.any():
             return self
-        remoteness = np.linalg.norm(self.points - np.nanmean(self.points, axis=0), axis=1)
-        place = self.rows[np.nanargmin(remoteness)].model_dump(include={"latitude", "longitude"})
+        distance_to_centre = np.linalg.norm(self.points - np.nanmean(self.points, axis=0), axis=1)
+        place = self.rows[np.nanargmin(distance_to_centre)].model_dump(
+            include={"latitude", "longitude"}
+        )
         pairs = zip(self, self.located, strict=True)
-        return Sites(tuple(site if has else site.model_copy(update=place) for site, has in pairs))
+        return Sites(
+            tuple(
+                site if is_located else site.model_copy(update=place) for site, is_located in pairs
+            )
+        )
 
     @cached_property
     def points(self) -> FloatArray:
-        """On a sphere of radius 1; NaN for a site without coordinates."""
+        """Return `[site, xyz]` on a sphere of radius 1, with NaN for missing coordinates."""
         north, east = self._radians
         return np.stack(
             [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], 1
@@ -135,24 +151,29 @@ class Sites:
 
     @cached_property
     def _radians(self) -> FloatArray:
-        return np.radians([self.numbers(name) for name in NUMERIC_COLUMNS[:2]])
+        return np.radians([self.numbers(name) for name in ("latitude", "longitude")])
 
     @cached_property
     def distance_km(self) -> FloatArray:
-        """Between all sites, which is too much for a large network."""
-        everyone = np.arange(len(self))
-        return self.km_between(everyone[:, None], everyone)
+        """Return all distances as `[site, site]`. For a large network, use `km_between`."""
+        indices = np.arange(len(self))
+        return self.km_between(indices[:, None], indices)
 
     def km_between(self, one: IntArray | int, other: IntArray) -> FloatArray:
-        """On a great circle; NaN for a site without coordinates."""
+        """Return great-circle distances between site indices, with NaN for missing coordinates."""
         north, east = (np.sin((x[one] - x[other]) / 2) ** 2 for x in self._radians)
         haversine = north + np.cos(self._radians[0][one]) * np.cos(self._radians[0][other]) * east
         return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine.clip(0, 1)))
 
     def nearest(self, count: int) -> IntArray:
-        """`[site, rank]`, without itself. Without coordinates, those next in the list stand in."""
+        """Return the indices of each site's nearest other sites, as `[site, rank]`.
+
+        A site without coordinates gets the other sites without coordinates first, starting with
+        those that are closest in the list.
+        """
         from scipy.spatial import cKDTree
 
         order, count = np.arange(len(self)), min(count, len(self) - 1)
+        # Sites without coordinates share one point far from the sphere. The list order breaks ties.
         places = np.column_stack([np.nan_to_num(self.points, nan=9), 1e-12 * order])
         return cKDTree(places).query(places, range(1, count + 2))[1][:, 1:]

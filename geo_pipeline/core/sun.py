@@ -1,4 +1,4 @@
-"""Where the sun stands."""
+"""The position of the sun."""
 
 from dataclasses import dataclass
 
@@ -11,14 +11,14 @@ from geo_pipeline.core.sites import Sites
 
 @dataclass(frozen=True)
 class SunPosition:
-    """Degrees, as `[hour, site]`; NaN at a site without coordinates."""
+    """Angles in degrees as `[hour, site]`, with NaN for a site without coordinates."""
 
     altitude: FloatArray
     azimuth: FloatArray
 
 
 def sun_position(hours: Hours, sites: Sites, minute: int = 30) -> SunPosition:
-    """The sun's apparent position at this minute of each hour, by NREL's algorithm in pvlib."""
+    """Return the sun's apparent position at this minute of each hour (NREL's algorithm)."""
     if not sites.located.any():
         unknown = np.full((len(hours), len(sites)), np.nan)
         return SunPosition(unknown, unknown)
@@ -26,7 +26,8 @@ def sun_position(hours: Hours, sites: Sites, minute: int = 30) -> SunPosition:
 
     seconds = hours.time.astype("datetime64[s]").astype(float) + 60 * minute
     latitude, longitude = (sites.numbers(name)[:, None] for name in ("latitude", "longitude"))
-    # pvlib's own defaults. This entry point takes all sites at once, which saves most of the time.
+    # The constants are pvlib's defaults. This low-level function takes all sites in one call,
+    # which is much faster than one call for each site.
     _, _, altitude, _, azimuth, _ = solar_position_numpy(
         seconds,
         latitude,
@@ -42,6 +43,6 @@ def sun_position(hours: Hours, sites: Sites, minute: int = 30) -> SunPosition:
 
 
 def is_dark(hours: Hours, sites: Sites) -> BoolArray:
-    """`[hour, site]`: the sun is below the horizon throughout."""
+    """Return an `[hour, site]` mask of the hours in which the sun stays below the horizon."""
     altitudes = [sun_position(hours, sites, minute).altitude for minute in (0, 30, 60)]
     return np.max(altitudes, axis=0) < 0

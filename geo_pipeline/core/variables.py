@@ -1,19 +1,39 @@
-"""A variable as methods see it, with its limits in its own unit."""
+"""A variable of a network, with its limits converted to its own unit."""
 
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Literal, Protocol, Self
 
-from geo_pipeline.config.settings import VariableSettings
 from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.core.quantities import QUANTITIES, Aggregate, Unit
 
-# Forecast-role variables are known before their day and measured ones after it, so the two are
-# cleaned in separate passes that never see each other's values.
+# Forecast variables are available before their day, and measured variables after their day. So the
+# two groups are cleaned in separate passes, and no pass reads the values of the other pass.
 Pass = Literal["measured", "forecast"]
+
+
+class VariableDeclaration(Protocol):
+    """The keys of an entry under `[variables]` that define a `Variable`."""
+
+    @property
+    def quantity(self) -> str: ...
+    @property
+    def unit(self) -> str: ...
+    @property
+    def role(self) -> str: ...
+    @property
+    def aggregate(self) -> Aggregate | None: ...
+    @property
+    def height(self) -> float | None: ...
 
 
 @dataclass(frozen=True)
 class Variable:
+    """One variable that the sites report.
+
+    `possible`, `natural` and `resting` have the same meaning as in `Quantity`, but are in `unit`.
+    The `repr` is part of stored fingerprints, so renaming the class or a field makes stores stale.
+    """
+
     name: str
     quantity: str
     unit: str
@@ -25,7 +45,8 @@ class Variable:
     resting: tuple[float, ...]
 
     @classmethod
-    def of(cls, name: str, settings: VariableSettings) -> Self:
+    def of(cls, name: str, settings: VariableDeclaration) -> Self:
+        """Return the variable for one entry under `[variables]`."""
         quantity = QUANTITIES[settings.quantity]
         unit = quantity.unit(settings.unit) or Unit()
 
@@ -50,6 +71,7 @@ class Variable:
 
     @property
     def pass_(self) -> Pass:
+        """Return the cleaning pass that handles this variable."""
         return "forecast" if self.role == "forecast" else "measured"
 
     @property
@@ -62,7 +84,7 @@ class Variable:
 
     @property
     def is_amount(self) -> bool:
-        """An hour holds the total of its parts, as with energy or rain."""
+        """Return whether the hourly value is a total, as it is for energy or rain."""
         return self.aggregate in ("sum", "counter")
 
     @property
@@ -71,17 +93,17 @@ class Variable:
 
     @property
     def is_additive(self) -> bool:
-        """The sum over sites means something."""
+        """Return whether it makes sense to add up the values of several sites."""
         return self.quantity in ("power", "energy", "volume") or (
             self.quantity == "other" and self.is_amount
         )
 
     def in_first_unit(self, values: FloatArray) -> FloatArray:
-        """In the first of the quantity's units, such as m/s or degC."""
+        """Return the values converted to the base unit of the quantity, such as m/s or degC."""
         factor, offset = (QUANTITIES[self.quantity].unit(self.unit) or Unit()).to(Unit())
         return values * factor + offset
 
     def show(self, value: float) -> str:
-        """A value with its unit, for a sentence."""
+        """Return a value with its unit as text, such as "27.4 degC"."""
         number = f"{value:.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
         return f"{number} {self.unit}".rstrip()

@@ -26,7 +26,7 @@ def test_hours_begin_on_the_local_hour():
     assert midnight == datetime(2024, 5, 31, 18, 30, tzinfo=UTC)
 
 
-def test_a_young_network_is_refitted_weekly_and_then_as_set():
+def test_a_new_network_is_refitted_weekly_and_later_at_the_set_interval():
     calendar = Calendar("UTC", START)
     days = calendar.days(START, date(2024, 4, 1))
     refits = sorted({calendar.refit_day(day, 28) for day in days})

@@ -26,7 +26,7 @@ def test_distances_agree_with_scikit_learn():
     assert np.isnan(SITES.distance_km[3]).all()
 
 
-def test_the_sun_stands_where_pvlib_puts_it_for_each_site_alone():
+def test_the_sun_position_agrees_with_pvlib_for_each_site():
     sun = sun_position(HOURS, SITES)
     times = pd.DatetimeIndex(HOURS.time, tz="UTC") + pd.Timedelta(minutes=30)
     for index, place in enumerate(PLACES):
