@@ -1,4 +1,4 @@
-# Dagster's settings on a server. It belongs in DAGSTER_HOME.
+# Dagster's settings on a server. Copy this file into the DAGSTER_HOME folder.
 telemetry:
   enabled: false
 nux:

@@ -1,1 +1,1 @@
-"""What a network is: its settings, sites, variables, calendar and hourly values."""
+"""Read and validate the network file, the site list and the overrides."""

@@ -1,4 +1,4 @@
-"""Where a source holds a variable, and how its values become the variable's."""
+"""Which column of a source holds a variable, and how the values are converted."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,11 @@ from geo_pipeline.errors import suggest
 
 @dataclass(frozen=True)
 class ColumnMapping:
-    """The variable is `cell * factor + offset`. `is_own` if the source itself names the column."""
+    """The column of one variable in one source. The variable is `cell * factor + offset`.
+
+    `is_own` is true if the source names the column in its `columns` key. `unit` is the unit in the
+    source.
+    """
 
     column: str | int
     is_own: bool
@@ -19,35 +23,38 @@ class ColumnMapping:
 
     @property
     def is_by_site(self) -> bool:
-        """Each site has a column, with its id in the name."""
+        """Return whether each site has its own column, with the site id in the column name."""
         return SITE_PLACEHOLDER in str(self.column)
 
 
 def column_mappings_of(settings: Settings, number: int) -> dict[str, ColumnMapping]:
-    """Raises ValueError, with the place, if the source's `columns` do not fit the variables."""
+    """Return the column mapping of each variable for the source with index `number`.
+
+    Raises ValueError, which names the key, if the source's `columns` conflict with the variables.
+    """
     source, place = settings.sources[number], f"sources[{number + 1}].columns"
     for name in source.columns:
         if name not in settings.variables:
             hint = suggest(name, settings.variables)
             raise ValueError(f'{place}: "{name}" is not a variable. {hint}')
     return {
-        name: _supply(f"{place}.{name}", name, variable, source.columns.get(name, SourceColumn()))
+        name: _mapping(f"{place}.{name}", name, variable, source.columns.get(name, SourceColumn()))
         for name, variable in settings.variables.items()
     }
 
 
-def _supply(place: str, name: str, variable: VariableSettings, own: SourceColumn) -> ColumnMapping:
+def _mapping(place: str, name: str, variable: VariableSettings, own: SourceColumn) -> ColumnMapping:
     quantity = QUANTITIES[variable.quantity]
     unit = variable.unit if own.unit is None else own.unit
-    if (written := quantity.unit(unit)) is None:
+    if (source_unit := quantity.unit(unit)) is None:
         hint = suggest(unit, quantity.units)
         raise ValueError(f'{place}: "{unit}" is not a unit of {variable.quantity}. {hint}')
     if not quantity.units and unit != variable.unit and own.scale is None:
         raise ValueError(
-            f'{place}: "{unit}" cannot be turned into "{variable.unit}". Give the factor as scale.'
+            f'{place}: "{unit}" cannot be converted to "{variable.unit}". Set scale to the factor.'
         )
-    # The variable's scale leads to the variable's unit, so it says nothing of another one.
+    # The variable's scale gives values in the variable's unit. It does not apply to other units.
     scale = own.scale or (variable.scale if own.unit is None else 1)
-    factor, offset = written.to(quantity.unit(variable.unit) or Unit())
+    factor, offset = source_unit.to(quantity.unit(variable.unit) or Unit())
     column = own.column or variable.column or name
     return ColumnMapping(column, own.column is not None, unit, scale * factor, offset)

@@ -1,4 +1,4 @@
-"""A network, loaded from its file and checked."""
+"""Load a network from its network file, and validate it."""
 
 import re
 import tomllib
@@ -20,11 +20,14 @@ from geo_pipeline.core.variables import Pass, Variable
 from geo_pipeline.errors import InputError, suggest
 from geo_pipeline.text.encoding import read_text
 
+# Matches a line of the network file that gives a path in double quotes.
 QUOTED_PATH = re.compile(r'^\s*(?:path|sites|store|overrides)\s*=\s*"[^"\n]*"', re.MULTILINE)
 
 
 @dataclass(frozen=True)
 class Network:
+    """The settings, sites and overrides of a network. `path` is its network file."""
+
     path: Path
     settings: Settings
     sites: Sites
@@ -32,6 +35,7 @@ class Network:
 
     @property
     def folder(self) -> Path:
+        """Return the folder that the paths in the network file are relative to."""
         return self.path.parent
 
     @cached_property
@@ -45,15 +49,18 @@ class Network:
 
     @cached_property
     def column_mappings(self) -> tuple[dict[str, ColumnMapping], ...]:
-        """For each source, where it would hold each variable."""
+        """Return, for each source, the column mapping of each variable by name."""
         return tuple(
             column_mappings_of(self.settings, n) for n in range(len(self.settings.sources))
         )
 
     @property
     def has_own_readings(self) -> bool:
-        """Whether any source holds particular sites' readings, and does not just serve them all."""
-        by_site = (supply.is_by_site for each in self.column_mappings for supply in each.values())
+        """Return whether any source holds the readings of particular sites.
+
+        The result is false if every source is shared by all sites.
+        """
+        by_site = (mapping.is_by_site for each in self.column_mappings for mapping in each.values())
         return any(source.names_sites for source in self.settings.sources) or any(by_site)
 
     @property
@@ -62,44 +69,51 @@ class Network:
 
     @property
     def meters(self) -> tuple[Variable, ...]:
-        """The variables whose consumption is watched."""
+        """Return the variables that are checked for unusual consumption."""
         return self.targets if self.settings.kind == "meter" else ()
 
     @cached_property
     def passes(self) -> list[Pass]:
+        """Return the cleaning passes that have variables, with the measured pass first."""
         return sorted({variable.pass_ for variable in self.variables}, reverse=True)
 
     def variables_of(self, pass_: Pass) -> tuple[Variable, ...]:
+        """Return the variables of one cleaning pass."""
         return tuple(variable for variable in self.variables if variable.pass_ == pass_)
 
     def of_sites(self, sites: Sites) -> "Network":
-        """With only these."""
+        """Return a copy of the network with only these sites and their overrides."""
         overrides = tuple(each for each in self.overrides if each.site_id in sites.index_by_id)
         return replace(self, sites=sites, overrides=overrides)
 
     def store_folder(self, chosen: Path | None = None) -> Path:
+        """Return the absolute path of the store: `chosen`, or else the `store` setting."""
         return (chosen or self.folder / self.settings.store).absolute()
 
 
 def load_network(path: Path) -> Network:
-    """Read a network file and its site list, or say what is wrong with them."""
+    """Return the network from a network file, its site list and its overrides.
+
+    Raises InputError if one of these files is wrong.
+    """
     try:
-        given = _parse(QUOTED_PATH.sub(_without_backslashes, read_text(path)))
+        given = _parse_toml(QUOTED_PATH.sub(_without_backslashes, read_text(path)))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
-            f"{path}: this is not valid TOML. {error}. Text needs quotes, "
-            "and text with backslashes needs 'single' ones."
+            f"{path}: this is not valid TOML. {error}. Put text in quotes. "
+            "Put text that contains backslashes in 'single' quotes."
         ) from None
     settings = parse_settings(path, given)
     network = validate_network(Network(path, settings, read_sites(path.parent / settings.sites)))
     if settings.overrides is None:
         return network
-    listed = path.parent / settings.overrides
-    overrides = read_overrides(listed, network.sites, settings.variables, network.calendar)
+    overrides_file = path.parent / settings.overrides
+    overrides = read_overrides(overrides_file, network.sites, settings.variables, network.calendar)
     return replace(network, overrides=overrides)
 
 
 def parse_settings(path: Path, given: dict[str, Any]) -> Settings:
+    """Return validated settings from parsed TOML. `path` names the file in an InputError."""
     try:
         return Settings.model_validate(given)
     except ValidationError as error:
@@ -107,7 +121,7 @@ def parse_settings(path: Path, given: dict[str, Any]) -> Settings:
 
 
 def validate_network(network: Network) -> Network:
-    """Refuses settings that do not fit each other or the sites."""
+    """Return the network unchanged, or raise InputError if its settings and sites conflict."""
     _check_fixed_sites(network)
     _check_columns(network)
     _check_coordinates(network)
@@ -115,8 +129,8 @@ def validate_network(network: Network) -> Network:
     return network
 
 
-def _parse(text: str) -> dict[str, Any]:
-    """Text that was pasted from a page or a mail may have typographic spaces and quotes."""
+def _parse_toml(text: str) -> dict[str, Any]:
+    """Return the parsed TOML. Accept the typographic spaces and quotes of pasted text."""
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError:
@@ -124,7 +138,7 @@ def _parse(text: str) -> dict[str, Any]:
 
 
 def _without_backslashes(line: re.Match[str]) -> str:
-    """To TOML, the Windows path "data\\north.csv" holds a line break."""
+    """Return the line with forward slashes, because TOML reads backslashes as escapes."""
     return re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", line[0])
 
 
@@ -157,11 +171,11 @@ def _check_channels(network: Network) -> None:
 
 def _check_coordinates(network: Network) -> None:
     settings = network.settings
-    lacking = [site.site_id for site in network.sites if site.latitude is None]
+    unlocated = [site.site_id for site in network.sites if site.latitude is None]
     for table, method in (("detect", settings.detect.method), ("repair", settings.repair.method)):
-        if lacking and method in ("consensus", "selective", "non_selective"):
+        if unlocated and method in ("consensus", "selective", "non_selective"):
             raise InputError(
                 f'{network.path}, {table}.method: "{method}" needs the distances between sites, '
-                f'but "{lacking[0]}" has no latitude and longitude in {settings.sites}. '
-                'Add them, or use "auto".'
+                f'but "{unlocated[0]}" has no latitude and longitude in {settings.sites}. '
+                'Add the coordinates, or use "auto".'
             )

@@ -1,4 +1,4 @@
-"""The operator's own verdicts: spans of a sensor that are good or faulty. They always win."""
+"""Overrides: periods that the operator marks as good or faulty, whatever the detector says."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from geo_pipeline.config.operator_csv import TypedTable, read_typed_table
+from geo_pipeline.config.operator_csv import OperatorCsv, read_operator_csv
 from geo_pipeline.core.arrays import BoolArray, TextArray
 from geo_pipeline.core.calendar import DAY, HOUR, Calendar
 from geo_pipeline.core.panel import Panel
@@ -23,7 +23,11 @@ STATUSES = ("good", "faulty")
 
 @dataclass(frozen=True)
 class Override:
-    """Of the hours that overlap `start` up to `end`. No `variable` is all; no `end`, for good."""
+    """One row of the overrides file. It applies to each hour that overlaps `start` to `end`.
+
+    If `variable` is None, the override applies to all variables. If `end` is None, the override
+    never ends. The `repr` is part of stored fingerprints.
+    """
 
     site_id: str
     variable: str | None
@@ -33,12 +37,13 @@ class Override:
     reason: str | None
 
     def touches(self, first: datetime, last: datetime) -> bool:
+        """Return whether the override overlaps the period from `first` to `last`."""
         return self.start < last and (self.end is None or self.end > first)
 
 
 @dataclass(frozen=True)
 class OverrideMasks:
-    """Overrides on the cells of a panel."""
+    """The overrides of a panel, as `[hour, site, variable]` arrays."""
 
     is_good: BoolArray
     is_faulty: BoolArray
@@ -46,38 +51,41 @@ class OverrideMasks:
 
     @classmethod
     def none(cls, panel: Panel) -> Self:
+        """Return masks in which no cell has an override."""
         return cls.of((), panel)
 
     @classmethod
     def of(cls, overrides: Sequence[Override], panel: Panel) -> Self:
-        """Where two overlap, the later line wins."""
+        """Return the masks for a panel. Where two overrides overlap, the later row wins."""
         shape = panel.values.shape
+        # Without overrides, a broadcast view saves the memory of a full array.
         reason = np.full(shape, None) if overrides else np.broadcast_to(np.array(None), shape)
-        marks = cls(np.zeros(shape, bool), np.zeros(shape, bool), reason)
-        for each in overrides:
+        masks = cls(np.zeros(shape, bool), np.zeros(shape, bool), reason)
+        for override in overrides:
             first, end = (
                 np.datetime64(at.replace(tzinfo=None))
-                for at in (each.start - HOUR, each.end or datetime.max.replace(tzinfo=UTC))
+                for at in (override.start - HOUR, override.end or datetime.max.replace(tzinfo=UTC))
             )
             hours = (panel.hours.time > first) & (panel.hours.time < end)
             variables = [
-                n for n, v in enumerate(panel.variables) if each.variable in (None, v.name)
+                n for n, v in enumerate(panel.variables) if override.variable in (None, v.name)
             ]
             cells = np.ix_(
                 np.flatnonzero(hours),
-                np.array([panel.sites.index_by_id[each.site_id]]),
+                np.array([panel.sites.index_by_id[override.site_id]]),
                 np.array(variables, int),
             )
-            marks.is_good[cells], marks.is_faulty[cells] = (each.status == s for s in STATUSES)
-            why = f": {each.reason}" if each.reason else ""
-            marks.reason[cells] = f"marked faulty by the operator{why}"
-        return marks
+            masks.is_good[cells], masks.is_faulty[cells] = (override.status == s for s in STATUSES)
+            suffix = f": {override.reason}" if override.reason else ""
+            masks.reason[cells] = f"marked faulty by the operator{suffix}"
+        return masks
 
 
 def read_overrides(
     path: Path, sites: Sites, variables: Collection[str], calendar: Calendar
 ) -> tuple[Override, ...]:
-    table, found = read_typed_table(path, COLUMNS), []
+    """Return the rows of an overrides file, or raise InputError for the first wrong row."""
+    table, found = read_operator_csv(path, COLUMNS), []
     for line, row in table.rows.items():
 
         def choice(column: str, known: Collection[str], cell: str, line: int = line) -> str:
@@ -88,9 +96,11 @@ def read_overrides(
                 )
             return cell
 
-        start, end = (_moment(table, line, column, calendar) for column in ("start", "end"))
+        start, end = (_read_time(table, line, column, calendar) for column in ("start", "end"))
         if start is None or (end and end <= start):
-            raise InputError(f"{path}, line {line}: give a start, and any end after it.")
+            raise InputError(
+                f"{path}, line {line}: give a start. The end, if given, must be later."
+            )
         variable = choice("variable", variables, row["variable"]) if "variable" in row else None
         site_id = choice("site_id", sites.index_by_id, row.get("site_id", ""))
         status = choice("status", STATUSES, fold(row.get("status", "")))
@@ -98,19 +108,23 @@ def read_overrides(
     return tuple(found)
 
 
-def _moment(table: TypedTable, line: int, column: str, calendar: Calendar) -> datetime | None:
-    """On the network's clock unless it has an offset. An end without a time includes its day."""
+def _read_time(table: OperatorCsv, line: int, column: str, calendar: Calendar) -> datetime | None:
+    """Return the time in a cell in UTC, or None for an empty cell.
+
+    A time without an offset is in the network's time zone. An `end` that is only a date includes
+    that whole day.
+    """
     if (cell := table.rows[line].get(column)) is None:
         return None
-    written = split_timestamp(cell)[1]
-    day, clock = table.day(cell), read_clock(written, calendar.timezone)
+    time_of_day = split_timestamp(cell)[1]
+    day, clock = table.day(cell), read_clock(time_of_day, calendar.timezone)
     if day is None or clock is None:
         raise InputError(
             f'{table.path}, line {line}, column "{column}": "{cell}" cannot be used. '
             "Write times as 2024-03-31 or 2024-03-31 14:00."
         )
-    wall = datetime.combine(day, time()) + timedelta(microseconds=clock.time)
-    wall += DAY * (column == "end" and not written)
+    local = datetime.combine(day, time()) + timedelta(microseconds=clock.time)
+    local += DAY * (column == "end" and not time_of_day)
     if clock.offset is None:
-        return wall.replace(tzinfo=calendar.zone).astimezone(UTC)
-    return (wall - timedelta(microseconds=clock.offset)).replace(tzinfo=UTC)
+        return local.replace(tzinfo=calendar.zone).astimezone(UTC)
+    return (local - timedelta(microseconds=clock.offset)).replace(tzinfo=UTC)

@@ -1,4 +1,4 @@
-"""Every key of the network file."""
+"""The keys of the network file, with their types, defaults and descriptions."""
 
 import re
 from contextlib import suppress
@@ -22,10 +22,11 @@ from geo_pipeline.errors import suggest
 from geo_pipeline.text.clocks import read_offset
 
 NetworkKind = Literal["solar", "wind", "weather", "meter"]
+# In a path or a column name, this text stands for the id of a site.
 SITE_PLACEHOLDER = "{site_id}"
 
 
-def _zone(name: str) -> str:
+def _check_zone(name: str) -> str:
     if name not in (known := available_timezones()):
         hint = suggest(name, sorted(known))
         raise ValueError(
@@ -35,34 +36,37 @@ def _zone(name: str) -> str:
     return name
 
 
-def _clock(name: str) -> str:
-    return _zone(name) if read_offset(name) is None else name
+def _check_zone_or_offset(name: str) -> str:
+    return _check_zone(name) if read_offset(name) is None else name
 
 
-def _quantity(name: str) -> str:
+def _check_quantity(name: str) -> str:
     if name not in QUANTITIES:
         raise ValueError(f'"{name}" is not a quantity. {suggest(name, QUANTITIES)}')
     return name
 
 
-def _encoding(name: str) -> str:
+def _check_encoding(name: str) -> str:
     try:
+        # Decoding also rejects codecs that are not text encodings, such as "base64".
         b"a\xff  ".decode(name, "replace")
     except (LookupError, ValueError):
         raise ValueError(f'"{name}" is not an encoding. Try "utf-8" or "cp1252".') from None
     return name
 
 
-def _delimiter(sign: str) -> str:
-    sign = {"\\t": "\t", "tab": "\t", "space": " "}.get(sign, sign)
-    if len(sign) != 1 or not sign.isascii() or sign in '"\n\r\0':
-        raise ValueError(f'"{sign}" cannot separate cells. Give one sign, such as ";" or "\\t".')
-    return sign
+def _parse_delimiter(character: str) -> str:
+    character = {"\\t": "\t", "tab": "\t", "space": " "}.get(character, character)
+    if len(character) != 1 or not character.isascii() or character in '"\n\r\0':
+        raise ValueError(
+            f'"{character}" cannot separate cells. Give one character, such as ";" or "tab".'
+        )
+    return character
 
 
-def _scale(factor: float) -> float:
+def _check_scale(factor: float) -> float:
     if factor == 0:
-        raise ValueError("a scale of 0 would erase the readings. Leave it out.")
+        raise ValueError("a scale of 0 would make every reading 0. Remove or change the scale.")
     return factor
 
 
@@ -70,15 +74,15 @@ def _with_slashes(path: str) -> str:
     return path.replace("\\", "/")
 
 
-def _column_alone(given: object) -> object:
+def _expand_column_shorthand(given: object) -> object:
     return {"column": given} if isinstance(given, str | int) else given
 
 
-def _cell(given: object) -> object:
+def _as_cell_text(given: object) -> object:
     return str(given).lower() if isinstance(given, int | float) else given
 
 
-def _region(code: str) -> str:
+def _check_holiday_region(code: str) -> str:
     import holidays
 
     country, _, part = code.partition("-")
@@ -88,95 +92,101 @@ def _region(code: str) -> str:
     return code
 
 
-def _scheduler(address: str) -> str:
+def _check_scheduler(address: str) -> str:
     found = re.fullmatch(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\]):(\d+)", address.strip())
     if not (found and 0 < int(found[4]) < 2**16):
-        raise ValueError(f'"{address}" is not the address of one, such as "tcp://127.0.0.1:8786".')
+        raise ValueError(f'"{address}" is not a scheduler address such as "tcp://127.0.0.1:8786".')
     return found[0]
 
 
-def _time_of_day(given: object) -> time:
+def _parse_time_of_day(given: object) -> time:
     with suppress(ValueError):
-        at = (
-            time.fromisoformat(re.sub(r"^(?=\d:)", "0", given)) if isinstance(given, str) else given
-        )
+        at = given
+        if isinstance(given, str):
+            at = time.fromisoformat(re.sub(r"^(?=\d:)", "0", given))  # "9:00" needs a leading 0
         if isinstance(at, time) and at == time(at.hour, at.minute):
             return at
-    raise ValueError(f'"{given}" is not a minute on the local clock, such as "12:00".')
+    raise ValueError(f'"{given}" is not a local time in hours and minutes, such as "12:00".')
 
 
-Clock = Annotated[time, BeforeValidator(_time_of_day)]
+TimeOfDay = Annotated[time, BeforeValidator(_parse_time_of_day)]
 Day = Annotated[date, Field(ge=date(1900, 1, 1), le=date(2200, 1, 1))]
 Column = Text | Annotated[int, Field(ge=1, strict=True)]
-Cell = Annotated[str, BeforeValidator(_cell)]
-Scale = Annotated[float, AfterValidator(_scale)]
+Cell = Annotated[str, BeforeValidator(_as_cell_text)]
+Scale = Annotated[float, AfterValidator(_check_scale)]
 Days = Annotated[int, Field(ge=1, le=3660)]
 Window = Annotated[int, Field(ge=7, le=3660)]
 Count = Annotated[int, Field(ge=1)]
 Share = Annotated[float, Field(gt=0, le=1)]
-Epsilon = Annotated[float, Field(gt=0, lt=1)]
+Fraction = Annotated[float, Field(gt=0, lt=1)]
 Positive = Annotated[float, Field(gt=0)]
 
 
 class SourceColumn(SettingsTable):
+    """One entry of a source's `columns`: how this source stores one variable."""
+
     column: Column | None = None
-    """This source's own column for the variable."""
+    """The column that holds the variable in this source."""
     unit: str | None = None
-    """Its unit, which is converted to the variable's."""
+    """The unit in this source. Values are converted to the variable's unit."""
     scale: Scale | None = None
-    """Its factor. With this or `unit`, the variable's does not apply."""
+    """A factor for this source. If this or `unit` is set, the variable's `scale` is not used."""
 
 
 class Source(SettingsTable):
+    """One `[[sources]]` table: a set of files with the same layout."""
+
     path: Annotated[Text, AfterValidator(_with_slashes)]
     """A file, or a pattern with `*`, `?`, `**` and `{site_id}`. It may lead into a zip file."""
     site: Column | None = None
-    """The column that names the site."""
+    """The column that holds the site id."""
     site_id: Annotated[Text, Field(coerce_numbers_to_str=True)] | None = None
-    """The one site that all rows belong to."""
+    """The id of the site that all rows belong to."""
     time: Column | Annotated[list[Column], Field(min_length=2, max_length=6)]
-    """The time column; or a list of a date and a clock, or of year, month, day and so on."""
-    timezone: Annotated[str, AfterValidator(_clock)] | None = None
-    """The clock of stamps without an offset, such as `-04:00`. By default the network's."""
+    """The timestamp column, or a list of columns: date and time, or year, month, day and so on."""
+    timezone: Annotated[str, AfterValidator(_check_zone_or_offset)] | None = None
+    """The time zone of timestamps that have no offset. The default is the network's time zone."""
     label: Literal["start", "end", "instant"] = "start"
-    """A stamp is the start or the end of its interval, or an instant."""
+    """Whether a timestamp is the start of its interval, the end of its interval, or an instant."""
     where: dict[Text, Cell] = {}
-    """Keeps the rows with these cells: `{ Register = "Import" }`."""
+    """Read only the rows with these cell values, such as `{ Register = "Import" }`."""
     missing: list[Cell] = []
-    """More markers of no value."""
+    """Extra cell values that mean "no value", in addition to usual markers such as `NA`."""
     issued: Column | None = None
-    """The column with a weather forecast's time of issue."""
-    columns: dict[Text, Annotated[SourceColumn, BeforeValidator(_column_alone)]] = {}
-    """By variable: its column here, or a table of the keys below."""
+    """The column with the time at which a weather forecast was issued."""
+    columns: dict[Text, Annotated[SourceColumn, BeforeValidator(_expand_column_shorthand)]] = {}
+    """For each variable, its column in this source, or a table of the `columns.NAME` keys."""
     time_format: Text | None = None
-    """Such as `%d/%m/%Y %H:%M`. Detected, as the next four are."""
-    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
-    """Such as `gbk`."""
-    delimiter: Annotated[str, AfterValidator(_delimiter)] | None = None
-    """One sign; a space is any run of spaces."""
+    """The format of the timestamps, such as `%d/%m/%Y %H:%M`. Detected by default."""
+    encoding: Annotated[str, AfterValidator(_check_encoding)] | None = None
+    """The text encoding, such as `gbk`. Detected by default."""
+    delimiter: Annotated[str, AfterValidator(_parse_delimiter)] | None = None
+    """The character between cells. A space means one or more spaces. Detected by default."""
     decimal: Literal[".", ","] | None = None
-    """The decimal mark."""
+    """The decimal mark. Detected by default."""
     header_row: Annotated[int, Field(ge=1, le=100_000, strict=True)] | None = None
-    """The line of the header, from 1."""
+    """The line number of the header, counted from 1. Detected by default."""
     sheet: Column | None = None
-    """A sheet's name, or its position from 1. By default every visible one."""
+    """The name of a sheet, or its position counted from 1. By default, all visible sheets."""
     removed: Literal["auto", "keep", "drop"] = "auto"
-    """What it means when a file has gone."""
+    """Whether the readings of a removed file [stay in use](operations.md#archiving-files)."""
 
     @model_validator(mode="after")
-    def _names_its_site_once(self) -> Self:
-        if (SITE_PLACEHOLDER in self.path) + (self.site is not None) + (
-            self.site_id is not None
-        ) > 1:
+    def _check_site_is_given_once(self) -> Self:
+        ways = (SITE_PLACEHOLDER in self.path, self.site is not None, self.site_id is not None)
+        if sum(ways) > 1:
             raise ValueError(
-                "say in one way only whose readings these are: {site_id} in the path, "
+                "the site is given in more than one way. Use only one of: {site_id} in the path, "
                 'site = "a column", or site_id = "one site".'
             )
         return self
 
     @property
     def names_sites(self) -> bool:
-        """If not, it has a column for each site or serves them all."""
+        """Return whether the path, a column or `site_id` gives the site of each row.
+
+        Otherwise the source has a column for each site, or all sites share its readings.
+        """
         return SITE_PLACEHOLDER in self.path or self.site is not None or self.site_id is not None
 
     @property
@@ -185,171 +195,196 @@ class Source(SettingsTable):
 
 
 class VariableSettings(SettingsTable):
-    quantity: Annotated[str, AfterValidator(_quantity)]
-    """One of those below. It sets the limits and the aggregation."""
+    """One entry under `[variables]`."""
+
+    quantity: Annotated[str, AfterValidator(_check_quantity)]
+    """A quantity from the table below. It sets the possible range and the default aggregation."""
     unit: str = ""
-    """The unit of the values after `scale`."""
+    """The unit of the values after they are multiplied by `scale`."""
     role: Literal["measured", "target", "forecast"] = "measured"
-    """A target is measured and also forecast. `forecast` is weather known before its day."""
+    """A `target` is measured and is to be forecast. `forecast` marks a weather forecast."""
     column: Column | None = None
-    """By default the variable's name."""
+    """The column that holds the variable. The default is the variable's name."""
     scale: Scale = 1
-    """A factor."""
+    """A factor that each value is multiplied by."""
     height: Positive | None = None
-    """Metres above ground, by default 10. Wind is raised from it to the hub, and paired by it."""
+    """The height of a wind variable above the ground, in metres. The default is 10."""
     aggregate: Aggregate | None = None
-    """By default the quantity's. `counter` is for a running total."""
+    """How the samples of an hour are combined. The default depends on the quantity."""
 
     @model_validator(mode="after")
-    def _fits_its_quantity(self) -> Self:
+    def _check_against_quantity(self) -> Self:
         quantity = QUANTITIES[self.quantity]
         if quantity.unit(self.unit) is None:
             cause = f'"{self.unit}" is not a unit of' if self.unit else "give a unit for"
             raise ValueError(f"{cause} {self.quantity}. {suggest(self.unit, quantity.units)}")
         if self.quantity == "category" and self.aggregate not in (None, "mode"):
-            raise ValueError('categories cannot be averaged. Leave out "aggregate".')
+            raise ValueError('categories cannot be averaged. Remove "aggregate".')
         if self.role == "target" and (self.aggregate or quantity.aggregate) in ("circular", "mode"):
             raise ValueError('directions and categories cannot be forecast. Use role = "measured".')
         return self
 
 
 class Detect(SettingsTable):
+    """The `[detect]` table: how faults are detected."""
+
     method: Annotated[str, OneOf(DETECTORS)] = "auto"
-    """How faults are found."""
+    """The method that detects faults."""
     variant: Literal["joint", "spatial", "temporal"] = "joint"
-    """The kind of `dbn`, for repair too."""
+    """The model structure of the `dbn` detector and the `dbn` repair."""
     window_days: Window = 90
-    """How far back a fit looks, also for the repairs `auto` and `dbn`."""
+    """Days of history that train the detector, and the repairs `auto` and `dbn`."""
     refit_days: Days = 14
-    """How long a fit stays in force."""
+    """Days between two fits of the detector."""
     neighbours: Count = 10
-    """k of `knn`."""
+    """The number of nearest neighbours (k) of the `knn` detector."""
     radius_km: Positive = 30
-    """The reach of `consensus`."""
+    """The `consensus` detector compares a site with the sites within this distance."""
 
 
 class Repair(SettingsTable):
+    """The `[repair]` table: how faults and gaps are replaced by estimates."""
+
     method: Annotated[str, OneOf(REPAIRS)] = "auto"
-    """How faults and gaps are mended."""
+    """The method that estimates faulty and missing values."""
     window_days: Window = 14
-    """How far back it looks for what is usual."""
+    """Days of history from which the repair computes the usual values of a site."""
 
 
 class Noise(SettingsTable):
+    """The `[noise]` table: the faults that the drill and the studies inject."""
+
     instance_rate: Share = 0.25
-    """The share of site-hours that the drill's local and diffused noise hit."""
+    """The share of site-hours that get `local` or `diffused` noise in the drill."""
     feature_rate: Share = 0.5
-    """The share of such an hour's variables."""
+    """The share of variables that get noise in each of the chosen site-hours."""
     radius_km: Positive = 30
-    """The reach of diffused noise."""
+    """The radius of the area that `diffused` noise affects."""
     seed: Annotated[int, Field(ge=0)] = 0
-    """Of all damage, in studies too."""
+    """The random seed for injected faults, in the drill and in studies."""
 
 
 class Features(SettingsTable):
+    """The `[features]` table: the inputs of the forecaster."""
+
     space: Literal["auto", "original", "embedding"] = "auto"
-    """What a forecaster is shown."""
+    """The set of features that the forecaster gets as input."""
 
 
 class Forecast(SettingsTable):
+    """The `[forecast]` table: how and when targets are forecast."""
+
     method: Annotated[str, OneOf(FORECASTERS)] = "auto"
-    """The forecaster."""
-    gate: Clock | None = None
-    """A local time on the day before, such as `12:00`. By default the day's midnight."""
+    """The method that makes the forecasts."""
+    gate: TimeOfDay | None = None
+    """The local time at which tomorrow's forecast is issued. By default, the end of today."""
     window_days: Window = 365
-    """How far back a fit looks."""
+    """Days of history that train the forecaster."""
     refit_days: Days = 14
-    """How long a fit stays in force."""
+    """Days between two fits of the forecaster."""
     arrangement: Literal["vertical", "horizontal"] = "vertical"
-    """The kind of `lstm`."""
-    tau1: Annotated[float, Field(gt=0, lt=1)] = 0.1
-    """Lower for a wider `ghsom`."""
-    tau2: Annotated[float, Field(gt=0, lt=1)] = 0.003
-    """Lower for a deeper `ghsom`."""
+    """Whether a sample for `lstm` is a day of one site (`vertical`) or a day of all sites."""
+    tau1: Fraction = 0.1
+    """The width threshold of `ghsom`. A lower value gives larger maps."""
+    tau2: Fraction = 0.003
+    """The depth threshold of `ghsom`. A lower value gives more levels of maps."""
 
 
 class Consumption(SettingsTable):
+    """The `[consumption]` table: how unusual hours are detected at meters."""
+
     method: Annotated[str, OneOf(CONSUMPTION_METHODS)] = "auto"
-    """How unusual hours are found."""
-    epsilon: Epsilon = 0.05
-    """Higher for more alerts. `boxplot` has none."""
+    """The method that detects unusual consumption."""
+    epsilon: Fraction = 0.05
+    """The threshold for unusual hours. A higher value gives more alerts. `boxplot` ignores it."""
     window_days: Window | None = None
-    """How far back a fit looks: by default 42 under `auto`, and else 182."""
+    """Days of history that train the method. The default is 42 for `auto`, and otherwise 182."""
     refit_days: Days = 1
-    """How long a fit stays in force."""
+    """Days between two fits of the consumption method."""
     variant: Literal["upper", "published"] = "upper"
-    """The rule of `parx`."""
+    """`upper` makes `parx` flag only large errors. `published` also flags very small errors."""
     order: Annotated[int, Field(ge=1, le=7)] = 3
-    """The lags of `parx`."""
+    """The number of earlier days that `parx` uses to predict an hour."""
     day_types: bool = True
-    """Whether `parx` fits days of rest apart."""
+    """Whether `parx` fits separate models for workdays and for weekends and holidays."""
 
     @property
     def days(self) -> int:
+        """Return the days of training history: `window_days`, or the method's default."""
         return self.window_days or (42 if self.method == "auto" else 182)
 
 
 class Changes(SettingsTable):
+    """The `[changes]` table: how lasting changes are detected."""
+
     method: Annotated[str, OneOf(CHANGE_METHODS)] = "auto"
-    """How lasting changes are found."""
+    """The method that detects lasting changes."""
     embedding: Literal["pca", "autoencoder"] = "pca"
-    """Of `echad`. An auto-encoder is fitted for every site and day, and so is slow."""
+    """How `echad` reduces dimensions. `autoencoder` needs a fit per site and day, and is slow."""
     window_days: Window = 28
-    """The days that say what is usual."""
+    """Days of history that define the usual behaviour of a site."""
     refit_days: Days = 28
-    """How often the published methods start afresh."""
+    """Days between two restarts of the training window. `auto` ignores it."""
     dimensions: Count = 5
-    """Of the embedding of `echad`."""
+    """The number of dimensions in the embedding of `echad`."""
     neighbours: Count = 100
-    """p of `echad`."""
+    """The number of nearest training hours (p) that `echad` compares an hour with."""
     tau: Positive = 1
-    """The sigmas from which an hour has changed under `echad`."""
-    ratio: Annotated[float, Field(gt=0, lt=1)] = 0.7
-    """The share of changed hours that makes a change, under `echad` and its baselines."""
+    """`echad` counts an hour as changed beyond this number of standard deviations."""
+    ratio: Fraction = 0.7
+    """A day is a change if over this share of its hours has changed. `auto` ignores it."""
 
 
 class Partitions(SettingsTable):
+    """The `[partitions]` table."""
+
     sites: Literal["auto", "each", "groups", "all"] = "auto"
-    """How finely Dagster records its work. It changes no result."""
+    """How sites are grouped into Dagster partitions. This setting changes no result."""
 
 
 class Compute(SettingsTable):
-    scheduler: Annotated[str, AfterValidator(_scheduler)] | None = None
-    """The address of a Dask scheduler."""
+    """The `[compute]` table."""
+
+    scheduler: Annotated[str, AfterValidator(_check_scheduler)] | None = None
+    """The address of a Dask scheduler, to compute on a [cluster](cluster.md)."""
 
 
 class Retention(SettingsTable):
+    """The `[retention]` table."""
+
     model_days: Days = 90
-    """How long models are kept."""
+    """Days after which a fitted model is deleted."""
     run_days: Days = 90
-    """How long Dagster's runs are kept."""
+    """Days after which Dagster's record of a run is deleted."""
 
 
 class Settings(SettingsTable):
+    """The whole network file."""
+
     name: Text
-    """What the network is called."""
+    """The name of the network."""
     kind: NetworkKind
-    """It picks stages and defaults."""
-    timezone: Annotated[str, AfterValidator(_zone)]
-    """Where days and hours begin, such as `Asia/Shanghai`."""
+    """The kind of network. The kind selects stages and defaults."""
+    timezone: Annotated[str, AfterValidator(_check_zone)]
+    """The time zone in which days and hours begin, such as `Asia/Shanghai`."""
     start: Day
     """The first day. Earlier readings are not used."""
     end: Day | None = None
-    """The last day of a closed data set."""
+    """The last day. Set it only if no more readings will arrive."""
     sites: Annotated[Text, AfterValidator(_with_slashes)] = "sites.csv"
-    """The site list."""
+    """The path of the [site list](#the-site-list)."""
     store: Annotated[Text, AfterValidator(_with_slashes)] = "store"
-    """The folder for results."""
+    """The folder in which results are stored."""
     overrides: Annotated[Text, AfterValidator(_with_slashes)] | None = None
-    """A file of your own verdicts."""
-    holidays: Annotated[str, AfterValidator(_region)] | None = None
-    """A country or region, such as `GB-ENG`, whose holidays count as weekends."""
-    daily_at: Clock = time(0, 30)
-    """The local time of the daily schedule."""
+    """The path of a [file](#overrides) in which you mark periods as good or faulty."""
+    holidays: Annotated[str, AfterValidator(_check_holiday_region)] | None = None
+    """A country or region, such as `GB-ENG`. Its holidays are treated like weekends."""
+    daily_at: TimeOfDay = time(0, 30)
+    """The local time at which the daily schedule runs."""
     sources: Annotated[list[Source], Field(min_length=1)]
-    """One `[[sources]]` table for each kind of file."""
+    """One `[[sources]]` table for each set of files with the same layout."""
     variables: Annotated[dict[Text, VariableSettings], Field(min_length=1)]
-    """One entry for each. Any source that has the column supplies it."""
+    """One entry for each variable. A variable is read from every source that has its column."""
     detect: Detect = Detect()
     repair: Repair = Repair()
     noise: Noise = Noise()
@@ -363,13 +398,13 @@ class Settings(SettingsTable):
     retention: Retention = Retention()
 
     @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
+    def _check_consistency(self) -> Self:
         if self.end and self.end < self.start:
-            raise ValueError(f"end ({self.end}) lies before start ({self.start}). Swap them.")
+            raise ValueError(f"end ({self.end}) is before start ({self.start}). Swap them.")
         roles = {variable.role for variable in self.variables.values()}
         if self.features.space == "embedding" and "forecast" not in roles:
             raise ValueError(
                 'features.space = "embedding" encodes forecast weather, but no variable has '
-                'role = "forecast". Add one, or use "auto".'
+                'role = "forecast". Add such a variable, or use "auto".'
             )
         return self

@@ -1,4 +1,4 @@
-"""What the tables of the network file are made of."""
+"""The base class of all tables in the network file."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -27,7 +27,11 @@ class OneOf:
 
 
 class SettingsTable(BaseModel):
-    """The text under each key is what the manual says of it."""
+    """An immutable TOML table that rejects unknown keys.
+
+    The docstring under each field is copied into a table cell of docs/settings.md, so keep it on
+    one line. Stored fingerprints contain the names, the order and the values of the fields.
+    """
 
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True

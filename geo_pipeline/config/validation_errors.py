@@ -1,4 +1,4 @@
-"""Pydantic's findings in a network file, told in the file's own terms."""
+"""Turn pydantic's validation errors into messages about the network file."""
 
 from typing import Any, get_args, get_origin
 
@@ -9,8 +9,8 @@ from geo_pipeline.errors import suggest
 
 
 def explain(error: ValidationError, given: dict[str, Any]) -> str:
-    """The place, the cause and the mend of the first mistake."""
-    # A misspelt key is also a missing one; the misspelling is the cause.
+    """Return a message with the place, the cause and the fix of the first error."""
+    # A misspelt key gives two errors, one unknown key and one missing key. Report the unknown key.
     problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
     keys = _keys_given(problem["loc"], given)
     value = problem["input"]
@@ -27,7 +27,7 @@ def explain(error: ValidationError, given: dict[str, Any]) -> str:
             choices = problem["ctx"]["expected"].replace("'", '"')
             cause = f'"{value}" is not a choice. Use {choices}.'
         case "model_type":
-            cause = f'"{value}" stands where a table of keys belongs. Write {{ key = value }}.'
+            cause = f'expected a table of keys, but found "{value}". Write {{ key = value }}.'
         case _:
             cause = f'"{value}" cannot be used. {problem["msg"]}.'
     place = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys)
@@ -35,7 +35,10 @@ def explain(error: ValidationError, given: dict[str, Any]) -> str:
 
 
 def _keys_given(location: tuple[int | str, ...], given: Any) -> list[int | str]:
-    """As much of a location as exists in the file; the rest names pydantic's own branches."""
+    """Return the part of an error's location that exists in the file.
+
+    The rest of the location is a missing key, or pydantic's name for a member of a union.
+    """
     keys = []
     for key in location:
         if not (key in given if isinstance(given, dict) else isinstance(key, int)):
@@ -46,8 +49,9 @@ def _keys_given(location: tuple[int | str, ...], given: Any) -> list[int | str]:
 
 
 def _table_at(keys: list[int | str]) -> type[BaseModel]:
+    """Return the settings class of the table that these keys lead to."""
     table: type[BaseModel] = Settings
-    is_name = False  # the user's own, as of a variable
+    is_name = False  # whether the key is a name that the user chose, such as a variable's name
     for key in (key for key in keys if isinstance(key, str)):
         if not is_name:
             hint = table.model_fields[key].annotation
@@ -57,6 +61,7 @@ def _table_at(keys: list[int | str]) -> type[BaseModel]:
 
 
 def _table_in(hint: Any) -> type[BaseModel] | None:
+    """Return the first settings class inside a type annotation."""
     if isinstance(hint, type) and issubclass(hint, BaseModel):
         return hint
     return next(filter(None, map(_table_in, get_args(hint))), None)

@@ -13,7 +13,7 @@ from tests.build import variable, write_network
         ({"more": 'detect.metod = "knn"'}, 'detect.metod: unknown key. Did you mean "method"?'),
         ({"more": 'detect.method = "magic"'}, '"magic" is not a choice. Use "auto", "knn"'),
         ({"more": "detect.window_days = 2"}, 'detect.window_days: "2" cannot be used'),
-        ({"more": "end = 2023-01-01"}, "end (2023-01-01) lies before start"),
+        ({"more": "end = 2023-01-01"}, "end (2023-01-01) is before start"),
         ({"more": 'holidays = "Narnia"'}, 'no holidays are known for "Narnia"'),
         ({"more": "name ="}, "not valid TOML"),
         ({"more": 'features.space = "embedding"'}, 'no variable has role = "forecast"'),
@@ -25,7 +25,10 @@ from tests.build import variable, write_network
             {"source": 'path = "{site_id}.csv"\ntme = 1'},
             'sources[1].tme: unknown key. Did you mean "time"',
         ),
-        ({"source": 'path = "{site_id}"\ntime = 1\nsite = 2'}, "whose readings these are"),
+        (
+            {"source": 'path = "{site_id}"\ntime = 1\nsite = 2'},
+            "the site is given in more than one way",
+        ),
         ({"source": 'path = "x"\ntime = 1\ncolumns.temperatur = 2'}, 'Did you mean "temperature"?'),
         ({"source": 'path = "x"\ntime = 1\ncolumns.temperature.unit = "kW"'}, "not a unit of"),
         ({"source": 'path = "x"\ntime = 1\ncolumns.temperature.uni = "K"'}, 'mean "unit"?'),
@@ -43,12 +46,12 @@ from tests.build import variable, write_network
         ({"sites": "site_id,latitude,longitude\na,91,0\n"}, 'line 2, column "latitude": "91"'),
         ({"sites": "site_id,latitude\na,5\n"}, "both latitude and longitude"),
         ({"sites": 'site_id,capacity\na,"1,200"\n'}, '"1,200" cannot be used'),
-        ({"sites": 'site_id,name\na,"North\nb,South\n'}, "a quote has no partner"),
+        ({"sites": 'site_id,name\na,"North\nb,South\n'}, "a quote is not closed"),
         ({"sites": "site_id,start\na,1/2/24\n"}, "Write days as 2024-03-31"),
-        ({"sites": "site_id,name\na,North, upper\n"}, "3 cells under 2 columns"),
+        ({"sites": "site_id,name\na,North, upper\n"}, "3 cells, but the header has 2 columns"),
     ],
 )
-def test_a_mistake_is_named_with_its_file(tmp_path, given, message):
+def test_an_error_names_its_cause_and_its_file(tmp_path, given, message):
     with pytest.raises(InputError, match=re.escape(message)) as caught:
         load_network(write_network(tmp_path, {}, **given))
     assert str(tmp_path) in str(caught.value)
@@ -72,7 +75,7 @@ def test_a_site_list_in_another_code_page(tmp_path, name, encoding):
     assert [site.name for site in load_network(path).sites] == [name]
 
 
-def test_a_code_page_that_cannot_be_told_is_refused(tmp_path):
+def test_an_ambiguous_code_page_is_refused(tmp_path):
     path = write_network(tmp_path, {})
     (tmp_path / "sites.csv").write_bytes("site_id,name\na,北案蓟口\n".encode("gbk"))
     with pytest.raises(InputError, match="line 2: its code page cannot be told"):
