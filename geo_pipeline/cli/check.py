@@ -1,4 +1,4 @@
-"""The `check` command."""
+"""The `check` command: read all files, and print how each source was understood."""
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
@@ -18,12 +18,15 @@ from geo_pipeline.store.store import Store
 from geo_pipeline.text.clocks import SECOND
 from geo_pipeline.text.wording import count
 
-MOST_SITES, MOST_REJECTED = 30, 5
+MAX_SITES_SHOWN, MAX_REJECTED_SHOWN = 30, 5
 LABELS = {"start": "begins its interval", "end": "ends its interval", "instant": "is an instant"}
 
 
 def check_network(network: Network, store: Store) -> None:
-    """Writes nothing. Raises InputError for what would stop a run, and for an unreadable file."""
+    """Print what the network's files contain, with warnings. Write nothing to the store.
+
+    Raises InputError for any problem that would stop a run, and for a file that cannot be read.
+    """
     found = read_network(network, files_with_archive(network, store))
     say(
         f"{network.settings.name}: {count(len(network.sites), 'site')}, "
@@ -37,12 +40,12 @@ def check_network(network: Network, store: Store) -> None:
             say(f"  {topic:<10} {text}")
     say()
     _print_sites(found.hours.drop_nulls("site_id"))
-    for doubt in warnings_and_notes(network, found):
-        say(doubt)
+    for line in warnings_and_notes(network, found):
+        say(line)
     if failures := [failure for report in found.reports for failure in report.failures]:
         raise InputError(
             f"{failure_message(network, failures[0])}\n"
-            f"A run would go on without {count(len(failures), 'file')} that cannot be read."
+            f"A run would continue without {count(len(failures), 'file')} that cannot be read."
         )
     say("The network can be run.")
 
@@ -50,6 +53,7 @@ def check_network(network: Network, store: Store) -> None:
 def _describe(
     network: Network, number: int, reports: Sequence[FileReport], found: NetworkReadings
 ) -> Iterator[tuple[str, str]]:
+    """Yield a label and a text for each line about one source."""
     source, read = network.settings.sources[number], [report for report in reports if report.span]
     rows = sum(report.rows for report in reports)
     yield "Files", f"{len(reports):,}, with {count(rows, 'row')} of readings"
@@ -58,25 +62,25 @@ def _describe(
     if read:
         form = read[0].form
         yield "Time", f"{form['time']}, such as {form['example']}"
-        yield "Clock", f"{form['clock']}; a stamp {LABELS[source.label]}"
+        yield "Clock", f"{form['clock']}; a timestamp {LABELS[source.label]}"
         columns = {name: column for report in read for name, column in report.columns.items()}
         for n, (name, column) in enumerate(columns.items()):
             yield "" if n else "Variables", f"{name} from {column}"
-        moments = [at // SECOND for report in read for at in report.span or ()]
+        seconds = [at // SECOND for report in read for at in report.span or ()]
         first, last = (
             datetime.fromtimestamp(at, UTC).astimezone(network.calendar.zone)
-            for at in (min(moments), max(moments))
+            for at in (min(seconds), max(seconds))
         )
         yield (
             "Span",
             f"{first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, {network.settings.timezone}",
         )
     if len(hours := found.hours.filter(source=number)):
-        due = _coverage(hours).select(pl.sum("values") / pl.sum("due")).item()
+        share = _coverage(hours).select(pl.sum("values") / pl.sum("expected")).item()
         sites = hours["site_id"].drop_nulls().n_unique()
         yield (
             "Coverage",
-            f"{due:.1%} of the hours, at {count(sites, 'site') if sites else 'all sites'}",
+            f"{share:.1%} of the hours, at {count(sites, 'site') if sites else 'all sites'}",
         )
     remarks = dict.fromkeys(remark for report in reports for remark in report.remarks)
     for remark in list(remarks)[:3]:
@@ -86,25 +90,25 @@ def _describe(
     rejected = found.rejected.filter(pl.col("file").is_in(names))
     rejected = rejected.sort(~pl.col("reason").str.starts_with(NOT_READ), maintain_order=True)
     yield "Rejected", count(len(rejected), "row") if len(rejected) else "nothing"
-    for file, line, reason in rejected.head(MOST_REJECTED).rows():
+    for file, line, reason in rejected.head(MAX_REJECTED_SHOWN).rows():
         yield "", f"{file}, line {line}: {reason}"
 
 
 def _coverage(hours: pl.DataFrame) -> pl.DataFrame:
-    """For each site, the hourly values that it has and is due between its first and its last."""
+    """Return, for each site, the hourly values found and expected from its first to last hour."""
     span = (pl.max("time") - pl.min("time")) / HOUR + 1
     return hours.group_by("site_id").agg(
         first_day=pl.min("day"),
         last_day=pl.max("day"),
         values=pl.count("value"),
-        due=span * pl.n_unique("variable"),
+        expected=span * pl.n_unique("variable"),
     )
 
 
 def _print_sites(hours: pl.DataFrame) -> None:
-    percent = (100 * pl.col("values") / pl.col("due")).round(1)
+    percent = (100 * pl.col("values") / pl.col("expected")).round(1)
     sites = _coverage(hours).select("site_id", "first_day", "last_day", coverage_percent=percent)
-    print_table(sites.sort("coverage_percent", "site_id").head(MOST_SITES))
-    if len(sites) > MOST_SITES:
-        say(f"These are the {MOST_SITES} sites with the least coverage.")
+    print_table(sites.sort("coverage_percent", "site_id").head(MAX_SITES_SHOWN))
+    if len(sites) > MAX_SITES_SHOWN:
+        say(f"These are the {MAX_SITES_SHOWN} sites with the lowest coverage.")
     say()

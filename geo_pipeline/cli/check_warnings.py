@@ -1,4 +1,4 @@
-"""Signs that a network's settings misread its files, though nothing stops a run."""
+"""Warnings of the `check` command about settings that look wrong but do not stop a run."""
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
@@ -11,66 +11,73 @@ from geo_pipeline.ingest.read import NetworkReadings
 from geo_pipeline.text.clocks import SECOND
 from geo_pipeline.text.wording import first_few
 
-MOST_LOST = 0.1
-SHORTEST_COUNTER = 24
+# Warn if more than this share of a variable's samples is impossible.
+MAX_IMPOSSIBLE_SHARE = 0.1
+# A variable must rise at least this many times to look like a running total.
+MIN_COUNTER_RISES = 24
 
 
 def warnings_and_notes(network: Network, found: NetworkReadings) -> Iterator[str]:
-    for warning in (*_clocks(network, found), *_daylight(network, found), *_values(network, found)):
+    """Yield the lines to print: first the warnings, then the notes about unused or missing data."""
+    for warning in (
+        *_time_warnings(network, found),
+        *_daylight_warnings(network, found),
+        *_value_warnings(network, found),
+    ):
         yield f"Warning: {warning}"
-    for note in _gaps(network, found):
+    for note in _notes(network, found):
         yield f"Note: {note}"
 
 
-def _clocks(network: Network, found: NetworkReadings) -> Iterator[str]:
+def _time_warnings(network: Network, found: NetworkReadings) -> Iterator[str]:
     for number, source in enumerate(network.settings.sources):
         reports = [report for report in found.reports if report.source == number and report.parts]
         named = next(filter(None, (report.form.get("clock named") for report in reports)), None)
-        is_said = source.timezone or (named or "").upper() == network.settings.timezone
-        if named and not is_said and reports[0].form["clock"] == network.settings.timezone:
+        is_set = source.timezone or (named or "").upper() == network.settings.timezone
+        if named and not is_set and reports[0].form["clock"] == network.settings.timezone:
             yield (
-                f'the header of {source.path} says "{named}", but its stamps are read as '
+                f'the header of {source.path} says "{named}", but its timestamps are read as '
                 f"{network.settings.timezone}. Set the source's timezone."
             )
         if source.label == "start" and any(report.evidence.has_hour_24 for report in reports):
-            yield f'{source.path} has an hour 24, so its stamps may need label = "end".'
+            yield f'{source.path} has an hour 24, so it may need label = "end".'
 
 
-def _daylight(network: Network, found: NetworkReadings) -> Iterator[str]:
+def _daylight_warnings(network: Network, found: NetworkReadings) -> Iterator[str]:
     shifts = daylight_shifts(network, found.hours)
     for (number,), rows in shifts.sort("source", "site_id").group_by("source", maintain_order=True):
         hours = rows.select(pl.median("hours")).item()
         sites = rows["site_id"].fill_null("all sites").unique(maintain_order=True)
-        part = (
-            "" if rows["is_always"].all() else " in some months, as when daylight saving is misread"
-        )
+        variables = first_few(rows["variable"].unique().sort())
+        direction = "after" if hours > 0 else "before"
+        is_always = rows["is_always"].all()
+        when = "" if is_always else " in some months, which suggests wrong daylight saving"
         yield (
-            f"at {first_few(sites)}, daylight in {first_few(rows['variable'].unique().sort())} comes "
-            f"{abs(hours):.1f} hours {'after' if hours > 0 else 'before'} the sun's{part}. Check "
-            f"the timezone and the label of {network.settings.sources[number].path}, and the "
-            "sites' longitudes."
+            f"at {first_few(sites)}, daylight in {variables} comes {abs(hours):.1f} hours "
+            f"{direction} the expected time{when}. Check the timezone and the label of "
+            f"{network.settings.sources[number].path}, and the longitudes of the sites."
         )
 
 
-def _values(network: Network, found: NetworkReadings) -> Iterator[str]:
+def _value_warnings(network: Network, found: NetworkReadings) -> Iterator[str]:
     for variable in network.variables:
         hours = found.hours.filter(variable=variable.name)
         dropped, kept = hours.select(pl.col("dropped", "samples").cast(pl.Int64).sum()).row(0)
-        if dropped > MOST_LOST * (dropped + kept):
+        if dropped > MAX_IMPOSSIBLE_SHARE * (dropped + kept):
             example = variable.show(hours["impossible"].drop_nulls()[0])
-            also = " and the sites' capacities" * variable.is_target
+            also = " Also check the sites' capacities." * variable.is_target
             yield (
                 f"{dropped / (dropped + kept):.0%} of the samples of {variable.name} are "
-                f"impossible, such as {example}. Check its unit, its scale{also}."
+                f"impossible, such as {example}. Check its unit and scale.{also}"
             )
         step = pl.col("value").drop_nulls().diff()
         rises = hours.group_by("site_id").agg(ups=(step > 0).sum(), downs=(step < 0).sum())
         ups, downs = rises.select(pl.sum("ups", "downs")).row(0)
-        if variable.aggregate == "sum" and ups >= SHORTEST_COUNTER and downs <= ups / 50:
+        if variable.aggregate == "sum" and ups >= MIN_COUNTER_RISES and downs <= ups / 50:
             yield f'{variable.name} only rises. For a running total, set aggregate = "counter".'
 
 
-def _gaps(network: Network, found: NetworkReadings) -> Iterator[str]:
+def _notes(network: Network, found: NetworkReadings) -> Iterator[str]:
     calendar, hours = network.calendar, found.hours
     days = [
         calendar.day_of(datetime.fromtimestamp(at // SECOND, UTC))
@@ -78,16 +85,19 @@ def _gaps(network: Network, found: NetworkReadings) -> Iterator[str]:
         for at in ((report.span[0], report.span[1] - 1) if report.span else ())
     ]
     if days and min(days) < calendar.start:
-        yield f"readings begin on {min(days)}; those before start will not be used."
+        yield f"readings begin on {min(days)}. Readings before start will not be used."
     if days and calendar.end and max(days) > calendar.end:
-        yield f"readings go on to {max(days)}; those after end will not be used."
+        yield f"readings continue until {max(days)}. Readings after end will not be used."
     silent = sorted(set(network.sites.ids) - set(hours["site_id"].unique()))
     if silent and network.has_own_readings:
         yield f"no readings for {first_few(silent)}."
     valued = hours.drop_nulls("value")["variable"].unique()
     if empty := sorted(set(network.settings.variables) - set(valued)):
         yield f"no values of {first_few(empty)}."
-    if unplaced := [site.site_id for site in network.sites if site.latitude is None]:
-        yield f"no coordinates for {first_few(unplaced)}: no sun there, and no nearest sites."
+    if unlocated := [site.site_id for site in network.sites if site.latitude is None]:
+        yield (
+            f"no coordinates for {first_few(unlocated)}. "
+            "The position of the sun and the nearest sites are unknown there."
+        )
     if not network.targets:
         yield 'no variable has role = "target", so nothing will be forecast.'

@@ -1,4 +1,4 @@
-"""The `init` command."""
+"""The `init` command: write a first network file and site list from the user's files."""
 
 import glob
 from collections.abc import Iterator, Sequence
@@ -8,7 +8,7 @@ from pathlib import Path
 from geo_pipeline.cli.output import say
 from geo_pipeline.config.site_list import read_sites
 from geo_pipeline.discover.build_draft import build_draft
-from geo_pipeline.discover.draft import ASK, Draft
+from geo_pipeline.discover.draft import CHECK_MARK, Draft
 from geo_pipeline.discover.trial_read import trial_read
 from geo_pipeline.errors import InputError
 from geo_pipeline.ingest.parse.file_report import FileReport
@@ -17,51 +17,59 @@ from geo_pipeline.text.wording import command, count, first_few
 
 
 def init_network(given: Sequence[Path], folder: Path) -> None:
-    """Writes nothing unless the network runs, and never over a file."""
+    """Write network.toml and sites.csv into `folder`, and print what was guessed.
+
+    Nothing is written unless the guessed network can be run. No file is overwritten.
+    """
     network_file, site_list = folder / "network.toml", folder / "sites.csv"
     if network_file.exists():
         raise InputError(f"{network_file} exists. Move it away, or choose another --out.")
-    files = list(dict.fromkeys(_files(given)))
+    files = list(dict.fromkeys(_expand_paths(given)))
     lists = [path for path in (site_list, *files) if _is_site_list(path)]
     if not (files := [path for path in files if path not in lists]):
         raise InputError(f"{given[0]}: there is no file of readings here.")
     draft, skipped = build_draft(files, folder)
-    made = [parent for parent in (folder, *folder.parents) if not parent.exists()]
-    folder.mkdir(parents=True, exist_ok=True)  # the files' paths start from it
+    new_folders = [parent for parent in (folder, *folder.parents) if not parent.exists()]
+    folder.mkdir(parents=True, exist_ok=True)  # the source paths are relative to this folder
     try:
         reports = trial_read(draft, network_file)
     except InputError:
-        for parent in made:
+        for parent in new_folders:
             parent.rmdir()
         raise
-    own = _own_list(lists, draft)
-    if site_list.exists() and own != site_list:
+    own_list = _complete_site_list(lists, draft)
+    if site_list.exists() and own_list != site_list:
         raise InputError(
-            f"{site_list} exists, and lacks some of the sites in the files ({first_few(draft.sites)}). "
-            "Add them, or move it away."
+            f"{site_list} exists, but does not list all sites in the files "
+            f"({first_few(draft.sites)}). Add the missing sites, or move the site list away."
         )
-    if own != site_list:
-        with replacing(site_list) as scratch:
-            scratch.write_bytes(own.read_bytes() if own else draft.sites_text().encode())
-    with replacing(network_file) as scratch:
-        scratch.write_text(draft.network_text(), encoding="utf-8")
+    if own_list != site_list:
+        with replacing(site_list) as temporary:
+            temporary.write_bytes(
+                own_list.read_bytes() if own_list else draft.sites_text().encode()
+            )
+    with replacing(network_file) as temporary:
+        temporary.write_text(draft.network_text(), encoding="utf-8")
 
-    say(f"Wrote {network_file}" + (f" and {site_list}." if own != site_list else "."))
-    _tell_guesses(draft, reports)
+    say(f"Wrote {network_file}" + (f" and {site_list}." if own_list != site_list else "."))
+    _print_guesses(draft, reports)
     for path, cause in skipped.items():
         say(f"  Left out   {path}: {cause}")
-    say(f"\nThe files cannot tell these. Each is marked {ASK[:-1]} in the network file:")
+    say(f"\nPlease check these settings. Each is marked {CHECK_MARK[:-1]} in the network file:")
     for place, question in dict(_questions(draft)).items():
         say(f"  {place}: {question}")
-    if own is None:
+    if own_list is None:
         capacity = " and capacity" * (draft.kind in ("solar", "wind"))
-        say(f"  {site_list.name}: the coordinates (latitude, longitude){capacity}, if known.")
-    say(f"\nThen:\n  {command('check', network_file)}")
+        say(f"  {site_list.name}: Add the coordinates (latitude, longitude){capacity}, if known.")
+    say(f"\nThen run:\n  {command('check', network_file)}")
     say(f"  {command('run', network_file, '--from', draft.start, '--to', draft.last)}")
 
 
-def _files(given: Sequence[Path]) -> Iterator[Path]:
-    """A folder stands for its files. Not every shell expands a pattern."""
+def _expand_paths(given: Sequence[Path]) -> Iterator[Path]:
+    """Yield the data files in the given files, folders and patterns.
+
+    Patterns are expanded here because some shells do not expand them.
+    """
     for each in given:
         paths = [each] if each.exists() else sorted(map(Path, glob.glob(str(each), recursive=True)))  # noqa: PTH207
         if not paths:
@@ -73,8 +81,8 @@ def _files(given: Sequence[Path]) -> Iterator[Path]:
                 is_hidden = any(
                     part.startswith((".", "~$")) for part in file.relative_to(path).parts
                 )
-                is_ours = file.suffix == ".toml" or any(map(file.is_relative_to, stores))
-                if file.is_file() and not is_hidden and not is_ours:
+                is_pipeline_file = file.suffix == ".toml" or any(map(file.is_relative_to, stores))
+                if file.is_file() and not is_hidden and not is_pipeline_file:
                     yield file
 
 
@@ -82,8 +90,8 @@ def _is_site_list(path: Path) -> bool:
     return path.name.lower() == "sites.csv" and path.is_file()
 
 
-def _own_list(lists: Sequence[Path], draft: Draft) -> Path | None:
-    """The operator's own list, with its coordinates, if it has every site."""
+def _complete_site_list(lists: Sequence[Path], draft: Draft) -> Path | None:
+    """Return the first of the user's own site lists that contains every site, or None."""
     for path in lists:
         with suppress(InputError):
             if set(draft.sites) <= set(read_sites(path).ids):
@@ -91,17 +99,17 @@ def _own_list(lists: Sequence[Path], draft: Draft) -> Path | None:
     return None
 
 
-def _tell_guesses(draft: Draft, reports: Sequence[FileReport]) -> None:
+def _print_guesses(draft: Draft, reports: Sequence[FileReport]) -> None:
     say(f"\nGuessed:\n  Kind       {draft.kind}")
     say(f"  Sites      {len(draft.sites)}: {first_few(draft.sites)}")
     say(f"  Days       {draft.start} to {draft.last}")
     for number, source in enumerate(draft.sources):
-        own = [report for report in reports if report.source == number]
-        files = f"{source.keys['path']}, {count(len(own), 'file')}"
+        source_reports = [report for report in reports if report.source == number]
+        files = f"{source.keys['path']}, {count(len(source_reports), 'file')}"
         say(f"  Source {number + 1:<3} {files}. {source.layout}.")
-        for report in [report for report in own if report.parts][:1]:
+        for report in [report for report in source_reports if report.parts][:1]:
             say(f"             {report.form['file']}; time in {report.form['time']}")
-        for failure in [failure for report in own for failure in report.failures][:1]:
+        for failure in [failure for report in source_reports for failure in report.failures][:1]:
             say(f"             {failure.name} cannot be read: {failure.cause}")
     columns = {name: column for report in reports for name, column in report.columns.items()}
     for name, variable in draft.used.items():
@@ -114,11 +122,12 @@ def _tell_guesses(draft: Draft, reports: Sequence[FileReport]) -> None:
 
 
 def _questions(draft: Draft) -> Iterator[tuple[str, str]]:
-    yield "timezone", f"{draft.zone_question} Now: {draft.timezone}."
+    """Yield the setting and the question for each guess that the user must check."""
+    yield "timezone", f"{draft.zone_question} Current value: {draft.timezone}."
     for source in draft.sources:
         for key, question in source.questions.items():
-            now = f" Now: {source.keys[key]}." if source.keys[key] else ""
-            yield f"{key} of {source.keys['path']}", question + now
+            current = f" Current value: {source.keys[key]}." if source.keys[key] else ""
+            yield f"{key} of {source.keys['path']}", question + current
     for name in draft.used:
-        if of_unit := draft.unit_question(name):
-            yield name, of_unit
+        if unit_question := draft.unit_question(name):
+            yield name, unit_question

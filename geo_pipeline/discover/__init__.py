@@ -1,1 +1,5 @@
-"""A first network file, guessed from the operator's files."""
+"""Guess a network file from the user's data files, for the `init` command.
+
+`build_draft` samples the files and makes the guesses. `trial_read` then reads the files with the
+guessed settings, and corrects the settings that fail.
+"""

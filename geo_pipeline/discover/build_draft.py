@@ -1,177 +1,99 @@
-"""From a heap of files to a draft of their network."""
+"""Guess the sources, sites and variables of a network from a set of files."""
 
-import os
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
-from geo_pipeline.config.settings import SITE_PLACEHOLDER
-from geo_pipeline.discover import path_patterns, time_settings, vocabulary
+from geo_pipeline.discover import path_patterns, time_settings
 from geo_pipeline.discover.draft import Draft, DraftSource
-from geo_pipeline.discover.table_sample import TableSample, sample_tables, whole_column
+from geo_pipeline.discover.table_groups import TableGroup, group_tables, has_forecast_path
+from geo_pipeline.discover.table_sample import distinct_cells
 from geo_pipeline.discover.table_structure import SampledSeries, TableStructure, structure_of
 from geo_pipeline.discover.variable_roles import TARGETS, add_variable, choose_target, name_series
-from geo_pipeline.discover.vocabulary import words_of
 from geo_pipeline.errors import InputError
-from geo_pipeline.ingest.file_errors import FileError
-from geo_pipeline.text.cells import fold
-
-# Of all but the largest file of a family, this much is kept.
-ROWS_KEPT = 20
-
-
-@dataclass
-class Family:
-    """Tables with the same columns, by their paths from the network's folder.
-
-    `spans` has the first and the last time in each, and `fullest` the most to go by.
-    """
-
-    fullest: TableSample
-    tables: dict[str, TableSample]
-    spans: dict[str, tuple[int, int]]
-
-    def column(self, place: int) -> str | int:
-        """By name, if that is the same one column in every table; otherwise by position."""
-        name = self.fullest.layout.names[place]
-        headers = [[fold(n) for n in table.layout.names] for table in self.tables.values()]
-        is_renamed = any(fold(name) not in h and _plain(name) in map(_plain, h) for h in headers)
-        is_unique = all(header.count(fold(name)) <= 1 for header in headers)
-        return (
-            name
-            if name and is_unique and not is_renamed and SITE_PLACEHOLDER not in name
-            else place + 1
-        )
 
 
 def build_draft(files: Sequence[Path], folder: Path) -> tuple[Draft, dict[Path, str]]:
-    """The draft of a network in `folder`, and the files that are left out, with the cause."""
-    families, skipped = _families(files, folder)
-    shaped = [(family, structure_of(family.fullest)) for family in families]
-    for family, shape in shaped:
-        if not shape.series:
-            skipped |= {table.path: "no column holds numbers." for table in family.tables.values()}
-    if not (shaped := [(family, shape) for family, shape in shaped if shape.series]):
+    """Return the draft of a network in `folder`, and the reason for each skipped file."""
+    groups, skipped = group_tables(files, folder)
+    usable = []
+    for group in groups:
+        structure = structure_of(group.largest)
+        if structure.series:
+            usable.append((group, structure))
+        else:
+            skipped |= {table.path: "no column holds numbers." for table in group.tables.values()}
+    if not usable:
         path, cause = next(iter(skipped.items()))
-        raise InputError(f"{path}: {cause} No file gave a table of readings with their times.")
-    draft, found = Draft(folder.absolute().resolve().name or "network"), dict[str, SampledSeries]()
-    shaped.sort(key=lambda pair: (not _has_target(pair[1]), -len(pair[0].tables)))
-    for family, shape in shaped:
-        found = _add_sources(draft, family, shape, [f for f in families if f is not family]) | found
-    heads = [
-        line
-        for family, _ in shaped
-        for line in (*family.fullest.layout.above[-12:], *family.fullest.layout.names)
-    ]
-    choose_target(
-        draft, found, " ".join([*heads, *(family.fullest.path.name for family, _ in shaped)])
-    )
-    if zone := next(
-        filter(None, (time_settings.zone_of_offsets(family.fullest) for family, _ in shaped)), None
-    ):
+        raise InputError(f"{path}: {cause} No file contains a table of readings with times.")
+
+    # The groups with a target come first, because they define the sites.
+    usable.sort(key=lambda pair: (not _has_target(pair[1]), -len(pair[0].tables)))
+    draft = Draft(folder.absolute().resolve().name or "network")
+    series: dict[str, SampledSeries] = {}
+    for group, structure in usable:
+        others = [other for other in groups if other is not group]
+        series = _add_sources(draft, group, structure, others) | series
+
+    samples = [group.largest for group, _ in usable]
+    headers = [text for each in samples for text in (*each.layout.above[-12:], *each.layout.names)]
+    choose_target(draft, series, " ".join([*headers, *(each.path.name for each in samples)]))
+    if zone := next(filter(None, map(time_settings.zone_of_offsets, samples)), None):
         draft.timezone = zone
-        draft.zone_question += f" {zone} is one that has the offsets of the stamps."
+        draft.zone_question += f" {zone} fits the offsets of the timestamps."
     return draft, skipped
 
 
-def _plain(name: str) -> str:
-    """Without the serial number that a logger may write into its header."""
-    return re.sub(r"\d{5,}", "", fold(name))
-
-
-def _has_target(shape: TableStructure) -> bool:
-    return any(series.meaning.quantity in TARGETS for series in shape.series)
-
-
-def _families(files: Sequence[Path], folder: Path) -> tuple[list[Family], dict[Path, str]]:
-    families: list[Family] = []
-    skipped = {}
-    for path in files:
-        try:
-            specimens = sample_tables(path)
-        except FileError as error:
-            skipped[path] = error.cause
-            continue
-        relative = _from(folder.resolve(), path.parent.resolve() / path.name)
-        for specimen in specimens:
-            name = f"{relative}/{specimen.member}" if specimen.member else relative
-            span = int(specimen.times.min() or 0), int(specimen.times.max() or 0)  # type: ignore[arg-type]
-            family = next(
-                (family for family in families if _takes(family, specimen, name, span)), None
-            )
-            if family is None:
-                families.append(family := Family(specimen, {}, {}))
-            if name in family.tables:  # another month's sheet: all of them are read
-                specimen, span = (
-                    replace(specimen, sheet=None),
-                    (min(span[0], family.spans[name][0]), max(span[1], family.spans[name][1])),
-                )
-            family.fullest = max(
-                specimen, family.fullest, key=lambda s: (s.layout.width, len(s.rows))
-            )
-            family.tables[name] = replace(specimen, rows=specimen.rows.head(ROWS_KEPT))
-            family.spans[name] = span
-    return families, skipped
-
-
-def _from(folder: Path, path: Path) -> str:
-    """Relative, so that the two can move together, unless they have no folder in common."""
-    is_apart = folder.parts[:2] != path.parts[:2]
-    return (path if is_apart else Path(os.path.relpath(path, folder))).as_posix()
-
-
-def _takes(family: Family, specimen: TableSample, name: str, span: tuple[int, int]) -> bool:
-    """Whether a table is of this family. A site may lack a sensor or two."""
-    model = family.fullest
-    if name in family.spans and min(span[1], family.spans[name][1]) > max(
-        span[0], family.spans[name][0]
-    ):
-        return False
-    times = [[_plain(each.layout.names[n]) or n for n in each.time] for each in (model, specimen)]
-    one, other = ({_plain(name) for name in each.layout.names} for each in (model, specimen))
-    is_alike = one == other or (len(one & other) > 1 and 2 * len(one & other) > len(one | other))
-    is_forecast = [_is_forecast(each) for each in (model, specimen)]
-    has_units = model.layout.headings[-1:] == specimen.layout.headings[-1:] or one != other
-    return times[0] == times[1] and is_alike and is_forecast[0] == is_forecast[1] and has_units
-
-
-def _is_forecast(specimen: TableSample) -> bool:
-    return bool(vocabulary.FORECAST.search(words_of(" ".join(specimen.path.parts[-2:]))))
+def _has_target(structure: TableStructure) -> bool:
+    return any(series.meaning.quantity in TARGETS for series in structure.series)
 
 
 def _add_sources(
-    draft: Draft, family: Family, shape: TableStructure, others: list[Family]
+    draft: Draft, group: TableGroup, structure: TableStructure, others: list[TableGroup]
 ) -> dict[str, SampledSeries]:
-    specimen = family.fullest
-    is_forecast = shape.issued is not None or (_is_forecast(specimen) and not _has_target(shape))
-    names = name_series(shape.series, is_forecast=is_forecast)
-    is_any_known = any(series.meaning.is_known for series in shape.series)
-    found, groups = {}, defaultdict[tuple[object, str | None], dict[str, dict[str, object]]](dict)
-    for name, series in zip(names, shape.series, strict=True):
-        is_only_hope = not is_any_known and (_varies(series) or not any(map(_varies, shape.series)))
-        series = replace(series, is_wanted=is_only_hope or series.where is not None)
-        name, own = add_variable(draft, name, series, shape.by_site or family.column(series.place))
+    """Add a group's sources, sites and variables to the draft. Return its series by name."""
+    sample = group.largest
+    is_forecast = structure.issued is not None or (
+        has_forecast_path(sample) and not _has_target(structure)
+    )
+    names = name_series(structure.series, is_forecast=is_forecast)
+    is_any_known = any(series.meaning.is_known for series in structure.series)
+    found = {}
+    # Each row filter and each site with its own columns becomes a separate source.
+    columns_by_selection = defaultdict[tuple[object, str | None], dict[str, dict[str, object]]](
+        dict
+    )
+    for name, series in zip(names, structure.series, strict=True):
+        # If no quantity is recognized, use the columns that vary, or else all columns.
+        is_fallback = not is_any_known and (
+            _varies(series) or not any(map(_varies, structure.series))
+        )
+        series = replace(series, is_wanted=is_fallback or series.where is not None)
+        name, own = add_variable(
+            draft, name, series, structure.by_site or group.column(series.place)
+        )
         found[name] = series
-        columns = groups[series.where, series.site]
+        columns = columns_by_selection[series.where, series.site]
         if own and draft.variables[name].is_used:
             columns[name] = own
     places = {found[name].place for name in found if draft.variables[name].is_used}
-    markers = sorted({word for place in places for word in specimen.markers(place)})
-    for whose, layout in list(_whose(draft, family, shape, others)):
-        for (where, site), columns in groups.items():
-            keys: dict[str, object] = {**whose, **({"site_id": site} if site else {})}
-            if sheet := next(iter(family.tables.values())).sheet:
+    markers = sorted({word for place in places for word in sample.markers(place)})
+    for site_keys, layout in list(_path_and_site_keys(draft, group, structure, others)):
+        for (where, site), columns in columns_by_selection.items():
+            keys: dict[str, object] = {**site_keys, **({"site_id": site} if site else {})}
+            if sheet := next(iter(group.tables.values())).sheet:
                 keys["sheet"] = sheet
             if isinstance(where, tuple):
-                keys["where"] = {str(family.column(where[0])): where[1]}
-            if shape.issued is not None:
-                keys["issued"] = family.column(shape.issued)
+                keys["where"] = {str(group.column(where[0])): where[1]}
+            if structure.issued is not None:
+                keys["issued"] = group.column(structure.issued)
             if markers:
                 keys["missing"] = markers
-            source = DraftSource(keys, layout + ", a row a variable" * bool(where), dict(columns))
-            _add_time(source, family)
+            source = DraftSource(
+                keys, layout + ", with one row for each variable" * bool(where), dict(columns)
+            )
+            _add_time_keys(source, group)
             draft.sources.append(source)
     return found
 
@@ -180,69 +102,67 @@ def _varies(series: SampledSeries) -> bool:
     return len(set(series.values[:1000].tolist())) > 1
 
 
-def _whose(
-    draft: Draft, family: Family, shape: TableStructure, others: list[Family]
+def _path_and_site_keys(
+    draft: Draft, group: TableGroup, structure: TableStructure, others: list[TableGroup]
 ) -> Iterator[tuple[dict[str, object], str]]:
-    """The keys of each source that say where its files are and whose, and that layout in words."""
-    names = list(family.tables)
-    if shape.site is not None or shape.sites:
+    """Yield the path and site keys of each source, with a description of the layout.
+
+    The sites that are found are added to the draft.
+    """
+    names = list(group.tables)
+    if structure.site is not None or structure.sites:
         pattern, sites = path_patterns.any_of(names), dict[str, str]()
-        keys: dict[str, object] = {} if shape.site is None else {"site": family.column(shape.site)}
+        keys: dict[str, object] = (
+            {} if structure.site is None else {"site": group.column(structure.site)}
+        )
         layout = "A column names the site" if keys else "Each site has its own columns"
-        _list_sites(draft, shape.sites or _sites_in_rows(family, shape.site or 0))
+        _add_sites(draft, structure.sites or _sites_in_rows(group, structure.site or 0))
     else:
-        named, sites = path_patterns.name_sites(family.spans)
-        if sheet := family.tables[names[0]].sheet:
+        named, sites = path_patterns.name_sites(group.spans)
+        if sheet := group.tables[names[0]].sheet:
             sites = dict.fromkeys(sites, sheet) if len(names) == 1 else sites
-        pattern, keys, layout = named or "", {}, "The files' names give their sites"
-        only = next(iter(sites.values())) if len(set(sites.values())) == 1 else None
-        is_rival = any(
-            other.fullest.layout.names == family.fullest.layout.names for other in others
+        pattern, keys, layout = named or "", {}, "The file names give the sites"
+        only_site = next(iter(sites.values())) if len(set(sites.values())) == 1 else None
+        has_similar_group = any(
+            other.largest.layout.names == group.largest.layout.names for other in others
         )
         if (
-            only
-            and only not in draft.sites
+            only_site
+            and only_site not in draft.sites
             and draft.sites
-            and not (_has_target(shape) or is_rival)
+            and not (_has_target(structure) or has_similar_group)
         ):
-            sites, layout = {}, "These readings serve every site"
-        elif only:
-            keys, layout = {"site_id": only}, "One site's readings"
-        _list_sites(draft, sorted(set(sites.values())))
-    wild = (
-        re.escape(pattern)
-        .replace(re.escape(SITE_PLACEHOLDER), "[^/]+")
-        .replace(r"\*\*/", "(.*/)?")
-        .replace(r"\*", "[^/]*")
-    )
-    if pattern and not any(
-        re.fullmatch(wild, name) for other in others for name in other.tables if name not in names
-    ):
+            sites, layout = {}, "All sites share these readings"
+        elif only_site:
+            keys, layout = {"site_id": only_site}, "The readings belong to one site"
+        _add_sites(draft, sorted(set(sites.values())))
+    other_files = [name for other in others for name in other.tables if name not in names]
+    if pattern and not path_patterns.matches_any(pattern, other_files):
         yield {"path": pattern, **keys}, layout
     else:
         for name in names:
             yield {"path": name, **keys, **({"site_id": sites[name]} if sites else {})}, layout
 
 
-def _sites_in_rows(family: Family, place: int) -> list[str]:
-    column, sites = family.column(place), set[str]()
-    for table in family.tables.values():
+def _sites_in_rows(group: TableGroup, place: int) -> list[str]:
+    column, sites = group.column(place), set[str]()
+    for table in group.tables.values():
         if (found := table.layout.find(column)) is not None:
-            sites.update(whole_column(table, found))
+            sites.update(distinct_cells(table, found))
     return sorted(sites)
 
 
-def _list_sites(draft: Draft, sites: Sequence[str]) -> None:
+def _add_sites(draft: Draft, sites: Sequence[str]) -> None:
     draft.sites = list(dict.fromkeys([*draft.sites, *sites]))
 
 
-def _add_time(source: DraftSource, family: Family) -> None:
-    specimen = family.fullest
-    time = [family.column(place) for place in specimen.time]
+def _add_time_keys(source: DraftSource, group: TableGroup) -> None:
+    sample = group.largest
+    time = [group.column(place) for place in sample.time]
     source.keys["time"] = time if len(time) > 1 else time[0]
-    if not time_settings.has_offsets(specimen):
-        source.keys["timezone"] = time_settings.named_clock(specimen)
+    if not time_settings.has_offsets(sample):
+        source.keys["timezone"] = time_settings.named_clock(sample)
         if source.keys["timezone"] is None:
             source.questions["timezone"] = time_settings.CLOCK_QUESTION
-    source.keys["label"] = time_settings.label_of(specimen)
+    source.keys["label"] = time_settings.label_of(sample)
     source.questions["label"] = time_settings.LABEL_QUESTION

@@ -1,4 +1,4 @@
-"""A network as it has been guessed so far, and as the text of its files."""
+"""The guessed settings of a network, and their text as network.toml and sites.csv."""
 
 import json
 import re
@@ -8,17 +8,18 @@ from datetime import date
 
 import polars as pl
 
-from geo_pipeline.discover.column_meaning import Meaning
+from geo_pipeline.discover.column_meaning import ColumnMeaning
 from geo_pipeline.text.spreadsheets import as_csv
 
-ASK = "CHECK:"
+# Starts a comment in network.toml about a guess that the user must check.
+CHECK_MARK = "CHECK:"
 
 
 @dataclass
 class DraftVariable:
-    """Unless `is_used`, it is written as a comment, for the operator to take up."""
+    """A guessed variable. If `is_used` is false, the variable is written as a comment."""
 
-    meaning: Meaning
+    meaning: ColumnMeaning
     column: str | int | None = None
     role: str = "measured"
     is_used: bool = True
@@ -26,7 +27,10 @@ class DraftVariable:
 
 @dataclass
 class DraftSource:
-    """`questions` are what only the operator can know, by the key that answers each."""
+    """A guessed source. `keys` holds its settings, and `layout` describes its files in words.
+
+    `questions` maps a key to the question that the user must answer about that key.
+    """
 
     keys: dict[str, object]
     layout: str
@@ -36,6 +40,8 @@ class DraftSource:
 
 @dataclass
 class Draft:
+    """A guessed network. `start` and `last` are the first and the last day with readings."""
+
     name: str
     kind: str = "weather"
     timezone: str = "UTC"
@@ -44,63 +50,79 @@ class Draft:
     sites: list[str] = field(default_factory=list)
     sources: list[DraftSource] = field(default_factory=list)
     variables: dict[str, DraftVariable] = field(default_factory=dict)
-    zone_question: str = 'The time zone of the sites, such as "Europe/Madrid". Days begin by it.'
+    zone_question: str = (
+        'Set the time zone of the sites, such as "Europe/Madrid". It defines when a day begins.'
+    )
 
     @property
     def used(self) -> dict[str, DraftVariable]:
+        """Return the variables that are not commented out, by name."""
         return {name: variable for name, variable in self.variables.items() if variable.is_used}
 
     def unit_question(self, name: str) -> str | None:
+        """Return the question about a variable's quantity or unit, or None if both are known."""
         meaning = self.variables[name].meaning
         if not meaning.is_known:
-            return 'What is it? Give its quantity, or at least aggregate = "sum" for an amount.'
+            return (
+                "The quantity is unknown. Set quantity, "
+                'or set aggregate = "sum" if the values are amounts.'
+            )
         return (
-            f"The files do not give its unit. Is it {meaning.unit}?"
+            f"The files do not give the unit. Is it {meaning.unit}?"
             if meaning.is_unit_guessed
             else None
         )
 
     def network_text(self) -> str:
+        """Return the text of network.toml."""
         lines = [
-            *_comment(
-                f"Guessed from the files. Lines marked {ASK[:-1]} hold what they cannot tell."
+            *_comment_lines(
+                "These settings were guessed from your files. "
+                f"Please review each setting that is marked {CHECK_MARK[:-1]}."
             ),
-            _pair("name", self.name),
-            f"{_pair('kind', self.kind)}  # solar, wind, weather or meter",
-            *_comment(f"{ASK} {self.zone_question}"),
-            _pair("timezone", self.timezone),
+            _key_value("name", self.name),
+            f"{_key_value('kind', self.kind)}  # solar, wind, weather or meter",
+            *_comment_lines(f"{CHECK_MARK} {self.zone_question}"),
+            _key_value("timezone", self.timezone),
             f"start = {self.start}",
-            *([f"# end = {self.last}  # if no more readings will come"] if self.last else []),
-            _pair("sites", "sites.csv"),
+            *(
+                [f"# end = {self.last}  # set this if no more readings will arrive"]
+                if self.last
+                else []
+            ),
+            _key_value("sites", "sites.csv"),
         ]
         for source in self.sources:
-            lines += ["", *_comment(f"{source.layout}."), "[[sources]]"]
+            lines += ["", *_comment_lines(f"{source.layout}."), "[[sources]]"]
             for key, value in source.keys.items():
                 if question := source.questions.get(key):
-                    lines += _comment(f"{ASK} {question}")
-                lines.append(_pair(key, value) if value is not None else f"# {_pair(key, 'UTC')}")
-            lines += [f"columns.{_pair(name, own)}" for name, own in source.columns.items()]
+                    lines += _comment_lines(f"{CHECK_MARK} {question}")
+                lines.append(
+                    _key_value(key, value) if value is not None else f"# {_key_value(key, 'UTC')}"
+                )
+            lines += [f"columns.{_key_value(name, own)}" for name, own in source.columns.items()]
         lines += ["", "[variables]"]
         for name, variable in self.used.items():
             if question := self.unit_question(name):
-                lines += _comment(f"{ASK} {question}")
-            lines.append(_variable(name, variable))
+                lines += _comment_lines(f"{CHECK_MARK} {question}")
+            lines.append(_variable_line(name, variable))
         if unused := [(n, v) for n, v in self.variables.items() if not v.is_used]:
-            lines += ["", "# The other columns of numbers. To use one, remove its #."]
-            lines += [f"# {_variable(*named)}" for named in unused]
+            lines += ["", "# These numeric columns are not used. To use a column, remove its #."]
+            lines += [f"# {_variable_line(*named)}" for named in unused]
         return "\n".join(lines) + "\n"
 
     def sites_text(self) -> str:
+        """Return the text of sites.csv, with empty columns for the user to fill in."""
         blank = ["latitude", "longitude", *["capacity"] * (self.kind in ("solar", "wind"))]
         sites = pl.DataFrame({"site_id": self.sites}, {"site_id": pl.String})
         return as_csv(sites.with_columns(**dict.fromkeys(blank)))
 
 
-def _comment(text: str) -> list[str]:
+def _comment_lines(text: str) -> list[str]:
     return [f"# {line}" for line in textwrap.wrap(re.sub(r"[\x00-\x1f\x7f]", " ", text), 98)]
 
 
-def _variable(name: str, variable: DraftVariable) -> str:
+def _variable_line(name: str, variable: DraftVariable) -> str:
     meaning = variable.meaning
     keys = {
         "quantity": meaning.quantity,
@@ -110,14 +132,15 @@ def _variable(name: str, variable: DraftVariable) -> str:
         "column": None if variable.column == name else variable.column,
         "scale": None if meaning.scale == 1 else meaning.scale,
     }
-    return _pair(name, {key: value for key, value in keys.items() if value is not None})
+    return _key_value(name, {key: value for key, value in keys.items() if value is not None})
 
 
-def _pair(key: str, value: object) -> str:
-    return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _toml(key)} = {_toml(value)}"
+def _key_value(key: str, value: object) -> str:
+    toml_key = key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _toml_value(key)
+    return f"{toml_key} = {_toml_value(value)}"
 
 
-def _toml(value: object) -> str:
+def _toml_value(value: object) -> str:
     if isinstance(value, dict):
-        return f"{{ {', '.join(_pair(*pair) for pair in value.items())} }}"
+        return f"{{ {', '.join(_key_value(*pair) for pair in value.items())} }}"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")

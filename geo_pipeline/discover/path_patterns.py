@@ -1,4 +1,4 @@
-"""The pattern that stands for some files, and the sites in their names."""
+"""Find a path pattern for a set of files, and the site ids in file names and column names."""
 
 import os
 import re
@@ -17,34 +17,39 @@ DATE_IN_NAME = re.compile(
     rf"|(?<![a-z])(?:{_MONTH})(?![a-z])",
     re.IGNORECASE,
 )
+# Matches the part of a name that only numbers a file, such as "part 2" or "(3)".
 NUMBERED = re.compile(r"(part|copy|export)?[ _(-]*\d*\)?", re.IGNORECASE)
+# Matches one word, or one character between words.
 PIECE = re.compile(r"[^\W_]+|.")
 
+# The first and the last time in a file, in microseconds.
 Span = tuple[int, int]
 
 
 def stem(name: str) -> str:
+    """Return the file name without its folder and extensions."""
     return re.sub(r"(\.[A-Za-z]\w{1,6})+$", "", PurePosixPath(name).name)
 
 
 def name_sites(spans: Mapping[str, Span]) -> tuple[str | None, dict[str, str]]:
-    """For files without a site column: one pattern if one fits all, and each file's site.
+    """Return a path pattern and the site of each file, for files without a site column.
 
-    Files whose names differ in a date are one site's, unless they hold the same hours.
+    The pattern is None if no single pattern fits all files. Files whose names differ only in a date
+    belong to one site, unless the files cover the same period.
     """
     names = list(spans)
     if len(names) == 1:
         return names[0], {names[0]: _site_in(names[0])}
     masks = {name: _without_dates(name, names) for name in names}
-    owned = defaultdict(list)
+    spans_by_mask = defaultdict(list)
     for name, mask in masks.items():
-        owned[mask].append(spans[name])
-    if any(map(_overlap, owned.values())):
+        spans_by_mask[mask].append(spans[name])
+    if any(map(_overlap, spans_by_mask.values())):
         masks = {name: name for name in names}
-    before, middles, after = _common(list(masks.values()))
+    before, middles, after = _split_common(list(masks.values()))
     is_numbered = all(map(NUMBERED.fullmatch, middles)) and not _overlap(list(spans.values()))
     if len(set(middles)) == 1 or is_numbered:
-        pattern = _tidy(before + "*" * (len(set(middles)) > 1) + after)
+        pattern = _merge_wildcards(before + "*" * (len(set(middles)) > 1) + after)
         return pattern, dict.fromkeys(names, _site_in(pattern))
     if all(map(str.isdigit, middles)) and (word := re.search(r"[^\W\d_]+[ _-]$", before)):
         # "plant_01" is a better id than "01".
@@ -55,32 +60,45 @@ def name_sites(spans: Mapping[str, Span]) -> tuple[str | None, dict[str, str]]:
 
 
 def _site_in(pattern: str) -> str:
-    """The file's name, or if that is only a date, its folder's."""
+    """Return a site id from the file name, or from the folder if the name is only a date."""
     words = (stem(part.replace("*", "")).strip(" ._-(") for part in reversed(pattern.split("/")))
     return next(filter(None, words), "site")
 
 
 def any_of(names: Sequence[str]) -> str:
-    """A pattern for files that name their sites inside."""
-    before, middles, after = _common([_without_dates(name, names) for name in names])
+    """Return one path pattern for files that give their sites in their contents."""
+    before, middles, after = _split_common([_without_dates(name, names) for name in names])
     if len(names) == 1 or len(set(middles)) == 1:
         return names[0] if len(names) == 1 else before + after
-    return _tidy(before + ("**/*" if any("/" in middle for middle in middles) else "*") + after)
+    return _merge_wildcards(
+        before + ("**/*" if any("/" in middle for middle in middles) else "*") + after
+    )
+
+
+def matches_any(pattern: str, names: Sequence[str]) -> bool:
+    """Return whether a path pattern matches at least one of the paths."""
+    regex = (
+        re.escape(pattern)
+        .replace(re.escape(SITE_PLACEHOLDER), "[^/]+")
+        .replace(r"\*\*/", "(.*/)?")
+        .replace(r"\*", "[^/]*")
+    )
+    return any(re.fullmatch(regex, name) for name in names)
 
 
 def _without_dates(name: str, names: Sequence[str]) -> str:
-    """The folder that all the files share keeps its name."""
+    """Return the path with `*` for each date, except in the folder that all files share."""
     shared = len(os.path.commonprefix([min(names), max(names)]).rpartition("/")[0])  # noqa: RUF071
     starred = DATE_IN_NAME.sub(lambda date: "/".join("*" * (date[0].count("/") + 1)), name[shared:])
-    return name[:shared] + _tidy(starred)
+    return name[:shared] + _merge_wildcards(starred)
 
 
-def _tidy(pattern: str) -> str:
+def _merge_wildcards(pattern: str) -> str:
     return re.sub(r"\*(?:[-_. ]?\*)+(?!/\*)", "*", pattern)
 
 
-def _common(names: Sequence[str]) -> tuple[str, list[str], str]:
-    """The whole words with which all names begin and end, and what each has between them."""
+def _split_common(names: Sequence[str]) -> tuple[str, list[str], str]:
+    """Return the common prefix, each name's middle, and the common suffix, in whole words."""
     pieces = [PIECE.findall(name) for name in names]
 
     def shared(rows: Sequence[Sequence[str]]) -> int:
@@ -94,8 +112,8 @@ def _common(names: Sequence[str]) -> tuple[str, list[str], str]:
 
 
 def sites_in_names(names: Sequence[str]) -> tuple[str, list[str]]:
-    """For columns such as "Plant 1 [kW]": a pattern with {site_id}, and each one's site."""
-    before, middles, after = _common(names)
+    """Return a pattern with {site_id} and each site id, for columns such as "Plant 1 [kW]"."""
+    before, middles, after = _split_common(names)
     if not all(middles):
         return SITE_PLACEHOLDER, list(names)
     if all(map(str.isdigit, middles)):  # "Plant 1" is a better id than "1"
@@ -104,7 +122,7 @@ def sites_in_names(names: Sequence[str]) -> tuple[str, list[str]]:
 
 
 def _overlap(spans: Sequence[Span]) -> bool:
-    """Whether most of these files share most of their time with the next."""
+    """Return whether over a quarter of the files cover almost the same period as the next file."""
     ordered = sorted(spans)
     shared = [
         min(one[1], other[1]) - other[0] >= 0.9 * max(one[1] - one[0], other[1] - other[0])

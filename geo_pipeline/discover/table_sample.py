@@ -1,4 +1,4 @@
-"""A look into one table, without a network file to say what is in it."""
+"""Read the first rows of each table in a file, without any settings."""
 
 import re
 from collections.abc import Iterator
@@ -22,17 +22,20 @@ from geo_pipeline.ingest.parse.timestamps import TimeColumn, read_timestamps
 from geo_pipeline.text.cells import COMMENT
 from geo_pipeline.text.clocks import DAY, is_date, read_clock
 
-MOST_CELLS, FEWEST_ROWS = 600_000, 200
-# Times and labels are looked for among this many columns.
-MOST_TRIED = 50
-MOST_MARKERS = 3
+# A sample is cut to MAX_CELLS cells, but not to fewer than MIN_ROWS rows.
+MAX_CELLS, MIN_ROWS = 600_000, 200
+# Times, site ids and variable names are searched for in this many leading columns.
+MAX_KEY_COLUMNS = 50
+# A numeric column with more distinct words than this has no markers of missing values.
+MAX_MARKERS = 3
 
 
 @dataclass(frozen=True)
 class TableSample:
-    """The first rows of a table, as text. `member` is set if it is one of several in an archive.
+    """The first rows of a table, as text. A `place` is a column index, counted from 0.
 
-    `sheet` is set if it is one of several in a workbook. `time` has the places of its time.
+    `member` is set if the table is one of several in an archive, and `sheet` if it is one of
+    several in a workbook. `time` has the indices of the time columns.
     """
 
     path: Path
@@ -47,30 +50,32 @@ class TableSample:
         return self.rows[str(place)]
 
     def name(self, place: int) -> str:
+        """Return the name of a column as lower-case words."""
         return words_of(self.layout.names[place])
 
     def where(self, place: int, cell: str) -> "TableSample":
+        """Return a sample with only the rows that have this cell in this column."""
         return replace(self, rows=self.rows.filter(self.cells(place) == cell))
 
     def legend(self, place: int) -> str | None:
-        """What a line above the table says of a column, as in "T = Temperature (in 0.1 C)"."""
+        """Return a column's explanation above the table, as in "T = Temperature (in 0.1 C)"."""
         name = re.escape(self.layout.names[place])
         pattern = re.compile(rf"(?:{COMMENT.pattern})?\s*{name}\s*[=:]\s+(.+)")
         lines = (pattern.fullmatch(line) for line in self.layout.above if name)
         return next((found[1] for found in lines if found), None)
 
     def numbers(self, place: int) -> FloatArray | None:
-        """In order of time, without the missing. None for a column of words or of nothing."""
+        """Return a column's numbers in time order, or None if the column is not numeric."""
         values = self._values(place)
         numbers = values.numbers.to_numpy()[self._order]
         numbers = numbers[~np.isnan(numbers)]
         return numbers if len(numbers) > len(values.unread) else None
 
     def markers(self, place: int) -> list[str]:
-        """The few words that stand among a column's numbers, where a value is missing."""
+        """Return the words that mark missing values in a numeric column."""
         unread = self._values(place).unread
         words = self.cells(place).gather(unread).filter(self.times[unread].is_not_null()).unique()
-        return [] if len(words) > MOST_MARKERS or words.str.contains(r"\d").any() else list(words)
+        return [] if len(words) > MAX_MARKERS or words.str.contains(r"\d").any() else list(words)
 
     def _values(self, place: int) -> ParsedValues:
         reader = ValueReader(
@@ -79,6 +84,7 @@ class TableSample:
         return reader.numbers(self.cells(place), place, self.unit_in_cells(place))
 
     def unit_in_cells(self, place: int) -> str:
+        """Return the unit after the number in the column's first cell, or an empty string."""
         first = next(iter(self.cells(place).drop_nulls().head(1)), "")
         found = re.fullmatch(r"-?[\d.,]+ ?([^\d\s.,:-]{1,6}[23]?)", first)
         return found[1] if found else ""
@@ -89,44 +95,48 @@ class TableSample:
 
     @cached_property
     def times(self) -> pl.Series:
-        """Microseconds by the clock of the stamps, on a guess where dates are in doubt."""
-        return self.stamps(self.time)[0]["at"]
+        """Return each row's time in microseconds. The order of an ambiguous date is guessed."""
+        return self.parse_times(self.time)[0]["at"]
 
-    def stamps(self, places: list[int]) -> tuple[pl.DataFrame, ConventionEvidence]:
-        style = TimeColumn(
+    def parse_times(self, places: list[int]) -> tuple[pl.DataFrame, ConventionEvidence]:
+        """Return the timestamps parsed from these columns, and the evidence about their format."""
+        column = TimeColumn(
             "", self.layout.header_texts(places[0]), "UTC", evidence := ConventionEvidence()
         )
-        return read_timestamps([self.cells(place) for place in places], style), evidence
+        return read_timestamps([self.cells(place) for place in places], column), evidence
 
     @cached_property
     def dated(self) -> list[int]:
-        """The columns of dates or time stamps."""
+        """Return the indices of the columns that hold dates or timestamps."""
         heads = [
             self.cells(place).drop_nulls().head(9)
-            for place in range(min(self.layout.width, MOST_TRIED))
+            for place in range(min(self.layout.width, MAX_KEY_COLUMNS))
         ]
         return [n for n, head in enumerate(heads) if 2 * sum(map(is_date, head)) > len(head)]
 
 
-def _time_columns(specimen: TableSample) -> list[int]:
-    """A time stamp; a date and a clock; or a year, a month, a day and so on. None may be found."""
-    places = range(min(specimen.layout.width, MOST_TRIED))
-    names = [words_of(re.sub(r"[(\[].*", "", specimen.layout.names[n])) for n in places]
+def _time_columns(sample: TableSample) -> list[int]:
+    """Return the indices of the time columns, or an empty list.
+
+    The time may be one timestamp, a date and a time of day, or a year, a month, a day and so on.
+    """
+    places = range(min(sample.layout.width, MAX_KEY_COLUMNS))
+    names = [words_of(re.sub(r"[(\[].*", "", sample.layout.names[n])) for n in places]
     parts: list[int] = []
     for pattern in vocabulary.DATE_PARTS:
         parts += [n for n in places if n not in parts and pattern.search(names[n])][:1]
 
-    def is_side_date(place: int) -> tuple[bool, bool]:
-        return bool(vocabulary.ISSUE.search(names[place])), specimen.cells(place).n_unique() == 1
+    def is_secondary_date(place: int) -> tuple[bool, bool]:
+        return bool(vocabulary.ISSUE.search(names[place])), sample.cells(place).n_unique() == 1
 
-    candidates = [[place] for place in sorted(specimen.dated, key=is_side_date)]
+    candidates = [[place] for place in sorted(sample.dated, key=is_secondary_date)]
     candidates += [parts] if len(parts) >= 3 else []
     candidates += [[n] for n in places if TIME_WORD.search(names[n])] + [[0]]
     for first in candidates:
-        at = specimen.stamps(first)[0]["at"].drop_nulls()
-        if 2 * len(at) <= len(specimen.rows):
+        at = sample.parse_times(first)[0]["at"].drop_nulls()
+        if 2 * len(at) <= len(sample.rows):
             continue
-        clock = next((n for n in places if n not in first and _is_clock(specimen, n)), None)
+        clock = next((n for n in places if n not in first and _is_clock(sample, n)), None)
         if len(first) > 1 or clock is None or (at % DAY != 0).any():
             return first
         has_minutes = clock + 1 in places and vocabulary.DATE_PARTS[-1].search(names[clock + 1])
@@ -134,21 +144,22 @@ def _time_columns(specimen: TableSample) -> list[int]:
     return []
 
 
-def _is_clock(specimen: TableSample, place: int) -> bool:
-    head = specimen.cells(place).drop_nulls().head(9).to_list()
+def _is_clock(sample: TableSample, place: int) -> bool:
+    """Return whether a column holds the time of day."""
+    head = sample.cells(place).drop_nulls().head(9).to_list()
     is_written = all(re.search(r"\d:\d\d", cell) for cell in head)
     is_counted = all(re.fullmatch(r"[\d.,]+", cell) or read_clock(cell) for cell in head)
-    is_named = bool(vocabulary.CLOCK.search(specimen.name(place)))
+    is_named = bool(vocabulary.CLOCK.search(sample.name(place)))
     return bool(head) and (is_written or (is_counted and is_named))
 
 
 def sample_tables(path: Path) -> list[TableSample]:
-    """Each table of a file that has times. Raises FileError if there is none."""
+    """Return a sample of each table that has times. Raise FileError if the file has none."""
     found, problem = [], NoTableError("no column holds dates or times.")
     for table in read_tables(path, LayoutHints()):
         try:
-            if (specimen := _specimen(path, table)) and specimen.time:
-                found.append(specimen)
+            if (sample := _sample_table(path, table)) and sample.time:
+                found.append(sample)
         except FileError as error:
             problem = NoTableError(error.cause)
     if not found:
@@ -156,31 +167,32 @@ def sample_tables(path: Path) -> list[TableSample]:
     return found if len(found) > 1 else [replace(found[0], member=None, sheet=None)]
 
 
-def _specimen(path: Path, table: FileTable) -> TableSample | None:
+def _sample_table(path: Path, table: FileTable) -> TableSample | None:
     if (block := next(table.blocks, None)) is None:
         return None
     width = block.layout.width
-    rows = block.cells(range(width)).rows.drop("line").head(max(MOST_CELLS // width, FEWEST_ROWS))
+    rows = block.cells(range(width)).rows.drop("line").head(max(MAX_CELLS // width, MIN_ROWS))
     member = "/".join(table.member[: -1 if table.sheet else None]) or None
-    specimen = TableSample(path, block.layout, _as_text(rows), table.is_text, member, table.sheet)
-    return replace(specimen, time=_time_columns(specimen))
+    sample = TableSample(path, block.layout, _as_text(rows), table.is_text, member, table.sheet)
+    return replace(sample, time=_time_columns(sample))
 
 
 def _as_text(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.select(pl.all().cast(pl.String).str.strip_chars().replace("", None))
 
 
-def whole_column(specimen: TableSample, place: int) -> Iterator[str]:
-    """The distinct cells of a column in the rows that have a time, in all of the table."""
-    places = {place, *specimen.time}
-    for table in read_tables(
-        specimen.path, LayoutHints(), member=specimen.member, sheet=specimen.sheet
-    ):
+def distinct_cells(sample: TableSample, place: int) -> Iterator[str]:
+    """Yield the values of a column from the whole table, not only from the sample.
+
+    Rows without a time are skipped. A value is yielded once for each block that contains it.
+    """
+    places = {place, *sample.time}
+    for table in read_tables(sample.path, LayoutHints(), member=sample.member, sheet=sample.sheet):
         try:
             for block in table.blocks:
-                if block.layout.names == specimen.layout.names:
+                if block.layout.names == sample.layout.names:
                     rows = _as_text(block.cells(places).rows.drop("line"))
-                    at = replace(specimen, rows=rows).stamps(specimen.time)[0]["at"]
+                    at = replace(sample, rows=rows).parse_times(sample.time)[0]["at"]
                     yield from rows[str(place)].filter(at.is_not_null()).drop_nulls().unique()
         except NoTableError:
             continue

@@ -1,4 +1,4 @@
-"""How a kind of table arranges its sites and variables."""
+"""Find how a table arranges its sites and variables in rows and columns."""
 
 import re
 from collections.abc import Iterator
@@ -8,25 +8,28 @@ import numpy as np
 import polars as pl
 
 from geo_pipeline.discover import vocabulary
-from geo_pipeline.discover.column_meaning import Meaning, meaning_of
+from geo_pipeline.discover.column_meaning import ColumnMeaning, meaning_of
 from geo_pipeline.discover.path_patterns import sites_in_names, stem
-from geo_pipeline.discover.table_sample import MOST_TRIED, TableSample, whole_column
+from geo_pipeline.discover.table_sample import MAX_KEY_COLUMNS, TableSample, distinct_cells
 from geo_pipeline.discover.vocabulary import words_of
 from geo_pipeline.ingest.parse.column_positions import distinguishing_column
 
-MOST_CHANNELS = 60
+# The largest number of variables that are taken from the channel column of a long table.
+MAX_CHANNELS = 60
 
 
 @dataclass(frozen=True)
 class SampledSeries:
-    """One variable of a table. `where` picks its rows, and `site` is set if it is one site's.
+    """The sampled values of one variable in a table. `place` is the index of its column.
 
-    `is_wanted` if it is to be used though its quantity is not known.
+    In a long table, `where` is the column index and the cell value that select the variable's rows.
+    `site` is set if the column belongs to one site. `is_wanted` is true if the series must be used
+    although its quantity is unknown.
     """
 
     label: str
     place: int
-    meaning: Meaning
+    meaning: ColumnMeaning
     values: np.ndarray
     times: np.ndarray
     where: tuple[int, str] | None = None
@@ -36,7 +39,12 @@ class SampledSeries:
 
 @dataclass
 class TableStructure:
-    """The places of the columns that tell rows apart, or `by_site`: the names of sites' columns."""
+    """The key columns of a table, and the series in it.
+
+    `site`, `issued` and `channel` are column indices. The channel column names the variable of each
+    row in a long table. If each site has its own columns, `sites` lists the site ids, and `by_site`
+    may hold the pattern of the column names.
+    """
 
     site: int | None = None
     issued: int | None = None
@@ -46,158 +54,170 @@ class TableStructure:
     series: list[SampledSeries] = field(default_factory=list)
 
 
-def structure_of(specimen: TableSample) -> TableStructure:
-    shape = _keys(specimen)
-    one = specimen
-    if shape.site is not None:  # one logger's run of readings shows whether they only rise
-        sites = specimen.cells(shape.site).drop_nulls()
-        one = specimen.where(shape.site, sites.mode().sort()[0]) if len(sites) else one
-    taken = {*specimen.time, *specimen.dated, shape.site, shape.issued, shape.channel}
-    places = [place for place in range(specimen.layout.width) if place not in taken]
-    if shape.channel is not None:
-        shape.series = list(_channels(specimen, one, shape.channel, places))
-        return shape
-    shape.series = [found for place in places if (found := _series(specimen, one, place))]
-    if shape.site is None:
-        _find_sites_in_columns(specimen, shape)
-    return shape
+def structure_of(sample: TableSample) -> TableStructure:
+    """Return the key columns and the series of a sampled table."""
+    structure = _find_key_columns(sample)
+    one_site = sample
+    if structure.site is not None:  # a running total can be seen only within one site
+        sites = sample.cells(structure.site).drop_nulls()
+        one_site = sample.where(structure.site, sites.mode().sort()[0]) if len(sites) else one_site
+    taken = {*sample.time, *sample.dated, structure.site, structure.issued, structure.channel}
+    places = [place for place in range(sample.layout.width) if place not in taken]
+    if structure.channel is not None:
+        structure.series = list(_channels(sample, one_site, structure.channel, places))
+        return structure
+    structure.series = [found for place in places if (found := _series(sample, one_site, place))]
+    if structure.site is None:
+        _find_sites_in_columns(sample, structure)
+    return structure
 
 
-def _keys(specimen: TableSample) -> TableStructure:
-    shape, rows = TableStructure(), specimen.rows.filter(specimen.times.is_not_null())
-    others = [n for n in range(min(specimen.layout.width, MOST_TRIED)) if n not in specimen.time]
+def _find_key_columns(sample: TableSample) -> TableStructure:
+    """Return a structure in which only `site`, `issued` and `channel` are set."""
+    structure, rows = TableStructure(), sample.rows.filter(sample.times.is_not_null())
+    others = [n for n in range(min(sample.layout.width, MAX_KEY_COLUMNS)) if n not in sample.time]
 
     def is_site(place: int) -> bool:
-        name, cells = specimen.name(place), rows[str(place)]
+        name, cells = sample.name(place), rows[str(place)]
         is_label = not cells.has_nulls() and not cells.str.contains(r"^-?\d+[.,]\d+$").any()
         repeats = cells.n_unique() <= max(0.6 * len(cells), 1)
-        is_named = vocabulary.SITE.search(name) and not vocabulary.NOT_A_NAME.search(name)
+        is_named = vocabulary.SITE.search(name) and not vocabulary.NOT_A_SITE.search(name)
         return bool(is_named) and is_label and repeats
 
-    keys = list(map(str, specimen.time))
+    keys = list(map(str, sample.time))
     named = [place for place in others if is_site(place)]
-    shape.site = max(named, key=lambda place: rows[str(place)].n_unique(), default=None)
-    shape.issued = next(
-        (n for n in specimen.dated if n in others and vocabulary.ISSUE.search(specimen.name(n))),
+    structure.site = max(named, key=lambda place: rows[str(place)].n_unique(), default=None)
+    structure.issued = next(
+        (n for n in sample.dated if n in others and vocabulary.ISSUE.search(sample.name(n))),
         None,
     )
-    keys += [str(place) for place in (shape.site, shape.issued) if place is not None]
-    candidates = [str(n) for n in others if not vocabulary.UNIT.search(specimen.name(n))]
-    while found := _telling(
-        specimen, rows, keys, [name for name in candidates if name not in keys]
+    keys += [str(place) for place in (structure.site, structure.issued) if place is not None]
+    candidates = [str(n) for n in others if not vocabulary.UNIT.search(sample.name(n))]
+    while found := _next_key_column(
+        sample, rows, keys, [name for name in candidates if name not in keys]
     ):
         keys.append(found)
         place = int(found)
-        if place in specimen.dated and shape.issued is None:
-            shape.issued = place
-        elif shape.channel is None and (shape.site is not None or _is_channel(specimen, place)):
-            is_twin = shape.site is not None and rows[str(shape.site)].n_unique() == 1
-            if is_twin and not _is_channel(specimen, place):
-                shape.site = place
+        if place in sample.dated and structure.issued is None:
+            structure.issued = place
+        elif structure.channel is None and (
+            structure.site is not None or _is_channel(sample, place)
+        ):
+            has_one_site = structure.site is not None and rows[str(structure.site)].n_unique() == 1
+            if has_one_site and not _is_channel(sample, place):
+                structure.site = place
             else:
-                shape.channel = place
-        elif shape.site is None:
-            shape.site = place
-    if shape.channel is None:  # a long table may be sorted by its variables
+                structure.channel = place
+        elif structure.site is None:
+            structure.site = place
+    if structure.channel is None:  # a long table may be sorted by variable
         named = [
-            n for n in others if vocabulary.CHANNEL.search(specimen.name(n)) and str(n) not in keys
+            n for n in others if vocabulary.CHANNEL.search(sample.name(n)) and str(n) not in keys
         ]
-        has_value = any(vocabulary.VALUE.search(specimen.name(place)) for place in others)
-        worded = [n for n in named if has_value and specimen.numbers(n) is None]
-        shape.channel = next(
-            (n for n in worded if 0 < rows[str(n)].drop_nulls().n_unique() <= MOST_CHANNELS), None
+        has_value = any(vocabulary.VALUE.search(sample.name(place)) for place in others)
+        text_columns = [n for n in named if has_value and sample.numbers(n) is None]
+        structure.channel = next(
+            (n for n in text_columns if 0 < rows[str(n)].drop_nulls().n_unique() <= MAX_CHANNELS),
+            None,
         )
-    return shape
+    return structure
 
 
-def _telling(
-    specimen: TableSample, rows: pl.DataFrame, keys: list[str], others: list[str]
+def _next_key_column(
+    sample: TableSample, rows: pl.DataFrame, keys: list[str], others: list[str]
 ) -> str | None:
-    """A column that tells the rows of one time apart, or with which time starts over."""
+    """Return a column that distinguishes rows of the same time, or changes when time restarts."""
     if found := distinguishing_column(rows, keys, others):
         return found
-    step = specimen.times.drop_nulls().diff()
+    step = sample.times.drop_nulls().diff()
     starts_over = step.sign() * step.sign().sum() < 0
-    for key in keys[len(specimen.time) :]:
+    for key in keys[len(sample.time) :]:
         starts_over &= rows[key] == rows[key].shift()
-    turns = starts_over.arg_true()
-    for name in others if 0 < len(turns) < len(rows) / 10 else ():
+    restarts = starts_over.arg_true()
+    for name in others if 0 < len(restarts) < len(rows) / 10 else ():
         changes = (rows[name] != rows[name].shift()).arg_true()
-        if changes.equals(turns, check_names=False):
+        if changes.equals(restarts, check_names=False):
             return name
     return None
 
 
-def _is_channel(specimen: TableSample, place: int) -> bool:
-    cells = specimen.cells(place).drop_nulls().unique().head(MOST_CHANNELS)
+def _is_channel(sample: TableSample, place: int) -> bool:
+    """Return whether the cells of a column are names of variables."""
+    cells = sample.cells(place).drop_nulls().unique().head(MAX_CHANNELS)
     known = [
         any(p.search(words_of(cell)) for p in vocabulary.QUANTITY_WORDS.values()) for cell in cells
     ]
-    return bool(vocabulary.CHANNEL.search(specimen.name(place))) or 2 * sum(known) > len(known)
+    return bool(vocabulary.CHANNEL.search(sample.name(place))) or 2 * sum(known) > len(known)
 
 
 def _series(
-    specimen: TableSample, one: TableSample, place: int, words: list[str] | None = None
+    sample: TableSample, one_site: TableSample, place: int, words: list[str] | None = None
 ) -> SampledSeries | None:
-    """`one` has the rows of one site."""
-    values = one.numbers(place)
-    if values is None and (values := (one := specimen).numbers(place)) is None:
+    """Return the series in a column, or None if the column is not numeric."""
+    values = one_site.numbers(place)
+    if values is None and (values := (one_site := sample).numbers(place)) is None:
         return None
-    over = words or specimen.layout.header_texts(place)
-    unit = one.unit_in_cells(place)
-    meaning = meaning_of([*over, *[unit] * bool(unit)], specimen.legend(place), values)
-    is_piped = vocabulary.QUANTITY_WORDS["volume"].search(words_of(specimen.path.name))
-    if meaning.quantity == "energy" and meaning.is_unit_guessed and is_piped:
+    headings = words or sample.layout.header_texts(place)
+    unit = one_site.unit_in_cells(place)
+    meaning = meaning_of([*headings, *[unit] * bool(unit)], sample.legend(place), values)
+    is_gas_or_water = vocabulary.QUANTITY_WORDS["volume"].search(words_of(sample.path.name))
+    if meaning.quantity == "energy" and meaning.is_unit_guessed and is_gas_or_water:
         meaning = replace(meaning, quantity="volume", unit="m3")
     if unit and not meaning.is_known:
         meaning = replace(meaning, unit=unit)
-    times = one.times.drop_nulls().sort().to_numpy()
-    return SampledSeries(over[0] if over else "", place, meaning, values, times)
+    times = one_site.times.drop_nulls().sort().to_numpy()
+    return SampledSeries(headings[0] if headings else "", place, meaning, values, times)
 
 
 def _channels(
-    specimen: TableSample, one: TableSample, channel: int, places: list[int]
+    sample: TableSample, one_site: TableSample, channel: int, places: list[int]
 ) -> Iterator[SampledSeries]:
-    numeric = [place for place in places if specimen.numbers(place) is not None]
+    """Yield one series for each variable that the channel column names."""
+    numeric = [place for place in places if sample.numbers(place) is not None]
     if not numeric:
         return
     value = max(
         numeric,
         key=lambda n: (
-            bool(vocabulary.VALUE.search(specimen.name(n))),
-            specimen.cells(n).n_unique(),
+            bool(vocabulary.VALUE.search(sample.name(n))),
+            sample.cells(n).n_unique(),
         ),
     )
-    units = [place for place in places if vocabulary.UNIT.search(specimen.name(place))]
-    for label in sorted(set(whole_column(specimen, channel)))[:MOST_CHANNELS]:
-        rows = specimen.where(channel, label)
+    units = [place for place in places if vocabulary.UNIT.search(sample.name(place))]
+    for label in sorted(set(distinct_cells(sample, channel)))[:MAX_CHANNELS]:
+        rows = sample.where(channel, label)
         words = [
             label,
             *(cell for place in units for cell in rows.cells(place).drop_nulls().head(1)),
         ]
-        found = _series(rows, one.where(channel, label), value, words) if len(rows.rows) else None
+        found = (
+            _series(rows, one_site.where(channel, label), value, words) if len(rows.rows) else None
+        )
         none = np.array([])
         found = found or SampledSeries(label, value, meaning_of(words, None, none), none, none)
         yield replace(found, where=(channel, label))
 
 
-def _find_sites_in_columns(specimen: TableSample, shape: TableStructure) -> None:
-    layout, series = specimen.layout, shape.series
+def _find_sites_in_columns(sample: TableSample, structure: TableStructure) -> None:
+    """Update the structure if the numeric columns belong to different sites."""
+    layout, series = sample.layout, structure.series
     places = [each.place for each in series]
     kinds = {(each.meaning.quantity, each.meaning.unit) for each in series}
-    # Under a row of devices, each device has the same columns.
+    # A heading row may name devices, with the same columns under each device.
     for heading in layout.headings if len({layout.names[n] for n in places}) < len(places) else ():
         devices = ["".join(heading[place:][:1]) for place in places]
         pairs = set(zip(devices, (layout.names[place] for place in places), strict=True))
         if all(devices) and len(pairs) == len(places) > len(set(devices)) > 1:
-            shape.series = [replace(s, site=site) for s, site in zip(series, devices, strict=True)]
-            shape.sites = list(dict.fromkeys(devices))
+            structure.series = [
+                replace(s, site=site) for s, site in zip(series, devices, strict=True)
+            ]
+            structure.sites = list(dict.fromkeys(devices))
             return
     names = [layout.names[place] for place in places]
     if len(series) < 2 or len(kinds) > 1 or len(set(names)) < len(names) or not all(names):
         return
     pattern, sites = sites_in_names(names)
-    not_sites = (vocabulary.TWO_WAY, *vocabulary.QUANTITY_WORDS.values())
+    not_sites = (vocabulary.METER_REGISTER, *vocabulary.QUANTITY_WORDS.values())
     are_variables = any(
         word.search(words_of(site)) and not site[-1].isdigit()
         for site in sites
@@ -205,25 +225,25 @@ def _find_sites_in_columns(specimen: TableSample, shape: TableStructure) -> None
     )
     is_numbered = len({re.sub(r"\d+", "0", name) for name in names}) == 1 and len(names) > 2
     if are_variables or not (
-        series[0].meaning.is_known or is_numbered or _move_together(specimen, places)
+        series[0].meaning.is_known or is_numbered or _are_correlated(sample, places)
     ):
         return
-    shape.by_site, shape.sites, first = pattern, sites, series[0]
-    if not first.meaning.is_known:  # a title or the file's name may say what they all are
-        for text in (*layout.above[: max(layout.header_line - 1, 0)], stem(specimen.path.name)):
+    structure.by_site, structure.sites, first = pattern, sites, series[0]
+    if not first.meaning.is_known:  # the title or the file name may give the quantity
+        for text in (*layout.above[: max(layout.header_line - 1, 0)], stem(sample.path.name)):
             if (meaning := meaning_of([text], None, first.values)).is_known:
                 first = replace(first, meaning=meaning)
-    shape.series = [
+    structure.series = [
         replace(first, label=first.meaning.quantity if first.meaning.is_known else "value")
     ]
 
 
-def _move_together(specimen: TableSample, places: list[int]) -> bool:
-    """As sites in one region do, and unrelated variables of unlike size do not."""
+def _are_correlated(sample: TableSample, places: list[int]) -> bool:
+    """Return whether the columns are correlated, as the sites of one region usually are."""
     cells = pl.col(*map(str, places[:20])).str.replace(",", ".").cast(pl.Float64, strict=False)
-    table = specimen.rows.select(cells).drop_nulls().to_numpy()
+    table = sample.rows.select(cells).drop_nulls().to_numpy()
     table = table[:, np.ptp(table, axis=0) > 0] if len(table) > 5 else table[:, :0]
     if table.shape[1] < 2:
         return False
-    alike = np.corrcoef(table.T)[np.triu_indices(table.shape[1], 1)]
-    return bool(np.quantile(alike, 0.25) > 0.5)
+    correlations = np.corrcoef(table.T)[np.triu_indices(table.shape[1], 1)]
+    return bool(np.quantile(correlations, 0.25) > 0.5)

@@ -1,7 +1,7 @@
-"""What a source's stamps say of their clock and of their intervals, and what must be asked."""
+"""Guess the time zone of a source, and whether its timestamps start or end their intervals."""
 
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -19,23 +19,24 @@ from geo_pipeline.text.clocks import (
     split_timestamp,
 )
 
-# Of the zones that fit some offsets, these are offered first.
-WELL_KNOWN = (
+# If several time zones fit the offsets in a file, these zones are tried first.
+PREFERRED_ZONES = (
     *("Europe/Berlin", "Europe/London", "Europe/Athens", "America/New_York", "America/Chicago"),
     *("America/Denver", "America/Los_Angeles", "America/Sao_Paulo", "Asia/Shanghai"),
     *("Asia/Kolkata", "Asia/Tokyo", "Australia/Sydney"),
 )
 CLOCK_QUESTION = (
-    "The stamps have no offset, and are read by the network's time zone. If the logger keeps "
-    'another clock, give it: "UTC", a zone, or "+01:00" for one that ignores daylight saving.'
+    "The timestamps have no offset, so they are read in the network's time zone. If the logger "
+    'uses another time zone, set it here: "UTC", a zone name, or a fixed offset such as "+01:00" '
+    "for a logger that ignores daylight saving."
 )
-LABEL_QUESTION = 'Is a stamp the "start" or the "end" of its interval, or an "instant"?'
+LABEL_QUESTION = 'Is a timestamp the "start" or the "end" of its interval, or an "instant"?'
 
 
-def named_clock(specimen: TableSample) -> str | None:
-    """The clock in a heading such as "Time, GMT-04:00"."""
-    over = " ".join(word for place in specimen.time for word in specimen.layout.header_texts(place))
-    if not (found := CLOCK_NAME.search(over)):
+def named_clock(sample: TableSample) -> str | None:
+    """Return "UTC" or the offset that a heading such as "Time, GMT-04:00" names, or None."""
+    heading = " ".join(word for place in sample.time for word in sample.layout.header_texts(place))
+    if not (found := CLOCK_NAME.search(heading)):
         return None
     if not (offset := read_offset(found[0])):
         return "UTC"
@@ -43,37 +44,48 @@ def named_clock(specimen: TableSample) -> str | None:
     return f"{'+' if offset > 0 else '-'}{hours:02}:{minutes:02}"
 
 
-def has_offsets(specimen: TableSample) -> bool:
-    return bool(specimen.stamps(specimen.time)[0]["is_utc"].any())
+def has_offsets(sample: TableSample) -> bool:
+    """Return whether any timestamp of the sample carries its own UTC offset."""
+    return bool(sample.parse_times(sample.time)[0]["is_utc"].any())
 
 
-def zone_of_offsets(specimen: TableSample) -> str | None:
-    """A time zone that has the offsets that the stamps have."""
-    cells, times = specimen.cells(specimen.time[-1]), specimen.times
+def zone_of_offsets(sample: TableSample) -> str | None:
+    """Return a time zone that fits the offsets of the timestamps.
+
+    The result is None if no zone fits, or if the timestamps have no offset other than zero.
+    """
+    cells, times = sample.cells(sample.time[-1]), sample.times
     offsets = {}
     for row in np.linspace(0, len(cells) - 1, 24).astype(int).tolist():
         clock = read_clock(split_timestamp(cells[row] or "")[1])
         if clock and clock.offset is not None and times[row] is not None:
-            offsets[datetime.fromtimestamp(times[row] / SECOND, UTC)] = clock.offset / SECOND
+            offsets[datetime.fromtimestamp(times[row] / SECOND, UTC)] = timedelta(
+                microseconds=clock.offset
+            )
     if not any(offsets.values()):
         return None
-    for name in (*WELL_KNOWN, *sorted(available_timezones())):
-        ahead = [moment.astimezone(ZoneInfo(name)).utcoffset() for moment in offsets]
-        if [(each and each.total_seconds()) or 0 for each in ahead] == list(offsets.values()):
+    for name in (*PREFERRED_ZONES, *sorted(available_timezones())):
+        zone = ZoneInfo(name)
+        if all(time.astimezone(zone).utcoffset() == offset for time, offset in offsets.items()):
             return name
     return None
 
 
-def label_of(specimen: TableSample) -> str:
-    """ "end" if the header says so, or if the stamps run from just after midnight to midnight."""
-    is_said = any(vocabulary.ENDS.search(specimen.name(place)) for place in specimen.time)
-    if is_said or specimen.stamps(specimen.time)[1].has_hour_24:
+def label_of(sample: TableSample) -> str:
+    """Return the likely `label` of the source: "start", "end" or "instant".
+
+    The label is "end" if the header says so, if there is an hour 24, or if the timestamps run from
+    just after midnight to midnight. The label is "instant" if the samples are at least five minutes
+    apart and most are not on a whole minute.
+    """
+    is_in_header = any(vocabulary.ENDS.search(sample.name(place)) for place in sample.time)
+    if is_in_header or sample.parse_times(sample.time)[1].has_hour_24:
         return "end"
-    times = np.unique(specimen.times.drop_nulls().to_numpy())
+    times = np.unique(sample.times.drop_nulls().to_numpy())
     if len(times) < 3:
         return "start"
     step = np.median(np.diff(times))
-    written = specimen.cells(specimen.time[-1])[int(specimen.times.arg_max() or 0)] or ""
+    written = sample.cells(sample.time[-1])[int(sample.times.arg_max() or 0)] or ""
     ends_at_midnight = times[-1] % DAY == 0 or re.search(r"[ T]00:00\b(?<!\d:00:00)", written)
     is_whole_days = (times[-1] - times[0] + step) % DAY == 0
     if ends_at_midnight and is_whole_days and step <= HOUR:

@@ -1,4 +1,4 @@
-"""A draft put to the test: its files are read as a run would read them."""
+"""Test a draft by reading its files in the same way as a run."""
 
 import tomllib
 from collections.abc import Sequence
@@ -18,31 +18,39 @@ from geo_pipeline.text.clocks import SECOND
 from geo_pipeline.text.dates import possible_orders
 
 ORDER_QUESTION = (
-    "No date shows whether its day or its month comes first. This order keeps the readings "
-    "closest together."
+    "The dates do not show whether the day or the month comes first. This format was chosen "
+    "because it puts the readings closest together in time."
 )
-MARK_QUESTION = 'No number shows whether a mark as in 1,234 is for decimals. Give "," or ".".'
-LABEL_QUESTION = "Readings that are hours apart can be used only as instants. Are they?"
+MARK_QUESTION = (
+    'The numbers do not show whether 1,234 has decimals. Set the decimal mark: "," or ".".'
+)
+LABEL_QUESTION = (
+    "The readings are hours apart, so they can be used only as instants. Is that correct?"
+)
 
 
 def trial_read(draft: Draft, path: Path) -> list[FileReport]:
-    """Settle what stops a file from being read, and take the first day from the readings.
+    """Return the report of each file, after reading all files with the draft's settings.
 
-    Raises InputError if the draft cannot be run even so.
+    The draft is updated in place: ambiguous formats get the more likely setting, and the first and
+    last day come from the readings. Raises InputError if the draft still cannot be run.
     """
     network, reports = _read(draft, path)
-    doubted = [
-        _settle(source, [report for report in reports if report.source == number])
+    changed = [
+        _resolve_ambiguities(source, [report for report in reports if report.source == number])
         for number, source in enumerate(draft.sources)
     ]
-    if any(doubted):
+    if any(changed):
         network, reports = _read(draft, path)
     require_usable_files(network, reports)
     days: list[date] = []
     for report in reports:
-        closes = network.settings.sources[report.source].label == "end"
-        moments = (datetime.fromtimestamp(at // SECOND - closes, UTC) for at in report.span or ())
-        days += map(network.calendar.day_of, moments)
+        is_interval_end = network.settings.sources[report.source].label == "end"
+        # A timestamp that ends its interval at midnight belongs to the day before.
+        times = (
+            datetime.fromtimestamp(at // SECOND - is_interval_end, UTC) for at in report.span or ()
+        )
+        days += map(network.calendar.day_of, times)
     if not days:
         raise InputError(f"{network.folder / reports[0].name}: no row could be read.")
     draft.start, draft.last = min(days), max(days)
@@ -56,8 +64,8 @@ def _read(draft: Draft, path: Path) -> tuple[Network, list[FileReport]]:
     return network, read_changed_files(network, find_files(network), {}, lambda *_: None)
 
 
-def _settle(source: DraftSource, reports: Sequence[FileReport]) -> bool:
-    """Answer a source's doubts with the likelier choice, and leave each as a question."""
+def _resolve_ambiguities(source: DraftSource, reports: Sequence[FileReport]) -> bool:
+    """Set each ambiguous key to its likely value, with a question. Return whether any changed."""
     before = dict(source.keys)
     for report in reports:
         evidence = report.evidence

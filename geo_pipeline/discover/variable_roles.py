@@ -1,4 +1,4 @@
-"""The network's variables, their roles and its kind, from the series that its tables hold."""
+"""Name the variables of a draft, choose its target, and guess the kind of network."""
 
 import re
 from collections.abc import Sequence
@@ -12,12 +12,17 @@ from geo_pipeline.discover.table_structure import SampledSeries
 from geo_pipeline.discover.vocabulary import words_of
 from geo_pipeline.text.clocks import DAY, HOUR
 
+# The quantities that can become the target, in order of preference.
 TARGETS = ("power", "energy", "volume")
-LONGEST_NAME = 40
+MAX_NAME_LENGTH = 40
 
 
 def name_series(series: Sequence[SampledSeries], *, is_forecast: bool) -> list[str]:
-    """A plain column name is kept. Otherwise the only one of its quantity is called by that."""
+    """Return a variable name for each series.
+
+    A simple lower-case column name is kept. Otherwise, the only series of a quantity is named after
+    the quantity, and other series are named after the words in their headings.
+    """
     labels = {each.label: each.meaning.quantity for each in series}
     names: dict[tuple[str, int | None], str] = {}
     for each in series:
@@ -33,7 +38,7 @@ def name_series(series: Sequence[SampledSeries], *, is_forecast: bool) -> list[s
             name = "forecast_" * is_forecast_too + quantity
         else:
             plain = words_of(re.sub(r"[(\[].*", "", label) or label).replace(" ", "_")
-            name = plain[:LONGEST_NAME].strip("_") or f"column_{each.place + 1}"
+            name = plain[:MAX_NAME_LENGTH].strip("_") or f"column_{each.place + 1}"
         if is_forecast and not vocabulary.FORECAST.search(words_of(name)):
             name = f"forecast_{name}"
         names[key] = name if name not in names.values() else f"{name}_{each.place + 1}"
@@ -43,14 +48,17 @@ def name_series(series: Sequence[SampledSeries], *, is_forecast: bool) -> list[s
 def add_variable(
     draft: Draft, name: str, series: SampledSeries, column: str | int
 ) -> tuple[str, dict[str, object]]:
-    """The variable that this series supplies, and what its source must say of its own."""
+    """Return the variable's name and its `columns` entry, after adding the series to the draft.
+
+    The entry is empty if the source needs no column, unit or scale of its own.
+    """
     meaning = series.meaning
     is_forecast = vocabulary.FORECAST.search(words_of(name))
     role = "forecast" if is_forecast else "measured"
     new = DraftVariable(meaning, column, role, meaning.is_known or series.is_wanted)
-    # A position or a chosen row means something in one source only.
+    # A column position or a row filter is valid only for its own source.
     is_own = isinstance(column, int) or series.where is not None
-    while (old := draft.variables.get(name)) and not _fits(old, new):
+    while (old := draft.variables.get(name)) and not _is_compatible(old, new):
         name += "_2"
     if old is None:
         new.column = None if is_own and new.is_used else column
@@ -61,14 +69,15 @@ def add_variable(
     return name, own
 
 
-def _fits(old: DraftVariable, new: DraftVariable) -> bool:
+def _is_compatible(old: DraftVariable, new: DraftVariable) -> bool:
+    """Return whether two columns can be read as the same variable."""
     one, other = old.meaning, new.meaning
     has_unit = one.unit == other.unit or bool(QUANTITIES[one.quantity].units)
     return has_unit and (one.quantity, one.aggregate) == (other.quantity, other.aggregate)
 
 
 def choose_target(draft: Draft, series: dict[str, SampledSeries], text: str) -> None:
-    """Set the one target and the network's kind. `text` is all that the files' heads say."""
+    """Set the draft's target and kind. `text` holds the headers and names of the files."""
     candidates = [
         name
         for name, variable in draft.used.items()
@@ -76,26 +85,26 @@ def choose_target(draft: Draft, series: dict[str, SampledSeries], text: str) -> 
     ]
 
     def rank(name: str) -> tuple[bool, int]:
-        is_fed_back = bool(vocabulary.FED_BACK.search(words_of(series[name].label)))
-        return is_fed_back, TARGETS.index(series[name].meaning.quantity)
+        is_exported = bool(vocabulary.EXPORTED.search(words_of(series[name].label)))
+        return is_exported, TARGETS.index(series[name].meaning.quantity)
 
     if (target := min(candidates, key=rank, default=None)) is None:
         return
     draft.variables[target].role = "target"
     quantities = {variable.meaning.quantity for variable in draft.used.values()}
-    meaning, said = series[target].meaning, words_of(text)
-    has_wind = vocabulary.WIND.search(said) or quantities & {"wind_speed", "wind_u"}
+    meaning, words = series[target].meaning, words_of(text)
+    has_wind = vocabulary.WIND.search(words) or quantities & {"wind_speed", "wind_u"}
     if meaning.quantity == "volume":
         draft.kind = "meter"
-    elif vocabulary.SOLAR.search(said) or _sleeps_at_night(series[target]):
+    elif vocabulary.SOLAR.search(words) or _is_zero_at_night(series[target]):
         draft.kind = "solar"
     else:
-        is_used = re.search(r"load|demand|consum|import", words_of(series[target].label))
-        draft.kind = "wind" if has_wind and meaning.quantity == "power" and not is_used else "meter"
+        is_load = re.search(r"load|demand|consum|import", words_of(series[target].label))
+        draft.kind = "wind" if has_wind and meaning.quantity == "power" and not is_load else "meter"
 
 
-def _sleeps_at_night(series: SampledSeries) -> bool:
-    """Whether, at some hours of the clock, there is hardly ever any output."""
+def _is_zero_at_night(series: SampledSeries) -> bool:
+    """Return whether the output is almost zero in 5 to 18 hours of the day, as for solar."""
     values, times = series.values, series.times
     if len(values) != len(times) or len(values) < 24 or np.ptp(times) < 0.9 * DAY:
         return False

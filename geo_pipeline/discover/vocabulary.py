@@ -1,11 +1,11 @@
-"""What columns are called, in English and in the languages of common loggers and portals."""
+"""Patterns for column names, in English and in the languages of common loggers and portals."""
 
 import re
 import unicodedata
 
 
 def words_of(text: str) -> str:
-    """Lower case, without accents, and with spaces between words: AirTemp_2 is "air temp 2"."""
+    """Return the text as lower-case words without accents: "AirTemp_2" gives "air temp 2"."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])|(?<=[A-Za-z]{2})(?=\d)", " ", text)
     plain = "".join(
         c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c)
@@ -17,7 +17,7 @@ def _any(*patterns: str) -> re.Pattern[str]:
     return re.compile("|".join(patterns))
 
 
-# The first that fits counts, so the specific stand before the general.
+# The first match is used, so specific quantities come before general quantities.
 QUANTITY_WORDS = {
     "dew_point": _any(r"\bdew|taupunkt|dauwpunt|rosee|rocio|rugiada|\btd\b|\bd2m\b"),
     "wind_direction": _any(
@@ -46,8 +46,8 @@ QUANTITY_WORDS = {
         r"generation|production|^p (avg|mean)|功率",
     ),
 }
-# Figures about the instrument, and statistics beside the reading itself.
-HOUSEKEEPING = _any(
+# Columns about the instrument itself, and statistics that accompany a reading.
+NOT_A_READING = _any(
     r"\b(sd|std|stdev|min|max|limit|limite|setpoint|flag|qc|qn|record|index|status)\b",
     r"minimum|maximum|quality|batter|logger|internal|reactive|apparent|factor|gust|windstoot",
     r"\b(cost|price|tarif+)|duration|deviation|\b(gst|hi|low)\b|品質|均質",
@@ -58,13 +58,17 @@ SITE = _any(
     r"\b(sensor|location|household|node|pod|cups|wmo)\b|^(id|name)$|stations?\b|estaci|stazione",
     r"dispositivo|anlage|standort|\bzoneid\b|\b(site|meter|plant|station)id\b",
 )
-NOT_A_NAME = _any(r"press|temp|read|value|power|status|type|time|height|state|energy")
+# Words that show that a column such as "station pressure" does not hold site ids.
+NOT_A_SITE = _any(r"press|temp|read|value|power|status|type|time|height|state|energy")
+# The column that names the variable of each row in a long table.
 CHANNEL = _any(
     r"param|variable|\btype\b|register|channel|measur|metric|quantity|entity|element|\btag\b"
 )
 VALUE = _any(r"value|^state$|reading|wert|waarde|valeur|valor")
 UNIT = _any(r"^(units?|einheit|eenheid|unite|unidad|uom)\b")
+# The column with the time at which a weather forecast was issued.
 ISSUE = _any(r"issue|\brun\b|\binit|created|reference|\bbase|publish")
+# Words that say that a timestamp is the end of its interval.
 ENDS = _any(r"\b(end|ending|ende|bis|eind|fin|to)\b")
 CLOCK = _any(r"\b(time|hh|hhmm|hour|hr|he|uur|zeit|uhrzeit|stunde|tijd|heure|hora|ora)\b")
 DATE_PARTS = (
@@ -74,7 +78,9 @@ DATE_PARTS = (
     _any(r"^(hour|hr|hh|stunde|uur|heure|hora|ora)$"),
     _any(r"^(minute|min|mi|mn|mm|minuut|minuto)$"),
 )
-FED_BACK = _any(r"export|einspeis|teruglever")
-TWO_WAY = _any(FED_BACK.pattern, r"import|bezug|\b(peak|day|night|total|high|low|in|out)\b")
+# Energy that a site feeds into the grid.
+EXPORTED = _any(r"export|einspeis|teruglever")
+# Columns that are different registers of one meter, and not different sites.
+METER_REGISTER = _any(EXPORTED.pattern, r"import|bezug|\b(peak|day|night|total|high|low|in|out)\b")
 SOLAR = _any(r"\bpv|solar|[pf]h?otov|inverter|wechselrichter|omvormer|ertrag")
 WIND = _any(r"turbine|\bwind|nacelle|rotor|\bwtg")

@@ -1,1 +1,1 @@
-"""Made-up networks with shared weather and known faults."""
+"""Simulated networks, in which the sites share their weather and the faults are known."""

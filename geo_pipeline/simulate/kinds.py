@@ -1,4 +1,4 @@
-"""What each kind of network measures, and how its output follows the weather."""
+"""The variables of each kind of simulated network, and how the target depends on the weather."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geo_pipeline.core.arrays import FloatArray
-from geo_pipeline.simulate.weather import SAMPLES_AN_HOUR, Region
+from geo_pipeline.simulate.weather import SAMPLES_PER_HOUR, Region
 
 Weather = dict[str, FloatArray]
 UNITS = {
@@ -23,7 +23,11 @@ UNITS = {
 
 @dataclass(frozen=True)
 class SimulatedKind:
-    """Variables are named after their quantities. `output` is a share of the site's size."""
+    """One kind of simulated network. Each variable has the name of its quantity.
+
+    `sizes` is the range of the sites' capacities. `output` returns the target as a share of
+    capacity, as `[sample, site]`.
+    """
 
     site_name: str
     measured: tuple[str, ...]
@@ -37,7 +41,7 @@ def _solar(region: Region, weather: Weather) -> FloatArray:
     light = weather["irradiance"] / 1000
     cell_temperature = weather["temperature"] + 28 * light
     share = 1.05 * light * (1 - 0.004 * (cell_temperature - 25)) * (1 + region.noise(0.02))
-    return share.clip(0, 0.95)  # the inverters' ceiling
+    return share.clip(0, 0.95)  # the inverter limit
 
 
 def _wind(region: Region, weather: Weather) -> FloatArray:
@@ -49,11 +53,15 @@ def _building(region: Region, weather: Weather) -> FloatArray:
     count = len(region.sites)
     opens, closes = region.rng.uniform(7, 9, count), region.rng.uniform(17, 21, count)
     is_open = (region.clock - opens).clip(0, 1) * (closes - region.clock).clip(0, 1)
-    use = is_open * np.where(region.each_sample(region.hours.is_rest), 0.15, 1)
-    heat = weather["temperature"]
-    comfort = 0.012 * (15 - heat).clip(0) + 0.025 * (heat - 23).clip(0)
-    habits = np.exp(0.05 * region.field(3, km=0.1) + region.noise(0.03))
-    return (0.3 + 0.5 * use + comfort * (0.5 + use)) * habits / SAMPLES_AN_HOUR
+    occupancy = is_open * np.where(region.each_sample(region.hours.is_rest), 0.15, 1)
+    temperature = weather["temperature"]
+    heating_and_cooling = 0.012 * (15 - temperature).clip(0) + 0.025 * (temperature - 23).clip(0)
+    variation = np.exp(0.05 * region.field(3, km=0.1) + region.noise(0.03))
+    return (
+        (0.3 + 0.5 * occupancy + heating_and_cooling * (0.5 + occupancy))
+        * variation
+        / SAMPLES_PER_HOUR
+    )
 
 
 _WIND = ("wind_speed", "wind_direction")

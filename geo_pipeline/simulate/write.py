@@ -1,4 +1,4 @@
-"""A simulated network, written as an operator's folder."""
+"""Write a simulated network as a folder with a network file, a site list and readings."""
 
 import shutil
 import tempfile
@@ -13,12 +13,13 @@ from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.core.calendar import DAY, Calendar, Hours
 from geo_pipeline.core.sites import Site, Sites
 from geo_pipeline.errors import InputError
-from geo_pipeline.simulate.faults import Mishap, break_sensors, lose_output
+from geo_pipeline.simulate.faults import InjectedFault, inject_lasting_change, inject_sensor_faults
 from geo_pipeline.simulate.kinds import KINDS, UNITS, SimulatedKind
-from geo_pipeline.simulate.weather import SAMPLES_AN_HOUR, Region, true_and_forecast
+from geo_pipeline.simulate.weather import SAMPLES_PER_HOUR, Region, true_and_forecast
 
 TIMEZONE, CENTRE = "Europe/Madrid", (38.0, -4.5)
-STAMP = "%Y-%m-%dT%H:%M:%S%:z"
+TIMESTAMP_FORMAT = "%Y-%m-%dT%H:%M:%S%:z"
+# The first line of the network file. `demo` recognizes an existing simulated folder by this text.
 HEADLINE = "# A simulated network. What was done to its readings is listed in truth.csv."
 SOURCE = '[[sources]]\npath = "{}/{{site_id}}.csv"\ntime = "time"\n'
 
@@ -26,12 +27,13 @@ SOURCE = '[[sources]]\npath = "{}/{{site_id}}.csv"\ntime = "time"\n'
 def simulate(
     folder: Path, kind: str, sites: int, days: int, seed: int, last_day: date | None = None
 ) -> Path:
-    """Write a new folder and return its network file.
+    """Return the path of the network file, after writing a simulated network into `folder`.
 
-    Measurements end with `last_day`, by default yesterday; weather forecasts reach two days on.
+    The folder must be new or empty. Measurements end with `last_day`, which is yesterday by
+    default. Weather forecasts cover two more days. truth.csv lists the injected faults.
     """
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder} exists and is not an empty folder. Choose a new one.")
+        raise InputError(f"{folder} exists and is not an empty folder. Choose another folder.")
     last_day = last_day or Calendar(TIMEZONE, date.min).day_of(datetime.now(UTC)) - DAY
     calendar = Calendar(TIMEZONE, last_day - (days - 1) * DAY)
     rng = np.random.default_rng(seed)
@@ -43,18 +45,18 @@ def simulate(
         _write_data(Path(scratch), KINDS[kind], region, last_day)
         Path(scratch, "network.toml").write_text(_network_file(kind, calendar.start))
         for entry in sorted(Path(scratch).iterdir(), key=lambda path: path.suffix == ".toml"):
-            shutil.move(entry, folder)  # the network file last: it marks the folder as whole
+            shutil.move(entry, folder)  # the network file is last, and marks completion
     return folder / "network.toml"
 
 
 def _sites(kind: SimulatedKind, count: int, rng: np.random.Generator) -> Sites:
-    reach = 0.08 * np.sqrt(count)  # in degrees; sites stay about 15 km apart
+    half_width = 0.08 * np.sqrt(count)  # in degrees; sites stay about 15 km apart
     return Sites(
         tuple(
             Site(
                 site_id=f"{kind.site_name}_{number:0{max(2, len(str(count)))}}",
-                latitude=round(CENTRE[0] + rng.uniform(-reach, reach), 4),
-                longitude=round(CENTRE[1] + rng.uniform(-reach, reach), 4),
+                latitude=round(CENTRE[0] + rng.uniform(-half_width, half_width), 4),
+                longitude=round(CENTRE[1] + rng.uniform(-half_width, half_width), 4),
                 elevation=int(rng.integers(100, 700)),
                 capacity=round(int(rng.integers(*kind.sizes)), -1) if kind.target else None,
             )
@@ -65,48 +67,50 @@ def _sites(kind: SimulatedKind, count: int, rng: np.random.Generator) -> Sites:
 
 def _write_data(folder: Path, kind: SimulatedKind, region: Region, last_day: date) -> None:
     weather, forecast = true_and_forecast(region)
-    past = int((region.hours.day <= np.datetime64(last_day)).sum()) * SAMPLES_AN_HOUR
+    past = int((region.hours.day <= np.datetime64(last_day)).sum()) * SAMPLES_PER_HOUR
     measured = {name: weather[name][:past].copy() for name in kind.measured}
-    mishaps = []
+    faults = []
     if kind.target and kind.output:
         output = kind.output(region, weather)[:past] * region.sites.numbers("capacity")
-        mishaps.append(lose_output(output, kind.target, region.rng))
+        faults.append(inject_lasting_change(output, kind.target, region.rng))
         measured = {kind.target: output, **measured}
-    mishaps += break_sensors(measured, kind.target, region.rng)
+    faults += inject_sensor_faults(measured, kind.target, region.rng)
 
-    offsets = np.arange(SAMPLES_AN_HOUR) * np.timedelta64(60 // SAMPLES_AN_HOUR, "m")
-    moments = pl.Series((region.hours.time[:, None] + offsets).ravel()).dt.replace_time_zone("UTC")
-    stamps = moments.dt.convert_time_zone(TIMEZONE).dt.to_string(STAMP)
-    _write_sites(folder / "readings", region.sites, stamps[:past], measured)
+    offsets = np.arange(SAMPLES_PER_HOUR) * np.timedelta64(60 // SAMPLES_PER_HOUR, "m")
+    times = pl.Series((region.hours.time[:, None] + offsets).ravel()).dt.replace_time_zone("UTC")
+    timestamps = times.dt.convert_time_zone(TIMEZONE).dt.to_string(TIMESTAMP_FORMAT)
+    _write_sites(folder / "readings", region.sites, timestamps[:past], measured)
     if kind.forecast:
-        on_the_half_hour = slice(SAMPLES_AN_HOUR // 2, None, SAMPLES_AN_HOUR)
+        on_the_half_hour = slice(SAMPLES_PER_HOUR // 2, None, SAMPLES_PER_HOUR)
         hourly = {f"forecast_{name}": forecast[name][on_the_half_hour] for name in kind.forecast}
-        _write_sites(folder / "weather_forecasts", region.sites, stamps[::SAMPLES_AN_HOUR], hourly)
+        _write_sites(
+            folder / "weather_forecasts", region.sites, timestamps[::SAMPLES_PER_HOUR], hourly
+        )
     listed = [site.model_dump(exclude_none=True) for site in region.sites]
     pl.DataFrame(listed).write_csv(folder / "sites.csv")
-    _truth(mishaps, region.sites, stamps).write_csv(folder / "truth.csv")
+    _truth(faults, region.sites, timestamps).write_csv(folder / "truth.csv")
 
 
 def _write_sites(
-    folder: Path, sites: Sites, stamps: pl.Series, columns: dict[str, FloatArray]
+    folder: Path, sites: Sites, timestamps: pl.Series, columns: dict[str, FloatArray]
 ) -> None:
     folder.mkdir()
     for index, site_id in enumerate(sites.ids):
         own = {name: values[:, index].round(2) for name, values in columns.items()}
-        rows = pl.DataFrame({"time": stamps, **own}).fill_nan(None)
+        rows = pl.DataFrame({"time": timestamps, **own}).fill_nan(None)
         rows.write_csv(folder / f"{site_id}.csv")
 
 
-def _truth(mishaps: list[Mishap], sites: Sites, stamps: pl.Series) -> pl.DataFrame:
+def _truth(faults: list[InjectedFault], sites: Sites, timestamps: pl.Series) -> pl.DataFrame:
     return (
-        pl.DataFrame(map(asdict, mishaps))
+        pl.DataFrame(map(asdict, faults))
         .sort("first", "site")
         .select(
             site_id=pl.lit(pl.Series(sites.ids)).gather(pl.col("site")),
             variable="variable",
             kind="kind",
-            start=pl.lit(stamps).gather(pl.col("first")),
-            end=pl.lit(stamps).gather(pl.col("stop")),
+            start=pl.lit(timestamps).gather(pl.col("first")),
+            end=pl.lit(timestamps).gather(pl.col("stop")),
         )
     )
 

@@ -17,7 +17,7 @@ def printed(path, capsys):
     return " ".join(capsys.readouterr().out.split())
 
 
-def test_it_says_how_each_source_was_read(tmp_path, capsys):
+def test_check_prints_how_each_source_was_read(tmp_path, capsys):
     rows = ["13.01.2024 00:00;1,5", "13.01.2024 01:00;warm", "13.01.2024 03:00;2"]
     text = "Mast Süd\n" + table(*rows, header="Time;Temperature")
     said = printed(write_network(tmp_path, {"a.csv": text.encode("cp1252")}), capsys)
@@ -41,11 +41,11 @@ def test_it_says_how_each_source_was_read(tmp_path, capsys):
         ("time,x\nGMT+1,\n2024-01-01,1", x_is("other"), 'says "GMT+1", but'),
     ],
 )
-def test_it_warns_of_settings_that_seem_wrong(tmp_path, capsys, text, variable, warning):
+def test_check_warns_about_settings_that_look_wrong(tmp_path, capsys, text, variable, warning):
     assert warning in printed(write_network(tmp_path, {"a.csv": text}, **variable), capsys)
 
 
-def test_an_unreadable_file_fails_it(tmp_path):
+def test_check_fails_on_an_unreadable_file(tmp_path):
     path = write_network(tmp_path, {"a.csv": series([1]), "b.csv": "Not found"}, **x_is("other"))
     with pytest.raises(InputError, match=r"(?s)b\.csv: no table .* without 1 file"):
         check_network(load_network(path), Store(path.parent / "store"))
@@ -55,9 +55,9 @@ def test_an_unreadable_file_fails_it(tmp_path):
     ("clock", "warning"),
     [
         ("Europe/Madrid", None),
-        ("UTC", "hours after the sun's"),
-        ("+01:00", "comes 1.0 hours after the sun's in some months"),
-        ("Asia/Tokyo", "hours before the sun's."),
+        ("UTC", "hours after the expected time"),
+        ("+01:00", "comes 1.0 hours after the expected time in some months"),
+        ("Asia/Tokyo", "hours before the expected time."),
     ],
 )
 def test_daylight_reveals_a_wrong_clock(tmp_path, capsys, clock, warning):

@@ -24,7 +24,7 @@ def hourly(header, *columns, days=0, stamp="%F %R", mark=","):
 
 
 def init(folder, files):
-    """The settings that were written, and the hours that they give."""
+    """Run `init` on the files. Return the written settings and the hourly values."""
     for name, content in files.items():
         (path := folder / "data" / name).parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content.encode() if isinstance(content, str) else content)
@@ -92,7 +92,7 @@ def test_quantities_and_units_come_from_names_units_and_values(tmp_path):
         (["roof/jan.csv", None, "roof/feb.csv"], "roof/*.csv", ["roof"]),
     ],
 )
-def test_sites_and_dates_are_told_apart_in_the_files_names(tmp_path, names, path, sites):
+def test_sites_and_dates_are_distinguished_in_file_names(tmp_path, names, path, sites):
     files = {
         name: hourly("time,power", SUN, days=31 * (n == 2)) for n, name in enumerate(names) if name
     }
@@ -145,7 +145,7 @@ def test_each_layout_gives_two_meters(tmp_path, files):
     assert hours["value"].to_list() == pytest.approx([*USE, *2 * USE])
 
 
-def test_a_row_a_variable_beside_a_weather_station_and_forecast_editions(tmp_path):
+def test_a_long_table_with_a_shared_weather_station_and_forecast_editions(tmp_path):
     rows = [
         f"{at:%F %R},{meter},{name},{value},{unit}"
         for at, use in zip(HOURS, USE.cumsum().round(2), strict=True)
@@ -168,6 +168,19 @@ def test_a_row_a_variable_beside_a_weather_station_and_forecast_editions(tmp_pat
     assert set(hours.filter(variable="forecast_temperature")["value"]) == {1}
 
 
+@pytest.mark.parametrize(
+    ("second", "sites"), [(2 * USE, ["Elm", "Oak"]), (np.roll(USE, 5), ["all"])]
+)
+def test_unknown_columns_are_sites_only_if_they_are_correlated(tmp_path, second, sites):
+    _, hours = init(tmp_path, {"all.csv": hourly("time,Elm,Oak", USE, second)})
+    assert sites_of(hours) == sites
+
+
+def test_the_time_zone_is_guessed_from_the_offsets(tmp_path):
+    written, _ = init(tmp_path, {"a.csv": hourly("time,power", SUN, stamp="%FT%R+05:30")})
+    assert written["timezone"] == "Asia/Kolkata"
+
+
 def test_series_that_follow_one_another_are_not_mixed(tmp_path):
     rows = [
         f"{name},{'offline' if n == 5 else value},{at + timedelta(seconds=late)}"
@@ -179,11 +192,11 @@ def test_series_that_follow_one_another_are_not_mixed(tmp_path):
     assert (len(hours), written["sources"][0]["missing"]) == (142, ["offline"])
 
 
-def test_what_the_files_cannot_tell_is_asked(tmp_path, capsys):
+def test_the_user_is_asked_about_settings_that_the_files_do_not_show(tmp_path, capsys):
     written, hours = init(tmp_path, {"a.csv": hourly("time,power", SUN, stamp="%m/%d/%Y %R")})
     assert (written["kind"], written["sources"][0]["time_format"]) == ("solar", "%m/%d/%Y")
     assert hours["day"].n_unique() == 3
-    asked = capsys.readouterr().out.partition("cannot tell")[2]
+    asked = capsys.readouterr().out.partition("Please check")[2]
     for question in (
         "timezone:",
         "timezone of",
@@ -195,7 +208,7 @@ def test_what_the_files_cannot_tell_is_asked(tmp_path, capsys):
         assert question in asked
 
 
-def test_a_clock_and_a_label_that_the_file_states_are_taken(tmp_path):
+def test_a_time_zone_and_a_label_in_the_file_are_used(tmp_path):
     rows = [f"2024,1,{day},{hour},5" for day in (1, 2) for hour in range(1, 25)]
     written, hours = init(
         tmp_path, {"a.csv": table(*rows, header="Year,Month,Day,Hour (UTC-5),Temp")}
@@ -214,7 +227,7 @@ def test_users_text_stays_text_in_what_is_written(tmp_path):
 
 
 def test_nothing_is_overwritten_and_nothing_left_after_a_refusal(tmp_path):
-    with pytest.raises(InputError, match="No file gave a table"):
+    with pytest.raises(InputError, match="No file contains a table"):
         init(tmp_path, {"notes.txt": "Remember the ladder"})
     with pytest.raises(InputError, match="24 hours apart"):
         init(
