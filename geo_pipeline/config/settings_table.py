@@ -12,7 +12,7 @@ Text = Annotated[str, Field(min_length=1)]
 
 @dataclass(frozen=True, eq=False)
 class OneOf:
-    """Marks a text setting that must be one of these names, such as those of a registry."""
+    """Marks a text setting whose value must be one of `names`, such as the keys of a registry."""
 
     names: Iterable[str]
 

@@ -30,7 +30,7 @@ LABEL_QUESTION = (
 
 
 def trial_read(draft: Draft, path: Path) -> list[FileReport]:
-    """Return the report of each file, after reading all files with the draft's settings.
+    """Read all files with the draft's settings. Return the report of each file.
 
     The draft is updated in place: ambiguous formats get the more likely setting, and the first and
     last day come from the readings. Raises InputError if the draft still cannot be run.

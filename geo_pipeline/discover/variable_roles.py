@@ -48,7 +48,7 @@ def name_series(series: Sequence[SampledSeries], *, is_forecast: bool) -> list[s
 def add_variable(
     draft: Draft, name: str, series: SampledSeries, column: str | int
 ) -> tuple[str, dict[str, object]]:
-    """Return the variable's name and its `columns` entry, after adding the series to the draft.
+    """Add a series to the draft. Return the variable's name and the source's `columns` entry.
 
     The entry is empty if the source needs no column, unit or scale of its own.
     """

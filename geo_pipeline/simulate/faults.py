@@ -37,7 +37,7 @@ class InjectedFault:
 def inject_sensor_faults(
     columns: dict[str, FloatArray], target: str | None, rng: np.random.Generator
 ) -> list[InjectedFault]:
-    """Return the faults that this function writes, in place, into `[sample, site]` columns.
+    """Inject faults in place into `[sample, site]` columns. Return the list of faults.
 
     The target gets only gaps and stuck values.
     """
@@ -76,10 +76,7 @@ def _faulty_values(values: FloatArray, kind: str, size: float) -> FloatArray | f
 def inject_lasting_change(
     output: FloatArray, target: str, rng: np.random.Generator
 ) -> InjectedFault:
-    """Return a lasting change that this function writes, in place, into `output`.
-
-    The output of one site drops for the last eighth of the days.
-    """
+    """Lower one site's output in place, for the last eighth of the days. Return this change."""
     samples, sites = output.shape
     day = 24 * SAMPLES_PER_HOUR
     site, first = int(rng.integers(sites)), samples - max(1, samples // day // 8) * day

@@ -27,7 +27,7 @@ SOURCE = '[[sources]]\npath = "{}/{{site_id}}.csv"\ntime = "time"\n'
 def simulate(
     folder: Path, kind: str, sites: int, days: int, seed: int, last_day: date | None = None
 ) -> Path:
-    """Return the path of the network file, after writing a simulated network into `folder`.
+    """Write a simulated network into `folder`. Return the path of its network file.
 
     The folder must be new or empty. Measurements end with `last_day`, which is yesterday by
     default. Weather forecasts cover two more days. truth.csv lists the injected faults.
@@ -39,17 +39,17 @@ def simulate(
     rng = np.random.default_rng(seed)
     all_days = calendar.days(calendar.start, last_day + 2 * DAY)
     hours = Hours.join([calendar.hours(day) for day in all_days])
-    region = Region(hours, _sites(KINDS[kind], sites, rng), rng)
+    region = Region(hours, _random_sites(KINDS[kind], sites, rng), rng)
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
         _write_data(Path(scratch), KINDS[kind], region, last_day)
-        Path(scratch, "network.toml").write_text(_network_file(kind, calendar.start))
+        Path(scratch, "network.toml").write_text(_network_text(kind, calendar.start))
         for entry in sorted(Path(scratch).iterdir(), key=lambda path: path.suffix == ".toml"):
-            shutil.move(entry, folder)  # the network file is last, and marks completion
+            shutil.move(entry, folder)  # the network file comes last, to mark the folder complete
     return folder / "network.toml"
 
 
-def _sites(kind: SimulatedKind, count: int, rng: np.random.Generator) -> Sites:
+def _random_sites(kind: SimulatedKind, count: int, rng: np.random.Generator) -> Sites:
     half_width = 0.08 * np.sqrt(count)  # in degrees; sites stay about 15 km apart
     return Sites(
         tuple(
@@ -79,19 +79,19 @@ def _write_data(folder: Path, kind: SimulatedKind, region: Region, last_day: dat
     offsets = np.arange(SAMPLES_PER_HOUR) * np.timedelta64(60 // SAMPLES_PER_HOUR, "m")
     times = pl.Series((region.hours.time[:, None] + offsets).ravel()).dt.replace_time_zone("UTC")
     timestamps = times.dt.convert_time_zone(TIMEZONE).dt.to_string(TIMESTAMP_FORMAT)
-    _write_sites(folder / "readings", region.sites, timestamps[:past], measured)
+    _write_site_files(folder / "readings", region.sites, timestamps[:past], measured)
     if kind.forecast:
         on_the_half_hour = slice(SAMPLES_PER_HOUR // 2, None, SAMPLES_PER_HOUR)
         hourly = {f"forecast_{name}": forecast[name][on_the_half_hour] for name in kind.forecast}
-        _write_sites(
+        _write_site_files(
             folder / "weather_forecasts", region.sites, timestamps[::SAMPLES_PER_HOUR], hourly
         )
     listed = [site.model_dump(exclude_none=True) for site in region.sites]
     pl.DataFrame(listed).write_csv(folder / "sites.csv")
-    _truth(faults, region.sites, timestamps).write_csv(folder / "truth.csv")
+    _fault_table(faults, region.sites, timestamps).write_csv(folder / "truth.csv")
 
 
-def _write_sites(
+def _write_site_files(
     folder: Path, sites: Sites, timestamps: pl.Series, columns: dict[str, FloatArray]
 ) -> None:
     folder.mkdir()
@@ -101,7 +101,7 @@ def _write_sites(
         rows.write_csv(folder / f"{site_id}.csv")
 
 
-def _truth(faults: list[InjectedFault], sites: Sites, timestamps: pl.Series) -> pl.DataFrame:
+def _fault_table(faults: list[InjectedFault], sites: Sites, timestamps: pl.Series) -> pl.DataFrame:
     return (
         pl.DataFrame(map(asdict, faults))
         .sort("first", "site")
@@ -115,7 +115,7 @@ def _truth(faults: list[InjectedFault], sites: Sites, timestamps: pl.Series) -> 
     )
 
 
-def _network_file(name: str, start: date) -> str:
+def _network_text(name: str, start: date) -> str:
     kind = KINDS[name]
 
     def variable(quantity: str, prefix: str = "", role: str = "") -> str:
