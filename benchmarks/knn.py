@@ -1,8 +1,9 @@
-"""The neighbour search against scikit-learn's: build, then query all training points.
+"""Compare the neighbour search with scikit-learn's. Each builds an index and queries all points.
 
 python -m benchmarks.knn
 
-It needs two idle cores. Exits with 1 if the distances differ, or a case is not twice as fast.
+The benchmark needs two idle cores. It exits with 1 if the distances differ, or if our search is
+less than twice as fast in any case.
 """
 
 import sys
@@ -15,7 +16,7 @@ from sklearn.neighbors import NearestNeighbors
 from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.models.neighbour_index import NeighbourIndex
 
-# Points, dimensions and k.
+# Each case has the number of points, the number of dimensions, and k.
 CASES = (
     (10_000, 2, 5),
     (10_000, 4, 10),
@@ -24,22 +25,26 @@ CASES = (
     (100_000, 4, 10),
     (1_000_000, 2, 10),
 )
-LEAST_RATIO = 2
-# A short search is repeated for this many seconds, and its quickest run counts.
+# Our search must be this many times as fast.
+MIN_SPEEDUP = 2
+# A short search is repeated for this many seconds, and its fastest run counts.
 SECONDS = 1.5
 
 Search = Callable[[FloatArray, int], FloatArray]
 
 
-def ours(points: FloatArray, k: int) -> FloatArray:
+def our_search(points: FloatArray, k: int) -> FloatArray:
+    """Return each point's distances to its k nearest neighbours, from `NeighbourIndex`."""
     return NeighbourIndex(points, k).training_distances()
 
 
-def theirs(points: FloatArray, k: int) -> FloatArray:
+def sklearn_search(points: FloatArray, k: int) -> FloatArray:
+    """Return each point's distances to its k nearest neighbours, from scikit-learn."""
     return NearestNeighbors(n_neighbors=k).fit(points).kneighbors()[0]
 
 
 def timed(search: Search, points: FloatArray, k: int) -> tuple[float, FloatArray]:
+    """Return the seconds of the fastest run of a search, and its distances."""
     seconds: list[float] = []
     while sum(seconds) < SECONDS:
         start = perf_counter()
@@ -49,17 +54,19 @@ def timed(search: Search, points: FloatArray, k: int) -> tuple[float, FloatArray
 
 
 def main() -> int:
+    """Print a table of the times. Return the exit code."""
     print("| Points | Dimensions | k | scikit-learn, s | Ours, s | Ratio |")
     print("|---" * 6 + "|")
     ratios = []
     for count, dimensions, k in CASES:
         points = np.random.default_rng(0).normal(size=(count, dimensions))
-        (slow, expected), (quick, found) = timed(theirs, points, k), timed(ours, points, k)
+        slow, expected = timed(sklearn_search, points, k)
+        quick, found = timed(our_search, points, k)
         np.testing.assert_allclose(found, expected, rtol=1e-9)
         ratios.append(slow / quick)
         print(f"| {count:,} | {dimensions} | {k} | {slow:.3f} | {quick:.3f} | {ratios[-1]:.1f} |")
-    print(f"\nThe distances agree. The lowest ratio is {min(ratios):.2f}, against {LEAST_RATIO}.")
-    return int(min(ratios) < LEAST_RATIO)
+    print(f"\nThe distances agree. The lowest ratio is {min(ratios):.2f} (minimum {MIN_SPEEDUP}).")
+    return int(min(ratios) < MIN_SPEEDUP)
 
 
 if __name__ == "__main__":

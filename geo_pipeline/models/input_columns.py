@@ -1,4 +1,4 @@
-"""A site's hour as a row of numbers: its weather, and where and when it is."""
+"""Model inputs for each hour and site: the weather, the position, the time and the sun."""
 
 from collections.abc import Sequence
 
@@ -14,11 +14,14 @@ InputColumns = dict[str, FloatArray]
 
 
 def context_columns(hours: Hours, sites: Sites) -> InputColumns:
-    """Site, position, day, hour and sun, each as `[hour, site]`."""
+    """Return the site number, hour, season, position and sun angles, each as `[hour, site]`.
+
+    Position and sun are left out if no site has coordinates.
+    """
     columns = {
         "site": np.arange(len(sites), dtype=float),
         "hour": hours.clock[:, None].astype(float),
-        # From 0 at New Year to 1 in July and back: the day's number would jump on 1 January.
+        # The season is 0 at New Year and 1 in July. A day number would jump on 1 January.
         "season": (1 - np.cos(2 * np.pi * hours.day_of_year[:, None] / 365.25)) / 2,
     }
     if sites.located.any():
@@ -31,9 +34,10 @@ def context_columns(hours: Hours, sites: Sites) -> InputColumns:
 def weather_columns(
     panel: Panel, categories: Sequence[Sequence[float]] | None = None
 ) -> InputColumns:
-    """Each variable as `[hour, site]`; a direction as two components.
+    """Return each variable as `[hour, site]`. A direction becomes an east and a north column.
 
-    With each variable's `categories`, a category becomes a column of 0 and 1 for each choice.
+    `categories` lists the possible values of each variable. If it is given, a category becomes one
+    column of 0 and 1 for each possible value.
     """
     columns = {}
     for index, variable in enumerate(panel.variables):
@@ -51,5 +55,5 @@ def weather_columns(
 
 
 def stack(columns: InputColumns) -> FloatArray:
-    """`[hour, site, column]`."""
+    """Return the columns as one array of `[hour, site, column]`."""
     return np.stack(list(columns.values()), axis=-1)

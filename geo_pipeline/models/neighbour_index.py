@@ -1,4 +1,4 @@
-"""Distances to the nearest training points."""
+"""An exact search for the distances to the k nearest training points."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,17 +8,17 @@ import numpy as np
 
 from geo_pipeline.core.arrays import FloatArray, IntArray
 
-# The more dimensions, the fewer leaves a query can skip, and the larger they may as well be.
-LEAF_POINTS_A_DIMENSION = 8
-# Fewer queries than this are answered before a thread has started.
-FEWEST_FOR_THREADS = 1000
-# The tree also returns each neighbour's number, which would double the memory for all at once.
-AT_A_TIME = 2**16
+# With more dimensions a query can skip fewer leaves, so larger leaves are faster.
+LEAF_POINTS_PER_DIMENSION = 8
+# For fewer queries, starting threads takes longer than the search.
+MIN_QUERIES_FOR_THREADS = 1000
+# Queries per call. The tree also returns indices, so one call for all would double the memory.
+BATCH_QUERIES = 2**16
 
 
 @dataclass(frozen=True)
 class NeighbourIndex:
-    """An index of `points`. With too few of them for `k`, all the others are the neighbours."""
+    """A k-d tree of `points[point, dimension]`. k is at most the number of points minus 1."""
 
     points: FloatArray
     k: int
@@ -32,24 +32,28 @@ class NeighbourIndex:
         return min(self.k, len(self.points) - 1)
 
     def mean_distance(self, queries: FloatArray) -> FloatArray:
+        """Return each query's mean distance to its k nearest points."""
         return self._distances(queries, _tree_of(queries).indices, first=1).mean(axis=1)
 
     def training_distances(self) -> FloatArray:
-        """`[point, k]`. A point is not its own neighbour."""
+        """Return each point's distances to its k nearest other points, as `[point, k]`."""
         return self._distances(self.points, self._tree.indices, first=2)
 
     def _distances(self, queries: FloatArray, order: IntArray, first: int) -> FloatArray:
-        """From the `first` nearest on. In a tree's order, a query finds its leaves in the cache."""
+        """Return k distances for each query, starting at rank `first` (1 is the nearest).
+
+        `order` puts nearby queries next to each other, which makes better use of the CPU cache.
+        """
         distances = np.empty((len(queries), self._count))
         ranks = range(first, first + self._count)
-        for start in range(0, len(order), AT_A_TIME):
-            some = order[start : start + AT_A_TIME]
-            workers = -1 if len(some) >= FEWEST_FOR_THREADS else 1
-            distances[some] = self._tree.query(queries.take(some, 0), ranks, workers=workers)[0]
+        for start in range(0, len(order), BATCH_QUERIES):
+            batch = order[start : start + BATCH_QUERIES]
+            workers = -1 if len(batch) >= MIN_QUERIES_FOR_THREADS else 1
+            distances[batch] = self._tree.query(queries.take(batch, 0), ranks, workers=workers)[0]
         return distances
 
 
 def _tree_of(points: FloatArray) -> Any:
     from scipy.spatial import cKDTree
 
-    return cKDTree(points, LEAF_POINTS_A_DIMENSION * points.shape[1], balanced_tree=False)
+    return cKDTree(points, LEAF_POINTS_PER_DIMENSION * points.shape[1], balanced_tree=False)

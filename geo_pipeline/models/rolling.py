@@ -1,4 +1,4 @@
-"""Means over the hours before and after each one, for `[hour, ...]` arrays with gaps."""
+"""Moving means, run lengths and shifts along the first axis of `[hour, ...]` arrays."""
 
 import numpy as np
 
@@ -6,15 +6,18 @@ from geo_pipeline.core.arrays import BoolArray, FloatArray, IntArray
 
 
 class WindowMeans:
-    """Sums of one array, from which the mean of any span of hours is one subtraction."""
+    """The cumulative sums of one array, which give the mean of any span of hours quickly."""
 
     def __init__(self, values: FloatArray) -> None:
-        is_known, nothing = ~np.isnan(values), np.zeros((1, *values.shape[1:]))
-        self._sums = np.concatenate([nothing, np.where(is_known, values, 0).cumsum(axis=0)])
-        self._counts = np.concatenate([nothing, is_known.cumsum(axis=0)])
+        is_known, zeros = ~np.isnan(values), np.zeros((1, *values.shape[1:]))
+        self._sums = np.concatenate([zeros, np.where(is_known, values, 0).cumsum(axis=0)])
+        self._counts = np.concatenate([zeros, is_known.cumsum(axis=0)])
 
     def mean(self, first: IntArray, last: IntArray) -> FloatArray:
-        """Of the hours from `first` to `last`, which are given for each hour or for each cell."""
+        """Return the mean of the hours from `first` to `last`, both included, ignoring gaps.
+
+        `first` and `last` are hour indices, given either for each hour or for each cell.
+        """
         hours = len(self._sums) - 1
         ends = first.clip(0, hours), (last + 1).clip(0, hours)
         if first.ndim == 1:
@@ -28,22 +31,23 @@ class WindowMeans:
 
 
 def centred_mean(values: FloatArray, reach: int) -> FloatArray:
+    """Return each hour's mean over itself and the `reach` hours before and after it."""
     hours = np.arange(len(values))
     return WindowMeans(values).mean(hours - reach, hours + reach)
 
 
 def run_length_so_far(flags: BoolArray) -> IntArray:
-    """For each hour, how many in a row up to it are set."""
+    """Return the number of consecutive true flags that end at each hour."""
     total = flags.cumsum(axis=0)
     return total - np.maximum.accumulate(np.where(flags, 0, total), axis=0)
 
 
 def run_lengths(flags: BoolArray) -> IntArray:
-    """For each hour, the length of the run of set flags that it is in; 0 if it is not set."""
+    """Return the full length of the run of true flags that each hour is in, or 0 outside a run."""
     return (run_length_so_far(flags) + run_length_so_far(flags[::-1])[::-1] - 1) * flags
 
 
 def shift_hours(values: FloatArray, hours: int = 1) -> FloatArray:
-    """Each hour's predecessor."""
+    """Return for each hour the value `hours` earlier. The first hours are NaN."""
     padding = np.full((min(hours, len(values)), *values.shape[1:]), np.nan)
     return np.concatenate([padding, values[:-hours]])

@@ -1,4 +1,4 @@
-"""CatBoost's trees, fitted the same way each time and kept as bytes."""
+"""Create CatBoost models with a fixed seed, and convert them to and from bytes."""
 
 import tempfile
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import Any
 
 
 def new_trees(threads: int, **settings: object) -> Any:
+    """Return an unfitted CatBoost model that prints nothing and writes no files."""
     from catboost import CatBoost
 
     fixed = {"random_seed": 0, "allow_writing_files": False, "logging_level": "Silent"}
@@ -13,7 +14,8 @@ def new_trees(threads: int, **settings: object) -> Any:
 
 
 def saved(trees: Any) -> bytes:
-    """CatBoost's own format, which it writes only to a path."""
+    """Return a fitted model as bytes, in CatBoost's own format."""
+    # CatBoost can save only to a path.
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "trees.cbm")
         trees.save_model(str(path))
@@ -21,6 +23,7 @@ def saved(trees: Any) -> bytes:
 
 
 def loaded(blob: bytes) -> Any:
+    """Return the CatBoost model that `saved` turned into these bytes."""
     from catboost import CatBoost
 
     return CatBoost().load_model(blob=blob)

@@ -34,7 +34,7 @@ def test_blocks_give_the_same_anomalies_and_a_forecast_and_total_for_all(tmp_pat
 
 
 def test_in_a_large_network_only_the_nearest_sites_are_donors(monkeypatch):
-    monkeypatch.setattr(donors, "MOST_SITES", 3)
+    monkeypatch.setattr(donors, "MAX_DENSE_SITES", 3)
     monkeypatch.setattr(donors, "NEAREST", 2)
     values = np.broadcast_to(np.array([1.0, 2, np.nan, 8, 16])[:, None], (24, 5, 1))
     weights = donors.closeness(panel(values, "temperature", km=[0, 10, 20, 30, 50]).sites)

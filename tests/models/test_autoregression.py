@@ -29,7 +29,7 @@ def test_the_true_order_is_chosen_despite_a_gap(series):
     assert model.coefficients == pytest.approx(np.r_[SECOND, FIRST], abs=0.05)
 
 
-def test_a_forecast_feeds_on_itself_and_keeps_what_is_known():
+def test_a_forecast_uses_earlier_forecasts_and_keeps_known_values():
     model = Autoregression(np.array([[0.5, 1], [0, 0]]))
     paths = np.array([[[8, 0], [np.nan, 3], [np.nan, np.nan], [np.nan, np.nan]]])
     assert model.extend(paths)[0].tolist() == [[8, 0], [4, 3], [2, 4], [1, 2]]

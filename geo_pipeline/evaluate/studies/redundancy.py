@@ -1,4 +1,7 @@
-"""The study `redundancy`: which sensors the others can stand in for (Dereszynski 2011, 6)."""
+"""The study `redundancy`: which sensors can be predicted from the other sites.
+
+It also compares structures of the Bayesian network (Dereszynski 2011, sections 6.1 and 6.4).
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -24,36 +27,40 @@ from geo_pipeline.models.dbn.training_data import DbnTrainingData
 from geo_pipeline.stages.repaired_readings import repaired_of
 
 METHODS = ("learned", "worst", "full", "empty")
-# The paper's noise, in the degrees that each series is scaled to.
-RATE, VARIANCE = 0.2, 30
-# The search for the worst structure grows exponentially.
-MOST_SITES = 8
-ENOUGH = 0.9
-ABOUT = (
-    "Each sensor's sound values are withheld, and predicted from that variable at the other sites "
-    "by the Bayesian network without lags. explained is the share foreseen of its departures "
-    f"from its usual day; from {ENOUGH:.0%} on, they can stand in for it. That holds for one "
-    "sensor at a time: rmse_without_it is the error without the site that it leans on most."
+# The paper's noise: the share of values that get noise, and its variance on the model's scale.
+NOISE_RATE, NOISE_VARIANCE = 0.2, 30
+# Structures are compared on this many sites. Finding the worst structure takes exponential time.
+MAX_SITES = 8
+# Other sites can replace a sensor if they explain this share of its variance.
+MIN_EXPLAINED = 0.9
+SENSORS_TEXT = (
+    "Each sensor's valid values are withheld. The Bayesian network without lags then predicts "
+    "them from the same variable at the other sites. The column explained is the share of the "
+    "variance around the sensor's usual day that the prediction explains. From "
+    f"{MIN_EXPLAINED:.0%} on, the other sites can replace the sensor. This holds for one sensor at "
+    "a time: rmse_without_it is the error if the most useful site (leans_on) is also withheld."
 )
-STRUCTURES = (
-    f"Normal noise hits {RATE:.0%} of the values of up to {MOST_SITES} sites, and the network's "
-    "filter has to find it. The worst structure is the lowest-scoring one found that is as well "
-    "connected as the learned one, and the empty one has only each site's lag."
+STRUCTURES_TEXT = (
+    f"Normal noise is added to {NOISE_RATE:.0%} of the values of up to {MAX_SITES} sites, and the "
+    "Bayesian network must find the noisy values. The worst structure has the lowest score found "
+    "among structures with the same connectivity as the learned structure. The full structure "
+    "links all sites. The empty structure uses only each site's own previous hour."
 )
 
 
 def redundancy(case: StudyCase) -> list[ResultTable]:
+    """Return a table of each sensor's predictability, and a table that compares structures."""
     pass_ = case.network.passes[0]
     before = case.work.calendar.before(case.days[0], case.network.settings.detect.window_days)
     cleaned = repaired_of(case.work, [*before, *case.days], pass_)
-    sound = read_panel(case.work, cleaned, pass_, "ordinary")
-    is_test = sound.hours.day >= np.datetime64(case.days[0])
-    history, test = sound.during(~is_test), sound.during(is_test)
+    valid = read_panel(case.work, cleaned, pass_, "ordinary")
+    is_test = valid.hours.day >= np.datetime64(case.days[0])
+    history, test = valid.during(~is_test), valid.during(is_test)
     case.work.progress("learning each variable's structure")
     dbn = Dbn.fit(history, "spatial")
-    if dbn is None or not (withheld := list(_withheld(dbn, history, test))):
+    if dbn is None or not (withheld := list(_sensor_rows(dbn, history, test))):
         raise case.requirement_error(
-            "a variable that varies at two sites or more, before and on its days"
+            "a variable that varies at two or more sites, before and on the test days"
         )
     sensors = table(withheld).sort(
         "variable", "explained", descending=[False, True], nulls_last=True
@@ -61,8 +68,8 @@ def redundancy(case: StudyCase) -> list[ResultTable]:
     compared = table(
         [
             row
-            for index in range(len(sound.variables))
-            for row in _structures(case, dbn, history, test, index)
+            for index in range(len(valid.variables))
+            for row in _structure_rows(case, dbn, history, test, index)
         ]
     )
     shown = sensors.with_columns(pl.col("explained").clip(0)).sort("site_id", descending=True)
@@ -80,14 +87,19 @@ def redundancy(case: StudyCase) -> list[ResultTable]:
         barmode="group",
     )
     return [
-        ResultTable("Sensors that others can stand in for", ABOUT, sensors, plot),
+        ResultTable("Sensors that others can stand in for", SENSORS_TEXT, sensors, plot),
         ResultTable(
-            "The learned structure against others", STRUCTURES, compared, bars, suffix="structures"
+            "The learned structure against others",
+            STRUCTURES_TEXT,
+            compared,
+            bars,
+            suffix="structures",
         ),
     ]
 
 
-def _withheld(dbn: Dbn, history: Panel, test: Panel) -> Iterator[dict[str, Any]]:
+def _sensor_rows(dbn: Dbn, history: Panel, test: Panel) -> Iterator[dict[str, Any]]:
+    """Yield one row per sensor, with the errors of predicting it when it is withheld."""
     usual = stats.mean(by_day_and_hour(history.hours, history.values))[test.hours.clock]
     for site, index in np.argwhere(dbn.learned & np.isfinite(test.values).any(axis=0)).tolist():
         sites, process = (each[dbn.model_index[site, index]] for each in (dbn.sites, dbn.processes))
@@ -95,34 +107,36 @@ def _withheld(dbn: Dbn, history: Panel, test: Panel) -> Iterator[dict[str, Any]]
             continue
         values, place = test.values[:, sites, index], sites.tolist().index(site)
         squared = leave_out(process, values, place).mean_squared
-        without = {
+        squared_without = {
             n: leave_out(process, values, place, n).mean_squared
             for n in range(len(sites))
             if n != place
         }
-        missed = max(without, key=without.__getitem__)
+        best_predictor = max(squared_without, key=squared_without.__getitem__)
+        is_useful = squared_without[best_predictor] > squared
         explained = 1 - share(
             squared, float(stats.mean((values[:, place] - usual[:, site, index]) ** 2))
         )
         yield {
             "variable": test.variables[index].name,
             "site_id": test.sites.ids[site],
-            "can_stand_in": bool(explained >= ENOUGH),
+            "can_stand_in": bool(explained >= MIN_EXPLAINED),
             "explained": explained,
             "rmse": np.sqrt(squared),
             "unit": test.variables[index].unit,
-            "leans_on": test.sites.ids[sites[missed]] if without[missed] > squared else None,
-            "rmse_without_it": np.sqrt(without[missed]),
+            "leans_on": test.sites.ids[sites[best_predictor]] if is_useful else None,
+            "rmse_without_it": np.sqrt(squared_without[best_predictor]),
         }
 
 
-def _structures(
+def _structure_rows(
     case: StudyCase, dbn: Dbn, history: Panel, test: Panel, index: int
 ) -> Iterator[dict[str, Any]]:
+    """Yield one row per structure, with its scores for finding noise in one variable."""
     if index not in dbn.variables:
         return
     sites = dbn.sites[dbn.variables.index(index)]
-    sites = sites[np.isfinite(test.values[:, sites, index]).any(axis=0)][:MOST_SITES]
+    sites = sites[np.isfinite(test.values[:, sites, index]).any(axis=0)][:MAX_SITES]
     if len(sites) < 2:
         return
     case.work.progress(f"comparing structures for {test.variables[index].name}")
@@ -131,26 +145,28 @@ def _structures(
         test.values[:, sites, index],
     )
     rng = np.random.default_rng(case.network.settings.noise.seed)
-    is_hit, is_there = rng.random(values.shape) < RATE, np.isfinite(values)
+    is_hit, is_known = rng.random(values.shape) < NOISE_RATE, np.isfinite(values)
     noisy: FloatArray = (
-        values + is_hit * rng.normal(0, np.sqrt(VARIANCE), values.shape) * training.degree
+        values + is_hit * rng.normal(0, np.sqrt(NOISE_VARIANCE), values.shape) * training.degree
     )
     learned = ProcessModel.learn(training)
     for name in case.methods:
-        process = structured(name, training, learned)
-        is_flagged = run_filter(process, noisy).is_broken[is_there]
+        process = model_with_structure(name, training, learned)
+        is_flagged = run_filter(process, noisy).is_broken[is_known]
         yield {
             "variable": test.variables[index].name,
             "structure": name,
             "sites": len(sites),
             "arcs": int(np.count_nonzero(process.weights)),
-            "kappa": kappa(is_hit[is_there], is_flagged),
-            **flag_scores(is_hit[is_there], is_flagged),
+            "kappa": kappa(is_hit[is_known], is_flagged),
+            **flag_scores(is_hit[is_known], is_flagged),
         }
 
 
-def structured(name: str, training: DbnTrainingData, learned: ProcessModel) -> ProcessModel:
-    """The process of one of the `METHODS`."""
+def model_with_structure(
+    name: str, training: DbnTrainingData, learned: ProcessModel
+) -> ProcessModel:
+    """Return the model with the structure `name`, which is one of `METHODS`."""
     if name in ("learned", "empty"):
         return learned if name == "learned" else ProcessModel.learn(training, "temporal")
     arcs = structures.full(training.sites)

@@ -1,4 +1,4 @@
-"""The choice among structures that BGe cannot tell apart (section 5.2)."""
+"""Choose among structures that have the same BGe score (section 5.2)."""
 
 import heapq
 from collections.abc import Iterator
@@ -10,14 +10,16 @@ import numpy as np
 from geo_pipeline.core.arrays import BoolArray
 from geo_pipeline.models.dbn.moments import Moments
 
-# A full structure of n sites has n! equivalents. The paper's learned ones have three and eight.
-MOST_MEMBERS = 1000
+# The search stops after about this many structures. A full structure of n sites has n! equivalent
+# structures, but the two classes in the paper have only three and eight.
+MAX_MEMBERS = 1000
 
 
 def best_equivalent(arcs: BoolArray, lagged: Moments) -> BoolArray:
-    """The member of the Markov equivalence class that is likeliest once each site has its lag.
+    """Return the member of the Markov equivalence class of `arcs` that fits best with lags.
 
-    The walk goes on from the likeliest member so far, so that a class too large is left well.
+    `lagged` holds the moments of `with_lags(values)`. The search always continues from the best
+    unexplored member, so it finds a good member even in a class that is too large to list.
     """
     sites = len(arcs)
 
@@ -30,7 +32,7 @@ def best_equivalent(arcs: BoolArray, lagged: Moments) -> BoolArray:
         return sum(misfit(n, row.tobytes()) for n, row in enumerate(member)), member.tobytes()
 
     members, waiting = {arcs.tobytes(): arcs}, [best := entry(arcs)]
-    while waiting and len(members) < MOST_MEMBERS:
+    while waiting and len(members) < MAX_MEMBERS:
         for member in _one_reversal_away(members[heapq.heappop(waiting)[1]]):
             if member.tobytes() not in members:
                 members[member.tobytes()] = member
@@ -40,7 +42,11 @@ def best_equivalent(arcs: BoolArray, lagged: Moments) -> BoolArray:
 
 
 def _one_reversal_away(arcs: BoolArray) -> Iterator[BoolArray]:
-    """An arc may turn if its ends share all other parents. Such turns reach the whole class."""
+    """Yield the equivalent structures that differ by one reversed arc.
+
+    An arc can be reversed if its two ends have the same other parents. Repeated reversals reach the
+    whole class.
+    """
     is_covered = arcs & ((arcs[:, None] != arcs).sum(axis=-1) == 1)
     for child, parent in np.argwhere(is_covered):
         member = arcs.copy()

@@ -1,4 +1,4 @@
-"""How well a site's readings are predicted without them, and without one more (section 6.1)."""
+"""Measure how well a site is predicted when its readings are withheld (section 6.1)."""
 
 from dataclasses import dataclass
 
@@ -11,8 +11,12 @@ from geo_pipeline.models.dbn.process_model import ProcessModel
 
 
 @dataclass(frozen=True)
-class Errors:
-    """In the readings' unit: eq. 22, the prediction's mean variance, and eq. 23 or 24."""
+class LeaveOutErrors:
+    """The errors of one withheld site, on the scale of the readings.
+
+    `mean_squared` is eq. 22, `variance` is the mean variance of the predictions, and
+    `log_likelihood` is eq. 23 or 24.
+    """
 
     mean_squared: float
     variance: float
@@ -21,10 +25,10 @@ class Errors:
 
 def leave_out(
     process: ProcessModel, values: FloatArray, site: int, also: int | None = None
-) -> Errors:
-    """Predict a site from the other readings of each step, and all those of the step before.
+) -> LeaveOutErrors:
+    """Return the errors of predicting a site from the other sites and the whole previous step.
 
-    `also` is a second site to withhold; past the last site, it counts on through the lags.
+    `also` is a second column of `with_lags(values)` to withhold: either a site or a site's lag.
     """
     rows = with_lags(process.scale(values))[np.isfinite(values[:, site])]
     withheld = rows.copy()
@@ -33,10 +37,13 @@ def leave_out(
     squared = ((filled.rows[:, site] - rows[:, site]) * degree) ** 2
     variance = filled.variance[:, site] * degree**2
     log_likelihood = -(squared / variance + np.log(2 * np.pi * variance)).sum() / 2
-    return Errors(float(stats.mean(squared)), float(stats.mean(variance)), float(log_likelihood))
+    return LeaveOutErrors(
+        float(stats.mean(squared)), float(stats.mean(variance)), float(log_likelihood)
+    )
 
 
 def _two_steps(process: ProcessModel) -> Moments:
+    """Return the long-run joint distribution of a step and the step before."""
     mean, within = process.usual.mean, process.usual.covariance
     across = process.transition @ within
     return Moments(np.tile(mean, 2), np.block([[within, across], [across.T, within]]))

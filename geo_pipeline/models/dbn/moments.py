@@ -1,4 +1,4 @@
-"""The mean and covariance of rows with gaps. The paper keeps complete rows only."""
+"""The mean and covariance of rows with gaps. The paper uses only complete rows."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -8,16 +8,17 @@ import numpy as np
 from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.models import stats
 
-MOST_ITERATIONS = 60
-# The fit has settled once no column's unexplained variance moves by more than this share.
+MAX_ITERATIONS = 60
+# The fit has converged when no column's unexplained variance changes by more than this share.
 TOLERANCE = 0.002
 
 
 @dataclass(frozen=True)
-class Filled:
-    """Rows with each gap at its mean given the rest of its row, and what stays unknown of them.
+class FilledRows:
+    """Rows in which each gap is replaced by its mean, given the rest of the row.
 
-    `variance` is that of each cell, and `scatter` the sum of the rows' covariance matrices.
+    `variance` is the remaining variance of each cell. `scatter` is the sum of the rows' remaining
+    covariance matrices.
     """
 
     rows: FloatArray
@@ -27,14 +28,17 @@ class Filled:
 
 @dataclass(frozen=True)
 class Moments:
-    """A normal distribution of rows."""
+    """The mean and covariance of a multivariate normal distribution."""
 
     mean: FloatArray
     covariance: FloatArray
 
     @classmethod
-    def of(cls, rows: FloatArray, iterations: int = MOST_ITERATIONS) -> Self:
-        """By expectation and maximisation, for columns that are scaled alike."""
+    def of(cls, rows: FloatArray, iterations: int = MAX_ITERATIONS) -> Self:
+        """Return the moments of `rows[row, column]`, by expectation-maximization.
+
+        The columns must have similar scales.
+        """
         rows = rows[np.isfinite(rows).any(axis=1)]
         moments = cls._of_full(np.where(np.isnan(rows), stats.mean(rows, 1)[:, None], rows), 0)
         for _ in range(iterations):
@@ -47,40 +51,42 @@ class Moments:
     @classmethod
     def _of_full(cls, rows: FloatArray, unknown: FloatArray | float) -> Self:
         mean = rows.mean(axis=0)
-        apart = rows - mean
-        # One row's worth of unit variance keeps two copies of a sensor from making it singular.
-        return cls(mean, (apart.T @ apart + unknown + np.eye(len(mean))) / len(rows))
+        centred = rows - mean
+        # The identity matrix keeps the covariance invertible when two sensors are identical.
+        return cls(mean, (centred.T @ centred + unknown + np.eye(len(mean))) / len(rows))
 
     @property
     def precision(self) -> FloatArray:
+        """Return the inverse of the covariance."""
         return np.asarray(np.linalg.inv(self.covariance))
 
-    def fill(self, rows: FloatArray) -> Filled:
+    def fill(self, rows: FloatArray) -> FilledRows:
+        """Return the rows with each gap at its conditional mean."""
         precision, is_gap, width = self.precision, np.isnan(rows), len(self.mean)
-        apart = np.where(is_gap, 0, rows - self.mean)
-        pull, counts = apart @ precision, is_gap.sum(axis=1)
+        centred = np.where(is_gap, 0, rows - self.mean)
+        weighted, counts = centred @ precision, is_gap.sum(axis=1)
         variance, scatter = np.zeros(rows.shape), np.zeros(width * width)
-        for count in np.unique(counts[counts > 0]):  # rows with as many gaps are solved together
+        for count in np.unique(counts[counts > 0]):  # Rows with equal gap counts form one batch.
             row = np.flatnonzero(counts == count)[:, None]
             gap = np.nonzero(is_gap[row[:, 0]])[1].reshape(-1, count)
             cells = gap[:, :, None] * width + gap[:, None]
             covariance = np.linalg.inv(precision.take(cells))
-            apart[row, gap] = -np.einsum("rij,rj->ri", covariance, pull[row, gap])
+            centred[row, gap] = -np.einsum("rij,rj->ri", covariance, weighted[row, gap])
             variance[row, gap] = covariance.diagonal(axis1=1, axis2=2)
             scatter += np.bincount(cells.ravel(), covariance.ravel(), len(scatter))
-        return Filled(self.mean + apart, variance, scatter.reshape(width, width))
+        return FilledRows(self.mean + centred, variance, scatter.reshape(width, width))
 
     def regress(self, column: int, on: list[int]) -> FloatArray:
-        """The least-squares weights (eq. 19)."""
+        """Return the least-squares weights that predict a column from the columns `on` (eq. 19)."""
         among, towards = self.covariance[np.ix_(on, on)], self.covariance[on, column]
         return np.asarray(np.linalg.solve(among, towards))
 
     def unexplained(self, column: int, on: list[int], weights: FloatArray) -> float:
-        """The variance of a column less the weighted sum of others."""
+        """Return the variance of a column minus the weighted sum of the columns `on`."""
         family, signed = [column, *on], np.append(1, -weights)
         return float(signed @ self.covariance[np.ix_(family, family)] @ signed)
 
 
 def with_lags(values: FloatArray) -> FloatArray:
-    """`[step, 2 * site]`: each step's values, then those of the step before."""
+    """Return `[step, 2 * site]`: each step's values, followed by those of the step before."""
     return np.hstack([values, np.vstack([np.full_like(values[:1], np.nan), values[:-1]])])

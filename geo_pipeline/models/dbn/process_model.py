@@ -16,14 +16,15 @@ from geo_pipeline.models.dbn.training_data import DbnTrainingData
 
 DbnVariant = Literal["joint", "spatial", "temporal"]
 # With a lag weight of 1 or more, the estimates in an outage would grow without bound.
-MOST_LAG = 0.999
+MAX_LAG_WEIGHT = 0.999
 
 
 @dataclass(frozen=True)
 class ProcessModel:
-    """`x = intercept + weights @ x + lag * x_before + noise` with the given `variance` (eq. 18).
+    """The model `x = intercept + weights @ x + lag * x_before + noise` (eq. 18).
 
-    `x` is `(value - centre) / degree`, and `weights` is `[child, parent]`.
+    `x` is `(value - centre) / degree`, and `weights` is `[child, parent]`. `variance` is the
+    variance of each site's noise.
     """
 
     centre: FloatArray
@@ -35,7 +36,7 @@ class ProcessModel:
 
     @classmethod
     def learn(cls, training: DbnTrainingData, variant: DbnVariant = "joint") -> Self:
-        """Steps 5 to 8 of figure 5."""
+        """Return a model with learned structure and weights (figure 5, steps 5 to 8)."""
         if variant == "temporal":
             return cls.fit(training, structures.empty(training.sites))
         arcs = structures.best(spatial_score(training))
@@ -45,56 +46,60 @@ class ProcessModel:
 
     @classmethod
     def fit(cls, training: DbnTrainingData, arcs: BoolArray, has_lag: bool = True) -> Self:
-        """The parameters of a given structure, by least squares."""
+        """Return the model with this structure, with weights from least squares."""
         sites, moments = training.sites, training.moments
         weights, variance = np.zeros((sites, 2 * sites)), np.zeros(sites)
         for child, row in enumerate(weights):
             given = parents_of(arcs, child) + [sites + child] * has_lag
             row[given] = moments.regress(child, given)
-            row[sites:] = row[sites:].clip(-MOST_LAG, MOST_LAG)
+            row[sites:] = row[sites:].clip(-MAX_LAG_WEIGHT, MAX_LAG_WEIGHT)
             variance[child] = moments.unexplained(child, given, row[given])
         intercept = moments.mean[:sites] - weights @ moments.mean
         spatial, lag = weights[:, :sites], weights[:, sites:].diagonal()
         return cls(training.centre, training.degree, intercept, spatial, lag, variance)
 
     def scale(self, values: FloatArray) -> FloatArray:
+        """Return the values on the model's scale."""
         return (values - self.centre) / self.degree
 
     def step(self, before: Moments) -> Moments:
-        """What to expect of a step, from what is known of the one before."""
+        """Return the distribution of a step, given the distribution of the step before."""
         transition = self.transition
-        mean = self._spread @ self.intercept + transition @ before.mean
-        return Moments(mean, transition @ before.covariance @ transition.T + self._noise)
+        mean = self._total_effects @ self.intercept + transition @ before.mean
+        return Moments(mean, transition @ before.covariance @ transition.T + self._noise_covariance)
 
     @cached_property
     def usual(self) -> Moments:
-        """What to expect when nothing is known of the past."""
+        """Return the long-run distribution, which applies when nothing is known of the past."""
         from scipy.linalg import solve_discrete_lyapunov
 
         mean = np.linalg.solve(np.diag(1 - self.lag) - self.weights, self.intercept)
-        return Moments(np.asarray(mean), solve_discrete_lyapunov(self.transition, self._noise))
+        return Moments(
+            np.asarray(mean), solve_discrete_lyapunov(self.transition, self._noise_covariance)
+        )
 
     @cached_property
     def transition(self) -> FloatArray:
-        """`[site, other]`: the effect of the other's lag, also by way of the site's ancestors."""
-        return self._spread * self.lag
+        """Return `[site, other]`: the direct and indirect effect of the other site's lag."""
+        return self._total_effects * self.lag
 
     @property
     def influence(self) -> FloatArray:
-        """`[site, other]`: the other's weight in the site's estimate when all else is known."""
+        """Return `[site, other]`: the other site's weight in an estimate from all other sites."""
         innovation = np.eye(len(self.lag)) - self.weights
         precision = innovation.T / self.variance @ innovation
         return np.eye(len(self.lag)) - precision / precision.diagonal()[:, None]
 
     @cached_property
-    def _spread(self) -> FloatArray:
+    def _total_effects(self) -> FloatArray:
         return np.asarray(np.linalg.inv(np.eye(len(self.lag)) - self.weights))
 
     @cached_property
-    def _noise(self) -> FloatArray:
-        return self._spread * self.variance @ self._spread.T
+    def _noise_covariance(self) -> FloatArray:
+        return self._total_effects * self.variance @ self._total_effects.T
 
 
 def spatial_score(training: DbnTrainingData) -> Bge:
+    """Return the BGe score for the training data without its lags."""
     now, moments = slice(training.sites), training.moments
     return Bge(moments.mean[now], moments.covariance[now, now], training.count)

@@ -1,1 +1,1 @@
-"""neural."""
+"""Neural networks: auto-encoders, the LSTM and the growing self-organizing map (GHSOM)."""

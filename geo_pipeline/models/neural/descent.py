@@ -1,7 +1,8 @@
-"""Training a torch network by Adam, so that the same data always gives the same weights."""
+"""Gradient descent for torch networks. The same data always gives the same weights."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from math import ceil
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,15 +12,16 @@ from geo_pipeline.core.arrays import FloatArray
 if TYPE_CHECKING:
     import torch
 
-# A short history has few batches, so it gets more epochs.
+# A short history has few batches, so it gets more epochs, up to about this many steps in all.
 MIN_STEPS = 300
 
 
 @contextmanager
 def seeded() -> Iterator[None]:
+    """Yield with torch on one thread and a fixed seed. The random state is restored afterwards."""
     import torch
 
-    # Threads would change the order of sums, and so the result; these layers are too small to gain.
+    # Threads would change the order of sums, and so the result. Small layers gain no speed either.
     torch.set_num_threads(1)
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(0)
@@ -34,19 +36,23 @@ def train_with_adam(
     batch: int,
     rate: float = 1e-3,
 ) -> None:
-    """Lower the mean squared error on inputs, targets and weights. A NaN is no target."""
+    """Train the parameters in place, to minimize the weighted mean squared error.
+
+    `data` is the inputs, the targets and the targets' weights. A NaN target is ignored. `batch` is
+    the batch size, and `rate` is the learning rate.
+    """
     import torch
 
     inputs, targets, weights = data
     weights = np.where(np.isnan(targets), 0, weights)
-    given, wanted, weight = (
+    x, y, weight = (
         torch.tensor(each, dtype=torch.float32)
         for each in (inputs, np.nan_to_num(targets), weights / weights.mean())
     )
-    adam, batches = torch.optim.Adam(parameters, rate, fused=True), -(-len(given) // batch)
+    adam, batches = torch.optim.Adam(parameters, rate, fused=True), ceil(len(x) / batch)
     for _ in range(max(epochs, MIN_STEPS // batches)):
-        for chosen in torch.randperm(len(given)).split(batch):  # type: ignore[no-untyped-call]
+        for chosen in torch.randperm(len(x)).split(batch):  # type: ignore[no-untyped-call]
             adam.zero_grad()
-            loss = (weight[chosen] * (network(given[chosen]) - wanted[chosen]) ** 2).mean()
+            loss = (weight[chosen] * (network(x[chosen]) - y[chosen]) ** 2).mean()
             torch.autograd.backward(loss)
             adam.step()

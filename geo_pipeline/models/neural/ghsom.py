@@ -1,4 +1,4 @@
-"""A growing hierarchical self-organizing map, trained in batches (from Corizzo's slides)."""
+"""A growing hierarchical self-organizing map (GHSOM), trained in batches (Corizzo's slides)."""
 
 from collections import deque
 from dataclasses import dataclass
@@ -11,16 +11,21 @@ from geo_pipeline.models import stats
 from geo_pipeline.models.neural.category_tree import CategoryTree, midway
 
 EPOCHS = 15
-# The neighbourhood narrows from half of the map to this, in steps of its grid.
+# The neighbourhood's radius in the last epoch, in grid steps. It starts at half of the map.
 LAST_RADIUS = 0.3
-# Bounds for data that cannot meet the thresholds, as noise in many dimensions cannot.
-MOST_NEURONS, DEEPEST, FEWEST_ROWS = 100, 8, 16
-ROWS_AT_ONCE = 4096
+# Limits on a map's neurons, on the levels, and on a child map's rows. Noisy data may never meet
+# the thresholds tau1 and tau2.
+MAX_NEURONS, MAX_DEPTH, MIN_ROWS = 100, 8, 16
+# Rows per distance table, which bounds memory.
+BATCH_ROWS = 4096
 
 
 @dataclass(frozen=True)
 class GhsomRows:
-    """`numbers[row, column]` from 0 to 1, and `choices[row, category]` in their hierarchies."""
+    """Input rows. `numbers[row, column]` are from 0 to 1.
+
+    `choices[row, category]` is the index of the row's value in that category's tree.
+    """
 
     numbers: FloatArray
     choices: IntArray
@@ -34,52 +39,61 @@ class GhsomRows:
 
 @dataclass(frozen=True)
 class Neurons:
-    """Each one's numbers, and its point in each hierarchy."""
+    """A set of neurons. Each has `numbers[neuron, column]` and a point in each category's tree."""
 
     numbers: FloatArray
     points: list[FloatArray]
-    hierarchies: list[CategoryTree]
+    trees: list[CategoryTree]
 
     @classmethod
     def at_centres(
-        cls, rows: GhsomRows, owner: IntArray, pull: FloatArray, trees: list[CategoryTree]
+        cls, rows: GhsomRows, winner: IntArray, influence: FloatArray, trees: list[CategoryTree]
     ) -> Self:
-        """The batch rule: neuron k weighs a row by `pull[k, the row's owner]`."""
-        owned = np.eye(pull.shape[1], dtype=rows.numbers.dtype)[owner].T
-        numbers = pull @ (owned @ rows.numbers) / (pull @ owned.sum(axis=1))[:, None]
+        """Return neurons at the weighted centres of the rows (the batch rule).
+
+        Neuron k gives a row the weight `influence[k, winner[row]]`.
+        """
+        is_winner = np.eye(influence.shape[1], dtype=rows.numbers.dtype)[winner].T
+        numbers = (
+            influence @ (is_winner @ rows.numbers) / (influence @ is_winner.sum(axis=1))[:, None]
+        )
         points = []
         for tree, choices in zip(trees, rows.choices.T, strict=True):
-            counts = np.zeros((pull.shape[1], len(tree.paths)))
-            np.add.at(counts, (owner, choices), 1)
-            points.append(tree.centres(pull @ counts))
+            counts = np.zeros((influence.shape[1], len(tree.paths)))
+            np.add.at(counts, (winner, choices), 1)
+            points.append(tree.centres(influence @ counts))
         return cls(numbers.astype(rows.numbers.dtype), points, trees)
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
+        """Return the neurons of all parts as one set."""
         points = [np.concatenate(each) for each in zip(*(p.points for p in parts), strict=True)]
-        return cls(np.concatenate([p.numbers for p in parts]), points, parts[0].hierarchies)
+        return cls(np.concatenate([p.numbers for p in parts]), points, parts[0].trees)
 
     def __getitem__(self, which: IntArray) -> Self:
-        return type(self)(self.numbers[which], [p[which] for p in self.points], self.hierarchies)
+        return type(self)(self.numbers[which], [p[which] for p in self.points], self.trees)
 
     def between(self, one: IntArray, other: IntArray) -> Self:
-        """A neuron midway between each pair."""
+        """Return a neuron halfway between each pair of the indexed neurons."""
         points = [midway(each[one], each[other]) for each in self.points]
-        return type(self)((self.numbers[one] + self.numbers[other]) / 2, points, self.hierarchies)
+        return type(self)((self.numbers[one] + self.numbers[other]) / 2, points, self.trees)
 
-    def apart(self, one: int, other: int) -> float:
-        ways = (np.abs(each[one] - each[other]).sum() ** 2 for each in self.points)
-        return float(np.sqrt(((self.numbers[one] - self.numbers[other]) ** 2).sum() + sum(ways)))
+    def distance(self, one: int, other: int) -> float:
+        """Return the distance between two neurons."""
+        tree_squares = (np.abs(each[one] - each[other]).sum() ** 2 for each in self.points)
+        return float(
+            np.sqrt(((self.numbers[one] - self.numbers[other]) ** 2).sum() + sum(tree_squares))
+        )
 
     def nearest(self, rows: GhsomRows) -> tuple[IntArray, FloatArray]:
-        """For each row the winning neuron, and its distance."""
-        ways = [t.distances(p) ** 2 for t, p in zip(self.hierarchies, self.points, strict=True)]
-        lengths, winners, squares = (self.numbers**2).sum(axis=1), [], []
-        for start in range(0, len(rows), ROWS_AT_ONCE):
-            part = rows[start : start + ROWS_AT_ONCE]
-            found = lengths - 2 * part.numbers @ self.numbers.T
-            for way, choices in zip(ways, part.choices.T, strict=True):
-                found += way[choices]
+        """Return for each row the index of the nearest neuron, and the distance to that neuron."""
+        tree_squares = [t.distances(p) ** 2 for t, p in zip(self.trees, self.points, strict=True)]
+        squared_lengths, winners, squares = (self.numbers**2).sum(axis=1), [], []
+        for start in range(0, len(rows), BATCH_ROWS):
+            part = rows[start : start + BATCH_ROWS]
+            found = squared_lengths - 2 * part.numbers @ self.numbers.T
+            for tree_square, choices in zip(tree_squares, part.choices.T, strict=True):
+                found += tree_square[choices]
             winners.append(found.argmin(axis=1))
             squares.append(found.min(axis=1) + (part.numbers**2).sum(axis=1))
         return np.concatenate(winners), np.sqrt(np.concatenate(squares).clip(0))
@@ -87,85 +101,95 @@ class Neurons:
 
 @dataclass(frozen=True)
 class Map:
-    """`grid[row, column]` numbers its neurons. `owner` is the winner of each of its `members`."""
+    """One trained map. `grid[row, column]` holds the indices of its neurons.
+
+    `members` are the indices of the map's training rows, and `winner` is each member's nearest
+    neuron. `errors` is each neuron's total distance to its rows. The top map has `depth` 1.
+    """
 
     neurons: Neurons
     grid: IntArray
     members: IntArray
-    owner: IntArray
+    winner: IntArray
     errors: FloatArray
     depth: int
 
     @property
     def error(self) -> float:
-        """MQE: the mean error of the neurons that have rows. A neuron's is its rows' total."""
-        return float(self.errors[np.unique(self.owner)].mean())
+        """Return the mean error of the neurons that have rows (the mean quantization error)."""
+        return float(self.errors[np.unique(self.winner)].mean())
 
 
 def grow_maps(rows: GhsomRows, trees: list[CategoryTree], tau1: float, tau2: float) -> list[Map]:
-    """All maps, from the top down.
+    """Return all trained maps, from the top down.
 
-    A map grows until its error is below `tau1` of its parent neuron's. Each of its neurons whose
-    error is not below `tau2` of the root's then gets a map of its own.
+    A map grows until its error is at most `tau1` times the error of its parent neuron. A neuron
+    whose error is at least `tau2` times the root's error then gets a map of its own.
     """
     root = Neurons.at_centres(rows, np.zeros(len(rows), int), np.ones((1, 1)), trees)
-    whole, rng = root.nearest(rows)[1].sum(), np.random.default_rng(0)
-    maps, waiting = [], deque([(np.arange(len(rows)), whole, 1)])
+    root_error, rng = root.nearest(rows)[1].sum(), np.random.default_rng(0)
+    maps, waiting = [], deque([(np.arange(len(rows)), root_error, 1)])
     while waiting:
         members, parent_error, depth = waiting.popleft()
-        own, grid = rows[members], np.arange(4).reshape(2, 2)
-        seeds = own[rng.choice(len(own), 4, replace=len(own) < 4)]
+        map_rows, grid = rows[members], np.arange(4).reshape(2, 2)
+        seeds = map_rows[rng.choice(len(map_rows), 4, replace=len(map_rows) < 4)]
         neurons = Neurons.at_centres(seeds, np.arange(4), np.eye(4), trees)
         while True:
-            neurons = train_map(neurons, grid, own)
-            owner, distance = neurons.nearest(own)
-            errors = np.bincount(owner, distance, grid.size).astype(float)
-            made = Map(neurons, grid, members, owner, errors, depth)
-            if made.error <= tau1 * parent_error or grid.size >= min(MOST_NEURONS, len(own)):
+            neurons = train_map(neurons, grid, map_rows)
+            winner, distance = neurons.nearest(map_rows)
+            errors = np.bincount(winner, distance, grid.size).astype(float)
+            trained = Map(neurons, grid, members, winner, errors, depth)
+            if trained.error <= tau1 * parent_error or grid.size >= min(MAX_NEURONS, len(map_rows)):
                 break
-            neurons, grid = widen(made)
-        maps.append(made)
-        for neuron in np.flatnonzero(made.errors >= tau2 * whole):
-            below = members[owner == neuron]
-            if FEWEST_ROWS <= len(below) < len(members) and depth < DEEPEST:
-                waiting.append((below, made.errors[neuron], depth + 1))
+            neurons, grid = widen(trained)
+        maps.append(trained)
+        for neuron in np.flatnonzero(trained.errors >= tau2 * root_error):
+            below = members[winner == neuron]
+            if MIN_ROWS <= len(below) < len(members) and depth < MAX_DEPTH:
+                waiting.append((below, trained.errors[neuron], depth + 1))
     return maps
 
 
 def train_map(neurons: Neurons, grid: IntArray, rows: GhsomRows) -> Neurons:
-    places = np.column_stack(np.unravel_index(np.argsort(grid, axis=None), grid.shape))
-    steps = ((places[:, None] - places) ** 2).sum(axis=-1)
+    """Return the neurons after batch training, with a neighbourhood that shrinks in each epoch."""
+    positions = np.column_stack(np.unravel_index(np.argsort(grid, axis=None), grid.shape))
+    squared_steps = ((positions[:, None] - positions) ** 2).sum(axis=-1)
     for radius in np.geomspace(max(grid.shape) / 2, LAST_RADIUS, EPOCHS):
-        pull = np.exp(-steps / (2 * radius**2)).clip(1e-30)
-        neurons = Neurons.at_centres(rows, neurons.nearest(rows)[0], pull, neurons.hierarchies)
+        influence = np.exp(-squared_steps / (2 * radius**2)).clip(1e-30)
+        neurons = Neurons.at_centres(rows, neurons.nearest(rows)[0], influence, neurons.trees)
     return neurons
 
 
-def widen(made: Map) -> tuple[Neurons, IntArray]:
-    """With a row or column between the worst neuron and its least similar neighbour."""
-    grid, worst = made.grid, int(made.errors.argmax())
+def widen(trained: Map) -> tuple[Neurons, IntArray]:
+    """Return the neurons and the grid of a map with one more row or column.
+
+    The new neurons are between the neuron with the largest error and its least similar neighbour.
+    """
+    grid, worst = trained.grid, int(trained.errors.argmax())
     place = np.argwhere(grid == worst)[0]
     beside = [at for at in np.ndindex(grid.shape) if np.abs(at - place).sum() == 1]
-    other = np.array(max(beside, key=lambda at: made.neurons.apart(worst, int(grid[at]))))
+    other = np.array(max(beside, key=lambda at: trained.neurons.distance(worst, int(grid[at]))))
     axis = int(np.flatnonzero(other != place)[0])
-    new = made.neurons.between(grid.take(place[axis], axis), grid.take(other[axis], axis))
-    numbers = grid.size + np.arange(len(new.numbers))
-    wider = np.insert(grid, max(place[axis], other[axis]), numbers, axis)
-    return Neurons.join([made.neurons, new]), wider
+    new = trained.neurons.between(grid.take(place[axis], axis), grid.take(other[axis], axis))
+    indices = grid.size + np.arange(len(new.numbers))
+    wider = np.insert(grid, max(place[axis], other[axis]), indices, axis)
+    return Neurons.join([trained.neurons, new]), wider
 
 
 @dataclass(frozen=True)
 class Ghsom:
-    """The neurons of all maps that won a row, and the mean target of each one's rows."""
+    """A predictor: the neurons that have training rows, and the mean target of each (`labels`)."""
 
     neurons: Neurons
     labels: FloatArray
 
     @classmethod
     def of(cls, maps: list[Map], target: FloatArray, weights: FloatArray) -> Self:
+        """Return the predictor for these maps, given each training row's target and weight."""
+
         def labels_of(each: Map) -> FloatArray:
             total, weight = (
-                np.bincount(each.owner, values[each.members], each.grid.size).astype(float)
+                np.bincount(each.winner, values[each.members], each.grid.size).astype(float)
                 for values in (target * weights, weights)
             )
             return stats.ratio(total, weight)
@@ -175,4 +199,5 @@ class Ghsom:
         return cls(Neurons.join([each.neurons for each in maps])[labelled], labels[labelled])
 
     def predict(self, rows: GhsomRows) -> FloatArray:
+        """Return for each row the mean target of the nearest neuron."""
         return self.labels[self.neurons.nearest(rows)[0]]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import ceil
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,46 +14,65 @@ if TYPE_CHECKING:
     import torch
 
 ITERATIONS = 800
-# The loss has stopped falling when a round of iterations takes less than this share off it.
-ROUND, TOLERANCE = 25, 0.005
+# Training stops when STALL_ITERATIONS iterations lower the loss by less than the share MIN_GAIN.
+STALL_ITERATIONS, MIN_GAIN = 25, 0.005
+# The models are small, so more training rows than this would only cost time.
+MAX_ROWS = 4000
 
 
 @dataclass(frozen=True)
 class Autoencoder:
-    """Sigmoid layers, the encoder's first. They run in NumPy, so only training loads torch."""
+    """The sigmoid layers of the encoder, followed by those of the decoder.
+
+    `loss` is the mean squared error on the training rows. The layers run in NumPy, so only training
+    imports torch.
+    """
 
     weights: list[FloatArray]
     biases: list[FloatArray]
     loss: float
 
     def encode(self, inputs: FloatArray) -> FloatArray:
+        """Return the embedding of each row, which is the output of the narrowest layer."""
         depth = len(self.weights) // 2
         return apply_sigmoid_layers(inputs, self.weights[:depth], self.biases[:depth])
 
     def reconstruct(self, inputs: FloatArray) -> FloatArray:
+        """Return each row after encoding and decoding."""
         return apply_sigmoid_layers(inputs, self.weights, self.biases)
+
+    def error(self, inputs: FloatArray) -> FloatArray:
+        """Return each row's mean absolute reconstruction error."""
+        return np.abs(self.reconstruct(inputs) - inputs).mean(axis=-1)
 
 
 def apply_sigmoid_layers(
     values: FloatArray, layers: list[FloatArray], biases: list[FloatArray]
 ) -> FloatArray:
+    """Return the output of these layers. Each layer's weights are `[output, input]`."""
     for weights, bias in zip(layers, biases, strict=True):
-        values = (1 + np.tanh((values @ weights.T + bias) / 2)) / 2  # cannot overflow
+        # This form of the sigmoid cannot overflow.
+        values = (1 + np.tanh((values @ weights.T + bias) / 2)) / 2
     return values
 
 
 def hidden_widths(inputs: int) -> list[int]:
-    """The paper's hidden layers: a half and a quarter of the inputs."""
-    return [-(-inputs // share) for share in (2, 4)]
+    """Return the paper's layer widths: a half and a quarter of the inputs, rounded up."""
+    return [ceil(inputs / divisor) for divisor in (2, 4)]
+
+
+def training_sample(rows: FloatArray) -> FloatArray:
+    """Return the rows in a fixed random order, cut to the number that training needs."""
+    return np.random.default_rng(0).permutation(rows)[:MAX_ROWS]
 
 
 def train_autoencoder(
     inputs: FloatArray, widths: Sequence[int], iterations: int = ITERATIONS
 ) -> Autoencoder:
-    """Learn to reproduce rows scaled to 0..1 through hidden layers of these widths.
+    """Return an auto-encoder with hidden layers of these widths, for rows scaled to 0..1.
 
-    Each layer first learns to reproduce the codes of the one before it. Then the whole stack is
-    tuned. The same rows always give the same model.
+    Each layer first learns to reconstruct the output of the layer before it. Then all layers are
+    trained together. The same rows always give the same model.
     """
     import torch
     from torch import nn
@@ -76,13 +96,13 @@ def train_autoencoder(
 
 
 def _fit(layers: Sequence["torch.nn.Linear"], rows: "torch.Tensor", iterations: int) -> float:
-    """Lower the mean squared error of reproducing `rows` by L-BFGS, and return it."""
+    """Train the layers to reconstruct `rows` by L-BFGS. Return the mean squared error."""
     import torch
     from scipy.optimize import OptimizeResult, minimize
     from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
     parameters = [parameter for layer in layers for parameter in layer.parameters()]
-    columns = rows.T.contiguous()  # with so few inputs, a row for each is twice as fast
+    columns = rows.T.contiguous()  # With few inputs, the transposed layout is twice as fast.
     losses: list[float] = []
 
     def loss_and_gradient(vector: FloatArray) -> tuple[float, FloatArray]:
@@ -96,7 +116,9 @@ def _fit(layers: Sequence["torch.nn.Linear"], rows: "torch.Tensor", iterations: 
 
     def stop_when_flat(intermediate_result: OptimizeResult) -> None:
         losses.append(intermediate_result.fun)
-        if len(losses) > ROUND and losses[-1] > losses[-1 - ROUND] * (1 - TOLERANCE):
+        if len(losses) > STALL_ITERATIONS and losses[-1] > losses[-1 - STALL_ITERATIONS] * (
+            1 - MIN_GAIN
+        ):
             raise StopIteration
 
     best = minimize(

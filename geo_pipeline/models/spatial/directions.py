@@ -1,4 +1,4 @@
-"""A site's direction, from those of nearby sites, each turned by how it usually differs."""
+"""Predict a direction from the directions at nearby sites, corrected by their usual offsets."""
 
 import numpy as np
 
@@ -6,39 +6,55 @@ from geo_pipeline.core.arrays import FloatArray, IntArray
 from geo_pipeline.core.panel import Panel
 from geo_pipeline.models import stats
 
-MOST_GUIDES = 12
-# The weight of a site's usual direction, which counts where no guide has a value.
-USUAL = 0.1
+# The number of nearby sites that are used, the site itself included.
+MAX_NEIGHBOURS = 12
+# The weight of the site's own usual direction. It decides when no neighbour has a value.
+USUAL_WEIGHT = 0.1
 
 
-def guides_of(places: FloatArray) -> IntArray:
-    """`[site, rank]`: the nearest sites, itself among them."""
+def nearest_sites(points: FloatArray) -> IntArray:
+    """Return the indices of each site's nearest sites as `[site, rank]`, the site included."""
     from scipy.spatial import cKDTree
 
-    return cKDTree(places).query(places, range(1, min(len(places), MOST_GUIDES) + 1))[1]
+    return cKDTree(points).query(points, range(1, min(len(points), MAX_NEIGHBOURS) + 1))[1]
 
 
-def turns_of(history: Panel, guides: IntArray) -> tuple[FloatArray, FloatArray]:
-    """As `[site, guide, variable]`: how a site's direction differs, and that guide's weight."""
-    turns, trust = (np.zeros((*guides.shape, len(history.variables))) for _ in range(2))
+def fit_direction_offsets(history: Panel, neighbours: IntArray) -> tuple[FloatArray, FloatArray]:
+    """Return each neighbour's usual offset in degrees, and its weight.
+
+    Both are `[site, rank, variable]`. A steadier offset gives a larger weight. The site itself and
+    exact copies of it have weight 0.
+    """
+    offsets, weights = (np.zeros((*neighbours.shape, len(history.variables))) for _ in range(2))
     for index in np.flatnonzero(history.is_circular):
-        for rank, guide in enumerate(guides.T):
-            apart = np.radians(history.values[:, :, index] - history.values[:, guide, index])
-            east, north = (np.nan_to_num(stats.mean(part(apart))) for part in (np.sin, np.cos))
+        for rank, neighbour in enumerate(neighbours.T):
+            difference = np.radians(
+                history.values[:, :, index] - history.values[:, neighbour, index]
+            )
+            east, north = (np.nan_to_num(stats.mean(part(difference))) for part in (np.sin, np.cos))
+            # Steadiness is 1 for a constant offset and 0 for a random offset.
             steadiness = east**2 + north**2
-            turns[:, rank, index] = stats.bearing(east, north)
-            is_other = (guide != np.arange(len(guide))) & (steadiness < 1 - 1e-9)
-            trust[:, rank, index] = is_other * steadiness / (1.02 - steadiness)
-    return turns, trust
+            offsets[:, rank, index] = stats.bearing(east, north)
+            is_other = (neighbour != np.arange(len(neighbour))) & (steadiness < 1 - 1e-9)
+            weights[:, rank, index] = is_other * steadiness / (1.02 - steadiness)
+    return offsets, weights
 
 
-def guided(
-    angles: FloatArray, usual: FloatArray, guides: IntArray, turns: FloatArray, trust: FloatArray
+def predict_direction(
+    angles: FloatArray,
+    usual: FloatArray,
+    neighbours: IntArray,
+    offsets: FloatArray,
+    weights: FloatArray,
 ) -> FloatArray:
-    """Of one variable. `angles`, `usual` and the result are `[hour, site]`, in degrees."""
-    arrows = np.exp(1j * np.radians(np.nan_to_num(angles))) * np.isfinite(angles)
-    turned = trust * np.exp(1j * np.radians(turns))
-    total = USUAL * np.exp(1j * np.radians(np.nan_to_num(usual)))
-    for guide, turn in zip(guides.T, turned.T, strict=True):
-        total += arrows[:, guide] * turn
+    """Return one variable's predicted direction in degrees, as `[hour, site]`.
+
+    `angles` and `usual` are `[hour, site]`. `neighbours`, `offsets` and `weights` are
+    `[site, rank]`.
+    """
+    vectors = np.exp(1j * np.radians(np.nan_to_num(angles))) * np.isfinite(angles)
+    rotations = weights * np.exp(1j * np.radians(offsets))
+    total = USUAL_WEIGHT * np.exp(1j * np.radians(np.nan_to_num(usual)))
+    for neighbour, rotation in zip(neighbours.T, rotations.T, strict=True):
+        total += vectors[:, neighbour] * rotation
     return stats.bearing(total.imag, total.real)

@@ -1,4 +1,4 @@
-"""Errors last: what a series' recent errors say of those in its gaps."""
+"""Kriging in time: estimate a series' prediction errors in a gap from its errors around the gap."""
 
 from functools import lru_cache
 
@@ -7,19 +7,28 @@ import numpy as np
 from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.models import stats
 
+# Kriging uses the errors of this many recent hours.
 REACH_HOURS = 144
+# The lags, in hours, at which the covariance is measured.
 LAGS = np.array([0, 1, 2, 3, 4, 6, 9, 12, 18, 24, 30, 36, 48, 60, 72, 96])
 
 
-def _shapes(lags: FloatArray) -> FloatArray:
-    """Ways in which errors last: not at all, for hours, for days, and at one time of day."""
+def _kernels(lags: FloatArray) -> FloatArray:
+    """Return `[lag, shape]` covariances: white noise, four decays and two daily cycles."""
     fading = [np.exp(-lags / hours) for hours in (1.5, 5, 24, 200)]
-    daily = [np.exp(-lags / days - 2 * np.sin(np.pi * lags / 24) ** 2 / 0.3) for days in (48, 400)]
+    daily = [
+        np.exp(-lags / hours_to_fade - 2 * np.sin(np.pi * lags / 24) ** 2 / 0.3)
+        for hours_to_fade in (48, 400)
+    ]
     return np.stack([lags == 0, *fading, *daily], axis=-1)
 
 
 def fit_autocovariance(errors: FloatArray) -> FloatArray:
-    """The covariance at each lag up to the reach, from `[hour, series]` errors of one variable."""
+    """Return the covariance of one variable's `errors[hour, series]` at each lag in hours.
+
+    The result has `REACH_HOURS` entries. It is a non-negative sum of fixed shapes, so it is always
+    a valid covariance.
+    """
     from scipy.optimize import nnls
 
     lags = LAGS[len(errors) / 2 > LAGS]
@@ -29,25 +38,30 @@ def fit_autocovariance(errors: FloatArray) -> FloatArray:
     is_seen = np.isfinite(seen)
     weights = np.zeros(7)
     if is_seen.any():
-        stress = 1 / np.sqrt(1 + lags[is_seen])  # the short lags decide the short gaps
+        # Short lags get more weight, because they decide the estimates in short gaps.
+        emphasis = 1 / np.sqrt(1 + lags[is_seen])
         weights = nnls(
-            _shapes(lags[is_seen].astype(float)) * stress[:, None], seen[is_seen] * stress
+            _kernels(lags[is_seen].astype(float)) * emphasis[:, None], seen[is_seen] * emphasis
         )[0]
+    # A little white noise keeps the kriging equations solvable.
     weights[0] += 0.01 * weights.sum() if weights.any() else 1
-    return _shapes(np.arange(REACH_HOURS, dtype=float)) @ weights
+    return _kernels(np.arange(REACH_HOURS, dtype=float)) @ weights
 
 
 def krige(errors: FloatArray, covariance: FloatArray, hours: int) -> tuple[FloatArray, FloatArray]:
-    """The mean and variance of the last `hours` of a series' errors, given the known ones."""
+    """Return the mean and variance of the last `hours` errors of a series, given its known errors.
+
+    `covariance` is the result of `fit_autocovariance`.
+    """
     errors = errors[-REACH_HOURS:]
     is_known = np.isfinite(errors)
-    weights, variance = _solved(is_known.tobytes(), covariance.tobytes(), int(hours))
+    weights, variance = _solve(is_known.tobytes(), covariance.tobytes(), int(hours))
     return errors[is_known] @ weights, variance
 
 
 @lru_cache(maxsize=256)
-def _solved(pattern: bytes, by_lag: bytes, hours: int) -> tuple[FloatArray, FloatArray]:
-    """Many sites have the same gaps."""
+def _solve(pattern: bytes, by_lag: bytes, hours: int) -> tuple[FloatArray, FloatArray]:
+    """Return the kriging weights and variance. Sites with the same gaps share the result."""
     known, covariance = np.flatnonzero(np.frombuffer(pattern, bool)), np.frombuffer(by_lag)
     wanted = np.arange(len(pattern) - hours, len(pattern))
     among, toward = (covariance[np.abs(known[:, None] - others)] for others in (known, wanted))

@@ -1,11 +1,13 @@
-"""What each reading should be, by its hour of the day, its site's other sensors and nearby sites.
+"""Predict each reading from the hour of the day, the site's other sensors and nearby sites.
 
-Departures from each series' usual day are taken as jointly normal within a neighbourhood.
+The model subtracts each series' usual day. It treats the remaining departures as jointly normal
+within a block of nearby sites. `auto` detection and `auto` repair both use this model.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import ceil
 from typing import Self
 
 import numpy as np
@@ -15,26 +17,40 @@ from geo_pipeline.core.calendar import Hours
 from geo_pipeline.core.panel import Panel, by_day_and_hour
 from geo_pipeline.models import stats
 from geo_pipeline.models.rolling import centred_mean, shift_hours
-from geo_pipeline.models.spatial.common_signal import fill_by_course
-from geo_pipeline.models.spatial.directions import guided, guides_of, turns_of
+from geo_pipeline.models.spatial.common_signal import fill_from_common_signal
+from geo_pipeline.models.spatial.directions import (
+    fit_direction_offsets,
+    nearest_sites,
+    predict_direction,
+)
 from geo_pipeline.models.spatial.gaussian import precision_of, robust_conditional
 from geo_pipeline.models.spatial.neighbourhoods import neighbourhoods, site_points
 
-FEWEST_DAYS, FEWEST_VALUES = 5, 72
-MOST_SERIES, FEWEST_SITES = 96, 6
-STEPS, ROUNDS, TOLERANCE = 6, 10, 3.5
-# In deviations: what is left out of the next step, for one hour and for half a day.
-FAR, ASIDE = 4, 2.2
-CELLS_AT_ONCE = 4_000_000
-# No hour of the day counts as quieter than this share of the liveliest: dawn moves with the season.
-QUIETEST = 0.3
+# A fit needs MIN_DAYS days with readings, and a series needs MIN_VALUES values.
+MIN_DAYS, MIN_VALUES = 5, 72
+# A block has at most MAX_BLOCK_SERIES series, unless it would have under MIN_BLOCK_SITES sites.
+MAX_BLOCK_SERIES, MIN_BLOCK_SITES = 96, 6
+# Fitting and removing faults alternate this many times.
+FIT_ITERATIONS = 6
+# A robust prediction ignores up to MAX_OUTLIERS values per block and hour, if their errors are
+# above OUTLIER_SIGMAS.
+MAX_OUTLIERS, OUTLIER_SIGMAS = 10, 3.5
+# The next iteration of a fit leaves out a value if its error is above HOUR_SIGMAS, or if the mean
+# error of the 13 hours around it is above HALF_DAY_SIGMAS.
+HOUR_SIGMAS, HALF_DAY_SIGMAS = 4, 2.2
+# Values that are predicted together, which bounds memory.
+BATCH_CELLS = 4_000_000
+# Each hour's spread is at least this share of the largest hour's. Dawn moves with the season, so
+# an hour that was always dark in training can have light later.
+MIN_SPREAD_SHARE = 0.3
 
 
 @dataclass(frozen=True)
 class SpatialPrediction:
-    """As `[hour, site, variable]`, NaN where nothing has been learned.
+    """Predictions as `[hour, site, variable]`, NaN for series that were not learned.
 
-    `trusting` is the value if even the odd witnesses are right, as they are under a thunderstorm.
+    `sigma` is the standard error of `value`. `value_from_all` also uses the predictors that look
+    like outliers, because those can be right, for example in a thunderstorm.
     """
 
     value: FloatArray
@@ -44,89 +60,96 @@ class SpatialPrediction:
 
 @dataclass(frozen=True)
 class SpatialModel:
-    """`usual`, `spread` and `noise` are `[hour on the clock, site, variable]`.
+    """The fitted model. Series are numbered `site * number of variables + variable`."""
 
-    So is `step`, the usual size of a move from one hour to the next. `sigma`, as
-    `[site, variable]`, is that of the errors.
-
-    `noise` turns the model's standard deviations into those that it really had. A block's `series`
-    are flat places in `[site, variable]`; it predicts the first `owned` of them. A series that is
-    a copy of another, as a shared weather station's is, has that one as its `twin` and is no
-    witness. Directions are not in the blocks: each has `guides`, with their `turns` and `trust`.
-    """
-
-    usual: FloatArray
-    spread: FloatArray
-    noise: FloatArray
-    step: FloatArray
-    sigma: FloatArray
+    # These four arrays are `[hour of the day, site, variable]`.
+    usual: FloatArray  # The usual value.
+    spread: FloatArray  # The usual size of a departure from `usual`.
+    noise: FloatArray  # The factor from the model's standard deviation to the observed one.
+    step: FloatArray  # The usual size of a change from one hour to the next.
+    # These two arrays are `[site, variable]`.
+    sigma: FloatArray  # The standard error of the predictions.
     learned: BoolArray
-    twin: IntArray
-    series: list[IntArray]
-    owned: list[int]
+    # For each series, the first identical series. Sites that share a weather station have such
+    # copies, and a copy is not used as a predictor.
+    copy_of: IntArray
+    # These lists have one entry per block. A block predicts its first `core_sizes` series.
+    block_series: list[IntArray]
+    core_sizes: list[int]
     precisions: list[FloatArray]
-    guides: IntArray
-    turns: FloatArray
-    trust: FloatArray
+    # Directions are not in the blocks. `directions.py` predicts them from these arrays.
+    neighbours: IntArray
+    offsets: FloatArray
+    offset_weights: FloatArray
 
     @classmethod
     def fit(cls, history: Panel) -> Self | None:
-        """The history may be dirty: what the model cannot explain is left out of the next step."""
+        """Return the fitted model, or None if the history has too few readings.
+
+        The history may contain faults. Each iteration leaves out the values that the previous
+        iteration could not explain.
+        """
         values = history.values
-        learned = (np.isfinite(values).sum(0) >= FEWEST_VALUES) & stats.varies(values)
+        learned = (np.isfinite(values).sum(0) >= MIN_VALUES) & stats.varies(values)
         learned &= ~history.is_category
-        if history.days_with_values < FEWEST_DAYS or not learned.any():
+        if history.days_with_values < MIN_DAYS or not learned.any():
             return None
         clean = history.without(~learned)
         filled = clean.with_values(clean.values.copy())
         for index in np.flatnonzero(~clean.is_circular):
-            filled.values[:, :, index] = fill_by_course(clean.values[:, :, index])
+            filled.values[:, :, index] = fill_from_common_signal(clean.values[:, :, index])
         usual, spread = _usual_day(filled)
         clock = clean.hours.clock
-        places = site_points(history.sites, (filled.values - usual[clock]) / spread[clock])
-        guides = guides_of(places)
-        twin = _twins(clean.values)
-        is_witness = (learned & ~history.is_circular).ravel() & (twin == np.arange(len(twin)))
-        count = len(history.variables)
-        series, owned = [], []
-        for parts in neighbourhoods(places, max(MOST_SERIES // count, FEWEST_SITES)):
-            core, around = ((part[:, None] * count + np.arange(count)).ravel() for part in parts)
-            if is_witness[core].any():
-                series.append(np.concatenate([core[is_witness[core]], around[is_witness[around]]]))
-                owned.append(int(is_witness[core].sum()))
+        points = site_points(history.sites, (filled.values - usual[clock]) / spread[clock])
+        neighbours = nearest_sites(points)
+        copy_of = _first_copies(clean.values)
+        is_original = copy_of == np.arange(len(copy_of))
+        is_predictor = (learned & ~history.is_circular).ravel() & is_original
+        block_series, core_sizes = _form_blocks(points, is_predictor, len(history.variables))
+        offsets, offset_weights = fit_direction_offsets(clean, neighbours)
+        # The iterations below replace the first values of noise, step, sigma and precisions.
         model = cls(
-            usual,
-            spread,
-            np.ones_like(spread),
-            spread,
-            spread[0],
-            learned,
-            twin,
-            series,
-            owned,
-            [],
-            guides,
-            *turns_of(clean, guides),
+            usual=usual,
+            spread=spread,
+            noise=np.ones_like(spread),
+            step=spread,
+            sigma=spread[0],
+            learned=learned,
+            copy_of=copy_of,
+            block_series=block_series,
+            core_sizes=core_sizes,
+            precisions=[],
+            neighbours=neighbours,
+            offsets=offsets,
+            offset_weights=offset_weights,
         )
         kept = filled
-        for number in range(STEPS):
+        for number in range(FIT_ITERATIONS):
             model = model._refitted(kept, is_first=number == 0)
             expected = model.expect(clean, robust=True)
-            apart = stats.ratio(
+            errors = stats.ratio(
                 stats.difference(clean.values, expected.value, clean.is_circular), expected.sigma
             )
-            noise = _noise(clean.hours, np.where(_is_idle(clean, expected), np.nan, apart))
+            noise = _noise_by_hour(clean.hours, np.where(_is_idle(clean, expected), np.nan, errors))
             model = replace(model, noise=model.noise * noise)
-            kept = clean.without(_unexplained(apart / noise[clean.hours.clock]))
-        usual, is_circular = model.usual[clean.hours.clock], clean.is_circular
-        own = stats.difference(kept.values, usual * ~is_circular, is_circular)
-        moves = stats.difference(own, shift_hours(own), is_circular)
-        step = _floored(_size(_around_the_clock(by_day_and_hour(clean.hours, moves))), model.spread)
-        return replace(model, step=step, sigma=stats.rms(model.expect(kept).sigma))
+            kept = clean.without(_unexplained(errors / noise[clean.hours.clock]))
+        return replace(
+            model, step=model._usual_step(kept), sigma=stats.rms(model.expect(kept).sigma)
+        )
+
+    def _usual_step(self, history: Panel) -> FloatArray:
+        """Return the usual size of an hourly change that the usual day does not explain."""
+        usual, is_circular = self.usual[history.hours.clock], history.is_circular
+        departures = stats.difference(history.values, usual * ~is_circular, is_circular)
+        changes = stats.difference(departures, shift_hours(departures), is_circular)
+        by_hour = _with_adjacent_hours(by_day_and_hour(history.hours, changes))
+        return _floored(_robust_sigma(by_hour), self.spread)
 
     def _refitted(self, kept: Panel, *, is_first: bool) -> Self:
+        """Return the model with its usual day and precision matrices fitted to `kept`."""
         model = self
-        # With gaps filled, series that lack different weeks have the same usual day.
+        # Gaps are filled first. Otherwise series with gaps in different weeks would get usual
+        # days from different weather.
         if not is_first:
             filled = np.where(np.isnan(kept.values), self.expect(kept).value, kept.values)
             model = replace(
@@ -134,74 +157,87 @@ class SpatialModel:
                 usual=np.where(kept.is_circular, self.usual, _mean_day(kept.with_values(filled))),
             )
         departures = model._departures(kept)
+        # The first iteration still has all the faults, so their size is limited.
         departures = departures.clip(-3, 3) if is_first else departures
-        starts: Sequence[FloatArray | None] = self.precisions or [None for _ in self.series]
+        starts: Sequence[FloatArray | None] = self.precisions or [None for _ in self.block_series]
         precisions = [
-            precision_of(departures[:, own], start)
-            for own, start in zip(self.series, starts, strict=True)
+            precision_of(departures[:, series], start)
+            for series, start in zip(self.block_series, starts, strict=True)
         ]
         return replace(model, precisions=precisions)
 
     def _departures(self, readings: Panel) -> FloatArray:
+        """Return the standardized departures from the usual day, as `[hour, series]`."""
         clock = readings.hours.clock
         return ((readings.values - self.usual[clock]) / self.spread[clock]).reshape(len(clock), -1)
 
     def sum_over_neighbours(self, values: FloatArray | BoolArray) -> FloatArray:
-        """For `[hour, site, ...]`, the sum over each site's nearest sites, itself among them."""
-        return sum((values[:, each].astype(float) for each in self.guides.T), np.zeros(1))
+        """Return the sum of `[hour, site, ...]` over each site's nearest sites and itself."""
+        return sum((values[:, each].astype(float) for each in self.neighbours.T), np.zeros(1))
 
     def expect(self, readings: Panel, *, robust: bool = False) -> SpatialPrediction:
-        """Each cell from the others of its hour. If `robust`, not from those that seem faulty."""
+        """Return the prediction of each value from the other values of its hour.
+
+        With `robust`, values that look faulty are not used as predictors.
+        """
         hours, found = np.arange(len(readings.hours)), np.empty((3, *readings.values.shape))
-        piece = hours * -(-readings.values.size // CELLS_AT_ONCE) // len(hours)
-        for number in np.unique(piece):
-            found[:, piece == number] = self._expect(readings.during(piece == number), robust)
+        batch = hours * ceil(readings.values.size / BATCH_CELLS) // len(hours)
+        for number in np.unique(batch):
+            found[:, batch == number] = self._expect(readings.during(batch == number), robust)
         return SpatialPrediction(*found)
 
     def _expect(self, readings: Panel, robust: bool) -> tuple[FloatArray, FloatArray, FloatArray]:
         clock, shape = readings.hours.clock, readings.values.shape
         departures, noise = self._departures(readings), self.noise[clock]
         found = np.full((3, *departures.shape), np.nan)
-        tolerance, rounds = TOLERANCE * noise.reshape(departures.shape), ROUNDS * robust
-        for series, owned, precision in zip(self.series, self.owned, self.precisions, strict=True):
+        tolerance, rounds = OUTLIER_SIGMAS * noise.reshape(departures.shape), MAX_OUTLIERS * robust
+        for series, core_size, precision in zip(
+            self.block_series, self.core_sizes, self.precisions, strict=True
+        ):
             block = robust_conditional(
                 precision, departures[:, series], tolerance[:, series], rounds
             )
-            found[:, :, series[:owned]] = np.stack(block)[:, :, :owned]
-        mean, variance, trusting = found[:, :, self.twin].reshape(3, *shape)
-        values = self.usual[clock] + self.spread[clock] * np.stack([mean, trusting])
+            found[:, :, series[:core_size]] = np.stack(block)[:, :, :core_size]
+        mean, variance, from_all = found[:, :, self.copy_of].reshape(3, *shape)
+        values = self.usual[clock] + self.spread[clock] * np.stack([mean, from_all])
         sigma = self.spread[clock] * np.sqrt(variance)
         for index in np.flatnonzero(readings.is_circular).tolist():
             angles, usual = readings.values[..., index], self.usual[clock, :, index]
-            turns, trust = self.turns[..., index], self.trust[..., index]
-            values[..., index] = guided(angles, usual, self.guides, turns, trust)
-            sigma[..., index] = 1
-        value, trusting = np.where(self.learned, readings.clip(values), np.nan)
-        return value, np.where(self.learned, sigma * noise, np.nan), trusting
+            offsets, offset_weights = self.offsets[..., index], self.offset_weights[..., index]
+            values[..., index] = predict_direction(
+                angles, usual, self.neighbours, offsets, offset_weights
+            )
+            sigma[..., index] = 1  # For a direction, `noise` alone is the error in degrees.
+        value, from_all = np.where(self.learned, readings.clip(values), np.nan)
+        return value, np.where(self.learned, sigma * noise, np.nan), from_all
 
     @cached_property
     def _blocks(self) -> dict[int, tuple[IntArray, FloatArray]]:
-        """For each series, the block that predicts it."""
-        blocks = zip(self.series, self.owned, self.precisions, strict=True)
-        return {own: (each, inverse) for each, n, inverse in blocks for own in each[:n].tolist()}
+        """Return for each series the members and precision matrix of the block that predicts it."""
+        blocks = zip(self.block_series, self.core_sizes, self.precisions, strict=True)
+        return {
+            member: (series, precision)
+            for series, core_size, precision in blocks
+            for member in series[:core_size].tolist()
+        }
 
     def predictor_shares(
         self, readings: Panel, hour: int, site: int, index: int
     ) -> dict[tuple[int, int], float]:
-        """The (site, variable) of the known values behind a prediction, with their shares."""
+        """Return the weight of each (site, variable) in one prediction. The weights add up to 1."""
         count, values = len(readings.variables), readings.values[hour]
         if readings.variables[index].is_circular:
-            guides = self.guides[site]
-            weights = self.trust[site, :, index] * np.isfinite(values[guides, index])
-            series = guides * count + index
+            neighbours = self.neighbours[site]
+            weights = self.offset_weights[site, :, index] * np.isfinite(values[neighbours, index])
+            series = neighbours * count + index
         else:
-            own = self.twin[site * count + index]
-            series, precision = self._blocks[own]
-            is_unknown = np.isnan(values.flat[series]) | (series == own)
+            predicted = self.copy_of[site * count + index]
+            series, precision = self._blocks[predicted]
+            is_unknown = np.isnan(values.flat[series]) | (series == predicted)
             if is_unknown.all():
                 return {}
             unknown = np.flatnonzero(is_unknown)
-            row = np.linalg.solve(precision[np.ix_(unknown, unknown)], series[unknown] == own)
+            row = np.linalg.solve(precision[np.ix_(unknown, unknown)], series[unknown] == predicted)
             weights = np.abs(row @ precision[unknown]) * ~is_unknown
         total = weights.sum()
         return {
@@ -211,61 +247,87 @@ class SpatialModel:
         }
 
 
-def _around_the_clock(table: FloatArray) -> FloatArray:
-    """From `[day, hour, ...]`, each hour with the one before and after it as more days."""
+def _form_blocks(
+    points: FloatArray, is_predictor: BoolArray, variables: int
+) -> tuple[list[IntArray], list[int]]:
+    """Return the series of each block with its core first, and the size of each core."""
+    block_series, core_sizes = [], []
+    for parts in neighbourhoods(points, max(MAX_BLOCK_SERIES // variables, MIN_BLOCK_SITES)):
+        core, around = (
+            (part[:, None] * variables + np.arange(variables)).ravel() for part in parts
+        )
+        core, around = core[is_predictor[core]], around[is_predictor[around]]
+        if len(core):
+            block_series.append(np.concatenate([core, around]))
+            core_sizes.append(len(core))
+    return block_series, core_sizes
+
+
+def _with_adjacent_hours(table: FloatArray) -> FloatArray:
+    """Return `[day, hour, ...]` with the hour before and the hour after added as more days."""
     return np.concatenate([np.roll(table, shift, axis=1) for shift in (-1, 0, 1)])
 
 
-def _size(values: FloatArray) -> FloatArray:
-    """A standard deviation along the first axis that a fifth of wild values cannot inflate.
+def _robust_sigma(values: FloatArray) -> FloatArray:
+    """Return a standard deviation around 0 along the first axis that tolerates 20% of outliers.
 
-    Where most values are nothing, as with rain, the others set it.
+    Zeros are ignored, because most values of a variable such as rain are 0.
     """
     sizes = np.abs(values)
+    # 68% of normal values are within one standard deviation.
     return stats.quantile(np.where(sizes > 1e-9, sizes, np.nan), 0.68)
 
 
 def _usual_day(history: Panel) -> tuple[FloatArray, FloatArray]:
+    """Return the median and the spread, each as `[hour of the day, site, variable]`."""
     days = by_day_and_hour(history.hours, history.values)
     usual = np.where(
         history.is_circular, stats.centre(days, history.is_circular), stats.median(days)
     )
     usual = np.where(np.isnan(usual), stats.median(history.values), usual)
-    whole = stats.rms(history.values - stats.mean(history.values))
-    return usual, _floored(_size(_around_the_clock(days - usual)), whole[None])
+    overall = stats.rms(history.values - stats.mean(history.values))
+    return usual, _floored(_robust_sigma(_with_adjacent_hours(days - usual)), overall[None])
 
 
 def _floored(sizes: FloatArray, larger: FloatArray) -> FloatArray:
-    """Sizes for each hour of the day, all above 0."""
-    floor = np.fmax(QUIETEST * stats.highest(sizes), 0.01 * stats.highest(larger))
+    """Return `sizes[hour of the day, ...]` raised to a positive minimum.
+
+    The minimum is a share of the largest hour's size, and at least 1% of the largest of `larger`.
+    """
+    floor = np.fmax(MIN_SPREAD_SHARE * stats.highest(sizes), 0.01 * stats.highest(larger))
     return np.fmax(sizes, np.where(floor > 0, floor, 1))
 
 
 def _mean_day(history: Panel) -> FloatArray:
+    """Return the mean as `[hour of the day, site, variable]`."""
     usual = stats.mean(by_day_and_hour(history.hours, history.values))
     return np.where(np.isnan(usual), stats.mean(history.values), usual)
 
 
-def _noise(hours: Hours, apart: FloatArray) -> FloatArray:
-    """For each hour of the day, the size of the errors, drawn toward that of all hours."""
-    whole = _size(apart)
-    hourly = _size(_around_the_clock(by_day_and_hour(hours, apart)))
-    noise = np.sqrt(0.8 * np.where(np.isnan(hourly), whole, hourly) ** 2 + 0.2 * whole**2)
+def _noise_by_hour(hours: Hours, errors: FloatArray) -> FloatArray:
+    """Return the size of the errors at each hour of the day, shrunk towards that of all hours."""
+    overall = _robust_sigma(errors)
+    hourly = _robust_sigma(_with_adjacent_hours(by_day_and_hour(hours, errors)))
+    noise = np.sqrt(0.8 * np.where(np.isnan(hourly), overall, hourly) ** 2 + 0.2 * overall**2)
     return np.where(noise > 0.05, noise, 1)
 
 
 def _is_idle(readings: Panel, expected: SpatialPrediction) -> BoolArray:
-    """Dry, dark or calm, and expected to be so: that says nothing of the errors at other times."""
+    """Return where a value is at rest (dry, dark or calm) and was predicted to be at rest.
+
+    Such hours say nothing about the size of the errors at other times.
+    """
     return readings.is_resting & (np.abs(readings.values - expected.value) < 0.5 * expected.sigma)
 
 
-def _unexplained(apart: FloatArray) -> BoolArray:
-    """Far out for an hour, or somewhat for half a day."""
-    return (np.abs(apart) > FAR) | (np.abs(centred_mean(apart.clip(-6, 6), 6)) > ASIDE)
+def _unexplained(errors: FloatArray) -> BoolArray:
+    """Return where the error, in sigmas, is large for one hour or fairly large for half a day."""
+    half_day = centred_mean(errors.clip(-6, 6), reach=6)
+    return (np.abs(errors) > HOUR_SIGMAS) | (np.abs(half_day) > HALF_DAY_SIGMAS)
 
 
-def _twins(values: FloatArray) -> IntArray:
-    """For each series, the first of its variable that has the very same values."""
+def _first_copies(values: FloatArray) -> IntArray:
+    """Return for each series the first series of the same variable that has identical values."""
     count, first = values.shape[2], dict[tuple[int, bytes], int]()
     series = np.ascontiguousarray(values.reshape(len(values), -1).T)
     return np.array(

@@ -8,11 +8,11 @@ from geo_pipeline.models.dbn import structures
 from geo_pipeline.models.dbn.bge import Bge
 from geo_pipeline.models.dbn.equivalence import best_equivalent
 from geo_pipeline.models.dbn.filtering import run_filter
-from geo_pipeline.models.dbn.hill_climbing import MOST_PARENTS, Climb
+from geo_pipeline.models.dbn.hill_climbing import MAX_PARENTS, HillClimbing
 from geo_pipeline.models.dbn.leave_out import leave_out
 from geo_pipeline.models.dbn.moments import Moments, with_lags
 from geo_pipeline.models.dbn.process_model import ProcessModel
-from geo_pipeline.models.dbn.site_blocks import MOST_SITES, WITNESSES, split_into_blocks
+from geo_pipeline.models.dbn.site_blocks import MAX_SITES, MIN_PREDICTORS, split_into_blocks
 from geo_pipeline.models.dbn.states import likeliest_states
 from geo_pipeline.models.dbn.training_data import DbnTrainingData
 
@@ -32,14 +32,14 @@ def is_acyclic(arcs):
 
 
 def equivalence_class(arcs):
-    """Equivalent structures have the same links, and the same pairs of unlinked parents."""
+    """Return a key that is equal for structures with the same links and the same colliders."""
     links = arcs | arcs.T
     colliders = arcs[:, :, None] & arcs[:, None] & ~links & ~np.eye(len(arcs), dtype=bool)
     return links.tobytes(), colliders.tobytes()
 
 
 def chain(sites, lag=0.5):
-    """Each site follows the one before it."""
+    """Return a model in which each site's parent is the site before it."""
     ones = np.ones(sites)
     weights, lags = (1 - lag) * np.eye(sites, k=-1), np.append(0.95, lag * ones[1:])
     variance = np.append(1, 0.05 * ones[1:])
@@ -55,7 +55,7 @@ def sample(process, steps, seed=0):
     return values
 
 
-def tangled(sites, seed, steps=150):
+def correlated_series(sites, seed, steps=150):
     rng = np.random.default_rng(seed)
     mixing = np.eye(sites) + rng.normal(size=(sites, sites)) * (rng.random((sites, sites)) < 0.4)
     values = rng.normal(size=(steps, sites))
@@ -80,7 +80,7 @@ def given(mean, covariance, known, values):
 
 
 def states_by_brute_force(expected, readings):
-    """Eq. 16 and 17 as printed, with a broken sensor's slight tie to the true value."""
+    """Try all states with eq. 16 and 17 as printed, including the factor 0.0001 when broken."""
 
     def density(works):
         slope = np.where(works, 1, 1e-4)
@@ -110,7 +110,7 @@ def four_site_structures():
 
 
 def test_bge_of_a_full_structure_is_the_product_of_each_rows_student_prediction():
-    values = tangled(3, seed=0, steps=20)
+    values = correlated_series(3, seed=0, steps=20)
     mean, scatter, weight, freedom, total = np.zeros(3), np.eye(3) / 2, 1, 5, 0
     for row in values:
         shape = scatter * (weight + 1) / (weight * (freedom - 2))
@@ -121,7 +121,7 @@ def test_bge_of_a_full_structure_is_the_product_of_each_rows_student_prediction(
 
 
 def test_bge_is_equal_within_an_equivalence_class_and_nowhere_else(four_site_structures):
-    score, classes = bge(tangled(4, seed=1)), {}
+    score, classes = bge(correlated_series(4, seed=1)), {}
     for arcs in four_site_structures:
         classes.setdefault(equivalence_class(arcs), []).append(score.total(arcs))
     assert max(np.ptp(scores) for scores in classes.values()) < 1e-8
@@ -129,18 +129,21 @@ def test_bge_is_equal_within_an_equivalence_class_and_nowhere_else(four_site_str
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_the_climb_finds_the_best_of_all_structures(seed, four_site_structures):
-    score = bge(tangled(4, seed))
+def test_hill_climbing_finds_the_best_of_all_structures(seed, four_site_structures):
+    score = bge(correlated_series(4, seed))
     highest = max(map(score.total, four_site_structures))
     assert score.total(structures.best(score)) == pytest.approx(highest)
 
 
 def test_restarts_leave_a_local_peak_and_keep_the_structure_legal():
-    score = bge(tangled(10, seed=0, steps=500))
-    first, arcs = Climb(score.local).best(structures.empty(10), restarts=0), structures.best(score)
+    score = bge(correlated_series(10, seed=0, steps=500))
+    first, arcs = (
+        HillClimbing(score.local).best(structures.empty(10), restarts=0),
+        structures.best(score),
+    )
     assert score.total(arcs) > score.total(first) + 1
     assert is_acyclic(arcs)
-    assert arcs.sum(axis=1).max() <= MOST_PARENTS
+    assert arcs.sum(axis=1).max() <= MAX_PARENTS
     assert (structures.best(score) == arcs).all()
 
 
@@ -161,7 +164,7 @@ def test_the_worst_structure_is_the_lowest_that_is_as_connected(four_site_struct
 @pytest.mark.parametrize("arcs", [structures.full(4), np.eye(4, k=-1, dtype=bool)])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_chosen_equivalent_is_the_likeliest_with_lags(arcs, seed, four_site_structures):
-    values = 10 * tangled(4, seed)
+    values = 10 * correlated_series(4, seed)
 
     def misfit(member):
         return sum(np.log(regression(values, n, row)[1]) for n, row in enumerate(member))
@@ -173,7 +176,7 @@ def test_the_chosen_equivalent_is_the_likeliest_with_lags(arcs, seed, four_site_
 
 
 def test_parameters_are_those_of_least_squares():
-    values, arcs = tangled(3, seed=2, steps=2000), structures.full(3)
+    values, arcs = correlated_series(3, seed=2, steps=2000), structures.full(3)
     process = ProcessModel.fit(DbnTrainingData.of(values), arcs)
     for child, parents in enumerate(arcs):
         weights, variance = regression(process.scale(values), child, parents)
@@ -235,7 +238,7 @@ def test_sensor_states_agree_with_trying_them_all(sites, beam):
 def test_a_step_agrees_with_the_joint_distribution_conditioned_by_hand():
     process, before, now = chain(3), np.array([1.0, 1.2, 2.1]), np.array([1.5, 1.7, 9.0])
     found = run_filter(process, np.array([before, now]))
-    # The true values as sums of three independent noises, and then their three readings.
+    # The true values are sums of three independent noises. The three readings follow them.
     first = np.array([0.95 * before[0], 1, 0, 0])
     second = 0.5 * first + [0.15 + 0.5 * before[1], 0, 0.05**0.5, 0]
     third = 0.5 * second + [0.3 + 0.5 * before[2], 0, 0, 0.05**0.5]
@@ -286,7 +289,7 @@ def test_errors_of_a_withheld_site_agree_with_a_regression_on_the_rest(also):
     assert errors.log_likelihood == pytest.approx(likelihood, abs=15)
 
 
-def test_the_usual_distribution_is_where_steps_without_readings_end():
+def test_steps_without_readings_converge_to_the_long_run_distribution():
     process, moments = chain(3), Moments(np.full(3, 9.0), np.zeros((3, 3)))
     for _ in range(500):
         moments = process.step(moments)
@@ -294,13 +297,13 @@ def test_the_usual_distribution_is_where_steps_without_readings_end():
     assert process.usual.covariance == pytest.approx(moments.covariance)
 
 
-def test_blocks_judge_each_site_once_among_sites_of_its_own_region():
+def test_each_site_is_in_one_core_with_sites_of_its_own_region():
     rng = np.random.default_rng(0)
     region = rng.permutation(np.arange(200) % 8)
     values = rng.normal(size=(300, 8))[:, region] + rng.normal(0, 0.3, (300, 200))
     blocks = split_into_blocks(np.where(rng.random(values.shape) < 0.2, np.nan, values))
     assert sorted(site for b in blocks for site in b.sites[: b.core_size]) == list(range(200))
-    assert {len(set(block.sites)) for block in blocks} == {MOST_SITES}
+    assert {len(set(block.sites)) for block in blocks} == {MAX_SITES}
     for block in blocks:
-        kin = region[block.sites[: block.core_size], None] == region[block.sites]
-        assert kin.sum(axis=1).min() > WITNESSES
+        same_region = region[block.sites[: block.core_size], None] == region[block.sites]
+        assert same_region.sum(axis=1).min() > MIN_PREDICTORS

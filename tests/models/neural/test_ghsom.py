@@ -23,7 +23,7 @@ def plain(numbers):
     return GhsomRows(numbers, np.zeros((len(numbers), 0), int))
 
 
-def test_the_distance_of_two_choices_is_the_way_through_their_common_ancestor():
+def test_the_distance_of_two_choices_is_the_path_through_their_common_ancestor():
     assert DRINKS.distances(DRINKS.paths)[0].tolist() == [0, 0.5, 1, 0.75]
 
 
@@ -34,9 +34,9 @@ def test_a_centre_is_the_best_of_all_points_on_the_tree(seed):
     points = np.concatenate(
         [(depth - tops).clip(0, DRINKS.paths) for depth in np.linspace(0, 0.5, 2001)]
     )
-    ways = np.abs(DRINKS.paths[:, None] - points).sum(axis=2)
+    distances = np.abs(DRINKS.paths[:, None] - points).sum(axis=2)
     assert DRINKS.centres(weights[None])[0] == pytest.approx(
-        points[(weights @ ways**2).argmin()], abs=1e-3
+        points[(weights @ distances**2).argmin()], abs=1e-3
     )
 
 
@@ -87,7 +87,9 @@ def test_tau1_sets_the_width_and_tau2_the_depth():
     parents = {tuple(each.members) for each in deep}
     for each in deep:
         for neuron, error in enumerate(each.errors):
-            assert (tuple(each.members[each.owner == neuron]) in parents) == (error >= 0.01 * whole)
+            assert (tuple(each.members[each.winner == neuron]) in parents) == (
+                error >= 0.01 * whole
+            )
 
 
 def test_a_choice_never_seen_is_forecast_as_its_nearest_relative():

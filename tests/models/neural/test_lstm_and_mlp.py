@@ -16,12 +16,12 @@ def test_the_lstm_runs_in_numpy_as_it_does_in_torch():
     assert ours == pytest.approx(head(memory(sequences)[0]).detach().numpy(), abs=1e-5)
 
 
-def test_the_lstm_learns_what_only_memory_can_and_skips_gaps():
+def test_the_lstm_remembers_the_first_step_and_skips_missing_targets():
     rng = np.random.default_rng(0)
     sequences = rng.normal(size=(1200, 6, 1)).astype(np.float32)
     targets = np.repeat(sequences[:, :1], 6, axis=1)
-    lessons = np.where(rng.random(targets.shape) < 0.3, np.nan, targets)[:1000]
-    model = Lstm.fit(sequences[:1000], lessons, np.ones(lessons.shape))
+    with_gaps = np.where(rng.random(targets.shape) < 0.3, np.nan, targets)[:1000]
+    model = Lstm.fit(sequences[:1000], with_gaps, np.ones(with_gaps.shape))
     assert np.std((model.predict(sequences[1000:]) - targets[1000:])[:, -1]) < 0.25
 
 

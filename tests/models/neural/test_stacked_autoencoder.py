@@ -10,7 +10,7 @@ from tests.build import panel, regional_weather
 
 @pytest.fixture(scope="module")
 def rows():
-    """Eight columns that bend around two hidden ones."""
+    """Return eight columns that are nonlinear functions of two hidden columns."""
     rng = np.random.default_rng(0)
     return expit(rng.uniform(-1, 1, (500, 2)) @ rng.normal(0, 2, (2, 8)))
 
@@ -20,7 +20,7 @@ def model(rows):
     return train_autoencoder(rows, [4, 2])
 
 
-def test_it_learns_a_curved_surface_better_than_pca_can(rows, model):
+def test_the_autoencoder_learns_a_curved_surface_better_than_pca(rows, model):
     pca = PCA(2).fit(rows)
     assert model.loss < np.mean((pca.inverse_transform(pca.transform(rows)) - rows) ** 2) / 2
 

@@ -7,7 +7,7 @@ from sklearn.gaussian_process.kernels import Matern
 
 from geo_pipeline.models.spatial.gaussian import conditional, robust_conditional
 from geo_pipeline.models.spatial.kriging import REACH_HOURS, krige
-from geo_pipeline.models.spatial.model import MOST_SERIES, SpatialModel
+from geo_pipeline.models.spatial.model import MAX_BLOCK_SERIES, SpatialModel
 from geo_pipeline.models.spatial.neighbourhoods import neighbourhoods
 from tests.build import panel, regional_weather
 
@@ -27,11 +27,11 @@ def test_each_prediction_is_the_textbook_conditional(seed):
         )
 
 
-def test_one_wild_value_does_not_accuse_the_others():
+def test_one_outlier_does_not_distort_the_other_predictions():
     precision, values = np.linalg.inv(0.99 + 0.01 * np.eye(4)), np.array([[1, 1, 1, 9.0]])
-    mean, _, trusting = robust_conditional(precision, values, np.full((1, 4), 3), rounds=3)
+    mean, _, mean_from_all = robust_conditional(precision, values, np.full((1, 4), 3), rounds=3)
     assert mean[0] == pytest.approx([1] * 4, abs=0.02)
-    assert trusting[0, 0] > 3
+    assert mean_from_all[0, 0] > 3
 
 
 def test_kriging_agrees_with_a_gaussian_process():
@@ -63,7 +63,7 @@ def test_a_large_network_is_predicted_from_neighbourhoods(has_coordinates):
     values = 5 * rng.normal(size=(720, 4))[:, region] + rng.normal(0, 0.5, (720, 240))
     readings = panel(values, "temperature", km=500.0 * region if has_coordinates else None)
     model = SpatialModel.fit(readings.during(~readings.last_day))
-    assert max(map(len, model.series)) <= MOST_SERIES
+    assert max(map(len, model.block_series)) <= MAX_BLOCK_SERIES
     assert (model.expect(readings).value - readings.values)[-24:].std() < 0.7
 
 
