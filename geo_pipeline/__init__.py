@@ -1,6 +1,6 @@
-"""Mended hourly readings, day-ahead forecasts and lasting changes for sensor networks.
+"""Repaired hourly readings, day-ahead forecasts and lasting changes for sensor networks.
 
-The names in `__all__` are public, and so is `geo_pipeline.definitions.defs`. All else is private.
+The names in `__all__` and `geo_pipeline.definitions.defs` are public. All other names are private.
 """
 
 from importlib import import_module
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from geo_pipeline.errors import InputError, RunError
 
-# They are imported when they are first used, so that the command starts quickly.
+# `__getattr__` imports these functions on first use, so that the command starts quickly.
 if TYPE_CHECKING:
     from geo_pipeline.api.deployment import dagster_definitions
     from geo_pipeline.api.frames import clean_frame, forecast_frame

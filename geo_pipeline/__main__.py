@@ -1,4 +1,4 @@
-"""`python -m geo_pipeline` is the command."""
+"""Run the command line as `python -m geo_pipeline`."""
 
 from geo_pipeline.cli.main import main
 

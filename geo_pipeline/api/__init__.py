@@ -1,1 +1,1 @@
-"""What Python programs may use, by the names that `geo_pipeline` itself exports."""
+"""The public Python functions. Users import them from `geo_pipeline` itself."""

@@ -1,4 +1,4 @@
-"""A network's assets, for a Dagster deployment of one's own."""
+"""Dagster definitions of a network, for users who have their own Dagster deployment."""
 
 from os import PathLike
 from pathlib import Path
@@ -14,8 +14,8 @@ def dagster_definitions(
     store: str | PathLike[str] | None = None,
     prefix: str | None = None,
 ) -> dg.Definitions:
-    """The assets, checks, jobs, schedules, sensors and resources of a network file.
+    """Return the assets, checks, jobs, schedules, sensors and resources of a network file.
 
-    `prefix` goes before every asset's key. They can be merged with other definitions.
+    `prefix` is put before every asset key. The result can be merged with other definitions.
     """
     return build_definitions(Path(path), Path(store) if store else None, prefix)

@@ -1,4 +1,4 @@
-"""The pipeline's own stages on a frame in memory."""
+"""Cleaning and forecasting of a Polars frame in memory, with the pipeline's own stages."""
 
 import io
 import warnings
@@ -24,10 +24,12 @@ from geo_pipeline.store.in_memory import InMemoryStore
 from geo_pipeline.text.wording import count
 
 Variables = Mapping[str, Mapping[str, Any]]
-# What errors call the call's arguments.
+# Error messages use these names in place of file names.
 SETTINGS, READINGS = Path("settings"), "readings"
-KEYS = ("kind", "timezone", "holidays", "detect", "repair", "features", "forecast")
-EARLIEST = date(1900, 1, 1)
+# The keys of a network file that a caller may pass as `settings`.
+SETTING_KEYS = ("kind", "timezone", "holidays", "detect", "repair", "features", "forecast")
+# The network's start until the readings have been read and their first day is known.
+PLACEHOLDER_START = date(1900, 1, 1)
 
 
 def clean_frame(
@@ -39,18 +41,18 @@ def clean_frame(
     last: date | str | None = None,
     **settings: Any,
 ) -> pl.DataFrame:
-    """The rows of `repaired_readings`, by default for all days of the readings.
+    """Return the rows of `repaired_readings`, by default for all days of the readings.
 
-    `readings` has the columns site_id and time, and one for each of the `variables`. These and
-    the `settings` are written as in a network file, and `sites` as a site list.
+    `readings` has the columns site_id and time, and one column for each variable. `variables` and
+    `settings` have the same keys as a network file. `sites` has the columns of a site list.
     """
-    work, hours = _open(readings, variables, sites, settings)
+    work, hours = _open_in_memory(readings, variables, sites, settings)
     latest = hours.select(pl.max("day")).item()
-    days = _days(work, first or work.calendar.start, last or latest, latest)
+    days = _days_between(work, first or work.calendar.start, last or latest, latest)
     measured = hours.filter(pass_="measured").select(pl.max("time")).item()
-    return _rows(
-        replace(work, now=measured + HOUR) if measured else work, "repaired_readings", days
-    )
+    if measured:  # the hours after the last reading are in the future, so they are not missing
+        work = replace(work, now=measured + HOUR)
+    return _compute_rows(work, "repaired_readings", days)
 
 
 def forecast_frame(
@@ -62,83 +64,97 @@ def forecast_frame(
     last: date | str | None = None,
     **settings: Any,
 ) -> pl.DataFrame:
-    """The rows of `forecasts`, by default for the day after the last reading of a target.
+    """Return the rows of `forecasts`, by default for the day after the last reading of a target.
 
-    The arguments are those of `clean_frame`. Each day uses only what was known at its gate.
+    The arguments are the same as for `clean_frame`. The forecast of each day uses only the data
+    that was available at the gate of that day.
     """
-    work, hours = _open(readings, variables, sites, settings)
+    work, hours = _open_in_memory(readings, variables, sites, settings)
     targets = [target.name for target in work.network.targets]
     latest = hours.filter(pl.col("variable").is_in(targets)).select(pl.max("day")).item()
     if latest is None:
-        raise InputError('No variable with readings has role = "target". Give one that role.')
-    ahead, most = latest + DAY, hours.select(pl.max("day")).item() + 2 * DAY
-    days = _days(
-        work, first or last or ahead, last or max(ahead, _day("first", first or ahead)), most
-    )
-    return _rows(replace(work, now=work.calendar.midnight(most + DAY)), "forecasts", days)
+        raise InputError(
+            'No variable with readings has role = "target". Give a variable that role.'
+        )
+    next_day, limit = latest + DAY, hours.select(pl.max("day")).item() + 2 * DAY
+    begin = _parse_day("first", first) if first else _parse_day("last", last or next_day)
+    days = _days_between(work, begin, last or max(next_day, begin), limit)
+    return _compute_rows(replace(work, now=work.calendar.midnight(limit + DAY)), "forecasts", days)
 
 
-def _rows(work: Workspace, stage: str, days: list[date]) -> pl.DataFrame:
+def _compute_rows(work: Workspace, stage: str, days: list[date]) -> pl.DataFrame:
     with one_blas_thread():
         rows = pl.concat(STAGES[stage].compute(work, day) for day in days)
     return rows.sort("site_id", "variable", "time")
 
 
-def _day(name: str, given: date | str) -> date:
+def _parse_day(name: str, given: date | str) -> date:
     try:
         return date.fromisoformat(str(given))
     except ValueError:
         raise InputError(f'{name}: "{given}" is not a day. Write it as 2024-03-31.') from None
 
 
-def _days(work: Workspace, first: date | str, last: date | str, most: date) -> list[date]:
-    start, begin, end = work.calendar.start, _day("first", first), _day("last", last)
-    if not start <= begin <= end <= most:
+def _days_between(work: Workspace, first: date | str, last: date | str, limit: date) -> list[date]:
+    start, begin, end = work.calendar.start, _parse_day("first", first), _parse_day("last", last)
+    if not start <= begin <= end <= limit:
         raise InputError(
-            f"first ({begin}) and last ({end}) must lie in that order from {start} to {most}."
+            f"first ({begin}) and last ({end}) must be days from {start} to {limit}, "
+            "and first must not be after last."
         )
     return work.calendar.days(begin, end)
 
 
-def _open(
+def _open_in_memory(
     readings: pl.DataFrame,
     variables: Variables,
     sites: pl.DataFrame | None,
     settings: dict[str, Any],
 ) -> tuple[Workspace, pl.DataFrame]:
-    """A workspace that begins with the readings, and their hourly values."""
-    for key in settings.keys() - KEYS:
-        raise InputError(f'"{key}" is no setting for a frame. {suggest(key, KEYS)}')
+    """Return an in-memory workspace that starts with the readings, and their hourly values."""
+    for key in settings.keys() - SETTING_KEYS:
+        raise InputError(f'"{key}" is not a setting for a frame. {suggest(key, SETTING_KEYS)}')
     source = {"path": READINGS, "site": "site_id", "time": "time"}
-    fixed = {"name": READINGS, "start": EARLIEST, "sources": [source], "variables": variables}
+    fixed = {
+        "name": READINGS,
+        "start": PLACEHOLDER_START,
+        "sources": [source],
+        "variables": variables,
+    }
     given = {"kind": "weather", "timezone": "UTC"} | settings | fixed
     readings = _with_site_ids(READINGS, readings)
     listed = readings.select("site_id").unique().drop_nulls() if sites is None else sites
-    network = validate_network(Network(SETTINGS, parse_settings(SETTINGS, given), _sites(listed)))
-    hours = _hours(network, readings)
-    begun = network.settings.model_copy(update={"start": hours["day"].min()})
-    firsts = hours.group_by("site_id", "pass_").agg(pl.min("day")).rows()
+    network = validate_network(
+        Network(SETTINGS, parse_settings(SETTINGS, given), _parse_sites(listed))
+    )
+    hours = _hourly_values(network, readings)
+    dated_settings = network.settings.model_copy(update={"start": hours["day"].min()})
+    first_days = hours.group_by("site_id", "pass_").agg(pl.min("day")).rows()
     hourly = HourlyValues(
         digests={},
-        first_days={(site, pass_): day for site, pass_, day in firsts},
+        first_days={(site, pass_): day for site, pass_, day in first_days},
         hours=lambda day: hours.filter(day=day).drop("pass_"),
     )
-    network = replace(network, settings=begun)
+    network = replace(network, settings=dated_settings)
     return Workspace(network, InMemoryStore(), threads=CORES, hourly=hourly), hours
 
 
 def _with_site_ids(name: str, rows: pl.DataFrame) -> pl.DataFrame:
     if not isinstance(rows, pl.DataFrame):
-        raise InputError(f"{name} is no Polars DataFrame. From pandas, use polars.from_pandas.")
+        raise InputError(
+            f"{name} is not a Polars DataFrame. To convert a pandas frame, use polars.from_pandas."
+        )
     if "site_id" not in rows.columns:
-        raise InputError(f'{name} has no column "site_id". Add one, or rename the one it has.')
+        raise InputError(f'{name} has no column "site_id". Add or rename a column.')
     return rows.with_columns(pl.col("site_id").cast(pl.String).str.strip_chars())
 
 
-def _sites(listed: pl.DataFrame) -> Sites:
+def _parse_sites(listed: pl.DataFrame) -> Sites:
     rows = _with_site_ids("sites", listed).fill_nan(None).sort("site_id")
     if rows.is_empty() or rows["site_id"].is_duplicated().any():
-        raise InputError("sites and readings need at least one site, and sites lists each once.")
+        raise InputError(
+            "There must be at least one site, and sites must list each site only once."
+        )
     try:
         return Sites(tuple(map(Site.model_validate, rows.to_dicts())))
     except ValidationError as error:
@@ -149,17 +165,20 @@ def _sites(listed: pl.DataFrame) -> Sites:
         ) from None
 
 
-def _hours(network: Network, readings: pl.DataFrame) -> pl.DataFrame:
-    """Read as a Parquet file would be. What is left out of it gets a warning."""
-    readings.write_parquet(held := io.BytesIO())
+def _hourly_values(network: Network, readings: pl.DataFrame) -> pl.DataFrame:
+    """Return the hourly values of the frame, and warn about rejected rows.
+
+    The frame is read as a Parquet file, so that frames and files follow the same rules.
+    """
+    readings.write_parquet(buffer := io.BytesIO())
     source = network.settings.sources[0]
-    file = MemoryFile(Path(READINGS), READINGS, None, source, 0, content=held.getvalue())
+    file = MemoryFile(Path(READINGS), READINGS, None, source, 0, content=buffer.getvalue())
     read = read_network(network, [file])
     for _, row, reason in read.rejected.head(1).rows():
         problems = count(len(read.rejected), "problem")
         warnings.warn(f"{problems} in readings, the first in row {row}: {reason}", stacklevel=4)
     if read.hours.is_empty():
-        raise InputError("readings has no value of any of the variables at any of the sites.")
+        raise InputError("readings has no value for any of the given variables and sites.")
     passes = {variable.name: variable.pass_ for variable in network.variables}
     hours = read.hours.drop("source").cast({pl.Enum: pl.String})
     return hours.with_columns(pass_=pl.col("variable").replace_strict(passes))

@@ -1,4 +1,4 @@
-"""A network's runs and tables, from Python."""
+"""Running a network and reading its tables from Python."""
 
 import subprocess
 import sys
@@ -16,20 +16,23 @@ from geo_pipeline.operations.publish import publish_results
 from geo_pipeline.store.store import Store
 from geo_pipeline.store.warehouse import query, whole_table
 
-Place = str | PathLike[str]
-# The progress of a run is indented; its other lines on stderr say what went wrong.
-PROGRESS = "  "
+AnyPath = str | PathLike[str]
+# A run indents its progress lines. An error message leaves those lines out.
+PROGRESS_INDENT = "  "
 
 
-def open_network(path: Place, *, store: Place | None = None) -> "OpenNetwork":
-    """Check a network file, or the network.toml of a folder. `store` is as `--store`."""
+def open_network(path: AnyPath, *, store: AnyPath | None = None) -> "OpenNetwork":
+    """Return the network of a network file, after checking the file.
+
+    `path` may also be a folder that holds a network.toml. `store` is the same as `--store`.
+    """
     work = open_workspace(Path(path), Path(store) if store else None)
     return OpenNetwork(work.network.path.absolute(), work.store.folder)
 
 
 @dataclass(frozen=True)
 class OpenNetwork:
-    """Each call reads the network file anew."""
+    """A network that can be run and queried. Each call reads the network file again."""
 
     _path: Path
     _store: Path
@@ -41,32 +44,37 @@ class OpenNetwork:
         *,
         stages: Sequence[str] | None = None,
     ) -> None:
-        """As `geo-pipeline run`. Raises InputError for a mistake, and RunError if the run fails."""
+        """Run the pipeline, like `geo-pipeline run`.
+
+        A wrong call, setting or file raises InputError. A failed run raises RunError.
+        """
         names = stages if stages is None or isinstance(stages, str) else ",".join(stages)
         options = {"from": first, "to": last, "stages": names, "store": self._store}
-        words = [f"--{name}={value}" for name, value in options.items() if value is not None]
-        # In a process of its own, since Dagster's steps would import a script's main module again.
-        call = [sys.executable, "-P", "-m", "geo_pipeline", "run", str(self._path), *words]
-        said = []
+        flags = [f"--{name}={value}" for name, value in options.items() if value is not None]
+        # Use a separate process. Otherwise Dagster's steps would import the user's script again.
+        call = [sys.executable, "-P", "-m", "geo_pipeline", "run", str(self._path), *flags]
+        output = []
         with subprocess.Popen(
             call, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
         ) as process:
             for line in process.stdout or ():
                 print(line, end="", flush=True)
-                said.append(line)
+                output.append(line)
         if process.returncode:
-            cause = "".join(line for line in said if not line.startswith((PROGRESS, "Running ")))
+            cause = "".join(
+                line for line in output if not line.startswith((PROGRESS_INDENT, "Running "))
+            )
             raise (InputError if process.returncode == 2 else RunError)(cause.strip())
 
     def table(self, name: str) -> pl.DataFrame:
-        """All rows of one table of the warehouse."""
-        return whole_table(self._published(), name)
+        """Return all rows of one table of the warehouse."""
+        return whole_table(self._published_store(), name)
 
     def query(self, sql: str) -> pl.DataFrame:
-        """The result of a DuckDB query, which cannot change the warehouse."""
-        return query(self._published(), sql)
+        """Return the result of a DuckDB query. The query cannot change the warehouse."""
+        return query(self._published_store(), sql)
 
-    def _published(self) -> Store:
+    def _published_store(self) -> Store:
         work = open_workspace(self._path, self._store)
         publish_results(work)
         return work.store

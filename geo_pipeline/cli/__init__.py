@@ -1,1 +1,1 @@
-"""The geo-pipeline command."""
+"""The `geo-pipeline` command. `main.py` declares all subcommands and their options."""

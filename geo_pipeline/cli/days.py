@@ -1,4 +1,4 @@
-"""The days that a command was asked for."""
+"""Parsing of `--from` and `--to`, and the days that a run covers by default."""
 
 from datetime import date
 
@@ -10,18 +10,23 @@ from geo_pipeline.forecast.as_of import PAST_DAYS
 from geo_pipeline.operations.publish import partitions_of
 from geo_pipeline.store.warehouse import day_of
 
-# After so long without a reading, there is nothing left to forecast from.
-LONG_AGO = PAST_DAYS * DAY
+# After this time without a reading, a forecast has no past values to use.
+OLD_EXPORT_AGE = PAST_DAYS * DAY
 
 
 def choose_days(work: Workspace, first: str | None, last: str | None) -> tuple[date, date]:
-    """Without dates: from yesterday to the last day past its gate, or a closed set's last two."""
+    """Return the first and the last day of a run.
+
+    Without dates, the run goes from yesterday to the last day whose gate has passed. If the
+    network's `end` has passed, the run covers the last two days. With only `last`, the run begins
+    at the network's start.
+    """
     calendar = work.calendar
     today, latest = calendar.day_of(work.now), calendar.last_day(work.now)
     if latest < calendar.start:
-        raise InputError(f"{work.network.path}: start ({calendar.start}) has not come yet.")
+        raise InputError(f"{work.network.path}: start ({calendar.start}) is in the future.")
 
-    begin, end = read_days(work, first, last)
+    begin, end = parse_days(work, first, last)
     due = today + DAY if calendar.gate_of(today + DAY) <= work.now else today
     end = end or max(min(due, latest), begin or calendar.start)
     begin = begin or (calendar.start if last else max(min(end, today) - DAY, calendar.start))
@@ -29,30 +34,34 @@ def choose_days(work: Workspace, first: str | None, last: str | None) -> tuple[d
 
 
 def end_of_old_export(work: Workspace) -> date | None:
-    """The last day of files that ended long ago, unless they have an `end` or runs have gone on.
+    """Return the last day with readings if the files are an old export, and otherwise None.
 
-    Whoever tries the pipeline on an old export does not want the empty years since.
+    A user who tries the pipeline on an old export does not want to compute the empty days up to
+    today. Files are not an old export if the network has an `end`, or if earlier runs have
+    continued past their last day.
     """
     last = max((day for day, _ in open_hourly_cache(work).digests), default=None)
-    if last is None or work.calendar.end or work.calendar.day_of(work.now) - last <= LONG_AGO:
+    if last is None or work.calendar.end or work.calendar.day_of(work.now) - last <= OLD_EXPORT_AGE:
         return None
     stored = partitions_of(work, "hourly_readings")
     return None if stored and day_of(stored[-1]) > str(last + 2 * DAY) else last
 
 
-def read_days(
+def parse_days(
     work: Workspace, first: str | None, last: str | None
 ) -> tuple[date | None, date | None]:
+    """Return the days given as `--from` and `--to`, with None for an option that is absent."""
     begin, end = (
-        None if text is None else read_day(work, option, text)
+        None if text is None else parse_day(work, option, text)
         for option, text in (("--from", first), ("--to", last))
     )
     if begin and end and begin > end:
-        raise InputError(f"--from ({begin}) lies after --to ({end}). Swap them.")
+        raise InputError(f"--from ({begin}) is after --to ({end}). Swap them.")
     return begin, end
 
 
-def read_day(work: Workspace, option: str, text: str) -> date:
+def parse_day(work: Workspace, option: str, text: str) -> date:
+    """Return the day that `text` names. The day must be in the network's calendar."""
     calendar = work.calendar
     today, latest = calendar.day_of(work.now), calendar.last_day(work.now)
     words = {"yesterday": today - DAY, "today": today, "tomorrow": today + DAY}
@@ -62,7 +71,7 @@ def read_day(work: Workspace, option: str, text: str) -> date:
         raise InputError(f'{option}: "{text}" is not a day. Write it as 2024-03-31.') from None
     if not calendar.start <= chosen <= latest:
         raise InputError(
-            f"{option}: {chosen} lies outside the days of {work.network.path}. "
+            f"{option}: {chosen} is outside the days of {work.network.path}. "
             f"Choose one from {calendar.start} to {latest}."
         )
     return chosen

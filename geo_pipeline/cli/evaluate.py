@@ -4,7 +4,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from geo_pipeline.cli.days import read_day, read_days
+from geo_pipeline.cli.days import parse_day, parse_days
 from geo_pipeline.cli.output import print_table, say
 from geo_pipeline.engine.cpu import CORES, one_blas_thread
 from geo_pipeline.engine.workspace import Workspace
@@ -14,7 +14,8 @@ from geo_pipeline.evaluate.results import write_results
 from geo_pipeline.evaluate.study_list import STUDIES
 from geo_pipeline.text.wording import count
 
-MOST_PRINTED = 30
+# The number of rows that are printed of each table. The files have all rows.
+MAX_PRINTED_ROWS = 30
 
 
 def evaluate_study(
@@ -27,29 +28,31 @@ def evaluate_study(
     sites: int,
     like: str | None,
 ) -> None:
+    """Run one study, write its CSV files and HTML page, and print a summary."""
     study, folder = STUDIES[name], (out or work.store.folder / "evaluation").absolute()
     if like and name != "regimes":
-        raise InputError("--like is for the study regimes. Leave it out.")
+        raise InputError("--like works only with the study regimes. Leave it out.")
     if folder.exists() and not folder.is_dir():
         raise InputError(f"--out {folder} is a file. Name a folder.")
     chosen = study.choose(methods)
     work = replace(work, threads=CORES, progress=lambda line: print(f"  {line}", file=sys.stderr))
-    case = StudyCase.of(work, *read_days(work, *days), study.days, study.history, sites)
-    case = replace(case, methods=chosen, like=_span(work, like) if like else None)
+    case = StudyCase.of(work, *parse_days(work, *days), study.days, study.history, sites)
+    case = replace(case, methods=chosen, like=_parse_span(work, like) if like else None)
     size = count(len(case.network.sites), "site")
     say(f"Studying {name} at {size}, {case.days[0]} to {case.days[-1]}")
     with one_blas_thread():
-        sheets = study.run(case)
-    page = write_results(folder, name, case, sheets)
-    for sheet in sheets:
-        shown = sheet.rows if sheet.summary is None else sheet.summary
-        say(f"\n{sheet.title}\n")
-        print_table(shown.head(MOST_PRINTED), digits=3)
-    say(f"\nThe whole tables are in {folder}. Open the plots: {page.as_uri()}")
+        results = study.run(case)
+    page = write_results(folder, name, case, results)
+    for result in results:
+        shown = result.rows if result.summary is None else result.summary
+        say(f"\n{result.title}\n")
+        print_table(shown.head(MAX_PRINTED_ROWS), digits=3)
+    say(f"\nThe full tables are in {folder}. Open the plots: {page.as_uri()}")
 
 
-def _span(work: Workspace, text: str) -> DaySpan:
+def _parse_span(work: Workspace, text: str) -> DaySpan:
+    """Return the days and the site that `--like FIRST..LAST@SITE` names."""
     days, has_site, site = text.partition("@")
     first, _, last = days.partition("..")
-    begin, end = sorted(read_day(work, "--like", day.strip()) for day in (first, last or first))
+    begin, end = sorted(parse_day(work, "--like", day.strip()) for day in (first, last or first))
     return DaySpan(begin, end, site if has_site else None)

@@ -1,4 +1,4 @@
-"""One Dagster run over a range of days, started from the command line."""
+"""Starting one Dagster run over a range of days from the command line."""
 
 import os
 import sqlite3
@@ -13,50 +13,58 @@ from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.operations.freshness import PlannedRun
 from geo_pipeline.resources.dagster_private.run_records import step_failure_message
 
+# The end of the failure line of a step that was interrupted.
 STOPPED = ": stopped"
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """A line for each step that failed, and for each check that did."""
+class RunOutcome:
+    """The result of one Dagster run.
+
+    `failures` has a line for each failed step, and `warnings` has a line for each failed check.
+    `is_stopped` means that the run was interrupted, so no further run should start.
+    """
 
     failures: list[str]
     warnings: list[str]
     is_stopped: bool = False
 
 
-def launch(work: Workspace, batch: PlannedRun) -> Outcome:
+def launch(work: Workspace, planned: PlannedRun) -> RunOutcome:
+    """Return the outcome of the planned run, after executing it in Dagster."""
     try:
-        with work.store.lock(work.store.folder / "dagster"):  # a new instance creates its tables
+        # A new instance creates its database tables. Two processes must not do that at once.
+        with work.store.lock(work.store.folder / "dagster"):
             instance = dg.DagsterInstance.get()
         with instance:
             fail_dead_runs(instance, work.network)
-            return _execute(work, batch, instance)
+            return _execute(work, planned, instance)
     except (DBAPIError, sqlite3.Error) as error:
         cause = f"{getattr(error, 'orig', error)}".strip()
-        return Outcome([f"Dagster's history in {os.environ['DAGSTER_HOME']}: {cause}."], [], True)
+        failure = f"Dagster's run history in {os.environ['DAGSTER_HOME']} failed: {cause}."
+        return RunOutcome([failure], [], is_stopped=True)
 
 
-def _execute(work: Workspace, batch: PlannedRun, instance: dg.DagsterInstance) -> Outcome:
+def _execute(work: Workspace, planned: PlannedRun, instance: dg.DagsterInstance) -> RunOutcome:
     with dg.execute_job(
         dg.build_reconstructable_job("geo_pipeline.definitions", "_job"),
         instance,
         run_config={"loggers": {"progress": {}}},
-        tags=DaysAndSites(work.network).range_tags(batch.first, batch.last),
-        asset_selection=[dg.AssetKey(name) for name in batch.stages] if batch.stages else None,
+        tags=DaysAndSites(work.network).range_tags(planned.first, planned.last),
+        asset_selection=[dg.AssetKey(name) for name in planned.stages] if planned.stages else None,
     ) as result:
-        failures = [_cause(event) for event in result.get_step_failure_events()]
+        failures = [_failure_line(event) for event in result.get_step_failure_events()]
         warnings = [
             f"{check.asset_key.to_user_string()}: {check.description}"
             for check in result.get_asset_check_evaluations()
             if not check.passed
         ]
         if result.success:
-            return Outcome([], warnings)
+            return RunOutcome([], warnings)
         is_stopped = not failures or any(failure.endswith(STOPPED) for failure in failures)
-        return Outcome(failures or ["The run was stopped."], warnings, is_stopped)
+        return RunOutcome(failures or ["The run was stopped."], warnings, is_stopped)
 
 
-def _cause(event: dg.DagsterEvent) -> str:
+def _failure_line(event: dg.DagsterEvent) -> str:
     message = step_failure_message(event)
     return f"{event.step_key}{STOPPED}" if message is None else f"{event.step_key}: {message}"

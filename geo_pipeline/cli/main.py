@@ -1,4 +1,8 @@
-"""The commands and their options. Each imports what it needs, so that --help is quick."""
+"""All commands and their options.
+
+Each command imports its code only when it runs, so that `--help` is fast. The docstring of a
+command is its help text.
+"""
 
 import io
 import sys
@@ -14,7 +18,7 @@ if TYPE_CHECKING:
     from geo_pipeline.engine.workspace import Workspace
 
 app = typer.Typer(
-    help="Mended hourly readings, day-ahead forecasts and lasting changes for sensor networks.",
+    help="Repaired hourly readings, day-ahead forecasts and lasting changes for sensor networks.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -23,7 +27,7 @@ app = typer.Typer(
 NetworkFile = Annotated[Path, typer.Argument(metavar="NETWORK", help="The network file.")]
 StoreFolder = Annotated[
     Path | None,
-    typer.Option("--store", metavar="DIR", help="Keep results here, not in the network's store."),
+    typer.Option("--store", metavar="DIR", help="Use this folder as the store."),
 ]
 DAY_HELP = "day, as 2024-03-31, yesterday, today or tomorrow."
 First = Annotated[str | None, typer.Option("--from", metavar="DAY", help=f"The first {DAY_HELP}")]
@@ -31,6 +35,8 @@ Last = Annotated[str | None, typer.Option("--to", metavar="DAY", help=f"The last
 
 
 class NetworkKind(StrEnum):
+    """The kinds of network that `simulate` can write."""
+
     solar = "solar"
     wind = "wind"
     weather = "weather"
@@ -38,6 +44,8 @@ class NetworkKind(StrEnum):
 
 
 class StudyName(StrEnum):
+    """The studies of `evaluate`. They are repeated here because importing them is slow."""
+
     detection = "detection"
     repair = "repair"
     pipeline = "pipeline"
@@ -55,8 +63,12 @@ def _open(network_file: Path, store: Path | None) -> "Workspace":
 
 
 @app.command()
-def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("demo")) -> None:
-    """Simulate a small solar fleet, run its last two weeks, and write the report."""
+def demo(
+    folder: Annotated[
+        Path, typer.Argument(metavar="[DIR]", help="The folder for the demo.")
+    ] = Path("demo"),
+) -> None:
+    """Simulate a small solar network, run its last two weeks, and write the report."""
     from geo_pipeline.cli.run import run_days
     from geo_pipeline.core.calendar import DAY
     from geo_pipeline.operations.freshness import PlannedRun
@@ -70,12 +82,12 @@ def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("demo")
 @app.command()
 def simulate(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
-    kind: NetworkKind = NetworkKind.solar,
-    sites: Annotated[int, typer.Option(min=1, max=10_000)] = 6,
-    days: Annotated[int, typer.Option(min=1, max=3660)] = 70,
-    seed: Annotated[int, typer.Option(min=0)] = 0,
+    kind: Annotated[NetworkKind, typer.Option(help="The kind of network.")] = NetworkKind.solar,
+    sites: Annotated[int, typer.Option(min=1, max=10_000, help="The number of sites.")] = 6,
+    days: Annotated[int, typer.Option(min=1, max=3660, help="The number of days.")] = 70,
+    seed: Annotated[int, typer.Option(min=0, help="The seed of the random numbers.")] = 0,
 ) -> None:
-    """Write a simulated network, with faults. Its last day is yesterday."""
+    """Write a simulated network with faults. Its last day is yesterday."""
     from geo_pipeline.cli.output import say
     from geo_pipeline.simulate.write import simulate
     from geo_pipeline.text.wording import command
@@ -90,9 +102,9 @@ def init(
     files: Annotated[
         list[Path], typer.Argument(metavar="FILES...", help="Files of readings, or their folders.")
     ],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The network's folder.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the two new files.")],
 ) -> None:
-    """Look at your files, write a network.toml and a sites.csv, and say what was guessed."""
+    """Inspect your files, write network.toml and sites.csv, and print what was guessed."""
     from geo_pipeline.cli.init import init_network
 
     init_network(files, out)
@@ -100,7 +112,7 @@ def init(
 
 @app.command()
 def check(network: NetworkFile, store: StoreFolder = None) -> None:
-    """Read the settings and all files, and say how and what, without running anything."""
+    """Check the settings and all files, and show how the files are read. Compute nothing."""
     from geo_pipeline.cli.check import check_network
 
     work = _open(network, store)
@@ -113,19 +125,19 @@ def run(
     first: First = None,
     last: Last = None,
     stages: Annotated[
-        str | None, typer.Option(metavar="A,B", help="Only these assets, and what they need.")
+        str | None, typer.Option(metavar="A,B", help="Compute only these assets and their inputs.")
     ] = None,
     store: StoreFolder = None,
 ) -> None:
-    """Materialize days through Dagster. Without dates: yesterday, today, and all that is due."""
-    from geo_pipeline.cli.run import run_asked
+    """Compute days with Dagster. Without dates, compute every day that is due."""
+    from geo_pipeline.cli.run import run_from_options
 
-    raise typer.Exit(run_asked(_open(network, store), first, last, stages))
+    raise typer.Exit(run_from_options(_open(network, store), first, last, stages))
 
 
 @app.command()
 def status(network: NetworkFile, store: StoreFolder = None) -> None:
-    """Say which days are fresh, stale, missing or failed. Exits with 1 unless all are fresh."""
+    """Show which days are fresh, stale, missing or failed. Exit with 1 if work is left."""
     from geo_pipeline.cli.status import print_status
 
     raise typer.Exit(print_status(_open(network, store)))
@@ -135,12 +147,14 @@ def status(network: NetworkFile, store: StoreFolder = None) -> None:
 def watch(
     network: NetworkFile,
     every: Annotated[
-        float, typer.Option(min=0.1, metavar="SECONDS", help="How often to look at the files.")
+        float, typer.Option(min=0.1, metavar="SECONDS", help="The time between two polls.")
     ] = 60,
-    once: Annotated[bool, typer.Option("--once", help="Look once and end, as for cron.")] = False,
+    once: Annotated[
+        bool, typer.Option("--once", help="Poll once and exit, for use with cron.")
+    ] = False,
     store: StoreFolder = None,
 ) -> None:
-    """Score meters' hours as their files grow, and send the alerts. It needs no daemon."""
+    """Check new meter readings as they arrive, and send alerts. No Dagster daemon is needed."""
     from geo_pipeline.cli.watch import watch_files
 
     watch_files(lambda: _open(network, store), None if once else every)
@@ -149,22 +163,24 @@ def watch(
 @app.command()
 def ui(
     network: NetworkFile,
-    port: Annotated[int, typer.Option(min=1, max=65535)] = 3000,
+    port: Annotated[int, typer.Option(min=1, max=65535, help="The port of the UI.")] = 3000,
     store: StoreFolder = None,
 ) -> None:
-    """Start the Dagster webserver on 127.0.0.1, and the daemon that runs the daily schedule."""
-    from geo_pipeline.cli.ui import serve
+    """Start the Dagster UI on 127.0.0.1, and the daemon that runs the daily schedule."""
+    from geo_pipeline.cli.ui import serve_ui
 
-    serve(_open(network, store), port)
+    serve_ui(_open(network, store), port)
 
 
 @app.command()
 def query(
     network: NetworkFile,
-    sql: Annotated[str, typer.Argument(metavar="SQL", help='Such as "SHOW TABLES".')],
+    sql: Annotated[
+        str, typer.Argument(metavar="SQL", help='A DuckDB query, such as "SHOW TABLES".')
+    ],
     store: StoreFolder = None,
 ) -> None:
-    """Print a query's result: as a table on a terminal, as CSV into a pipe or a file."""
+    """Print the result of an SQL query: a table in a terminal, or CSV in a pipe or a file."""
     from geo_pipeline.cli.query_export import print_query
 
     print_query(_open(network, store), sql)
@@ -173,11 +189,13 @@ def query(
 @app.command()
 def export(
     network: NetworkFile,
-    table: Annotated[str, typer.Argument(metavar="TABLE")],
-    out: Annotated[Path, typer.Option(metavar="FILE", help="Ends in .parquet or .csv.")],
+    table: Annotated[str, typer.Argument(metavar="TABLE", help="The name of the table.")],
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="A name that ends in .parquet or .csv.")
+    ],
     store: StoreFolder = None,
 ) -> None:
-    """Write a table as Parquet or CSV."""
+    """Write a table to a Parquet or CSV file."""
     from geo_pipeline.cli.query_export import export_table
 
     export_table(_open(network, store), table, out)
@@ -187,38 +205,40 @@ def export(
 def report(
     network: NetworkFile,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="By default report.html in the store.")
+        Path | None, typer.Option(metavar="FILE", help="The default is report.html in the store.")
     ] = None,
     first: First = None,
     last: Last = None,
     store: StoreFolder = None,
 ) -> None:
-    """Write the results as one HTML file, which needs no network and can be mailed."""
-    from geo_pipeline.cli.report import report_to
+    """Write the report, one HTML file that works offline."""
+    from geo_pipeline.cli.report import write_report_file
 
-    report_to(_open(network, store), out, first, last)
+    write_report_file(_open(network, store), out, first, last)
 
 
 @app.command()
 def evaluate(
     network: NetworkFile,
-    study: Annotated[StudyName, typer.Argument(help="What to compare.")],
+    study: Annotated[StudyName, typer.Argument(help="The study to run.")],
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="By default evaluation/ in the store.")
+        Path | None, typer.Option(metavar="DIR", help="The default is evaluation/ in the store.")
     ] = None,
     first: First = None,
     last: Last = None,
-    methods: Annotated[str | None, typer.Option(metavar="A,B", help="Only these methods.")] = None,
+    methods: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Compare only these methods.")
+    ] = None,
     sites: Annotated[
-        int, typer.Option(min=1, metavar="N", help="At most so many sites, from the middle.")
+        int, typer.Option(min=1, metavar="N", help="Use only the N sites nearest to the centre.")
     ] = 20,
     like: Annotated[
         str | None,
-        typer.Option(metavar="SPAN", help="For regimes: find days like FIRST..LAST@SITE."),
+        typer.Option(metavar="SPAN", help="For regimes: find days similar to FIRST..LAST@SITE."),
     ] = None,
     store: StoreFolder = None,
 ) -> None:
-    """Compare methods on this network's own data, as a table and a plot. No table changes."""
+    """Compare methods on this network's own data. The stored tables do not change."""
     from geo_pipeline.cli.evaluate import evaluate_study
 
     work = _open(network, store)
@@ -226,9 +246,13 @@ def evaluate(
 
 
 def main() -> None:
-    """Exits with 2 on a user's mistake and with 1 on a failure, in one message either way."""
+    """Run the command line, and print an expected error as one message without a traceback.
+
+    The exit code is 2 for a wrong call, setting or file, and 1 for a failure.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a site's name may not fit the locale
+        # A site name may have characters that the terminal's encoding cannot show.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except InputError as error:

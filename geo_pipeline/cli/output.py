@@ -1,4 +1,4 @@
-"""What the commands print. Users' text is never read as markup or as terminal control."""
+"""Printing of lines and tables. Users' text is never treated as markup or terminal codes."""
 
 import re
 from datetime import datetime
@@ -11,20 +11,24 @@ from rich.text import Text
 
 
 def _printable(text: str) -> str:
+    """Return the text with "?" in place of each control character, except tab and newline."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
 def say(line: str = "") -> None:
+    """Print one line, with control characters replaced."""
     print(_printable(line), flush=True)
 
 
 def print_table(rows: pl.DataFrame, digits: int = 6) -> None:
+    """Print rows as a table, with floats rounded to `digits` significant digits."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False)
     for name, dtype in rows.schema.items():
         table.add_column(Text(_printable(name)), justify="right" if dtype.is_numeric() else "left")
     for row in rows.iter_rows():
         table.add_row(*(Text(_printable(_cell(value, digits))) for value in row))
-    Console(width=10_000).print(table)  # wide tables run on: squeezed, their numbers would break
+    # With the terminal's real width, Rich would cut the numbers of a wide table.
+    Console(width=10_000).print(table)
 
 
 def _cell(value: object, digits: int) -> str:

@@ -12,29 +12,33 @@ from geo_pipeline.store.warehouse import query, whole_table
 from geo_pipeline.text.spreadsheets import as_csv
 from geo_pipeline.text.wording import count
 
-MOST_PRINTED = 500
+# The limit for a terminal. A pipe or a file gets all rows.
+MAX_PRINTED_ROWS = 500
 
 
 def print_query(work: Workspace, sql: str) -> None:
+    """Print the result of a query: a table in a terminal, and otherwise CSV."""
     publish_results(work)
     rows = query(work.store, sql)
     if not sys.stdout.isatty():
         sys.stdout.write(as_csv(rows))
         return
-    print_table(rows.head(MOST_PRINTED))
-    cut = f"; the first {MOST_PRINTED} are shown, a pipe gets all" * (len(rows) > MOST_PRINTED)
-    say(f"\n{count(len(rows), 'row')}{cut}")
+    print_table(rows.head(MAX_PRINTED_ROWS))
+    say(f"\n{count(len(rows), 'row')}")
+    if len(rows) > MAX_PRINTED_ROWS:
+        say(f"Only the first {MAX_PRINTED_ROWS} are shown. A pipe or a file gets all rows.")
 
 
 def export_table(work: Workspace, table: str, out: Path) -> None:
+    """Write a table of the warehouse to a Parquet or CSV file, chosen by the file's ending."""
     ending = out.suffix.lower()
     if ending not in (".parquet", ".csv"):
-        raise InputError(f"--out {out}: the format is not clear. End it in .parquet or .csv.")
+        raise InputError(f"--out {out}: the format is unknown. End the name in .parquet or .csv.")
     publish_results(work)
     rows = whole_table(work.store, table)
-    with replacing(out) as scratch:
+    with replacing(out) as temporary:
         if ending == ".csv":
-            scratch.write_text(as_csv(rows), encoding="utf-8", newline="")
+            temporary.write_text(as_csv(rows), encoding="utf-8", newline="")
         else:
-            rows.write_parquet(scratch)
+            rows.write_parquet(temporary)
     say(f"Wrote {count(len(rows), 'row')} to {out}")

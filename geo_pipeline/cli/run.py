@@ -18,39 +18,44 @@ from geo_pipeline.stages import STAGES
 from geo_pipeline.text.wording import count
 
 
-def run_asked(work: Workspace, first: str | None, last: str | None, stages: str | None) -> int:
+def run_from_options(
+    work: Workspace, first: str | None, last: str | None, stages: str | None
+) -> int:
+    """Return the exit code of a run of the days and stages that the options name."""
     (begin, end), chosen = choose_days(work, first, last), _choose_stages(stages)
     ended = None if last else end_of_old_export(work)
     if ended and not (first and begin > ended):
         say(
-            f"The readings end on {ended}, so the run ends there. If no more will come, "
+            f"The readings end on {ended}, so the run ends there. If no more readings will come, "
             f"set end = {ended} in {work.network.path}."
         )
         begin, end = begin if first else max(ended - DAY, work.calendar.start), ended
     return run_days(work, PlannedRun(begin, end, chosen), is_tick=not (first or last))
 
 
-def run_days(work: Workspace, asked: PlannedRun, *, is_tick: bool = False) -> int:
-    """Materialize these days, print a summary, and return the exit code.
+def run_days(work: Workspace, requested: PlannedRun, *, is_tick: bool = False) -> int:
+    """Return the exit code, after materializing the requested days and printing a summary.
 
-    A tick also does the earlier days that are not fresh.
+    A tick is the daily run. It also computes the earlier days that are not fresh.
     """
-    started, first, last = time.monotonic(), asked.first, asked.last
-    open_hourly_cache(work)  # so that a wrong file ends in one message here, not in a failed run
+    started, first, last = time.monotonic(), requested.first, requested.last
+    # Read the files first, so that a wrong file gives one clear message and not a failed run.
+    open_hourly_cache(work)
     prepare_environment(work.network.path, work.store)
     start_fork_server()
-    kept = [stage for stage in asked.stages or STAGES if stage in STAGES and is_tick]
-    behind = days_with_freshness(
-        work, ["stale", "missing", "failed"], DueDays(first - DAY, first - DAY), kept
+    stages_to_check = [stage for stage in requested.stages or STAGES if stage in STAGES and is_tick]
+    overdue_days = days_with_freshness(
+        work, ["stale", "missing", "failed"], DueDays(first - DAY, first - DAY), stages_to_check
     )
 
+    # Importing Dagster is slow, so do it late, while the fork server is starting.
     from geo_pipeline.cli.launch import launch
 
     network, failures, warnings = work.network, [], []
-    for batch in plan_runs(work, behind, asked):
+    for planned in plan_runs(work, overdue_days, requested):
         sites = count(len(network.sites), "site")
-        say(f"Running {network.settings.name}: {sites}, {batch.first} to {batch.last}")
-        outcome = launch(work, batch)
+        say(f"Running {network.settings.name}: {sites}, {planned.first} to {planned.last}")
+        outcome = launch(work, planned)
         failures += outcome.failures
         warnings += outcome.warnings
         if outcome.is_stopped:
@@ -58,13 +63,16 @@ def run_days(work: Workspace, asked: PlannedRun, *, is_tick: bool = False) -> in
     if failures:
         for failure in dict.fromkeys(failures):
             print(failure, file=sys.stderr)
-        print("The run did not finish. Its work is kept; run it again to go on.", file=sys.stderr)
+        print(
+            "The run did not finish. Its results so far are kept. Run it again to continue.",
+            file=sys.stderr,
+        )
         return 1
     publish(work)
     say(f"\nFinished in {time.monotonic() - started:.0f} s.")
-    has_report = asked.stages is None or "report" in asked.stages
+    has_report = requested.stages is None or "report" in requested.stages
     warnings = list(dict.fromkeys(warnings))
-    print_summary(work, min(behind | {first}), last, warnings, has_report=has_report)
+    print_summary(work, min(overdue_days | {first}), last, warnings, has_report=has_report)
     return 0
 
 

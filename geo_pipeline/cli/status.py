@@ -18,64 +18,71 @@ from geo_pipeline.operations.publish import unpublished_days
 from geo_pipeline.stages import STAGES
 from geo_pipeline.text.wording import command, count, first_few
 
-SHOWN: Sequence[Freshness] = ("fresh", "stale", "missing", "failed")
+FRESHNESS_COLUMNS: Sequence[Freshness] = ("fresh", "stale", "missing", "failed")
 
 
 def print_status(work: Workspace) -> int:
-    """Returns the exit code: 0 if all that is due is fresh, published and sent."""
-    due, mend = DueDays.at(work, grace=HOUR), command("run", *work.command_arguments)
+    """Return the exit code, after printing the freshness of each stage.
+
+    The code is 0 if all due days are fresh and in the warehouse, and all alerts have been sent.
+    """
+    due, run_call = DueDays.at(work, grace=HOUR), command("run", *work.command_arguments)
     stages = (
         {} if work.store.is_new else {stage: freshness_by_day(work, stage, due) for stage in STAGES}
     )
     if not any(stages.values()):
-        say(f"{work.store.folder} holds no day that is due. First: {mend}")
+        say(f"{work.store.folder} has no results for a day that is due. Run: {run_call}")
         return 1
     name = work.network.settings.name
     say(f"{name}: days are due up to {due.finished}, and forecasts up to {due.forecast}.\n")
-    print_table(pl.DataFrame([_row(stage, days) for stage, days in stages.items() if days]))
+    print_table(pl.DataFrame([_stage_row(stage, days) for stage, days in stages.items() if days]))
     say()
-    troubles = list(_troubles(work, stages))
-    for line in (*_files(work), *troubles):
+    problems = list(_problems(work, stages))
+    for line in (*_archive_notes(work), *problems):
         say(line)
-    if troubles or any(set(days.values()) - {"fresh"} for days in stages.values()):
-        say(f"To catch up: {mend}")
+    if problems or any(set(days.values()) - {"fresh"} for days in stages.values()):
+        say(f"To catch up: {run_call}")
         return 1
     say("All is fresh.")
     return 0
 
 
-def _row(stage: str, days: dict[date, Freshness]) -> dict[str, object]:
+def _stage_row(stage: str, days: dict[date, Freshness]) -> dict[str, object]:
     counts = Counter(days.values())
     return {
         "stage": stage,
         "since": str(min(days)),
-        **{verdict: counts[verdict] for verdict in SHOWN},
-        "to do": _spans([day for day, verdict in days.items() if verdict != "fresh"]),
+        **{freshness: counts[freshness] for freshness in FRESHNESS_COLUMNS},
+        "to do": _day_ranges([day for day, freshness in days.items() if freshness != "fresh"]),
     }
 
 
-def _spans(days: Sequence[date]) -> str:
-    known = set(days)
-    firsts, lasts = ([day for day in days if day + step not in known] for step in (-DAY, DAY))
+def _day_ranges(days: Sequence[date]) -> str:
+    """Return the days as text, with consecutive days joined into ranges."""
+    listed = set(days)
+    firsts, lasts = ([day for day in days if day + step not in listed] for step in (-DAY, DAY))
     return first_few(
-        f"{a}" if a == b else f"{a} to {b}" for a, b in zip(firsts, lasts, strict=True)
+        f"{first}" if first == last else f"{first} to {last}"
+        for first, last in zip(firsts, lasts, strict=True)
     )
 
 
-def _files(work: Workspace) -> Iterator[str]:
-    keeper, aside = open_hourly_cache(work).keeper, work.store.folder / WITHDRAWN
+def _archive_notes(work: Workspace) -> Iterator[str]:
+    keeper, withdrawn_folder = open_hourly_cache(work).keeper, work.store.folder / WITHDRAWN
     if archived := {file.path for file in keeper.files if file.is_copy and file.path.exists()}:
         yield f"Archived: {count(len(archived), 'file')}, read from the store's copies."
-    if withdrawn := sum(path.is_file() for path in aside.rglob("*")):
-        yield f"Withdrawn: {count(withdrawn, 'file')}, whose last copies are in {aside}."
+    if withdrawn := sum(path.is_file() for path in withdrawn_folder.rglob("*")):
+        yield f"Withdrawn: {count(withdrawn, 'file')}, with the last copies in {withdrawn_folder}."
 
 
-def _troubles(work: Workspace, stages: dict[str, dict[date, Freshness]]) -> Iterator[str]:
+def _problems(work: Workspace, stages: dict[str, dict[date, Freshness]]) -> Iterator[str]:
     for stage, days in stages.items():
-        if failed := [day for day, verdict in days.items() if verdict == "failed"]:
-            cause = failures_of(work.store, stage).get(failed[-1], "it rests on a failed fit.")
+        if failed := [day for day, freshness in days.items() if freshness == "failed"]:
+            cause = failures_of(work.store, stage).get(
+                failed[-1], "a model that it needs could not be fitted."
+            )
             yield f"{stage} failed on {failed[-1]}: {cause}"
-    if behind := unpublished_days(work):
-        yield f"The warehouse is behind on {_spans(behind)}."
+    if unpublished := unpublished_days(work):
+        yield f"The warehouse is out of date for {_day_ranges(unpublished)}."
     for channel, number in unsent_alert_counts(work).items():
-        yield f"{channel} has not taken {count(number, 'alert')}."
+        yield f"{channel} has not received {count(number, 'alert')}."

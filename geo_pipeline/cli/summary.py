@@ -1,4 +1,4 @@
-"""What a run found, and where to look next."""
+"""The summary that is printed after a run."""
 
 from collections.abc import Callable, Iterator
 from datetime import date
@@ -14,8 +14,8 @@ from geo_pipeline.store.warehouse import RunQuery, query_session
 from geo_pipeline.text.wording import command, count
 
 Days = tuple[date, date]
-# Most useful first; the first two that have rows are offered.
-QUERIES = {
+# The most useful query is first. The summary suggests the first two whose tables have rows.
+EXAMPLE_QUERIES = {
     "forecasts": "SELECT site_id, time, forecast, p10, p90 FROM forecasts WHERE day = {last}",
     "alerts": "SELECT raised_at, message FROM alerts ORDER BY raised_at DESC LIMIT 10",
     "fault_episodes": "FROM fault_episodes ORDER BY hours DESC LIMIT 10",
@@ -27,48 +27,52 @@ QUERIES = {
 def print_summary(
     work: Workspace, first: date, last: date, warnings: list[str], *, has_report: bool
 ) -> None:
-    with query_session(work.store) as ask:
-        totals = partial(_totals, ask, (first, last))
+    """Print the totals of these days, the failed checks, and commands to try next."""
+    with query_session(work.store) as run_query:
+        totals = partial(_totals, run_query, (first, last))
         for topic, finding in _findings(totals):
             say(f"  {topic:<10} {finding}")
-        offered = [table for table in QUERIES if totals(table)[0]][:2]
+        suggested = [table for table in EXAMPLE_QUERIES if totals(table)[0]][:2]
     if warnings:
-        say(f"\n{count(len(warnings), 'check')} to look at:")
+        say(f"\n{count(len(warnings), 'check')} did not pass:")
         for warning in warnings:
             say(f"  {warning}")
 
-    place = work.command_arguments
+    arguments = work.command_arguments
     say(f"\nThe tables are in {work.store.warehouse}. Next:")
-    for table in offered:
-        sql = QUERIES[table].format(last=f"'{last}'")
-        say(f'  {command("query", *place)} "{sql}"')
-    say(f"  {command('ui', *place)}")
+    for table in suggested:
+        sql = EXAMPLE_QUERIES[table].format(last=f"'{last}'")
+        say(f'  {command("query", *arguments)} "{sql}"')
+    say(f"  {command('ui', *arguments)}")
     start = work.calendar.start
     if first > start:
-        say(f"  {command('run', *place, '--from', start)}    # all days")
+        say(f"  {command('run', *arguments, '--from', start)}    # all days")
     if has_report:
         say(f"\nOpen the report: {work.store.report.as_uri()}")
 
 
-def _totals(ask: RunQuery, days: Days, table: str, *columns: str) -> Any:
-    """The number of rows in these days, then the given aggregates."""
+def _totals(run_query: RunQuery, days: Days, table: str, *columns: str) -> Any:
+    """Return the number of the table's rows in these days, followed by the given aggregates."""
     selected = ", ".join(["count(*)", *columns])
     sql = f"SELECT {selected} FROM {table} WHERE day BETWEEN '{days[0]}' AND '{days[1]}'"
-    return ask(sql).row(0)
+    return run_query(sql).row(0)
 
 
 def _findings(totals: Callable[..., Any]) -> Iterator[tuple[str, str]]:
+    """Yield a topic and a line of totals for each kind of result that the run has."""
     rows, values = totals("hourly_readings", "count(value)")
-    yield "Readings", f"{values:,} hourly values of {rows:,} due"
-    rows, faulty, missing, unchecked, mended, awaited = totals(
+    yield "Readings", f"{values:,} of {rows:,} expected hourly values"
+    rows, faulty, missing, unchecked, repaired, pending = totals(
         "repaired_readings JOIN days USING (day)",
         *(f"count_if(status = '{name}')" for name in ("faulty", "missing", "unchecked")),
         "count(method)",
         "count_if(status = 'missing' AND value IS NULL AND NOT is_over)",
     )
     if rows:
-        found = f"{faulty:,} faulty and {missing - awaited:,} missing, {mended:,} of them mended"
-        later = f"; {awaited:,} may yet arrive" if awaited else ""
+        found = (
+            f"{faulty:,} faulty and {missing - pending:,} missing, {repaired:,} of them repaired"
+        )
+        later = f"; {pending:,} may still arrive" if pending else ""
         yield "Cleaning", f"{found}; {unchecked:,} unchecked{later}"
     for noise in (INSTRUMENTS, *NOISES):
         _, caught, removed = totals(
@@ -78,17 +82,14 @@ def _findings(totals: Callable[..., Any]) -> Iterator[tuple[str, str]]:
         )
         damage = "instrument faults" if noise == INSTRUMENTS else f"{noise} noise"
         if caught is not None and removed is not None:
-            yield (
-                "Drill",
-                f"{damage}: {caught:.0%} caught, {removed:.0%} of damage removed",
-            )
+            yield "Drill", f"{damage}: {caught:.0%} caught, {removed:.0%} of damage removed"
     rows, hours, newest = totals("forecasts", "count(forecast)", "max(day)")
     if rows:
-        _, skill = totals(
+        _, rmse_ratio = totals(
             "(FROM stg_forecast_outcomes WHERE day_before IS NOT NULL)",
             "sqrt(sum((forecast - actual) ** 2) / nullif(sum((day_before - actual) ** 2), 0))",
         )
-        error = "" if skill is None else f"; RMSE {skill:.2f} times that of persistence"
+        error = "" if rmse_ratio is None else f"; RMSE {rmse_ratio:.2f} times that of persistence"
         yield "Forecasts", f"{count(hours, 'hour')}, up to {newest}{error}"
     rows, hours = totals("consumption_episodes", "sum(hours)::BIGINT")
     if rows:

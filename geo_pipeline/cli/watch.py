@@ -16,39 +16,44 @@ from geo_pipeline.text.wording import count
 
 
 def watch_files(open_work: Callable[[], Workspace], seconds: float | None) -> None:
-    """One look, or one every so many seconds. After the first, no mistake in a file ends it."""
+    """Poll the files every `seconds`, or only once if `seconds` is None.
+
+    An error in the first poll ends the command. Later, an error in a file is printed once and the
+    polling continues.
+    """
     work = open_work()
     if not work.network.meters:
         raise InputError(
             f'{work.network.path}: watch scores meters, and needs kind = "meter" and a variable '
-            'with role = "target". For other networks, run raises the alerts.'
+            'with role = "target". For other networks, the command run raises the alerts.'
         )
     say(f"Watching {work.network.settings.name}: {count(len(work.network.sites), 'site')}")
-    state, complaint = _look(work, None), None
+    fingerprint, last_error = _poll_and_print(work, None), None
     while seconds is not None:
         time.sleep(seconds)
         try:
-            state, complaint = _look(open_work(), state), None
+            fingerprint, last_error = _poll_and_print(open_work(), fingerprint), None
         except (InputError, OSError) as error:
-            if str(error) != complaint:
-                print(complaint := str(error), file=sys.stderr)
+            if str(error) != last_error:
+                print(last_error := str(error), file=sys.stderr)
 
 
-def _look(work: Workspace, last_state: str | None) -> str:
-    if (state := poll_fingerprint(work)) == last_state:
-        if len(made := deliver(work, is_patient=True)):
+def _poll_and_print(work: Workspace, last_fingerprint: str | None) -> str:
+    """Return the fingerprint of the inputs, after scoring new hours and sending pending alerts."""
+    if (fingerprint := poll_fingerprint(work)) == last_fingerprint:
+        if len(attempts := deliver(work, is_patient=True)):
             publish(work)
     else:
         work.progress = lambda message: say(f"  {message}")
         with one_blas_thread():
             found = poll(work)
-        made = found.deliveries
+        attempts = found.deliveries
         for message in found.alerts.sort("raised_at")["message"]:
             say(one_line(message))
-        if last_state is None:
-            days = f"up to {found.days[-1]}" if found.days else "nothing, for want of readings"
+        if last_fingerprint is None:
+            days = f"up to {found.days[-1]}" if found.days else "nothing: there are no readings"
             say(f"Scored {days}. The tables are in {work.store.warehouse}.")
-    for trouble in delivery_problems(made):
-        print(trouble, file=sys.stderr)
+    for problem in delivery_problems(attempts):
+        print(problem, file=sys.stderr)
     sys.stdout.flush()
-    return state
+    return fingerprint

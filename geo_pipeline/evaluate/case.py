@@ -1,4 +1,4 @@
-"""What a study works on: some of a network's sites and days, in a store that stays in memory."""
+"""The input of a study: some sites and days of a network, with a store in memory."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -23,6 +23,8 @@ from geo_pipeline.store.in_memory import InMemoryStore
 
 @dataclass(frozen=True)
 class DaySpan:
+    """The days from `first` to `last`, at one site or, if `site_id` is None, at all sites."""
+
     first: date
     last: date
     site_id: str | None
@@ -30,7 +32,12 @@ class DaySpan:
 
 @dataclass(frozen=True)
 class StudyCase:
-    """Methods are tested on `days`, which have `history` days of readings before them."""
+    """The sites, days and methods that a study tests.
+
+    `days` are the test days, and `history` is the number of days from the first reading to the
+    first test day. `like` is the option `--like`. The workspace reads the real store, but writes
+    only to memory.
+    """
 
     work: Workspace
     days: list[date]
@@ -44,35 +51,43 @@ class StudyCase:
         work: Workspace,
         first: date | None,
         last: date | None,
-        count: int,
+        test_days: int,
         history: int,
-        most_sites: int,
+        max_sites: int,
     ) -> Self:
-        """By default the last `count` finished days, or fewer to leave them their `history`."""
+        """Return the case for the days from `first` to `last`, with at most `max_sites` sites.
+
+        The default is the last `test_days` finished days. A short record gets fewer test days, so
+        that at least `history` days remain for training.
+        """
         hourly, network = hourly_values_of(work), work.network
-        read = [day for day, of in hourly.digests if of == network.passes[0] and work.is_over(day)]
-        if not read:
-            raise InputError(f"{network.path}: its files have no reading of a finished day.")
-        earliest, last = min(read) + history * DAY, min(last or date.max, max(read))
+        read_days = [
+            day for day, pass_ in hourly.digests if pass_ == network.passes[0] and work.is_over(day)
+        ]
+        if not read_days:
+            raise InputError(f"{network.path}: the files have no readings for a finished day.")
+        earliest, last = min(read_days) + history * DAY, min(last or date.max, max(read_days))
         first = first or max(
-            last - (count - 1) * DAY, earliest, _two_thirds(min(read), last, history)
+            last - (test_days - 1) * DAY,
+            earliest,
+            _start_of_last_third(min(read_days), last, history),
         )
         if not earliest <= first <= last:
             raise InputError(
-                f"The readings run from {min(read)} to {max(read)}, and this study learns from at "
-                f"least {history} days of them. It can test days from {earliest} on."
+                f"The readings run from {min(read_days)} to {max(read_days)}, and this study "
+                f"needs at least {history} days for training. It can test days from {earliest} on."
             )
-        firsts = {site for (site, _), day in hourly.first_days.items() if day <= last}
-        network = network.of_sites(_middle(network.sites, firsts, most_sites))
+        reporting = {site for (site, _), day in hourly.first_days.items() if day <= last}
+        network = network.of_sites(_central_sites(network.sites, reporting, max_sites))
         work = replace(work, network=network, store=InMemoryStore(work.store), hourly=hourly)
-        return cls(work, work.calendar.days(first, last), (first - min(read)).days)
+        return cls(work, work.calendar.days(first, last), (first - min(read_days)).days)
 
     @property
     def network(self) -> Network:
         return self.work.network
 
     def with_settings(self, **tables: dict[str, Any]) -> Workspace:
-        """With other values for some keys of these tables of the network file."""
+        """Return the workspace with some settings changed, as in `detect={"method": "knn"}`."""
         given = self.network.settings
         changed = {
             name: getattr(given, name).model_copy(update=keys) for name, keys in tables.items()
@@ -82,12 +97,13 @@ class StudyCase:
         )
 
     def with_hourly_values(self, since: date, value: pl.Expr) -> Self:
-        """As if the files had held another hourly `value` from that day on."""
+        """Return the case with each hourly value replaced by `value`, from the day `since` on."""
         real = hourly_values_of(self.work)
         hourly = replace(
             real,
+            # Other digests give other fingerprints, so that no stored result is reused.
             digests={
-                key: mark + "altered" * (key[0] >= since) for key, mark in real.digests.items()
+                key: digest + "altered" * (key[0] >= since) for key, digest in real.digests.items()
             },
             hours=lambda day: real.hours(day).with_columns(
                 value=value if day >= since else "value"
@@ -96,32 +112,41 @@ class StudyCase:
         return replace(self, work=replace(self.work, hourly=hourly))
 
     def readings(self, days: Sequence[date], pass_: Pass) -> Panel:
-        """As they stand in the files."""
+        """Return the hourly readings of these days, before any cleaning."""
         return read_panel(self.work, readings_of(self.work, days, pass_), pass_)
 
     def windows(self, lengths: Sequence[int]) -> list[int]:
-        """Those of these rising lengths that hold more history than the one before."""
+        """Return the window lengths that are worth testing. `lengths` are days, in rising order.
+
+        The result ends with the first length that covers the whole history, because a longer window
+        would train on the same days.
+        """
         return [
             days
             for days, before in zip(lengths, [-1, *lengths], strict=False)
             if before < self.history
         ]
 
-    def requirement_error(self, lack: str) -> InputError:
-        return InputError(f"{self.network.path}: this study needs {lack}.")
+    def requirement_error(self, requirement: str) -> InputError:
+        """Return the error "this study needs ...", for a network that the study cannot use."""
+        return InputError(f"{self.network.path}: this study needs {requirement}.")
 
 
-def _two_thirds(first: date, last: date, history: int) -> date:
-    """A study that learns leaves that much of a short record to learn from."""
+def _start_of_last_third(first: date, last: date, history: int) -> date:
+    """Return the earliest default test day. A study that trains keeps two thirds for training."""
     return min(first + (last - first).days * 2 // 3 * DAY, last) if history else first
 
 
-def _middle(sites: Sites, reporting: set[str], most: int) -> Sites:
-    """Neighbours, since methods lean on those. Without coordinates, the first in the list."""
-    if len(sites) <= most:
+def _central_sites(sites: Sites, reporting: set[str], limit: int) -> Sites:
+    """Return up to `limit` sites nearest to the centre, and prefer sites that have readings.
+
+    The sites should be close together, because the methods use neighbours. Without coordinates, the
+    first sites of the list are chosen.
+    """
+    if len(sites) <= limit:
         return sites
-    apart = np.zeros(len(sites))
+    distance = np.zeros(len(sites))
     if sites.located.any():
-        apart = np.linalg.norm(sites.points - np.nanmedian(sites.points, axis=0), axis=1)
+        distance = np.linalg.norm(sites.points - np.nanmedian(sites.points, axis=0), axis=1)
     is_silent = np.array([site not in reporting for site in sites.ids])
-    return Sites(tuple(sites.rows[n] for n in sorted(np.lexsort((apart, is_silent))[:most])))
+    return Sites(tuple(sites.rows[n] for n in sorted(np.lexsort((distance, is_silent))[:limit])))

@@ -1,4 +1,4 @@
-"""Every study by its name."""
+"""All studies, by the names that the `evaluate` command uses."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -20,9 +20,10 @@ from geo_pipeline.evaluate.studies import (
 
 @dataclass(frozen=True)
 class Study:
-    """By default it tests so many `days`, and leaves out the `slow` methods.
+    """One study and its defaults.
 
-    It needs at least `history` days before them.
+    `days` is the default number of test days, and `history` is the minimum number of days before
+    them. The methods in `slow` run only when `--methods` names them.
     """
 
     run: Callable[[StudyCase], list[ResultTable]]
@@ -32,13 +33,14 @@ class Study:
     slow: Sequence[str] = ()
 
     def choose(self, listed: str | None) -> list[str]:
+        """Return the methods that `--methods A,B` names, or by default all that are not slow."""
         if listed is None:
             return [name for name in self.methods if name not in self.slow]
         chosen = [name.strip() for name in listed.split(",")]
         for name in chosen:
             if name not in self.methods:
                 raise InputError(
-                    f'--methods: this study has no "{name}". {suggest(name, self.methods)}'
+                    f'--methods: this study has no method "{name}". {suggest(name, self.methods)}'
                 )
         return list(dict.fromkeys(chosen))
 

@@ -1,1 +1,1 @@
-"""The results as one HTML file: what needs attention, the sites, and how far to trust it."""
+"""The HTML report. `assemble.py` fills `templates/report.html` with the other modules' data."""

@@ -1,4 +1,4 @@
-"""How far to trust the cleaning, by what the daily drill has found."""
+"""Grades for the cleaning, from the results of the daily drill."""
 
 from dataclasses import dataclass
 
@@ -7,13 +7,13 @@ import polars as pl
 from geo_pipeline.noise.instrument_faults import INSTRUMENTS
 from geo_pipeline.report.period import ReportPeriod
 
-# Of damaged hours: fewer tell nothing.
-FEWEST = 50
-# By the share of damage removed, from which on each holds.
-VERDICTS = {"good": 0.75, "fair": 0.4}
-# More flags than this on untouched values cost a grade.
-MOST_FALSE = 0.05
-SCORES = """
+# A grade needs at least this many hours with injected faults.
+MIN_INJECTED_HOURS = 50
+# The minimum share of removed damage for each grade. A lower share is "weak".
+GRADES = {"good": 0.75, "fair": 0.4}
+# The grade is one step lower if more than this share of the undamaged values is flagged.
+MAX_FALSE_ALARM_RATE = 0.05
+SCORES_SQL = """
     count(DISTINCT day) AS days,
     sum(injected)::BIGINT AS injected,
     sum(caught) / nullif(sum(injected), 0) AS caught,
@@ -21,31 +21,33 @@ SCORES = """
     sum(caught) FILTER (size = 'small') / nullif(sum(injected) FILTER (size = 'small'), 0) AS small,
     sum(false_alarms) / nullif(sum(untouched), 0) AS false_alarms,
     1 - sum(damage_after) / nullif(sum(damage_before), 0) AS removed,
-    sqrt(sum(repair_error) / nullif(sum(linear_error), 0)) AS against_line,
+    sqrt(sum(repair_error) / nullif(sum(linear_error), 0)) AS against_linear,
     sum(covered) / nullif(sum(estimated), 0) AS coverage
     FROM drill_scores WHERE day BETWEEN $first AND $finished AND noise = $noise"""
 
 
 @dataclass(frozen=True)
-class Trust:
-    """The scores and the `verdict` of all variables together, and of each."""
+class CleaningGrades:
+    """The drill's scores and a `grade`, for all variables together and for each variable."""
 
-    whole: dict[str, object]
+    overall: dict[str, object]
     variables: pl.DataFrame
 
 
-def trust(period: ReportPeriod) -> Trust | None:
-    """None if the drill has planted no instrument's fault in these days."""
-    whole = period.ask(f"SELECT {SCORES}", noise=INSTRUMENTS)
-    if not whole["injected"][0]:
+def cleaning_grades(period: ReportPeriod) -> CleaningGrades | None:
+    """Return the grades, or None if the drill injected no instrument fault in the period."""
+    overall = period.query(f"SELECT {SCORES_SQL}", noise=INSTRUMENTS)
+    if not overall["injected"][0]:
         return None
-    each = period.ask(f"SELECT variable, {SCORES} GROUP BY 1 ORDER BY 1", noise=INSTRUMENTS)
-    return Trust(_judged(whole).row(0, named=True), _judged(each))
+    by_variable = period.query(
+        f"SELECT variable, {SCORES_SQL} GROUP BY 1 ORDER BY 1", noise=INSTRUMENTS
+    )
+    return CleaningGrades(_with_grade(overall).row(0, named=True), _with_grade(by_variable))
 
 
-def _judged(scores: pl.DataFrame) -> pl.DataFrame:
-    grade = pl.sum_horizontal(pl.col("removed") < least for least in VERDICTS.values())
-    grade = (grade + (pl.col("false_alarms") > MOST_FALSE)).clip(0, len(VERDICTS))
-    verdict = grade.replace_strict(dict(enumerate([*VERDICTS, "weak"])), default=None)
-    is_enough = (pl.col("injected") >= FEWEST) & pl.col("removed").is_not_null()
-    return scores.with_columns(verdict=pl.when(is_enough).then(verdict))
+def _with_grade(scores: pl.DataFrame) -> pl.DataFrame:
+    steps_down = pl.sum_horizontal(pl.col("removed") < minimum for minimum in GRADES.values())
+    steps_down = (steps_down + (pl.col("false_alarms") > MAX_FALSE_ALARM_RATE)).clip(0, len(GRADES))
+    grade = steps_down.replace_strict(dict(enumerate([*GRADES, "weak"])), default=None)
+    is_enough = (pl.col("injected") >= MIN_INJECTED_HOURS) & pl.col("removed").is_not_null()
+    return scores.with_columns(grade=pl.when(is_enough).then(grade))

@@ -1,4 +1,4 @@
-"""Hourly values for the charts: of each site, and the network's totals."""
+"""The data of the hourly charts, for each site and for the network's total."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -15,25 +15,34 @@ from geo_pipeline.core.calendar import DAY, Hours
 from geo_pipeline.report.period import ReportPeriod
 from geo_pipeline.report.rendering import pack, rounded
 
-# A larger network gets fewer days. If its faults' reasons still overflow, its calmest sites go.
-MOST_DAYS, FEWEST_DAYS, MOST_VALUES, MOST_BYTES = 92, 4, 3_000_000, 11_000_000
-SITES_AT_ONCE = 250
-BAND = ("forecast", "p10", "p90")
-SERIES = ["site_id", "variable"]
-WITHIN = "day BETWEEN $since AND $last AND site_id IN $sites"
+# The charts cover as many days as fit in MAX_VALUES hourly values, within these two limits.
+MIN_DAYS, MAX_DAYS = 4, 92
+MAX_VALUES = 3_000_000
+# The packed data of all sites. Beyond this size, the sites with the fewest problems get no charts.
+MAX_BYTES = 11_000_000
+# Querying this many sites at a time limits the memory.
+SITES_PER_QUERY = 250
+FORECAST_LINES = ("forecast", "p10", "p90")
+SERIES_KEY = ["site_id", "variable"]
+ROW_FILTER = "day BETWEEN $since AND $last AND site_id IN $sites"
 
 
 @dataclass(frozen=True)
 class HourlyCharts:
-    """From the day `since` to the period's last. A line has a value or None for each hour."""
+    """The hourly values from the day `since` to at most two days after the last finished day.
+
+    A line of a chart is a list with a value or None for each hour.
+    """
 
     period: ReportPeriod
     since: date
 
     @classmethod
     def of(cls, period: ReportPeriod, sites: int) -> Self:
-        lines = sites * (len(period.network.variables) + len(BAND) * len(period.network.targets))
-        days = min(max(MOST_VALUES // (24 * lines), FEWEST_DAYS), MOST_DAYS)
+        """Return the charts for a report with this number of sites. More sites get fewer days."""
+        network = period.network
+        lines = sites * (len(network.variables) + len(FORECAST_LINES) * len(network.targets))
+        days = min(max(MAX_VALUES // (24 * lines), MIN_DAYS), MAX_DAYS)
         return cls(period, max(period.first, period.finished - (days - 1) * DAY))
 
     @cached_property
@@ -48,28 +57,35 @@ class HourlyCharts:
         return pl.DataFrame({"time": times}).with_row_index("hour")
 
     @property
-    def clock(self) -> list[str]:
-        """Each hour's start in local time."""
+    def local_times(self) -> list[str]:
+        """Return the start of each hour, as text in the network's time zone."""
         local = self._hours["time"].dt.convert_time_zone(self.period.network.settings.timezone)
         return local.dt.to_string("%Y-%m-%d %H:%M").to_list()
 
-    def packs(self, sites: list[str]) -> Iterator[str]:
-        """One for each site, for as long as there is room."""
-        room = MOST_BYTES
-        for start in range(0, len(sites), SITES_AT_ONCE):
-            some = sites[start : start + SITES_AT_ONCE]
-            found = self._of_sites(some)
-            for site in some:
-                if (room := room - len(packed := pack(self._listed(found[site])))) < 0:
+    def packed_sites(self, sites: list[str]) -> Iterator[str]:
+        """Yield the packed chart data of each site in turn, until MAX_BYTES is reached."""
+        bytes_left = MAX_BYTES
+        for start in range(0, len(sites), SITES_PER_QUERY):
+            chunk = sites[start : start + SITES_PER_QUERY]
+            found = self._site_data(chunk)
+            for site in chunk:
+                packed = pack(self._in_variable_order(found[site]))
+                bytes_left -= len(packed)
+                if bytes_left < 0:
                     return
                 yield packed
 
     def totals(self) -> list[dict[str, object]]:
-        """For each variable: the network's forecast, and its outcome where every site has one."""
-        rows = self._ask(
-            """SELECT variable, time, forecast, p10, p90, if(known = sites, outcome, NULL) AS raw
+        """Return the lines of the network's total for each variable: forecast, band and `raw`.
+
+        `raw` is the actual total. It is None in an hour unless every site with a forecast has a
+        value.
+        """
+        rows = self._query(
+            """SELECT variable, time, forecast, p10, p90,
+                if(reporting = sites, outcome, NULL) AS raw
             FROM fleet_forecasts LEFT JOIN (
-                SELECT variable, time, sum(value) AS outcome, count(value) AS known
+                SELECT variable, time, sum(value) AS outcome, count(value) AS reporting
                 FROM repaired_readings SEMI JOIN (
                     FROM forecasts WHERE day BETWEEN $since AND $last AND forecast NOT NULL
                 ) USING (site_id, variable, time)
@@ -77,27 +93,31 @@ class HourlyCharts:
             ) USING (variable, time)
             WHERE is_network AND day BETWEEN $since AND $last"""
         )
-        lines = self._lines(rows.with_columns(site_id=pl.lit("")), ("raw", *BAND))
-        return self._listed({variable: own for (_, variable), own in lines})
+        lines = self._lines(rows.with_columns(site_id=pl.lit("")), ("raw", *FORECAST_LINES))
+        return self._in_variable_order(
+            {variable: series_lines for (_, variable), series_lines in lines}
+        )
 
-    def _listed(self, by_name: dict[str, Any]) -> list[dict[str, object]]:
-        """In the order of the network's variables."""
+    def _in_variable_order(self, by_name: dict[str, Any]) -> list[dict[str, object]]:
+        """Return the lines of each variable, in the order of the network's variables."""
         return [by_name.get(each.name, {}) for each in self.period.network.variables]
 
-    def _ask(self, sql: str, **more: object) -> pl.DataFrame:
-        rows = self.period.ask(sql, since=self.since, last=self._last, **more)
+    def _query(self, sql: str, **parameters: object) -> pl.DataFrame:
+        """Return the rows of a query, with the index `hour` in place of the column `time`."""
+        rows = self.period.query(sql, since=self.since, last=self._last, **parameters)
         return rows.join(self._hours, "time").drop("time")
 
-    def _of_sites(self, sites: list[str]) -> dict[str, dict[str, dict[str, Any]]]:
+    def _site_data(self, sites: list[str]) -> dict[str, dict[str, dict[str, Any]]]:
+        """Return the lines and marks of these sites, by site and variable."""
         found: dict[str, Any] = defaultdict(lambda: defaultdict(dict))
         for table, names in (
             ("hourly_readings", {"value": "raw"}),
-            ("forecasts", {n: n for n in BAND}),
+            ("forecasts", {name: name for name in FORECAST_LINES}),
         ):
             columns = ", ".join(f"{column} AS {name}" for column, name in names.items())
-            sql = f"SELECT site_id, variable, time, {columns} FROM {table} WHERE {WITHIN}"
+            sql = f"SELECT site_id, variable, time, {columns} FROM {table} WHERE {ROW_FILTER}"
             for (site, variable), lines in self._lines(
-                self._ask(sql, sites=sites), (*names.values(),)
+                self._query(sql, sites=sites), (*names.values(),)
             ):
                 found[site][variable] |= lines
         for site, variable, marks in self._marks(sites).iter_rows():
@@ -107,8 +127,9 @@ class HourlyCharts:
     def _lines(
         self, rows: pl.DataFrame, names: tuple[str, ...]
     ) -> Iterator[tuple[tuple[str, str], dict[str, list[float | None]]]]:
-        series = rows.select(SERIES).unique(maintain_order=True).with_row_index("series")
-        rows = rows.join(series, SERIES).select(
+        """Yield each site and variable, with a line for each of the columns `names`."""
+        series = rows.select(SERIES_KEY).unique(maintain_order=True).with_row_index("series")
+        rows = rows.join(series, SERIES_KEY).select(
             "series",
             "hour",
             *(
@@ -125,20 +146,24 @@ class HourlyCharts:
             yield (site, variable), {name: lines[name][number].tolist() for name in names}
 
     def _marks(self, sites: list[str]) -> pl.DataFrame:
-        """The hours of which there is something to say. A missing one may yet arrive today."""
-        rows = self._ask(
+        """Return the hours to mark: faults, gaps, events, unusual consumption and changes.
+
+        A missing value of an unfinished day is not marked, because it may still arrive. `readMark`
+        in report.js depends on the order of a mark's fields.
+        """
+        rows = self._query(
             f"""SELECT site_id, variable, time, coalesce(event, status) AS what, raw, value, sigma,
                 reason, method, donors
-            FROM repaired_readings WHERE {WITHIN}
+            FROM repaired_readings WHERE {ROW_FILTER}
                 AND (status = 'faulty' OR event NOT NULL
                     OR (status = 'missing' AND day <= $finished))
             UNION ALL BY NAME
             SELECT site_id, variable, time, 'unusual' AS what, value AS raw, expected AS value
-            FROM consumption_anomalies WHERE {WITHIN}
+            FROM consumption_anomalies WHERE {ROW_FILTER}
             UNION ALL BY NAME
             SELECT site_id, unnest(json_keys(shifts)) AS variable, began_at AS time,
                 'change' AS what, reason
-            FROM site_changes WHERE {WITHIN}""",
+            FROM site_changes WHERE {ROW_FILTER}""",
             sites=sites,
         )
         mark = pl.struct(
@@ -150,4 +175,4 @@ class HourlyCharts:
             "method",
             "donors",
         )
-        return rows.sort("hour", "what").group_by(SERIES).agg(mark.alias("marks"))
+        return rows.sort("hour", "what").group_by(SERIES_KEY).agg(mark.alias("marks"))

@@ -1,4 +1,4 @@
-"""The days that a report is about, and its view of the warehouse."""
+"""The days that a report covers, and queries of the warehouse for those days."""
 
 import re
 from dataclasses import dataclass
@@ -12,51 +12,65 @@ from geo_pipeline.core.calendar import DAY
 from geo_pipeline.errors import InputError
 from geo_pipeline.store.warehouse import RunQuery
 
-LATELY_DAYS = 14
+# The section "Needs attention" covers this many days.
+RECENT_DAYS = 14
 
 
 @dataclass(frozen=True)
 class ReportPeriod:
-    """`finished` is its last day that is over. Any after that, up to `last`, have forecasts."""
+    """The days of a report, from `first` to `last`.
+
+    `finished` is the last day that has ended. Later days have forecasts and may have some readings.
+    """
 
     network: Network
-    warehouse: RunQuery
+    run_query: RunQuery
     first: date
     finished: date
     last: date
 
     @classmethod
-    def of(cls, network: Network, ask: RunQuery, first: date | None, last: date | None) -> Self:
-        """As much of these days as has been cleaned, or failing that, read."""
+    def of(
+        cls, network: Network, run_query: RunQuery, first: date | None, last: date | None
+    ) -> Self:
+        """Return the period of the cleaned days between `first` and `last`.
+
+        If none of these days has been cleaned, the period has the days that have been read.
+        """
         within = "day BETWEEN $first AND $last"
-        ends = {"first": first or date.min, "last": last or date.max}
+        bounds = {"first": first or date.min, "last": last or date.max}
         sql = f"SELECT min(day), max(day) FILTER (is_over), max(day) FROM days WHERE {within}"
-        begin, finished, end = ask(sql, **ends).row(0)
+        begin, finished, end = run_query(sql, **bounds).row(0)
         if begin is None:
-            raise InputError("The store holds none of these days. Run them first.")
+            raise InputError("The store has no results for these days. Run the pipeline first.")
         sql = f"SELECT min(day), max(day) FROM daily_site_health WHERE {within}"
-        if all(cleaned := ask(sql, **ends).row(0)):
+        if all(cleaned := run_query(sql, **bounds).row(0)):
             begin, finished = cleaned
-        return cls(network, ask, begin, finished or begin - DAY, end)
+        return cls(network, run_query, begin, finished or begin - DAY, end)
 
     @property
-    def lately(self) -> date:
-        """The first day whose troubles are still news."""
-        return max(self.first, self.finished - (LATELY_DAYS - 1) * DAY)
+    def first_recent(self) -> date:
+        """Return the first day of the section "Needs attention"."""
+        return max(self.first, self.finished - (RECENT_DAYS - 1) * DAY)
 
     @property
     def end(self) -> datetime:
+        """Return the time at which the last finished day ends."""
         return self.network.calendar.midnight(self.finished + DAY)
 
-    def ask(self, sql: str, **more: object) -> pl.DataFrame:
-        """The query may use `$first`, `$lately` and so on.
+    def query(self, sql: str, **parameters: object) -> pl.DataFrame:
+        """Return the rows of a query, without sites and variables that the network no longer has.
 
-        Rows of sites and variables that the network no longer has are left out.
+        The SQL may use `$first`, `$first_recent`, `$finished`, `$last`, `$end` and the given
+        parameters.
         """
         values = {
-            name: getattr(self, name) for name in ("first", "lately", "finished", "last", "end")
+            name: getattr(self, name)
+            for name in ("first", "first_recent", "finished", "last", "end")
         }
-        used = {name: (values | more)[name] for name in re.findall(r"\$(\w+)", sql)}
-        rows, network = self.warehouse(sql, **used), self.network
-        known = {"site_id": network.sites.ids, "variable": list(network.settings.variables)}
-        return rows.filter(True, *(pl.col(c).is_in(ids) for c, ids in known.items() if c in rows))
+        used = {name: (values | parameters)[name] for name in re.findall(r"\$(\w+)", sql)}
+        rows, network = self.run_query(sql, **used), self.network
+        current = {"site_id": network.sites.ids, "variable": list(network.settings.variables)}
+        return rows.filter(
+            True, *(pl.col(name).is_in(ids) for name, ids in current.items() if name in rows)
+        )

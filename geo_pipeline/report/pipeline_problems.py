@@ -1,4 +1,4 @@
-"""What needs attention in the pipeline itself: old results, unread files, ailing forecasts."""
+"""Problems of the pipeline itself: late results, unreadable files and poor forecasts."""
 
 from collections.abc import Iterator
 
@@ -15,8 +15,8 @@ from geo_pipeline.stages import STAGES
 from geo_pipeline.text.wording import count, first_few, long_day
 
 
-def of_pipeline(work: Workspace, period: ReportPeriod) -> Iterator[Problem]:
-    """As it stands now, so not for a report on the past."""
+def pipeline_problems(work: Workspace, period: ReportPeriod) -> Iterator[Problem]:
+    """Yield the pipeline's current problems. A report on past days does not use them."""
     if period.finished < DueDays.at(work, grace=HOUR).finished and not work.calendar.end:
         text = f"The results end with {long_day(period.finished)}. Run the pipeline to catch up."
         yield Problem("results", text, is_ongoing=True)
@@ -25,7 +25,8 @@ def of_pipeline(work: Workspace, period: ReportPeriod) -> Iterator[Problem]:
 
 
 def _files(period: ReportPeriod) -> Iterator[Problem]:
-    rejected = period.ask("FROM rejected_rows ORDER BY ALL")
+    """Yield one problem for all unreadable files, and one for all rejected rows."""
+    rejected = period.query("FROM rejected_rows ORDER BY ALL")
     is_unread = pl.col("reason").str.starts_with(NOT_READ)
     if len(unread := rejected.filter(is_unread)):
         cause = unread["reason"][0].removeprefix(NOT_READ)
@@ -40,16 +41,16 @@ def _files(period: ReportPeriod) -> Iterator[Problem]:
 
 
 def _forecasts(work: Workspace, period: ReportPeriod) -> Iterator[Problem]:
+    """Yield the failures of the tests of `forecast_skill`, and of the latest forecast's checks."""
     skill = next(model for model in warehouse_layout().models if model.name == "forecast_skill")
-    for failing in map(period.ask, skill.tests.values()):
+    for failing in map(period.query, skill.tests.values()):
         for problem in failing.get_column("problem", default=[]):
             yield Problem("forecast", f"{problem}.", is_ongoing=True)
-    latest = period.ask(
+    latest = period.query(
         "FROM forecasts WHERE day = (SELECT max(day) FROM forecasts) AND day >= $finished"
     )
     for day in latest["day"].head(1):
-        for problem in (
-            each for check in STAGES["forecasts"].checks for each in check.find(work, day, latest)
-        ):
-            text = f"The forecast for {long_day(day)} has a stand-in or a gap: {problem}."
-            yield Problem("forecast", text, is_ongoing=True)
+        for check in STAGES["forecasts"].checks:
+            for problem in check.find(work, day, latest):
+                text = f"The forecast for {long_day(day)} uses a fallback or has a gap: {problem}."
+                yield Problem("forecast", text, is_ongoing=True)

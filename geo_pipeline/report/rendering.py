@@ -1,4 +1,4 @@
-"""A page that holds all that it needs. Users' text is escaped wherever it goes."""
+"""Rendering of a self-contained HTML page. Users' text is always escaped."""
 
 import gzip
 import json
@@ -14,6 +14,7 @@ from geo_pipeline.text.wording import count, long_day
 
 
 def render(template: str, **values: object) -> bytes:
+    """Return the page as UTF-8, with Plotly's code inside it."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("geo_pipeline.report"),
         autoescape=True,
@@ -33,23 +34,32 @@ def render(template: str, **values: object) -> bytes:
 
 
 def pack(data: object) -> str:
-    """JSON in gzip and Base64, which is small, and in which no text can end its script element."""
+    """Return the data as JSON, compressed with gzip and encoded as Base64.
+
+    This form is small, and users' text in it cannot close the script element. `unpack.js` decodes
+    it.
+    """
     text = json.dumps(data, separators=(",", ":"), default=str, allow_nan=False)
     return b64encode(gzip.compress(text.encode(), compresslevel=4, mtime=0)).decode()
 
 
 def rounded(values: pl.Expr, like: pl.Expr) -> pl.Expr:
-    """To between a thousandth and a ten-thousandth of how far the `like` values range."""
-    reach = like.quantile(0.99) - like.quantile(0.01)
-    places = 3 - pl.when(reach > 0).then(reach).otherwise(1).log10().floor().clip(-12, 3)
+    """Return the values rounded to a step of 1/10,000 to 1/1,000 of the range of `like`.
+
+    A chart cannot show more digits, and short numbers keep the page small.
+    """
+    spread = like.quantile(0.99) - like.quantile(0.01)
+    places = 3 - pl.when(spread > 0).then(spread).otherwise(1).log10().floor().clip(-12, 3)
     return ((values * 10**places).round() / 10**places).round_sig_figs(12)
 
 
 def percent(share: float | None, places: int = 0) -> str:
+    """Return a share as a percentage, or an empty text for None."""
     return "" if share is None else f"{share:.{places}%}"
 
 
 def cell(value: object) -> str:
+    """Return the text of a value in a table cell."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):

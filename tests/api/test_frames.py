@@ -28,7 +28,7 @@ def test_a_frame_gives_exactly_what_a_run_on_its_files_gives(fleet, tmp_path, mo
         )
 
     work, given = open_work(fleet), tomllib.loads(fleet.read_text())
-    # Forecasts are hourly, and readings four an hour.
+    # The weather forecasts are hourly, but there are four readings in each hour.
     readings = read("readings").join(
         read("weather_forecasts"), ["site_id", "time"], "full", coalesce=True
     )
@@ -41,7 +41,7 @@ def test_a_frame_gives_exactly_what_a_run_on_its_files_gives(fleet, tmp_path, mo
     assert not list(empty.iterdir())
 
 
-def test_cleaning_mends_a_gap_and_an_impossible_value_up_to_the_last_hour():
+def test_cleaning_repairs_a_gap_and_an_impossible_value_up_to_the_last_hour():
     found = clean_frame(frame([1.0, 2, None, 4, 999, 6]), HEAT, repair={"method": "linear"})
     assert found["value"].to_list() == [1, 2, 3, 4, 5, 6]
     assert found["status"].gather([2, 4]).to_list() == ["missing", "faulty"]
@@ -57,7 +57,7 @@ def test_the_forecast_is_of_the_day_after_the_readings():
     assert found["forecast"].to_list() == list(range(24))
 
 
-def test_what_is_left_out_is_warned_of():
+def test_a_rejected_value_gives_a_warning():
     with pytest.warns(UserWarning, match='row 2: "cold"'):
         assert clean_frame(frame(["1", "cold", "3"]), HEAT)["raw"].to_list() == [1, None, 3]
 

@@ -32,7 +32,7 @@ def test_a_network_is_run_and_read_and_its_errors_are_raised(tmp_path, capsys):
 def test_the_assets_join_a_deployment_under_a_prefix(fleet):
     @dg.asset(deps=[dg.AssetKey(["north", "forecasts"])])
     def forecasts():
-        """The deployment's own, of the same name."""
+        """An asset of the user's deployment, with the same name as one of ours."""
 
     own = dg.Definitions(
         [forecasts], resources={"store": object()}, executor=dg.in_process_executor

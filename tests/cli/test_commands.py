@@ -19,7 +19,7 @@ def files_in(folder):
     return sorted(folder.rglob("*"))
 
 
-def test_a_run_fills_the_warehouse_and_dagster_and_says_what_to_look_at(fleet, monkeypatch):
+def test_a_run_fills_the_warehouse_and_dagster_and_suggests_a_working_query(fleet, monkeypatch):
     done = run_command("run", fleet, "--from", "2024-04-02", "--to", "2024-04-03")
     assert done.returncode == 0, done.stderr
     assert "forecasts          done in" in done.stderr
@@ -65,10 +65,10 @@ def test_one_stage_in_another_store_and_its_exports(tmp_path):
         (["run"], 'no file has a column "temperature"'),
         (["check"], 'no file has a column "temperature"'),
         (["query", "SELECT 1"], "holds no results yet"),
-        (["export", "forecasts", "--out", "x.xlsx"], "End it in .parquet or .csv"),
+        (["export", "forecasts", "--out", "x.xlsx"], "End the name in .parquet or .csv"),
     ],
 )
-def test_a_mistake_ends_with_2_and_one_line_and_writes_nothing(tmp_path, words, message):
+def test_wrong_input_exits_with_2_and_one_line_and_writes_nothing(tmp_path, words, message):
     network = write_network(tmp_path, {"a.csv": "time,heat\n2024-01-01,1\n"})
     before = files_in(tmp_path)
     refused = run_command(words[0], network, *words[1:], cwd=tmp_path)
@@ -127,14 +127,14 @@ NOW = datetime(2024, 1, 9, 20, tzinfo=UTC)  # the 10th in Tokyo
         (None, "yesterday", "", (1, 9)),
     ],
 )
-def test_days_that_are_left_out_are_the_expected_ones(tmp_path, first, last, more, expected):
+def test_omitted_dates_get_their_defaults(tmp_path, first, last, more, expected):
     work = open_work(write_network(tmp_path, {}, zone="Asia/Tokyo"), now=NOW)
     configure(work.network.path, more)
     chosen = choose_days(open_work(work.network.path, now=NOW), first, last)
     assert chosen == tuple(date(2024, 1, day) for day in expected)
 
 
-def test_an_old_export_is_told_from_a_live_network_that_has_fallen_silent(tmp_path):
+def test_an_old_export_is_distinguished_from_a_live_network_that_stopped_reporting(tmp_path):
     network, march = write_network(tmp_path, {"a.csv": READINGS}), NOW.replace(month=3)
     assert end_of_old_export(open_work(network, now=NOW)) is None
     rows_of(open_work(network), "hourly_readings", date(2024, 1, 2))
@@ -149,7 +149,7 @@ def test_an_old_export_is_told_from_a_live_network_that_has_fallen_silent(tmp_pa
         ("3 Jan", None, "is not a day"),
         ("2023-12-31", None, "from 2024-01-01 to 2024-01-11"),
         (None, "2024-01-12", "from 2024-01-01 to 2024-01-11"),
-        ("2024-01-05", "2024-01-04", "lies after"),
+        ("2024-01-05", "2024-01-04", "is after"),
     ],
 )
 def test_wrong_days_are_refused(tmp_path, first, last, message):

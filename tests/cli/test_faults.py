@@ -1,6 +1,6 @@
-"""Whatever is done to the real command, the next run ends in the tables of a clean one.
+"""After a crash, a full disk or a damaged store, the next run must give the correct tables.
 
-Those marked `drill` take too long for every change: `make drill` runs them.
+The tests marked `drill` are too slow for every change. `make drill` runs them.
 """
 
 import os
@@ -38,7 +38,7 @@ DAYS = 12
 
 @dataclass
 class Plants:
-    """Three that have twelve days up to yesterday, on which one fell silent."""
+    """Three solar plants with twelve days up to yesterday. One stopped reporting yesterday."""
 
     folder: Path
 
@@ -72,7 +72,7 @@ class Plants:
         last = self.day(DAYS if "forecasts" in name else DAYS - 1)
         return rows.filter(pl.col("day") <= last) if "day" in rows and name not in LOGS else rows
 
-    def assert_as(self, clean):
+    def assert_same_tables_as(self, clean):
         for name in (*STAGES, *MARTS):
             assert_frame_equal(self.table(name), clean.table(name), check_exact=name in STAGES)
         issued = (each.table("issued_forecasts").drop("recorded_at") for each in (self, clean))
@@ -106,8 +106,8 @@ def done(clean, tmp_path):
     return clean.copy(tmp_path, with_store=True)
 
 
-def left_of(process):
-    """The living processes of its session."""
+def survivors_of(process):
+    """Return the processes that are still alive in the session of `process`."""
     found = []
     for each in psutil.process_iter():
         with suppress(OSError, psutil.Error):
@@ -117,13 +117,13 @@ def left_of(process):
 
 
 def steps_of(process):
-    """They are the children of its fork server."""
+    """Return the processes of Dagster's steps, which are children of the fork server."""
     with suppress(psutil.Error):
         return [step for child in process.children() for step in child.children()]
     return []
 
 
-def harm(process, how):
+def interrupt(process, how):
     with suppress(ProcessLookupError, psutil.NoSuchProcess):
         if how == "step":
             wait_for(lambda: process.poll() is not None or steps_of(process))
@@ -136,10 +136,10 @@ def harm(process, how):
 
 
 def assert_ends(process, how):
-    harm(process, how)
-    said = process.communicate(timeout=300)[1]
-    assert how != "ctrl-c" or "Traceback" not in said, said
-    assert not psutil.wait_procs(left_of(process), timeout=10)[1] or not left_of(process)
+    interrupt(process, how)
+    stderr = process.communicate(timeout=300)[1]
+    assert how != "ctrl-c" or "Traceback" not in stderr, stderr
+    assert not psutil.wait_procs(survivors_of(process), timeout=10)[1] or not survivors_of(process)
 
 
 @pytest.mark.parametrize("how", ["ctrl-c", "parent"])
@@ -152,32 +152,28 @@ def test_a_run_that_is_stopped_leaves_no_process(tmp_path, how):
 
 @drill
 @pytest.mark.parametrize("seed", range(1, 5))
-def test_kills_at_any_moment_leave_no_process_no_lock_and_no_half_file(
-    new, clean, seed, monkeypatch
-):
-    chance, ways = random.Random(seed), ["all", "step", "ctrl-c", "parent"]
-    for how in chance.sample(ways * 2, 8):
+def test_kills_at_any_time_leave_no_process_no_lock_and_no_half_file(new, clean, seed, monkeypatch):
+    rng, ways = random.Random(seed), ["all", "step", "ctrl-c", "parent"]
+    for how in rng.sample(ways * 2, 8):
         process = new.start()
-        for _ in range(chance.randint(1, 15)):
+        for _ in range(rng.randint(1, 15)):
             process.stderr.readline()
-        time.sleep(chance.random())
+        time.sleep(rng.random())
         assert_ends(process, how)
     new.run()
-    new.assert_as(clean)
+    new.assert_same_tables_as(clean)
     monkeypatch.setenv("DAGSTER_HOME", str(new.store / "dagster"))
     with dg.DagsterInstance.get() as instance:
         assert all(run.is_finished for run in instance.get_runs())
 
 
 @drill
-def test_a_tick_mends_a_moved_and_cut_store_beside_an_analyst_and_rewrites_nothing_else(
-    done, clean
-):
-    def stamps():
+def test_a_tick_rewrites_only_the_truncated_files_while_the_warehouse_is_open(done, clean):
+    def modified_times():
         paths = (path for path in done.store.glob("tables/*/*") if path.name < str(done.day(DAYS)))
         return {path: path.stat().st_mtime_ns for path in paths}
 
-    cut = [
+    truncated = [
         next(done.store.glob(pattern))
         for pattern in (
             f"tables/repaired_readings/{done.day(DAYS - 2)}.measured*",
@@ -188,24 +184,26 @@ def test_a_tick_mends_a_moved_and_cut_store_beside_an_analyst_and_rewrites_nothi
             "format.json",
         )
     ]
-    for path in cut:
+    for path in truncated:
         os.truncate(path, path.stat().st_size // 2)
     assert "repaired_readings" in (status := run_command("status", done.path)).stdout
     assert status.returncode == 1
-    before = stamps()
+    before = modified_times()
     with duckdb.connect(done.store / "warehouse.duckdb") as analyst:
         analyst.execute("CREATE TABLE mine AS SELECT 1 AS one")
         done.run("run", done.path)
         assert analyst.sql("FROM mine").fetchall() == [(1,)]
         assert "All is fresh" in done.run("status", done.path).stdout
-    assert [path for path, stamp in stamps().items() if stamp != before[path]] == cut[:1]
-    done.assert_as(clean)
+    assert [
+        path for path, modified in modified_times().items() if modified != before[path]
+    ] == truncated[:1]
+    done.assert_same_tables_as(clean)
     for log in LOGS:
         assert_frame_equal(done.table(log), clean.table(log))
 
 
 @drill
-def test_a_tick_catches_up_after_downtime_and_takes_in_a_correction(new, clean):
+def test_a_tick_catches_up_after_downtime_and_applies_a_correction(new, clean):
     path = new.folder / "readings/plant_01.csv"
     right = path.read_text()
     wrong = pl.col("temperature") + 3 * pl.col("time").str.starts_with(str(new.day(4)))
@@ -214,7 +212,7 @@ def test_a_tick_catches_up_after_downtime_and_takes_in_a_correction(new, clean):
     assert run_command("status", new.path).returncode == 1
     path.write_text(right)
     new.run("run", new.path)
-    new.assert_as(clean)
+    new.assert_same_tables_as(clean)
     new.run("status", new.path)
 
 
@@ -228,7 +226,7 @@ def test_a_full_disk_fails_the_run_with_its_cause_and_loses_nothing(new, clean):
         failed = run_command(*new.words, preexec_fn=limit)
         assert (failed.returncode, "Traceback" in failed.stderr) == (1, False), failed.stderr
     new.run()
-    new.assert_as(clean)
+    new.assert_same_tables_as(clean)
     assert not list(new.store.rglob("*.tmp*"))
 
 
@@ -238,8 +236,8 @@ def test_two_runs_at_once_and_a_backfill_from_the_ui_agree(new, clean):
         both = [new.start(), new.start()]
         days = (new.day(DAYS - n) for n in (1, 2, 3))
         ui.backfill([f"{day}|plant_0{n}" for day in days for n in (1, 2, 3)], ["forecasts"])
-        said = [process.communicate()[1] for process in both]
-        assert [process.returncode for process in both] == [0, 0], said
-    new.assert_as(clean)
+        stderr = [process.communicate()[1] for process in both]
+        assert [process.returncode for process in both] == [0, 0], stderr
+    new.assert_same_tables_as(clean)
     assert len(new.table("deliveries")) == len(clean.table("deliveries"))
     assert len(new.table("issued_forecasts")) == len(clean.table("issued_forecasts"))

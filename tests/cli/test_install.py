@@ -1,4 +1,4 @@
-"""The project as a user installs it, away from the checkout, and the manual's commands there."""
+"""Install the project as a user does, outside the checkout, and run the manual's commands."""
 
 import os
 import shutil
@@ -38,7 +38,7 @@ def checkout(tmp_path_factory):
 
 
 def install(environment, what):
-    """Into a new environment that borrows this one's libraries, but not its geo-pipeline."""
+    """Return the package's folder in a new environment, which reuses only our libraries."""
     venv.create(environment)
     (packages,) = environment.glob("lib/*/site-packages")
     (packages / "libraries.pth").write_text(sysconfig.get_path("purelib"))
@@ -57,7 +57,7 @@ def modules(folder):
 
 @pytest.fixture(scope="module")
 def wheel(checkout, tmp_path_factory):
-    """The folder of the package, installed from a wheel."""
+    """Return the folder of the package, installed from a wheel."""
     folder = tmp_path_factory.mktemp("wheel")
     call(*PIP, "wheel", *OFFLINE, "--wheel-dir", folder, checkout)
     return install(folder / "environment", next(folder.glob("*.whl")))
@@ -91,7 +91,7 @@ def test_the_demo_ends_at_its_report_and_the_manuals_code_works_on_it(wheel, tmp
 
     for words in (words for words in commands() if words[1].startswith("demo/")):
         as_a_user(wheel, tmp_path, "geo-pipeline", *words)
-    shown = "print(len(forecasts), mended['value'].count(), ahead['forecast'].count())"
+    shown = "print(len(forecasts), repaired['value'].count(), ahead['forecast'].count())"
     (tmp_path / "notebook.py").write_text("\n".join([*blocks("python"), shown]))
     counts = as_a_user(wheel, tmp_path, "python", "notebook.py").splitlines()[-1]
     assert min(map(int, counts.split())) >= 3 * 23

@@ -1,4 +1,4 @@
-"""The speed layer through the installed command and through Dagster, on the real clock."""
+"""Hourly scoring through the installed command and through Dagster, on the real clock."""
 
 import signal
 import subprocess
@@ -19,7 +19,7 @@ HOOK = 'alerts.webhooks = [{ name = "chat", url_env = "CHAT_URL", kinds = "consu
 
 @pytest.fixture
 def campus(tmp_path):
-    """Its files end with yesterday's noon, and a load comes on at 15."""
+    """The files end at noon yesterday. The lab gets an extra load at 15:00 that day."""
     today = Campus(tmp_path).calendar.day_of(datetime.now(UTC))
     campus = Campus(tmp_path, today - timedelta(23), HOOK + "\nalerts.max_age_days = 2")
     campus.alter("lab", campus.at(22, 15), 3, lambda use: use + 90)
@@ -34,7 +34,7 @@ def chat(monkeypatch):
         yield server
 
 
-def test_the_command_tells_of_a_load_as_the_files_grow_and_not_again_after_a_restart(campus, chat):
+def test_the_command_reports_a_load_as_the_files_grow_and_not_again_after_a_restart(campus, chat):
     call = [COMMAND, "watch", campus.path, "--every", "0.2"]
     with subprocess.Popen(call, stdout=subprocess.PIPE, text=True) as watcher:
         try:
@@ -53,7 +53,7 @@ def test_the_command_refuses_a_network_without_meters(fleet):
     assert (done.returncode, 'needs kind = "meter"' in done.stderr) == (2, True)
 
 
-def test_the_sensor_starts_one_look_for_each_state_of_the_files(campus, chat):
+def test_the_sensor_starts_one_poll_for_each_state_of_the_files(campus, chat):
     definitions = build_definitions(campus.path)
     sensor = definitions.resolve_sensor_def("new_hours")
 
@@ -64,7 +64,7 @@ def test_the_sensor_starts_one_look_for_each_state_of_the_files(campus, chat):
 
     with dg.DagsterInstance.ephemeral() as instance:
         first = tick(None)
-        # One of two may meet the end of an hour.
+        # A new hour also starts a poll, and an hour may begin during one of these two ticks.
         assert (
             not (second := tick(first.cursor)).run_requests or not tick(second.cursor).run_requests
         )

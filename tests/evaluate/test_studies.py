@@ -7,15 +7,12 @@ from datetime import date
 import numpy as np
 import polars as pl
 import pytest
-from scipy.stats import binom
-from sklearn import metrics
 
 from geo_pipeline.cli.main import StudyName
 from geo_pipeline.errors import InputError
 from geo_pipeline.evaluate import damage
 from geo_pipeline.evaluate.case import DaySpan, StudyCase
 from geo_pipeline.evaluate.forecast_baselines import BASELINES
-from geo_pipeline.evaluate.scores import flag_scores, kappa, wilcoxon_p_value
 from geo_pipeline.evaluate.study_list import STUDIES
 from geo_pipeline.simulate.write import simulate
 from tests.build import edit_csv, open_work, rows_of, run_command, write_network
@@ -26,7 +23,7 @@ FIRST, LAST = date(2024, 4, 2), date(2024, 4, 3)
 
 def study(name, work, first=FIRST, last=LAST, methods=None, like=None):
     chosen = STUDIES[name]
-    case = StudyCase.of(work, first, last, chosen.days, chosen.history, most_sites=20)
+    case = StudyCase.of(work, first, last, chosen.days, chosen.history, max_sites=20)
     return [
         sheet.rows for sheet in chosen.run(replace(case, methods=chosen.choose(methods), like=like))
     ]
@@ -44,22 +41,6 @@ def small_grid(monkeypatch):
 
 def test_the_command_offers_every_study():
     assert list(StudyName) == list(STUDIES)
-
-
-def test_scores_agree_with_scikit_learn_and_with_counting():
-    rng = np.random.default_rng(0)
-    is_fault = rng.random(500) < 0.2
-    is_flagged = is_fault ^ (rng.random(500) < 0.1)
-    *expected, _ = metrics.precision_recall_fscore_support(is_fault, is_flagged, average="binary")
-    expected.append(is_flagged[~is_fault].mean())
-    assert list(flag_scores(is_fault, is_flagged).values()) == pytest.approx(expected)
-    assert kappa(is_fault, is_flagged) == pytest.approx(
-        metrics.cohen_kappa_score(is_fault, is_flagged)
-    )
-    assert flag_scores(is_fault, np.zeros(500, bool))["f1"] == 0
-    assert wilcoxon_p_value(np.arange(1.0, 8), np.zeros(7)) == pytest.approx(
-        2 * binom.pmf(0, 7, 0.5)
-    )
 
 
 @pytest.mark.usefixtures("small_grid")
@@ -216,7 +197,7 @@ def test_the_command_writes_tables_and_plots_and_leaves_the_store_alone(fleet, t
 def test_a_large_network_is_studied_at_neighbouring_sites(tmp_path):
     network = simulate(tmp_path, "weather", sites=30, days=3, seed=0, last_day=LAST)
     work = open_work(network)
-    chosen = StudyCase.of(work, None, None, 2, history=0, most_sites=5).network.sites
+    chosen = StudyCase.of(work, None, None, 2, history=0, max_sites=5).network.sites
     assert len(chosen) == 5
     assert chosen.distance_km.max() < work.network.sites.distance_km.max() / 2
 

@@ -27,7 +27,7 @@ DAYS = 50
 
 @pytest.fixture(scope="module")
 def campus(tmp_path_factory):
-    """The lab has fallen silent, the hall uses half as much, and the shop had one bad night."""
+    """The lab stops reporting, the hall halves its use, and the shop has one night of high use."""
     sites = f'site_id,name,latitude,longitude\nhall,"{HOSTILE}",52,13\nlab,,52.1,13\nshop,,,\n'
     campus = Campus(tmp_path_factory.mktemp("campus"), sites=sites)
     campus.alter("lab", campus.at(DAYS - 1, 14), 10, lambda use: None)
@@ -48,7 +48,7 @@ def solar(settled_fleet, tmp_path_factory):
     return work
 
 
-def concerns(page):
+def listed_problems(page):
     return page.eval_on_selector_all(
         "#attention li",
         "all => all.map(each => [each.firstElementChild.className, each.textContent])",
@@ -59,34 +59,34 @@ def words(text):
     return " ".join(text.split())
 
 
-def test_it_opens_with_what_still_goes_on_and_the_gravest_first(campus, open_page):
+def test_ongoing_problems_come_first_and_the_worst_is_at_the_top(campus, open_page):
     page = open_page(campus.folder / "store/report.html")
-    found = [(tag, words(text)) for tag, text in concerns(page)]
+    found = [(tag, words(text)) for tag, text in listed_problems(page)]
     assert page.locator("h2").first.inner_text() == "Needs attention"
     assert found[0] == (
-        "tag now",
-        "silent lab: No readings for 10 hours now, from 14:00 on 8 April 2024.",
+        "tag ongoing",
+        "silent lab: No readings for 10 hours, since 14:00 on 8 April 2024.",
     )
     assert found[1][1].startswith(f"change {HOSTILE} (hall): Changed since 2 April 2024")
     (night,) = (each for each in found if " shop: " in each[1])
-    assert night[0] == "tag lately"
+    assert night[0] == "tag ended"
     assert re.search(
         r"was (19|20)\d[.\d]* kWh more than expected in 4 hours from 01:00 on 4 April", night[1]
     )
     assert [tag for tag, _ in found] == sorted((tag for tag, _ in found), reverse=True)
 
 
-def test_a_link_leads_to_its_hours_on_the_networks_clock(campus, open_page):
+def test_a_link_leads_to_its_hours_in_the_networks_time_zone(campus, open_page):
     page = open_page(campus.folder / "store/report.html")
     page.click("#consumption a:text-is('shop')")
     page.wait_for_selector("#series[data-shows='2 energy']")
     lines = traces(page, "#series-chart")
     assert list(lines["unusual"]) == [f"2024-04-04 0{hour}:00" for hour in (1, 2, 3, 4)]
     written = pl.read_csv(campus.folder / "shop.csv").filter(time="2024-04-04T02:00:00+02:00")
-    assert lines["sound"]["2024-04-04 02:00"] == pytest.approx(written["energy"].item(), abs=0.06)
-    assert "2024-03-31 02:00" not in lines["sound"]
+    assert lines["valid"]["2024-04-04 02:00"] == pytest.approx(written["energy"].item(), abs=0.06)
+    assert "2024-03-31 02:00" not in lines["valid"]
     assert page.text_content("#series-chart .ytitle") == "kWh"
-    assert "unusual, 4 h" in page.inner_text("#spells")
+    assert "unusual, 4 h" in page.inner_text("#episodes")
 
 
 def test_users_text_stays_text_in_the_page_and_in_the_charts(campus, open_page):
@@ -98,7 +98,7 @@ def test_users_text_stays_text_in_the_page_and_in_the_charts(campus, open_page):
     assert page.locator("main img, svg a").count() == 0
 
 
-def test_mended_hours_show_their_raw_value_reason_and_donors(solar, open_page):
+def test_repaired_hours_show_their_raw_value_reason_and_donors(solar, open_page):
     page = open_page(solar.store.report)
     sql = "FROM repaired_readings WHERE status = 'faulty' AND donors NOT NULL ORDER BY time DESC"
     row = query(solar.store, sql).row(0, named=True)
@@ -110,14 +110,14 @@ def test_mended_hours_show_their_raw_value_reason_and_donors(solar, open_page):
         traces(page, "#series-chart"),
         f"{row['time'].astimezone(solar.calendar.zone):%F %R}",
     )
-    assert lines["mended"][hour] == pytest.approx(row["value"], rel=1e-5)
-    assert (lines["sound"][hour], hour in lines["faulty"]) == (None, True)
-    stories = page.eval_on_selector(
+    assert lines["repaired"][hour] == pytest.approx(row["value"], rel=1e-5)
+    assert (lines["valid"][hour], hour in lines["faulty"]) == (None, True)
+    descriptions = page.eval_on_selector(
         "#series-chart", "c => c.data.find(t => t.name == 'faulty').hovertext"
     )
-    story = stories[-1].replace("<br>", " ")
-    assert row["reason"] in story
-    assert all(donor in story for donor in json.loads(row["donors"]))
+    description = descriptions[-1].replace("<br>", " ")
+    assert row["reason"] in description
+    assert all(donor in description for donor in json.loads(row["donors"]))
 
 
 def test_the_map_health_forecasts_and_drill_agree_with_the_tables(solar, open_page):
@@ -137,9 +137,9 @@ def test_the_map_health_forecasts_and_drill_agree_with_the_tables(solar, open_pa
     total = traces(page, "#total-forecasts > div")
     noon = "WHERE time = '2024-04-03 10:00Z' AND variable = 'power'"
     forecast = query(solar.store, f"SELECT forecast FROM fleet_forecasts {noon}").item()
-    happened = query(solar.store, f"SELECT sum(value) FROM repaired_readings {noon}").item()
+    actual = query(solar.store, f"SELECT sum(value) FROM repaired_readings {noon}").item()
     assert total["forecast"]["2024-04-03 12:00"] == pytest.approx(forecast, rel=2e-3)
-    assert total["happened"]["2024-04-03 12:00"] == pytest.approx(happened, rel=2e-3)
+    assert total["actual"]["2024-04-03 12:00"] == pytest.approx(actual, rel=2e-3)
 
     drill = rows_of(solar, "drill_scores", date(2024, 4, 2), date(2024, 4, 3)).filter(
         noise="instruments"
@@ -156,8 +156,8 @@ def test_a_phone_needs_no_sideways_scrolling(solar, campus, open_page):
         assert 280 < page.locator("#series-chart .main-svg").first.bounding_box()["width"] < 360
 
 
-def test_a_thousand_sites_fit_in_a_mail(solar, tmp_path, open_page):
-    """Copies of the fleet's plants and days, with noise so that they do not pack better."""
+def test_a_thousand_sites_fit_in_an_email(solar, tmp_path, open_page):
+    """The sites are copies of the fleet's plants. Added noise keeps them from compressing well."""
     folder = shutil.copytree(
         solar.network.folder, tmp_path / "large", ignore=shutil.ignore_patterns("store")
     )
@@ -186,16 +186,18 @@ def test_a_thousand_sites_fit_in_a_mail(solar, tmp_path, open_page):
     page.wait_for_selector("#page:text-is('Sites 31 to 60 of 1000')")
     page.click("#sites a[data-site='999']")
     page.wait_for_selector("#series[data-shows^='999 ']")
-    assert len(traces(page, "#series-chart")["sound"]) >= 10 * 24
+    assert len(traces(page, "#series-chart")["valid"]) >= 10 * 24
 
 
-def test_the_calmest_sites_give_way_when_there_is_no_room(solar, tmp_path, monkeypatch, open_page):
-    monkeypatch.setattr(hourly_charts, "MOST_BYTES", 20_000)
+def test_sites_with_the_fewest_problems_lose_their_charts_at_the_size_limit(
+    solar, tmp_path, monkeypatch, open_page
+):
+    monkeypatch.setattr(hourly_charts, "MAX_BYTES", 20_000)
     write_report(solar, tmp_path / "short.html")
     page = open_page(tmp_path / "short.html")
-    assert traces(page, "#series-chart")["sound"]
+    assert traces(page, "#series-chart")["valid"]
     page.click("#sites a[data-site='3']")
-    assert "no room" in page.wait_for_selector("#no-series").inner_text()
+    assert "left out" in page.wait_for_selector("#no-series").inner_text()
 
 
 def test_readings_alone_and_sites_without_coordinates_make_a_report(tmp_path, open_page):
@@ -205,26 +207,26 @@ def test_readings_alone_and_sites_without_coordinates_make_a_report(tmp_path, op
     done = run_command("report", network, "--out", out := tmp_path / "new folder/r.html")
     assert (done.returncode, out.as_uri() in done.stdout) == (0, True), done.stderr
     page = open_page(out)
-    told = words(page.inner_text("#attention"))
+    text = words(page.inner_text("#attention"))
     for expected in (
         "results end with 1 January 2024",
         "Could not read data/b.csv",
         "line 3",
         "No finished day",
     ):
-        assert expected in told
+        assert expected in text
     assert (page.locator("#map").count(), page.locator("#sites td a").count()) == (0, 2)
-    assert traces(page, "#series-chart")["sound"]["2024-01-01 00:00"] == -3
+    assert traces(page, "#series-chart")["valid"]["2024-01-01 00:00"] == -3
 
 
-def test_a_report_on_the_past_ends_there(campus, tmp_path):
+def test_a_report_on_past_days_omits_later_problems(campus, tmp_path):
     work = campus.open(campus.at(DAYS + 30))
     write_report(work, tmp_path / "then.html", last=campus.day(DAYS - 2))
     text = (tmp_path / "then.html").read_text().partition("<script>")[0]
     assert "Changed since" in text
     assert "No readings" not in text
     assert "results end" not in text
-    with pytest.raises(InputError, match="holds none of these days"):
+    with pytest.raises(InputError, match="no results for these days"):
         write_report(work, tmp_path / "never.html", first=campus.day(DAYS + 5))
 
 
@@ -245,10 +247,10 @@ def test_an_outage_lasts_through_the_night_until_there_is_output(fleet, tmp_path
         (tmp_path / "r.html").read_text(),
         re.S,
     )
-    assert found == [("now", "plant_02"), ("lately", "plant_01")]
+    assert found == [("ongoing", "plant_02"), ("ended", "plant_01")]
 
 
-def test_one_trouble_at_many_sites_is_told_once():
+def test_one_problem_at_many_sites_is_listed_once():
     shared = [Problem("fault", "temperature was stuck", False, 5, (site,)) for site in "cab"]
     own = Problem("fault", "humidity was stuck", False, 9, ("a",))
     assert [each.sites for each in worst_first([*shared, own])] == [("a",), ("a", "b", "c")]

@@ -1,1 +1,1 @@
-"""studies."""
+"""The studies of the `evaluate` command, one in each file. `study_list.py` lists them."""
