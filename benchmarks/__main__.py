@@ -1,6 +1,8 @@
-"""All benchmarks that need no data, each in a process of its own: two hours on two cores.
+"""Run every benchmark that needs no downloaded data, each in its own process.
 
 python -m benchmarks
+
+This takes about two hours on two cores.
 """
 
 import subprocess
@@ -22,4 +24,4 @@ for name in NAMES:
     print(f"\n## {name}\n", flush=True)
     if subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=False).returncode:
         failed.append(name)
-sys.exit(f"\nFailed, or missed a goal: {', '.join(failed)}" if failed else 0)
+sys.exit(f"\nThese benchmarks failed or exceeded a limit: {', '.join(failed)}" if failed else 0)

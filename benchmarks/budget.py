@@ -1,8 +1,8 @@
-"""The time and memory that the installed command may take on two cores.
+"""Measure the time and memory of the demo and of a daily run, on two cores.
 
-    python -m benchmarks.budget
+python -m benchmarks.budget
 
-Exits with 1 if a budget is exceeded.
+The exit code is 1 if a limit is exceeded.
 """
 
 import os
@@ -15,12 +15,12 @@ from benchmarks.measure import command, on_two_cores
 from geo_pipeline.config.network import load_network
 from geo_pipeline.core.calendar import DAY
 
-STEP_GB = 2
-DEMO_SECONDS, TICK_SECONDS = 180, 60
+MAX_STEP_GB = 2
+MAX_DEMO_SECONDS, MAX_TICK_SECONDS = 180, 60
 
 
 def ticks(folder: Path) -> dict[str, tuple[float, float]]:
-    """Daily ticks of ten sites with a year in the store: an ordinary one, and the dearest."""
+    """Return the seconds and GB of two daily runs of ten sites: without and with a refit."""
     command("simulate", folder, "--sites", 10, "--days", 400)
     network_file = folder / "network.toml"
     calendar = load_network(network_file).calendar
@@ -30,23 +30,29 @@ def ticks(folder: Path) -> dict[str, tuple[float, float]]:
 
     def tick(today: date) -> tuple[float, float]:
         for path in folder.glob("*/*.csv"):
-            path.touch()  # as new readings would, so that the files are read again
+            path.touch()  # makes the run read the file again, as after new readings
         return command("run", network_file, "--from", today - DAY, "--to", today)
 
-    dearest, ordinary = tick(refit), tick(after)
-    return {"Daily tick of ten sites": ordinary, "The same, refitting every model": dearest}
+    with_refit, ordinary = tick(refit), tick(after)
+    return {
+        "Daily run of ten sites": ordinary,
+        "Daily run of ten sites that refits every model": with_refit,
+    }
 
 
 def main() -> None:
+    """Print the measurements and their limits as a Markdown table."""
     on_two_cores()
     os.environ.pop("DAGSTER_HOME", None)
     with tempfile.TemporaryDirectory() as scratch:
-        rows = [("Demo", command("demo", Path(scratch, "demo")), DEMO_SECONDS)]
-        rows += [(work, cost, TICK_SECONDS) for work, cost in ticks(Path(scratch, "ten")).items()]
-    print("| Work | Seconds | Budget | Largest step, GB | Budget |\n|---|---|---|---|---|")
+        rows = [("Demo", command("demo", Path(scratch, "demo")), MAX_DEMO_SECONDS)]
+        rows += [
+            (work, cost, MAX_TICK_SECONDS) for work, cost in ticks(Path(scratch, "ten")).items()
+        ]
+    print("| Work | Seconds | Limit | Largest step, GB | Limit |\n|---|---|---|---|---|")
     for work, (seconds, gb), budget in rows:
-        print(f"| {work} | {seconds:.0f} | {budget} | {gb:.2f} | {STEP_GB} |")
-    sys.exit(any(seconds > budget or gb > STEP_GB for _, (seconds, gb), budget in rows))
+        print(f"| {work} | {seconds:.0f} | {budget} | {gb:.2f} | {MAX_STEP_GB} |")
+    sys.exit(any(seconds > budget or gb > MAX_STEP_GB for _, (seconds, gb), budget in rows))
 
 
 if __name__ == "__main__":

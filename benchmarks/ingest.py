@@ -1,8 +1,9 @@
-"""Files to hourly values, beside a bare DuckDB read and hourly group-by of the same files.
+"""Measure how fast CSV files become hourly values, compared with a plain DuckDB query.
 
-    python -m benchmarks.ingest
+python -m benchmarks.ingest
 
-Exits with 1 if a goal is missed. It writes 2 GB of files to a temporary folder, and removes them.
+The exit code is 1 if a limit is exceeded. The benchmark writes 2 GB of files to a temporary folder,
+and then deletes them.
 """
 
 import sys
@@ -22,7 +23,10 @@ from geo_pipeline.ingest.read import read_network
 from geo_pipeline.store.store import Store
 
 ROWS, SITES, TRIES = 5_000_000, 20, 5
-MOST_RATIO, MOST_GB, MOST_GROWTH = 2, 2, 12
+# The limits at ROWS rows: the time relative to DuckDB, and the memory.
+MAX_RATIO, MAX_GB = 2, 2
+# Ten times the rows may take this many times as long.
+MAX_GROWTH = 12
 START = date(2020, 1, 1)
 NETWORK = """name = "speed"
 kind = "weather"
@@ -38,12 +42,13 @@ temperature = {{ quantity = "temperature", unit = "degC" }}
 humidity = {{ quantity = "humidity", unit = "%" }}
 pressure = {{ quantity = "pressure", unit = "hPa" }}
 """
-BARE = """SELECT {site}, date_trunc('hour', time), avg(temperature), avg(humidity), avg(pressure),
+DUCKDB_QUERY = """
+    SELECT {site}, date_trunc('hour', time), avg(temperature), avg(humidity), avg(pressure),
     count(*) FROM read_csv($files, filename = true) GROUP BY ALL"""
 
 
 def write_network(folder: Path, rows: int, *, one_file: bool) -> None:
-    """Five-minute readings of three variables. More rows are more sites."""
+    """Write five-minute readings of three variables. The number of sites grows with `rows`."""
     (folder / "readings").mkdir(parents=True)
     sites, steps = [f"site_{n}" for n in range(SITES * rows // ROWS)], ROWS // SITES
     rng, tables = np.random.default_rng(0), []
@@ -69,46 +74,50 @@ def write_network(folder: Path, rows: int, *, one_file: bool) -> None:
     (folder / "network.toml").write_text(NETWORK.format(start=START, source=source))
 
 
-def ours(folder: Path) -> int:
+def read_with_pipeline(folder: Path) -> int:
+    """Return the number of hourly values that the pipeline reads from the files."""
     return len(read_network(load_network(folder / "network.toml")).hours)
 
 
-def bare(folder: Path) -> int:
+def read_with_duckdb(folder: Path) -> int:
+    """Return the number of hourly values that DuckDB alone reads from the files."""
     site = "site" if (folder / "readings" / "all.csv").exists() else "filename"
     files = {"files": str(folder / "readings" / "*.csv")}
     duckdb.execute("SET enable_progress_bar = false")
-    return 3 * len(duckdb.sql(BARE.format(site=site), params=files).pl())
+    return 3 * len(duckdb.sql(DUCKDB_QUERY.format(site=site), params=files).pl())
 
 
-def stored(folder: Path) -> int:
-    """As a run does it, with each file's samples and the hours kept in the store."""
+def read_into_store(folder: Path) -> int:
+    """Return the size of the hourly cache's index, after reading the files as a run does."""
     network = load_network(folder / "network.toml")
     return len(open_hourly_cache(Workspace(network, Store(network.store_folder()))).index)
 
 
 def main() -> None:
+    """Print the measurements as a Markdown table."""
     on_two_cores()
     print("| Files | Rows | Seconds | DuckDB | Ratio | GB | Into a new store, seconds | GB |")
     print("|---|---|---|---|---|---|---|---|")
-    taken, is_missed = {}, False
+    durations, is_over_limit = {}, False
     for rows, one_file in ((ROWS // 10, False), (ROWS, False), (ROWS, True), (10 * ROWS, False)):
         with tempfile.TemporaryDirectory() as scratch:
             folder, tries = Path(scratch), TRIES if rows <= ROWS else 1
             in_new_process(write_network, folder, rows, one_file=one_file)
-            seconds, gb, values = in_new_process(timed, ours, folder, tries)
-            baseline, _, expected = in_new_process(timed, bare, folder, tries)
-            storing, storing_gb, _ = in_new_process(timed, stored, folder, 1)
+            seconds, gb, values = in_new_process(timed, read_with_pipeline, folder, tries)
+            baseline, _, expected = in_new_process(timed, read_with_duckdb, folder, tries)
+            storing, storing_gb, _ = in_new_process(timed, read_into_store, folder, 1)
         if values != expected:
             sys.exit(f"{values} hourly values, but DuckDB has {expected}.")
-        taken[rows, one_file], ratio = seconds, seconds / baseline
-        is_missed |= rows == ROWS and (ratio > MOST_RATIO or max(gb, storing_gb) > MOST_GB)
+        durations[rows, one_file], ratio = seconds, seconds / baseline
+        is_over_limit |= rows == ROWS and (ratio > MAX_RATIO or max(gb, storing_gb) > MAX_GB)
+        layout = "one for all sites" if one_file else "one for each site"
         print(
-            f"| {'one for all sites' if one_file else 'one a site'} | {rows:,} | {seconds:.2f} | "
+            f"| {layout} | {rows:,} | {seconds:.2f} | "
             f"{baseline:.2f} | {ratio:.2f} | {gb:.2f} | {storing:.1f} | {storing_gb:.2f} |"
         )
-    growth = [taken[10 * rows, False] / taken[rows, False] for rows in (ROWS // 10, ROWS)]
+    growth = [durations[10 * rows, False] / durations[rows, False] for rows in (ROWS // 10, ROWS)]
     print(f"\nTen times the rows take {growth[0]:.1f} and then {growth[1]:.1f} times as long.")
-    sys.exit(is_missed or max(growth) > MOST_GROWTH)
+    sys.exit(is_over_limit or max(growth) > MAX_GROWTH)
 
 
 if __name__ == "__main__":

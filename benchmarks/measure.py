@@ -1,4 +1,4 @@
-"""Time and memory of a piece of work."""
+"""Measurement of the time and memory of a function or a command."""
 
 import multiprocessing
 import os
@@ -19,12 +19,13 @@ COMMAND = Path(sys.executable).with_name("geo-pipeline")
 
 
 def on_two_cores() -> None:
+    """Limit this process and its children to two cores, if the system allows that."""
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
 
 
 def timed(work: Callable[[Path], int], folder: Path, tries: int) -> tuple[float, float, int]:
-    """The median seconds, the most GB that this process has held, and the result."""
+    """Return the median seconds of `tries` calls, this process's peak GB, and the last result."""
     seconds = []
     for _ in range(tries):
         started = time.perf_counter()
@@ -35,20 +36,20 @@ def timed(work: Callable[[Path], int], folder: Path, tries: int) -> tuple[float,
 
 
 def in_new_process(work: Callable[..., object], *arguments: object, **options: object):
-    """In a process of its own, whose memory is then that of this work."""
+    """Return the result of `work` from a new process, so that its memory is measured alone."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
         return process.submit(work, *arguments, **options).result()
 
 
 def command(*words: object) -> tuple[float, float]:
-    """The seconds that a command takes, and the most GB that any one of its processes holds."""
+    """Return the seconds of a `geo-pipeline` command, and the peak GB of its largest process."""
     started, peak = time.monotonic(), 0
     with tempfile.TemporaryFile("w+") as log:
         process = psutil.Popen([COMMAND, *map(str, words)], stdout=log, stderr=subprocess.STDOUT)
         while process.poll() is None:
             with suppress(psutil.Error):
-                family = [process, *process.children(recursive=True)]
-                peak = max(peak, *(each.memory_info().rss for each in family))
+                processes = [process, *process.children(recursive=True)]
+                peak = max(peak, *(each.memory_info().rss for each in processes))
             time.sleep(min(0.2, (time.monotonic() - started) / 50))
         if process.returncode:
             log.seek(0)

@@ -1,4 +1,4 @@
-"""A utility's exports: a file a day with every meter's hours, and one weather station for all."""
+"""Simulated exports of a utility: a file for each day with all meters, and a weather station."""
 
 from datetime import date, datetime, time
 from pathlib import Path
@@ -31,8 +31,8 @@ forecast_temperature = {{ quantity = "temperature", unit = "degC", role = "forec
 
 
 def write_meters(folder: Path, meters: int, first: date, last: date) -> Path:
-    """Writes the days that are not there yet, and returns the network file."""
-    rng, clock = np.random.default_rng(0), np.arange(24)
+    """Return the path of the network file, after writing the days that do not exist yet."""
+    rng, hour_of_day = np.random.default_rng(0), np.arange(24)
     ids = pl.Series("meter", [f"m{number:06}" for number in range(meters)])
     size, peak, heated = (
         rng.lognormal(0, 0.6, meters),
@@ -48,21 +48,29 @@ def write_meters(folder: Path, meters: int, first: date, last: date) -> Path:
     for day in (first + n * DAY for n in range((last - first).days + 1)):
         rng, begin = np.random.default_rng(day.toordinal()), datetime.combine(day, time())
         hours = pl.datetime_range(begin, begin + DAY, "1h", closed="left", eager=True).alias("time")
-        heat = (
+        temperature = (
             9
-            + 4 * np.sin((day.toordinal() + clock / 24) / 3)
-            - 3 * np.cos((clock - 3) * np.pi / 12)
+            + 4 * np.sin((day.toordinal() + hour_of_day / 24) / 3)
+            - 3 * np.cos((hour_of_day - 3) * np.pi / 12)
         )
-        measured = (heat + rng.normal(0, 0.5, 24)).round(1)
-        weather = {"time": hours, "temperature": measured, "forecast_temperature": heat.round(1)}
+        measured = (temperature + rng.normal(0, 0.5, 24)).round(1)
+        weather = {
+            "time": hours,
+            "temperature": measured,
+            "forecast_temperature": temperature.round(1),
+        }
         if (folder / f"meters/{day}.csv").exists():
             continue
         pl.DataFrame(weather).write_csv(folder / f"weather/{day}.csv")
-        habit = np.exp(-(((clock[:, None] - peak) / 4) ** 2)) * (1 + 0.3 * (day.weekday() >= 5))
-        use = size * (0.4 + habit + 0.04 * heated * (16 - heat[:, None]).clip(0))
-        use *= rng.lognormal(0, 0.1, use.shape)
+        profile = np.exp(-(((hour_of_day[:, None] - peak) / 4) ** 2)) * (
+            1 + 0.3 * (day.weekday() >= 5)
+        )
+        consumption = size * (0.4 + profile + 0.04 * heated * (16 - temperature[:, None]).clip(0))
+        consumption *= rng.lognormal(0, 0.1, consumption.shape)
         rows = hours.to_frame().join(ids.to_frame(), how="cross", maintain_order="left_right")
-        rows = rows.with_columns(energy=use.ravel().round(3)).filter(rng.random(use.size) > 0.002)
+        rows = rows.with_columns(energy=consumption.ravel().round(3)).filter(
+            rng.random(consumption.size) > 0.002
+        )
         rows.write_csv(folder / f"meters/{day}.csv")
     (folder / "network.toml").write_text(NETWORK.format(start=first, end=last))
     return folder / "network.toml"

@@ -1,8 +1,9 @@
-"""What backfills and ticks cost through the installed command.
+"""Measure backfills and ticks (daily runs) through the installed command.
 
 python -m benchmarks.operations [PART...] [--keep DIR]
 
-With --keep, the stores that a part needs beforehand are filled once and used again.
+With --keep, the stores that a part needs are filled once in DIR and then reused. The exit code is 1
+if a figure is outside its limit.
 """
 
 import argparse
@@ -34,34 +35,37 @@ from geo_pipeline.stages import STAGES
 from geo_pipeline.store.store import Store
 from tests.operations.dask import cluster
 
-# A Thursday, on which nothing is refitted but the meters' own models.
+# The last day of every network. On this Thursday, only the meters' own models are refitted.
 LAST = date(2024, 6, 13)
+# The number of partitions that the part `recording` materializes.
 EVENTS = 1000
 
 
 @dataclass(frozen=True)
-class Row:
+class Measurement:
+    """One row of the printed table: a figure, the times behind it, and its limits."""
+
     work: str
     measured: str
     figure: float
-    most: float | None = None
-    least: float | None = None
+    maximum: float | None = None
+    minimum: float | None = None
 
     @property
-    def is_met(self) -> bool:
-        return (self.least or 0) <= self.figure <= (self.most or self.figure)
+    def is_within_limits(self) -> bool:
+        return (self.minimum or 0) <= self.figure <= (self.maximum or self.figure)
 
     def __str__(self) -> str:
-        goal = (
-            f"at most {self.most}" if self.most else f"at least {self.least}" if self.least else ""
-        )
+        limits = {"at least": self.minimum, "at most": self.maximum}
+        notes = [f"{words} {limit}" for words, limit in limits.items() if limit]
+        if not self.is_within_limits:
+            notes.append("missed")
         figure = f"{self.figure:.{2 if self.figure < 100 else 0}f}"
-        return (
-            f"| {self.work} | {self.measured} | {figure} | {goal}{', missed' * (not self.is_met)} |"
-        )
+        return f"| {self.work} | {self.measured} | {figure} | {', '.join(notes)} |"
 
 
 def solar(folder: Path, sites: int, days: int, *settings: str) -> Path:
+    """Return the file of a simulated solar network, which is written if it does not exist."""
     if not (path := folder / "network.toml").exists():
         simulate(folder, "solar", sites, days, seed=0, last_day=LAST)
         path.write_text("\n".join([f"end = {LAST}", *settings, path.read_text()]))
@@ -71,6 +75,7 @@ def solar(folder: Path, sites: int, days: int, *settings: str) -> Path:
 def without_dagster(
     path: Path, first: date, last: date, store: Path, threads: int = THREADS
 ) -> None:
+    """Compute every stage for these days and write the report, all in this process."""
     work = Workspace(load_network(path), Store(store), threads=threads)
     with one_blas_thread():
         for stage in STAGES:
@@ -80,12 +85,15 @@ def without_dagster(
 
 
 def backfill(path: Path, days: int, *, is_first: bool = True) -> tuple[float, float]:
+    """Return the seconds and GB of a run of the last `days` days. A first run has no store."""
     if is_first:
         shutil.rmtree(path.parent / "store", ignore_errors=True)
     return command("run", path, "--from", LAST - (days - 1) * DAY)
 
 
-def recording(folder: Path) -> Iterator[Row]:
+def recording(folder: Path) -> Iterator[Measurement]:
+    """Yield the time to record one partition, in a default instance and in the store's instance."""
+
     def milliseconds(name: str, settings: str) -> float:
         home = Path(tempfile.mkdtemp(name, dir=folder))
         (home / "dagster.yaml").write_text(settings)
@@ -111,22 +119,28 @@ def recording(folder: Path) -> Iterator[Row]:
     usual = milliseconds("usual", "telemetry: {enabled: false}")
     with patch.dict(os.environ, [IN_BATCHES]):
         ours = milliseconds("ours", SETTINGS)
-    work = "Recording a partition: Dagster's default instance over ours"
-    yield Row(work, f"{usual:.1f} and {ours:.1f} ms", usual / ours, least=4)
+    work = "Recording a partition: Dagster's default instance / the store's instance"
+    yield Measurement(work, f"{usual:.1f} and {ours:.1f} ms", usual / ours, minimum=4)
 
 
-def sites(folder: Path) -> Iterator[Row]:
+def sites(folder: Path) -> Iterator[Measurement]:
+    """Yield the cost of a week's backfill of 100 and 1,000 sites, and the size of the report."""
     (few, _), (many, gb) = (backfill(solar(folder / f"{n}", n, 18), 7) for n in (100, 1000))
-    work = "A week's backfill: 1,000 sites over 100"
-    yield Row(work, f"{many:.0f} and {few:.0f} s", many / few, most=12)
-    yield Row("Its largest step, GB", "", gb, most=4)
+    work = "A week's backfill: 1,000 sites / 100 sites"
+    yield Measurement(work, f"{many:.0f} and {few:.0f} s", many / few, maximum=12)
+    yield Measurement("Its largest step, GB", "", gb, maximum=4)
     seconds = command("report", folder / "1000")[0]
     size = (folder / "1000/store/report.html").stat().st_size / 1e6
-    yield Row("Its report, MB", f"written in {seconds:.0f} s", size, most=20)
+    yield Measurement("Its report, MB", f"written in {seconds:.0f} s", size, maximum=20)
 
 
-def _tick(path: Path, first: date, arrive: Callable[[], object]) -> tuple[float, float]:
-    """On a store that has the days from `first` to the last but one. It is left that way."""
+def _measure_tick(
+    path: Path, first: date, touch_files: Callable[[], object]
+) -> tuple[float, float]:
+    """Return the seconds and GB of a tick that computes the day LAST.
+
+    The store is first filled from `first` to the day before LAST. It can be used again afterwards.
+    """
     store, ready = path.parent / "store", path.parent / "ready"
     if not ready.exists():
         in_new_process(without_dagster, path, first, LAST - DAY, store, threads=1)
@@ -135,34 +149,41 @@ def _tick(path: Path, first: date, arrive: Callable[[], object]) -> tuple[float,
     for done in store.glob(f"*/*/{LAST}.*"):
         done.unlink()
     command("query", path, "SELECT 1")
-    arrive()
+    touch_files()
     return command("run", path)
 
 
-def history(folder: Path) -> Iterator[Row]:
+def history(folder: Path) -> Iterator[Measurement]:
+    """Yield the time of a tick with 30 months in the store, relative to 3 months."""
+
     def seconds(days: int) -> float:
-        rarely = "detect.refit_days = 182", "forecast.refit_days = 182"
-        path = solar(folder / f"{days} days", 3, days, *rarely)
-        return _tick(
+        rare_refits = "detect.refit_days = 182", "forecast.refit_days = 182"
+        path = solar(folder / f"{days} days", 3, days, *rare_refits)
+        return _measure_tick(
             path, date.min, lambda: [file.touch() for file in path.parent.glob("*/*.csv")]
         )[0]
 
     short, long = seconds(91), seconds(913)
-    work = "A tick without a refit: 30 months in the store over 3"
-    yield Row(work, f"{long:.0f} and {short:.0f} s", long / short, most=1.5)
+    work = "A tick without a refit: 30 months in the store / 3 months"
+    yield Measurement(work, f"{long:.0f} and {short:.0f} s", long / short, maximum=1.5)
 
 
-def overhead(folder: Path) -> Iterator[Row]:
+def overhead(folder: Path) -> Iterator[Measurement]:
+    """Yield the time that Dagster adds to a backfill, and the time to repeat a fresh backfill."""
     path = solar(folder / "month", 10, 60)
     ours, started = backfill(path, 30)[0], time.monotonic()
     in_new_process(without_dagster, path, LAST - 29 * DAY, LAST, Path(tempfile.mkdtemp(dir=folder)))
     bare, again = time.monotonic() - started, backfill(path, 30, is_first=False)[0]
-    work = "A month's backfill of ten sites: with Dagster over without"
-    yield Row(work, f"{ours:.0f} and {bare:.0f} s", ours / bare, most=1.5)
-    yield Row("The same again over the first time", f"{again:.0f} s", again / ours, most=0.5)
+    work = "A month's backfill of ten sites: with Dagster / without Dagster"
+    yield Measurement(work, f"{ours:.0f} and {bare:.0f} s", ours / bare, maximum=1.5)
+    yield Measurement(
+        "The same backfill: second time / first time", f"{again:.0f} s", again / ours, maximum=0.5
+    )
 
 
-def workers(folder: Path) -> Iterator[Row]:
+def workers(folder: Path) -> Iterator[Measurement]:
+    """Yield the time of a backfill on one Dask worker, relative to two workers."""
+
     def seconds(count: int) -> float:
         place = Path(tempfile.mkdtemp(dir=folder))
         with cluster(place, count) as dask:
@@ -171,18 +192,26 @@ def workers(folder: Path) -> Iterator[Row]:
             )[0]
 
     one, two = seconds(1), seconds(2)
-    yield Row("That month on Dask: one worker over two", f"{one:.0f} and {two:.0f} s", one / two)
+    yield Measurement(
+        "That month on Dask: one worker / two workers", f"{one:.0f} and {two:.0f} s", one / two
+    )
 
 
-def meters(folder: Path) -> Iterator[Row]:
+def meters(folder: Path) -> Iterator[Measurement]:
+    """Yield the time of a tick of 10,000 meters."""
     first = LAST - 30 * DAY
     path = write_meters(folder / "meters", 10_000, first, LAST)
-    seconds, gb = _tick(path, LAST - DAY, (path.parent / f"meters/{LAST}.csv").touch)
-    yield Row("A tick of 10,000 meters, seconds", f"largest step {gb:.1f} GB", seconds, most=300)
+    seconds, gb = _measure_tick(path, LAST - DAY, (path.parent / f"meters/{LAST}.csv").touch)
+    yield Measurement(
+        "A tick of 10,000 meters, seconds", f"largest step {gb:.1f} GB", seconds, maximum=300
+    )
 
 
-def helping(_: Path) -> Iterator[Row]:
-    yield Row("`--help`, seconds", "", min(command("--help")[0] for _ in range(3)), most=0.5)
+def help_time(_: Path) -> Iterator[Measurement]:
+    """Yield the time of `geo-pipeline --help`."""
+    yield Measurement(
+        "`--help`, seconds", "", min(command("--help")[0] for _ in range(3)), maximum=0.5
+    )
 
 
 PARTS = {
@@ -192,25 +221,26 @@ PARTS = {
     "overhead": overhead,
     "workers": workers,
     "meters": meters,
-    "help": helping,
+    "help": help_time,
 }
 
 
 def main() -> None:
+    """Run the chosen parts, and print their measurements as a Markdown table."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--keep", type=Path)
-    asked, rows = parser.parse_args(), []
+    arguments, rows = parser.parse_args(), []
     on_two_cores()
     os.environ.pop("DAGSTER_HOME", None)
-    print("| Work | Measured | Figure | Goal |\n|---|---|---|---|")
+    print("| Work | Measured | Figure | Limit |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
-        (folder := asked.keep or Path(scratch)).mkdir(exist_ok=True)
-        for part in asked.parts or PARTS:
+        (folder := arguments.keep or Path(scratch)).mkdir(exist_ok=True)
+        for part in arguments.parts or PARTS:
             for row in PARTS[part](folder):
                 print(row, flush=True)
                 rows.append(row)
-    sys.exit(not all(row.is_met for row in rows))
+    sys.exit(not all(row.is_within_limits for row in rows))
 
 
 if __name__ == "__main__":
