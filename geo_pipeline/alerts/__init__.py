@@ -1,1 +1,1 @@
-"""What an operator should hear of, and the ways in which it reaches them."""
+"""Raise alerts from the results of the stages, and send them by webhook or mail."""

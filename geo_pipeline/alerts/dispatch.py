@@ -1,4 +1,4 @@
-"""Which alerts a channel is still owed, and the attempts to send them."""
+"""Find the alerts that a channel has not yet received, and send them with retries."""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -14,15 +14,20 @@ from geo_pipeline.alerts.message import Message, NotSentError, group_into_messag
 from geo_pipeline.config.alert_settings import Mail, Webhook
 from geo_pipeline.config.network import Network
 
-# The seconds before each attempt, and the most that a server may ask for.
-PAUSES, LONGEST_PAUSE = (0, 1, 4), 30
-# Late or cleaned readings can move an episode's start, and with it the alert's id.
-SAME_EPISODE = timedelta(hours=12)
-ALERT = [field.name for field in fields(Alert)]
+# The pause before each attempt to send a message.
+PAUSE_SECONDS = (0, 1, 4)
+# The longest pause that a server can ask for.
+MAX_PAUSE_SECONDS = 30
+# Late or cleaned readings can move the start of an episode, which changes the alert's id. An alert
+# whose start moved by no more than this is not sent again.
+MAX_START_SHIFT = timedelta(hours=12)
+ALERT_COLUMNS = [field.name for field in fields(Alert)]
 
 
 @dataclass(frozen=True)
 class SendAttempt:
+    """One attempt to send a message. `detail` says what went wrong, if anything did."""
+
     alerts: Sequence[Alert]
     is_sent: bool
     detail: str | None
@@ -31,55 +36,60 @@ class SendAttempt:
 def pending_alerts(
     network: Network,
     channel: Webhook | Mail,
-    fresh: pl.DataFrame,
-    known: pl.Series,
+    recent: pl.DataFrame,
+    stored_ids: pl.Series,
     log: pl.DataFrame,
 ) -> list[Alert]:
-    """The `fresh` alerts that it has not had, and all whose sending has failed, however old.
+    """Return the `recent` alerts that the channel has not received, and its failed ones of any age.
 
-    `known` has the id of each alert that stands in the store; `log` is this channel's deliveries.
+    `stored_ids` has the id of each alert in the store. `log` has this channel's `deliveries`.
     """
     sites = [site.site_id for site in network.sites if channel.covers(site.site_id, site.group)]
-    fresh = fresh.filter(col("site_id").is_in(sites), col("kind").is_in(channel.kinds))
-    replaced = log.filter(~col("alert_id").is_in(known.to_list()))
-    is_same = (col("started_at") - col("started_at_right")).abs() <= SAME_EPISODE
+    recent = recent.filter(col("site_id").is_in(sites), col("kind").is_in(channel.kinds))
+    replaced = log.filter(~col("alert_id").is_in(stored_ids.to_list()))
+    is_same = (col("started_at") - col("started_at_right")).abs() <= MAX_START_SHIFT
     is_same |= (col("kind") == "change") & (col("raised_at") == col("raised_at_right"))
     is_same &= (col("variable") == col("variable_right")).fill_null(True)
-    told = fresh.join(replaced, ["site_id", "kind"]).filter(is_same)
-    due = pl.concat([fresh.join(told, "alert_id", "anti"), log], how="diagonal")
+    moved = recent.join(replaced, ["site_id", "kind"]).filter(is_same)
+    due = pl.concat([recent.join(moved, "alert_id", "anti"), log], how="diagonal")
     due = due.join(log.filter(outcome="sent"), "alert_id", "anti", maintain_order="left")
-    return [Alert(*row) for row in due.unique("alert_id", keep="first").select(ALERT).rows()]
+    due = due.unique("alert_id", keep="first")
+    return [Alert(*row) for row in due.select(ALERT_COLUMNS).rows()]
 
 
 def send_alerts(
     network: Network, channel: Webhook | Mail, alerts: Sequence[Alert]
 ) -> Iterator[SendAttempt]:
-    """Once a channel seems to be down, the letters that remain wait with the one that failed."""
+    """Yield each attempt to send these alerts, right after it is made.
+
+    If one message uses up all its attempts, the channel is probably down. The remaining messages
+    are then recorded as failed without an attempt, and stay pending.
+    """
     is_down = False
-    for letter in group_into_messages(network.settings.name, alerts):
+    for message in group_into_messages(network.settings.name, alerts):
         if is_down:
-            yield SendAttempt(letter.alerts, False, "not tried, since the letter before it failed")
+            yield SendAttempt(message.alerts, False, "not tried, since the letter before it failed")
             continue
-        asked = 0.0
-        for pause in PAUSES:
-            time.sleep(min(max(pause, asked), LONGEST_PAUSE))
+        requested_pause = 0.0
+        for pause in PAUSE_SECONDS:
+            time.sleep(min(max(pause, requested_pause), MAX_PAUSE_SECONDS))
             try:
-                detail = _send(network, channel, letter)
+                detail = _send(network, channel, message)
             except NotSentError as error:
-                yield SendAttempt(letter.alerts, False, str(error))
+                yield SendAttempt(message.alerts, False, str(error))
                 if error.wait is None:
                     break
-                asked = error.wait
+                requested_pause = error.wait
             else:
-                yield SendAttempt(letter.alerts, True, detail)
+                yield SendAttempt(message.alerts, True, detail)
                 break
         else:
             is_down = True
 
 
-def _send(network: Network, channel: Webhook | Mail, letter: Message) -> str | None:
+def _send(network: Network, channel: Webhook | Mail, message: Message) -> str | None:
     if isinstance(channel, Webhook):
-        webhook.post(channel, letter)
+        webhook.post(channel, message)
         return None
     assert network.settings.alerts.smtp
-    return mail.send(network.settings.alerts.smtp, channel, letter)
+    return mail.send(network.settings.alerts.smtp, channel, message)

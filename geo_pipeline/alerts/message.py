@@ -1,4 +1,4 @@
-"""What one message says, and how sending it can fail."""
+"""The text of a message with one or more alerts, and what webhooks and mail share to send it."""
 
 import os
 from collections import Counter
@@ -7,9 +7,11 @@ from dataclasses import dataclass
 
 from geo_pipeline.alerts.alert import Alert
 
-# More alerts than this are a flood, and go out as one digest that names the first of them.
-MOST_SINGLE, MOST_LINES = 5, 20
+# More alerts than this are sent together, as one digest.
+MAX_SINGLE_MESSAGES = 5
+# The time limit for each network operation of an attempt.
 TIMEOUT_SECONDS = 10
+# The title of each kind of alert, the most serious kind first.
 TITLES = {
     "outage": "outage",
     "silent": "silence",
@@ -20,9 +22,9 @@ TITLES = {
 
 
 class NotSentError(Exception):
-    """Its text is our own, since that of a library or a server may hold a secret.
+    """A failed attempt. Its text never quotes a library or a server, which might show a secret.
 
-    `wait` is None if trying again at once is pointless, and else the seconds asked for.
+    `wait` is the seconds to wait before the next attempt, or None if another attempt is useless.
     """
 
     def __init__(self, cause: str, wait: float | None = None) -> None:
@@ -30,7 +32,8 @@ class NotSentError(Exception):
         self.wait = wait
 
 
-def secret(variable: str) -> str:
+def read_secret(variable: str) -> str:
+    """Return the value of an environment variable, or raise `NotSentError` if it has none."""
     if not (value := os.environ.get(variable)):
         raise NotSentError(f"the environment variable {variable} is not set")
     return value
@@ -38,37 +41,38 @@ def secret(variable: str) -> str:
 
 @dataclass(frozen=True)
 class Message:
+    """One post or mail. `network` is the network's name."""
+
     network: str
     alerts: Sequence[Alert]
 
     @property
-    def is_digest(self) -> bool:
-        return len(self.alerts) > 1
-
-    @property
     def subject(self) -> str:
-        if not self.is_digest:
+        """Return the kind and site of a single alert, or the count of each kind in a digest."""
+        if len(self.alerts) == 1:
             return f"{self.network}: {TITLES[self.alerts[0].kind]} at {self.alerts[0].site_id}"
         counts = Counter(TITLES[alert.kind] for alert in self.alerts)
         kinds = ", ".join(f"{title} {count}" for title, count in counts.items())
         return f"{self.network}: {len(self.alerts)} alerts ({kinds})"
 
-    def lines(self, most: int = MOST_LINES) -> list[str]:
-        left = len(self.alerts) - most
-        rest = [f"And {left} more, which the table alerts has."] if left > 0 else []
-        return [*(one_line(alert.message) for alert in self.alerts[:most]), *rest]
+    def lines(self, limit: int) -> list[str]:
+        """Return a line for each of the first `limit` alerts, and one that counts the rest."""
+        left = len(self.alerts) - limit
+        rest = [f"And {left} more. The table alerts has all of them."] if left > 0 else []
+        return [*(one_line(alert.message) for alert in self.alerts[:limit]), *rest]
 
 
 def group_into_messages(network: str, alerts: Sequence[Alert]) -> list[Message]:
-    """The gravest kinds first."""
+    """Return a message for each alert, or one digest of many, with the most serious kinds first."""
     kinds = list(TITLES)
     ordered = sorted(
         alerts, key=lambda each: (kinds.index(each.kind), each.raised_at, each.site_id)
     )
-    if len(ordered) > MOST_SINGLE:
+    if len(ordered) > MAX_SINGLE_MESSAGES:
         return [Message(network, ordered)]
     return [Message(network, [alert]) for alert in ordered]
 
 
 def one_line(text: str) -> str:
-    return " ".join("".join(sign if sign.isprintable() else " " for sign in text).split())
+    """Return the text with one space for each run of white space and control characters."""
+    return " ".join("".join(char if char.isprintable() else " " for char in text).split())

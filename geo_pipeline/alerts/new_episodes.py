@@ -1,4 +1,4 @@
-"""Which runs of bad hours are news on a day."""
+"""Group bad hours into episodes, and find the episodes that raise an alert on a given day."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -11,31 +11,31 @@ SERIES = ["site_id", "variable"]
 
 @dataclass(frozen=True)
 class EpisodeRule:
-    """An episode outlasts `let_up` hours that are well, and counts from its `hours`-th bad one.
+    """When bad hours raise an alert."""
 
-    It is no news if another counted before it, with fewer than `recovery` well hours since.
-    """
-
-    hours: int
-    let_up: int
-    recovery: int
+    min_hours: int
+    """An episode raises its alert when it has this many bad hours."""
+    gap_hours: int
+    """An episode continues across up to this many normal hours."""
+    recovery_hours: int
+    """After an alert, the next alert needs this many normal hours without a bad hour among them."""
 
 
 def new_episodes(
-    rows: pl.DataFrame, day: date, is_bad: pl.Expr, is_well: pl.Expr, patience: EpisodeRule
+    rows: pl.DataFrame, day: date, is_bad: pl.Expr, is_normal: pl.Expr, rule: EpisodeRule
 ) -> pl.DataFrame:
-    """The bad hours of each episode that comes to count on this day, with a number `episode`.
+    """Return the bad hours of each episode that raises an alert on `day`, numbered by `episode`.
 
-    `rows` are hours of the days up to it. An hour may be neither bad nor well.
+    `rows` are the hours of `day` and of the days before. An hour may be neither bad nor normal.
     """
-    rows = rows.with_columns(is_bad=is_bad.fill_null(False), is_well=is_well.fill_null(False))
+    rows = rows.with_columns(is_bad=is_bad.fill_null(False), is_normal=is_normal.fill_null(False))
     rows = rows.join(rows.filter("is_bad", day=day), SERIES, "semi").sort(*SERIES, "time")
-    bad = rows.with_columns(well=col("is_well").cum_sum().over(SERIES)).filter("is_bad")
-    between = col("well").diff().over(SERIES)
+    bad = rows.with_columns(normal_so_far=col("is_normal").cum_sum().over(SERIES)).filter("is_bad")
+    normal_between = col("normal_so_far").diff().over(SERIES)
     bad = bad.with_columns(
-        episode=(between > patience.let_up).fill_null(True).cum_sum(),
-        story=(between >= patience.recovery).fill_null(True).cum_sum(),
+        episode=(normal_between > rule.gap_hours).fill_null(True).cum_sum(),
+        recoveries=(normal_between >= rule.recovery_hours).fill_null(True).cum_sum(),
     )
-    counting = bad.filter(pl.int_range(1, pl.len() + 1).over("episode") == patience.hours)
-    news = counting.unique("story", keep="first").filter(day=day)
-    return bad.join(news, "episode", "semi", maintain_order="left")
+    long_enough = bad.filter(pl.int_range(1, pl.len() + 1).over("episode") == rule.min_hours)
+    new = long_enough.unique("recoveries", keep="first").filter(day=day)
+    return bad.join(new, "episode", "semi", maintain_order="left")

@@ -1,1 +1,1 @@
-"""Lasting changes in how a site behaves."""
+"""Methods that find lasting changes in the readings of a site."""

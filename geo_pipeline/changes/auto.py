@@ -1,100 +1,168 @@
-"""The default: each site's steps, told once."""
+"""The default method, `auto`: find steps in daily means, and report each step once."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date
+from functools import cached_property
 
 import numpy as np
 
-from geo_pipeline.changes.comparisons import Comparisons
-from geo_pipeline.changes.interface import ChangeWindow
-from geo_pipeline.changes.steps import LONGEST_DAYS, TRACKS, Step, Steps
-from geo_pipeline.changes.watched_variables import WatchedVariable
-from geo_pipeline.core.arrays import BoolArray, FloatArray
+from geo_pipeline.changes.comparisons import (
+    Comparisons,
+    compare_with_calendar,
+    compare_with_neighbours,
+)
+from geo_pipeline.changes.interface import ChangeMethod, ChangeWindow
+from geo_pipeline.changes.steps import (
+    ALL_DAYS,
+    MAX_STEP_DAYS,
+    REST_DAYS,
+    WORKDAYS,
+    Steps,
+    StepSearch,
+)
+from geo_pipeline.changes.watched_variables import WatchedVariable, watched_variables
+from geo_pipeline.core.arrays import BoolArray, FloatArray, IntArray
+from geo_pipeline.core.calendar import DAY, WEEK_DAYS
 
-# Steps that begin within so many days are one change: of one variable, and of two.
-SAME_DAYS, TOGETHER_DAYS = 7, 3
-AGAINST = {
+# A site is compared with this many nearest sites.
+NEIGHBOURS = 8
+# A meter's days are skipped up to this many days before and after a holiday.
+HOLIDAY_MARGIN_DAYS = 2
+# Two steps of one variable are one change if they begin within this many days.
+SAME_VARIABLE_DAYS = 7
+# Steps of two variables are one change if they begin within this many days.
+OTHER_VARIABLE_DAYS = 3
+# Phrases for the reason of a change.
+DAY_SET_PHRASES = {ALL_DAYS: "", WORKDAYS: " on workdays", REST_DAYS: " on days of rest"}
+REFERENCE_PHRASES = {
     "calendar": "expected for such days",
     "plant": "its weather and its neighbours suggest",
     "neighbours": "its neighbours suggest",
 }
 
 
-def days_needed(reference: int) -> int:
-    return reference + LONGEST_DAYS + SAME_DAYS
+class StepMethod(ChangeMethod):
+    """Finds steps in daily means. It keeps no state, and tests the earlier days again instead."""
+
+    reads_forecasts = True
+
+    def first_day(self, day: date) -> date:
+        """Return a day that leaves room for the training days, the step and an earlier step."""
+        return super().first_day(day) - (MAX_STEP_DAYS + SAME_VARIABLE_DAYS) * DAY
+
+    def watches(self, day: date) -> bool:
+        """Return False for meters near a holiday, or between two holidays at most a week apart."""
+        if self.network.settings.kind != "meter":
+            return True
+        is_holiday = self.network.calendar.is_holiday
+        near = [n for n in range(-WEEK_DAYS, WEEK_DAYS + 1) if is_holiday(day + n * DAY)]
+        is_between = any(one < 0 < other <= one + WEEK_DAYS for one in near for other in near)
+        return not is_between and all(abs(n) > HOLIDAY_MARGIN_DAYS for n in near)
+
+    def windows(self, day: date) -> list[ChangeWindow]:
+        """Return each site's best step that ends on this day. Only a new step is a change."""
+        network = self.network
+        days = network.calendar.days(self.first_day(day), day)
+        compared = {
+            watched: Comparisons.join([self._compare(watched, each) for each in days])
+            for watched in watched_variables(
+                network.settings.kind, network.variables_of("measured")
+            )
+        }
+        return _windows(compared, network.sites.ids, self.settings.window_days) if compared else []
+
+    @cached_property
+    def _neighbours(self) -> IntArray:
+        return self.network.sites.nearest(NEIGHBOURS)
+
+    def _compare(self, watched: WatchedVariable, day: date) -> Comparisons:
+        def compute() -> Comparisons:
+            panels = [self.readings.panel([day], pass_) for pass_ in self.network.passes]
+            if watched.against != "calendar":
+                kind = self.network.settings.kind
+                return compare_with_neighbours(watched, panels, kind, self._neighbours)
+            panels[0] = panels[0].without(np.array(not self.watches(day)))
+            return compare_with_calendar(watched, panels, day.weekday())
+
+        return self.readings.cached(watched, day, compute)
 
 
-def windows(
-    days: Mapping[WatchedVariable, Comparisons], sites: Sequence[str], reference: int
+def _windows(
+    compared: Mapping[WatchedVariable, Comparisons], sites: Sequence[str], training_days: int
 ) -> list[ChangeWindow]:
-    """The verdicts on the last day. They keep no state: the days before it are tested again."""
-    last = len(next(iter(days.values()))) - 1
-    tried = np.concatenate([Steps(*each, reference).ending(last) for each in days.items()])
-    best = _best(tried, np.nan_to_num(tried["score"], nan=-1))
-    found = {
-        site: ChangeWindow(
-            sites[site], last + 1 - int(best["begin"][site]), float(best["score"][site])
-        )
-        for site in np.flatnonzero(best["score"] >= 0).tolist()
+    last = len(next(iter(compared.values()))) - 1
+    candidates = np.concatenate(
+        [StepSearch(*each, training_days).ending(last) for each in compared.items()]
+    )
+    best = _best(candidates, np.nan_to_num(candidates["score"], nan=-1))
+    windows = {
+        n: ChangeWindow(sites[n], last + 1 - int(best["begin"][n]), float(best["score"][n]))
+        for n in np.flatnonzero(best["score"] >= 0).tolist()
     }
+    # Testing the earlier days is expensive, so only the sites that have a step are tested.
     if len(stepped := np.flatnonzero(best["score"] >= 1)):
-        steps = [Steps(subject, heard.at(stepped), reference) for subject, heard in days.items()]
-        news = _news(steps, last)
-        for place in np.flatnonzero((news["score"] >= 1).any(axis=0)).tolist():
-            found[stepped[place]] = _change(steps, news, place, sites[stepped[place]])
-    return list(found.values())
+        searches = [
+            StepSearch(watched, comparisons.of_sites(stepped), training_days)
+            for watched, comparisons in compared.items()
+        ]
+        new = _new_steps(searches, last)
+        for place in np.flatnonzero((new["score"] >= 1).any(axis=0)).tolist():
+            windows[stepped[place]] = _change(searches, new, place, sites[stepped[place]])
+    return list(windows.values())
 
 
-def _best(tried: Step, rank: FloatArray) -> Step:
-    return tried[rank.argmax(axis=0), np.arange(tried.shape[1])]
+def _best(candidates: Steps, rank: FloatArray) -> Steps:
+    return candidates[rank.argmax(axis=0), np.arange(candidates.shape[1])]
 
 
-def _news(steps: Sequence[Steps], last: int) -> Step:
-    """`[subject, site]`: the weightiest step that no earlier day saw, or else one without a score.
+def _new_steps(searches: Sequence[StepSearch], last: int) -> Steps:
+    """Return `[variable, site]`: the strongest step that no earlier day found, or a NaN score.
 
-    Weather sensors that move together are one change, and so are targets.
+    Weather sensors that move together are one change, and so are targets that move together.
     """
-    days = range(max(0, last - LONGEST_DAYS - SAME_DAYS), last)
-    earlier = [np.concatenate([each.ending(day) for day in days])[:, None] for each in steps]
-    news = []
-    for each in steps:
-        today = each.ending(last)
+    days = range(max(0, last - MAX_STEP_DAYS - SAME_VARIABLE_DAYS), last)
+    earlier = [np.concatenate([each.ending(day) for day in days])[:, None] for each in searches]
+    new = []
+    for search in searches:
+        today = search.ending(last)
         is_new: BoolArray = today["score"] >= 1
-        for other, then in zip(steps, earlier, strict=True):
-            apart = today["begin"] - then["begin"]
-            is_akin = other.subject.variable.is_target == each.subject.variable.is_target
-            is_same = is_akin & (np.abs(apart) <= TOGETHER_DAYS)
-            if other is each:
-                is_alike = (then["score"] >= 1) & (then["shift"] * today["shift"] > 0)
-                first_seen = np.where(is_alike, then["end"], last).min(axis=0)
-                is_same = is_alike & ((apart <= SAME_DAYS) | (today["begin"] <= first_seen))
-            is_new &= ~(is_same & (then["score"] >= 1)).any(axis=0)
-        news.append(_best(today, np.where(is_new, today["weight"], 0)))
-    return np.array(news)
+        for other, old in zip(searches, earlier, strict=True):
+            apart = today["begin"] - old["begin"]
+            is_related = other.watched.variable.is_target == search.watched.variable.is_target
+            is_same = is_related & (np.abs(apart) <= OTHER_VARIABLE_DAYS)
+            if other is search:
+                is_same_way = (old["score"] >= 1) & (old["shift"] * today["shift"] > 0)
+                first_found = np.where(is_same_way, old["end"], last).min(axis=0)
+                is_close = (apart <= SAME_VARIABLE_DAYS) | (today["begin"] <= first_found)
+                is_same = is_same_way & is_close
+            is_new &= ~(is_same & (old["score"] >= 1)).any(axis=0)
+        new.append(_best(today, np.where(is_new, today["weight"], 0)))
+    return np.array(new)
 
 
-def _change(steps: Sequence[Steps], news: Step, place: int, site_id: str) -> ChangeWindow:
-    """It began with the first variable's step, and has all that have moved since."""
-    is_new, last = news["score"][:, place] >= 1, len(steps[0].testimony) - 1
-    lead = news[is_new.argmax(), place]
+def _change(searches: Sequence[StepSearch], new: Steps, place: int, site_id: str) -> ChangeWindow:
+    """Return a change that begins with the first variable's new step, with all that moved since."""
+    is_new, last = new["score"][:, place] >= 1, len(searches[0].comparisons) - 1
+    lead = new[is_new.argmax(), place]
     begin, moved = int(lead["begin"]), {}
-    for index, each in enumerate(steps):
-        step = (news[index] if is_new[index] else each.between(begin, last))[place]
+    for index, search in enumerate(searches):
+        step = (new[index] if is_new[index] else search.between(begin, last))[place]
         if step["size"] >= 1:
-            moved[each.subject] = step
-    return ChangeWindow(site_id, last + 1 - begin, float(lead["score"]), *_told(moved))
+            moved[search.watched] = step
+    return ChangeWindow(site_id, last + 1 - begin, float(lead["score"]), *_describe(moved))
 
 
-def _told(moved: Mapping[WatchedVariable, Step]) -> tuple[dict[str, float], str]:
-    """Each variable's shift in its unit, and a sentence."""
+def _describe(moved: Mapping[WatchedVariable, Steps]) -> tuple[dict[str, float], str]:
+    """Return each variable's shift in its own unit, and the reason of the change."""
     shifts, parts = {}, []
-    for subject, step in moved.items():
-        variable, level, shift = subject.variable, float(step["level"]), float(step["shift"])
-        shifts[variable.name] = shift = level * -np.expm1(-shift) if subject.is_ratio else shift
-        has_share = (subject.is_ratio or subject.is_relative) and level - shift > abs(shift) / 10
+    for watched, step in moved.items():
+        variable, level, shift = watched.variable, float(step["level"]), float(step["shift"])
+        shifts[variable.name] = shift = level * -np.expm1(-shift) if watched.is_ratio else shift
+        has_percentage = watched.is_share and level - shift > abs(shift) / 10
         parts.append(
             f"{variable.name} averages {variable.show(abs(shift))}{' an hour' * variable.is_amount}"
-            + (f" ({abs(shift) / (level - shift):.0%})" if has_share else "")
-            + f" {'higher' if shift > 0 else 'lower'}{TRACKS[int(step['track'])]}"
-            + f" than {AGAINST[subject.against]}"
+            + (f" ({abs(shift) / (level - shift):.0%})" if has_percentage else "")
+            + f" {'higher' if shift > 0 else 'lower'}{DAY_SET_PHRASES[int(step['day_set'])]}"
+            + f" than {REFERENCE_PHRASES[watched.against]}"
         )
     return shifts, "; ".join(parts)

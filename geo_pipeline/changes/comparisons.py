@@ -1,5 +1,6 @@
-"""Each day of a site's variable, set against whatever can say what it should have been."""
+"""Compare a site's daily mean with reference series: its neighbours, its weather, the calendar."""
 
+from calendar import SATURDAY
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -11,98 +12,112 @@ from geo_pipeline.core.arrays import BoolArray, FloatArray, IntArray
 from geo_pipeline.core.calendar import WEEK_DAYS
 from geo_pipeline.core.panel import Panel
 from geo_pipeline.models import stats
+from geo_pipeline.models.degree_days import CHANGE_BASES
 
-NEIGHBOURS = 8
-# A day counts with this share of its hours; a solar plant's logger may sleep at night.
-WHOLE, DAYLIGHT = 0.75, 0.3
-# In degrees Celsius, for a day's mean.
-HEATING, COOLING = 15.5, 18
-# What each kind of term is divided by: the more, the more evidence its slope needs.
-WEEKEND, WEEKDAY, DEGREE, LOGARITHM, READING = 0.1, 1.4, 2, 0.3, 10
-# In m/s; the loss of a module for each degree, and its warming for each W/m2.
-CUT_IN, RATED, DERATING, WARMING = 2, 12, 0.004, 0.03
+# A daily mean needs this share of the day's hours. A solar plant's logger may be off at night.
+MIN_HOURS_SHARE, MIN_SOLAR_HOURS_SHARE = 0.75, 0.3
+# Each regression term is divided by its scale. A larger scale is a stronger ridge penalty.
+WEEKEND_SCALE, WEEKDAY_SCALE, DEGREE_SCALE, LOG_SCALE, READING_SCALE = 0.1, 1.4, 2, 0.3, 10
+# The wind speeds, in m/s, at which a typical turbine starts and reaches full power.
+CUT_IN_SPEED, RATED_SPEED = 2, 12
+# The share of its output that a solar module loses for each degree above 25 degrees Celsius.
+LOSS_PER_DEGREE = 0.004
+# The degrees by which a solar module is warmer than the air, for each W/m2 of irradiance.
+WARMING_PER_WATT = 0.03
 
 
 @dataclass(frozen=True)
 class Comparisons:
-    """Of one variable: `gap[day, site, witness]`, which `terms[day, site, witness, term]` explain.
+    """One variable's daily comparisons with its reference series. Indexing selects days."""
 
-    `level[day, site]` is the mean reading. The first `own` witnesses are at the site itself.
-    """
-
-    gap: FloatArray
+    difference: FloatArray
+    """The site's mean minus the reference's mean, as `[day, site, reference]`."""
     terms: FloatArray
+    """The regression inputs that may explain the difference, as `[day, site, reference, term]`."""
     level: FloatArray
+    """The mean reading, as `[day, site]`."""
     is_rest: BoolArray
-    own: int
+    """For each day, whether it is on a weekend. Only comparisons with the calendar set it."""
+    own_references: int
+    """How many references belong to the site itself. They come before the neighbours."""
 
     @classmethod
     def join(cls, days: Sequence[Self]) -> Self:
-        names = ("gap", "terms", "level", "is_rest")
+        """Return the comparisons of consecutive days as one object."""
+        names = ("difference", "terms", "level", "is_rest")
         joined = {name: np.concatenate([getattr(day, name) for day in days]) for name in names}
-        return cls(**joined, own=days[0].own)
+        return cls(**joined, own_references=days[0].own_references)
 
     @property
     def nbytes(self) -> int:
-        return self.gap.nbytes + self.terms.nbytes + self.level.nbytes
+        """Return the size in memory, which the store's cache asks for."""
+        return self.difference.nbytes + self.terms.nbytes + self.level.nbytes
 
     def __len__(self) -> int:
-        return len(self.gap)
+        return len(self.difference)
 
     def __getitem__(self, days: slice) -> Self:
-        parts = self.gap, self.terms, self.level
-        gap, terms, level = (part[days] for part in parts)
-        return replace(self, gap=gap, terms=terms, level=level, is_rest=self.is_rest[days])
+        arrays = self.difference, self.terms, self.level
+        difference, terms, level = (array[days] for array in arrays)
+        return type(self)(difference, terms, level, self.is_rest[days], self.own_references)
 
-    def at(self, sites: IntArray) -> Self:
-        gap, terms, level = (part[:, sites] for part in (self.gap, self.terms, self.level))
-        return replace(self, gap=gap, terms=terms, level=level)
+    def of_sites(self, sites: IntArray) -> Self:
+        """Return all days of the sites with these numbers."""
+        arrays = self.difference, self.terms, self.level
+        difference, terms, level = (array[:, sites] for array in arrays)
+        return replace(self, difference=difference, terms=terms, level=level)
 
 
-def by_calendar(subject: WatchedVariable, panels: Sequence[Panel], weekday: int) -> Comparisons:
-    """A meter's day against the day of the week and the temperature.
+def compare_with_calendar(
+    watched: WatchedVariable, panels: Sequence[Panel], weekday: int
+) -> Comparisons:
+    """Return one day of meters' means, with the weekday and the temperature as regression terms.
 
-    Other meters are no witnesses: when all of them drop, that is still a change.
+    `panels` has the day's measured readings, and then any forecasts. Other meters are not used as
+    references, because a drop at all meters is still a change.
     """
-    level = _mean(_series(subject, panels[0]), WHOLE)
-    heat, is_rest = np.full(len(level), np.nan), weekday >= 5
-    for found in (_first(panel, "temperature") for panel in panels):
-        heat = heat if found is None else np.where(np.isnan(heat), stats.mean(found), heat)
-    days = [is_rest / WEEKEND, *((np.arange(WEEK_DAYS) == weekday) / WEEKDAY)]
-    degrees = np.column_stack([HEATING - heat, heat - COOLING]).clip(0) / DEGREE
-    terms = np.column_stack([np.tile(days, (len(level), 1)), degrees])
+    level = _daily_mean(_series(watched, panels[0]), MIN_HOURS_SHARE)
+    temperature, is_rest = np.full(len(level), np.nan), weekday >= SATURDAY
+    for panel in panels:
+        if (hourly := _weather(panel, "temperature")) is not None:
+            temperature = np.where(np.isnan(temperature), stats.mean(hourly), temperature)
+    days = [is_rest / WEEKEND_SCALE, *((np.arange(WEEK_DAYS) == weekday) / WEEKDAY_SCALE)]
+    heating = CHANGE_BASES.heating_degrees(temperature) / DEGREE_SCALE
+    cooling = CHANGE_BASES.cooling_degrees(temperature) / DEGREE_SCALE
+    terms = np.column_stack([np.tile(days, (len(level), 1)), heating, cooling])
     return Comparisons(
         level[None, :, None], terms[None, :, None], level[None], np.array([is_rest]), 1
     )
 
 
-def by_others(
-    subject: WatchedVariable, panels: Sequence[Panel], kind: str, near: IntArray
+def compare_with_neighbours(
+    watched: WatchedVariable, panels: Sequence[Panel], kind: str, neighbours: IntArray
 ) -> Comparisons:
-    """A day against the neighbours', and a plant's also against its measured and forecast weather.
+    """Return one day's differences from `neighbours[site]`, over the hours that both sites have.
 
-    Each pair is compared over the hours that both have.
+    A plant's output is also compared with the weather in each of the `panels`.
     """
-    values = _series(subject, panels[0])
-    drives = [_drive(kind, panel) for panel in panels if subject.against == "plant"]
-    own = [drive[:, :, None] for drive in drives if drive is not None]
-    others = np.concatenate([*own, values[:, near]], axis=2)
-    share = DAYLIGHT if kind == "solar" else WHOLE
-    ours = _mean(values[:, :, None] + 0 * others, share)
-    theirs = _mean(others + 0 * values[:, :, None], share)
-    if subject.is_ratio:  # a standstill is an outage, and no change
+    values = _series(watched, panels[0])
+    potentials = [_potential(kind, panel) for panel in panels if watched.against == "plant"]
+    own = [each[:, :, None] for each in potentials if each is not None]
+    references = np.concatenate([*own, values[:, neighbours]], axis=2)
+    share = MIN_SOLAR_HOURS_SHARE if kind == "solar" else MIN_HOURS_SHARE
+    # Adding 0 times an array copies that array's NaN.
+    ours = _daily_mean(values[:, :, None] + 0 * references, share)
+    theirs = _daily_mean(references + 0 * values[:, :, None], share)
+    if watched.is_ratio:  # a day without output is an outage, not a change
         ours, theirs = (np.log(np.where(each > 0, each, np.nan)) for each in (ours, theirs))
-    terms = theirs[None, ..., None] / (LOGARITHM if subject.is_ratio else READING)
+    terms = theirs[None, ..., None] / (LOG_SCALE if watched.is_ratio else READING_SCALE)
     level = stats.mean(values)[None]
     return Comparisons((ours - theirs)[None], terms, level, np.zeros(1, bool), len(own))
 
 
-def _series(subject: WatchedVariable, panel: Panel) -> FloatArray:
-    return panel.values[:, :, panel.variables.index(subject.variable)]
+def _series(watched: WatchedVariable, panel: Panel) -> FloatArray:
+    return panel.values[:, :, panel.variables.index(watched.variable)]
 
 
-def _first(panel: Panel, quantity: str) -> FloatArray | None:
-    """`[hour, site]` in the quantity's first unit; of several variables, the highest."""
+def _weather(panel: Panel, quantity: str) -> FloatArray | None:
+    """Return the quantity as `[hour, site]` in its first unit, from the highest sensor, or None."""
     found = panel.only(lambda variable: variable.quantity == quantity and not variable.is_target)
     if not found.variables:
         return None
@@ -110,18 +125,18 @@ def _first(panel: Panel, quantity: str) -> FloatArray | None:
     return found.variables[index].in_first_unit(found.values[:, :, index])
 
 
-def _drive(kind: str, weather: Panel) -> FloatArray | None:
-    """What a plant's output is roughly in proportion to, if that is given."""
+def _potential(kind: str, weather: Panel) -> FloatArray | None:
+    """Return a series roughly proportional to a plant's output, or None without such weather."""
     if kind == "solar":
-        light, heat = _first(weather, "irradiance"), _first(weather, "temperature")
-        if light is None or heat is None:
+        light, air = _weather(weather, "irradiance"), _weather(weather, "temperature")
+        if light is None or air is None:
             return light
-        return light * (1 - DERATING * np.nan_to_num(heat + WARMING * light - 25))
-    speed, east, north = (_first(weather, name) for name in ("wind_speed", "wind_u", "wind_v"))
+        return light * (1 - LOSS_PER_DEGREE * np.nan_to_num(air + WARMING_PER_WATT * light - 25))
+    speed, east, north = (_weather(weather, name) for name in ("wind_speed", "wind_u", "wind_v"))
     if speed is None and east is not None and north is not None:
         speed = np.hypot(east, north)
-    return None if speed is None else (speed.clip(CUT_IN, RATED) - CUT_IN) ** 2
+    return None if speed is None else (speed.clip(CUT_IN_SPEED, RATED_SPEED) - CUT_IN_SPEED) ** 2
 
 
-def _mean(hours: FloatArray, share: float) -> FloatArray:
-    return np.where(np.isfinite(hours).mean(axis=0) >= share, stats.mean(hours), np.nan)
+def _daily_mean(hours: FloatArray, min_share: float) -> FloatArray:
+    return np.where(np.isfinite(hours).mean(axis=0) >= min_share, stats.mean(hours), np.nan)

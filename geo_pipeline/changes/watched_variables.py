@@ -1,57 +1,75 @@
-"""Which variables `auto` watches, against what, and how small a change is worth telling."""
+"""The variables that `auto` watches, and the smallest change that it reports for each."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from geo_pipeline.core.variables import Variable
 
-# In the first unit of each quantity.
-LEAST_OFFSET = {"temperature": 1, "dew_point": 1, "humidity": 6, "pressure": 1}
-LEAST_SHARE = {"wind_speed": 0.25, "irradiance": 0.15, "power": 0.15, "energy": 0.15}
-LEAST_OUTPUT, LEAST_USE = 0.07, 0.12
-# So many days make a change. Weather has longer moods than a building.
-FEWEST_DAYS = {"calendar": 3, "plant": 4, "neighbours": 5}
+Against = Literal["calendar", "plant", "neighbours"]
+# The smallest change that is reported, in degrees Celsius, percentage points or hPa.
+MIN_OFFSET = {"temperature": 1, "dew_point": 1, "humidity": 6, "pressure": 1}
+# The smallest change that is reported, as a share of the reading.
+MIN_SHARE = {"wind_speed": 0.25, "irradiance": 0.15, "power": 0.15, "energy": 0.15}
+MIN_OUTPUT_SHARE, MIN_CONSUMPTION_SHARE = 0.07, 0.12
+# A change must last this many days. Unusual weather lasts longer than unusual use of a building.
+MIN_DAYS = {"calendar": 3, "plant": 4, "neighbours": 5}
 
 
 @dataclass(frozen=True)
 class WatchedVariable:
-    """`against` is "calendar", "plant" or "neighbours".
-
-    With `is_ratio` its logarithm is watched. `least` is in what is watched, or with `is_relative`
-    a share of the usual reading.
-    """
+    """A variable, and how `auto` tests it."""
 
     variable: Variable
-    against: str
-    least: float
+    against: Against
+    """What the variable is compared with.
+
+    "calendar" is the weekday and the temperature. "neighbours" is the nearest sites. "plant" is the
+    nearest sites and the site's own weather.
+    """
+    min_size: float
+    """The smallest change that is reported. It is in the variable's unit, unless `is_share`."""
     is_ratio: bool = False
+    """Whether the logarithm of the variable is tested."""
     is_relative: bool = False
+    """Whether `min_size` is multiplied by the site's usual reading."""
 
     @property
-    def fewest_days(self) -> int:
-        return FEWEST_DAYS[self.against]
+    def is_share(self) -> bool:
+        """Return whether `min_size` is a share of the reading."""
+        return self.is_ratio or self.is_relative
+
+    @property
+    def min_days(self) -> int:
+        """Return how many days a change must last."""
+        return MIN_DAYS[self.against]
 
 
 def watched_variables(kind: str, variables: Sequence[Variable]) -> list[WatchedVariable]:
-    """Targets first. Rain, cloud and directions differ too much from site to site to be watched."""
+    """Return the variables to watch in this kind of network, with a plant's output first.
+
+    Rain, cloud and directions are left out, because they differ too much from site to site.
+    """
     targets = [variable for variable in variables if variable.is_target]
     if kind == "meter":
         metered = targets or [variable for variable in variables if variable.is_additive]
-        return [WatchedVariable(each, "calendar", LEAST_USE, is_relative=True) for each in metered]
+        return [
+            WatchedVariable(each, "calendar", MIN_CONSUMPTION_SHARE, is_relative=True)
+            for each in metered
+        ]
     outputs = targets if kind != "weather" else []
-    subjects = [WatchedVariable(each, "plant", LEAST_OUTPUT, is_ratio=True) for each in outputs]
+    watched = [WatchedVariable(each, "plant", MIN_OUTPUT_SHARE, is_ratio=True) for each in outputs]
     for each in (variable for variable in variables if variable not in outputs):
-        if each.quantity in LEAST_OFFSET:
+        if each.quantity in MIN_OFFSET:
             zero, one = each.in_first_unit(np.arange(2.0))
-            subjects.append(
-                WatchedVariable(each, "neighbours", LEAST_OFFSET[each.quantity] / (one - zero))
-            )
-        elif each.quantity in LEAST_SHARE:
-            subjects.append(
-                WatchedVariable(each, "neighbours", LEAST_SHARE[each.quantity], is_ratio=True)
-            )
+            size = MIN_OFFSET[each.quantity] / (one - zero)
+            watched.append(WatchedVariable(each, "neighbours", size))
+        elif each.quantity in MIN_SHARE:
+            size = MIN_SHARE[each.quantity]
+            watched.append(WatchedVariable(each, "neighbours", size, is_ratio=True))
         elif each.quantity in ("other", "volume") and not (each.is_circular or each.is_category):
-            subjects.append(WatchedVariable(each, "neighbours", LEAST_USE, is_relative=True))
-    return subjects
+            size = MIN_CONSUMPTION_SHARE
+            watched.append(WatchedVariable(each, "neighbours", size, is_relative=True))
+    return watched

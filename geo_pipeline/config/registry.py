@@ -70,20 +70,20 @@ FORECASTERS = Registry(
 # The choices of consumption.method. See geo_pipeline/consumption/interface.py.
 CONSUMPTION_METHODS = Registry(
     {
-        "auto": "",
-        "parx": "",
-        "boxplot": "",
+        "auto": "geo_pipeline.consumption.auto:MedianProfile",
+        "parx": "geo_pipeline.consumption.parx:Parx",
+        "boxplot": "geo_pipeline.consumption.boxplot:Boxplot",
     }
 )
 
 # The choices of changes.method. See geo_pipeline/changes/interface.py.
 CHANGE_METHODS = Registry(
     {
-        "auto": "",
-        "echad": "",
-        "isolation_forest": "",
-        "lof": "",
-        "one_class_svm": "",
+        "auto": "geo_pipeline.changes.auto:StepMethod",
+        "echad": "geo_pipeline.changes.echad:Echad",
+        "isolation_forest": "geo_pipeline.changes.one_class:IsolationForestMethod",
+        "lof": "geo_pipeline.changes.one_class:LocalOutlierMethod",
+        "one_class_svm": "geo_pipeline.changes.one_class:OneClassSvmMethod",
     }
 )
 

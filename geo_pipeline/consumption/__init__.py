@@ -1,1 +1,1 @@
-"""Hours in which a meter reads what it should not."""
+"""Methods that find the hours in which a meter reads unusually much or little."""

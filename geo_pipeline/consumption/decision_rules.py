@@ -1,5 +1,6 @@
-"""When an error is unusual. Each rule gives a probability and a verdict for `[hour, meter]`."""
+"""Rules that decide whether the difference between a reading and its baseline is unusual."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,71 +9,95 @@ from scipy.special import ndtr
 from geo_pipeline.core.arrays import BoolArray, FloatArray, IntArray
 from geo_pipeline.models import stats
 
-Judgement = tuple[FloatArray, BoolArray]
-WHISKER, QUARTILES_IN_SIGMAS = 1.5, 1.349
-# An episode goes on while the error is this many sigmas, and this share of the hour before's.
-GOES_ON, HOLDS = 2, 0.8
-# What the median meter does excuses the others, up to this many sigmas.
-SHARED, FEWEST_METERS = 2, 5
+Decision = tuple[FloatArray, BoolArray]
+# The length of a box plot's whisker, in interquartile ranges.
+WHISKER = 1.5
+# The interquartile range of a normal distribution, in sigmas.
+IQR_SIGMAS = 1.349
+# An episode continues while the error is above this many sigmas, and above this share of the
+# previous hour's error.
+CONTINUE_SIGMAS, CONTINUE_SHARE = 2, 0.8
+# The error of the median meter is subtracted from all meters' errors, up to this many sigmas.
+MAX_SHARED_SIGMAS = 2
+# The median meter is used only if this many meters have a reading.
+MIN_METERS = 5
+
+
+class DecisionRule(ABC):
+    """A rule for one day. A subclass is a frozen dataclass, with the meter as each last axis."""
+
+    @abstractmethod
+    def check(self, clock: IntArray, error: FloatArray, epsilon: FloatArray) -> Decision:
+        """Return a probability for each `[hour, meter]`, and whether the hour is unusual.
+
+        `error[hour, meter]` is the reading minus the expected value, for the day's hours so far. An
+        hour whose error is NaN is never unusual, and no result may depend on a later hour.
+        """
 
 
 @dataclass(frozen=True)
-class LogNormal:
-    """PARX's rule: the normal density of the logarithm of the absolute error, below epsilon.
+class LogNormalRule(DecisionRule):
+    """PARX's rule: an hour is unusual if the normal density of log(|error|) is below epsilon.
 
-    The density is also low where a prediction is all but perfect; `is_upper` spares those hours.
-    An error counts as at least `smallest[meter]`, since 0 has no logarithm.
+    `mean` and `sigma` are `[clock, meter]`. The density is also low for an almost perfect
+    prediction, and `upper_tail_only` keeps such hours from being flagged. An error counts as at
+    least `min_error[meter]`, because 0 has no logarithm.
     """
 
     mean: FloatArray
     sigma: FloatArray
-    smallest: FloatArray
-    is_upper: bool
+    min_error: FloatArray
+    upper_tail_only: bool
 
-    def judge(self, clock: IntArray, error: FloatArray, epsilon: FloatArray) -> Judgement:
+    def check(self, clock: IntArray, error: FloatArray, epsilon: FloatArray) -> Decision:
+        """Return the density, and whether each hour is unusual."""
         sigma = self.sigma[clock]
-        apart = (np.log(np.maximum(np.abs(error), self.smallest)) - self.mean[clock]) / sigma
-        density = np.exp(-(apart**2) / 2) / (sigma * np.sqrt(2 * np.pi))
-        return density, (density < epsilon) & ((apart > 0) | (not self.is_upper))
+        z = (np.log(np.maximum(np.abs(error), self.min_error)) - self.mean[clock]) / sigma
+        density = np.exp(-(z**2) / 2) / (sigma * np.sqrt(2 * np.pi))
+        return density, (density < epsilon) & ((z > 0) | (not self.upper_tail_only))
 
 
 @dataclass(frozen=True)
-class Fences:
-    """A box plot's rule. The quartiles are given as errors from the median."""
+class WhiskerRule(DecisionRule):
+    """A box plot's rule: an hour is unusual if it lies beyond the whiskers.
+
+    `lower` and `upper` are the quartiles minus the median, as `[clock, meter]`.
+    """
 
     lower: FloatArray
     upper: FloatArray
 
-    def judge(self, clock: IntArray, error: FloatArray, epsilon: FloatArray) -> Judgement:
+    def check(self, clock: IntArray, error: FloatArray, epsilon: FloatArray) -> Decision:
+        """Return the two-sided normal tail probability, and whether each hour is unusual."""
         lower, upper = self.lower[clock], self.upper[clock]
         box = upper - lower
-        sigmas = np.nan_to_num(stats.ratio(np.abs(error) * QUARTILES_IN_SIGMAS, box), nan=np.inf)
+        sigmas = np.nan_to_num(stats.ratio(np.abs(error) * IQR_SIGMAS, box), nan=np.inf)
         is_outside = (error < lower - WHISKER * box) | (error > upper + WHISKER * box)
         return 2 * ndtr(-sigmas), is_outside
 
 
 @dataclass(frozen=True)
-class Surprise:
-    """An episode begins where Cantelli's bound on the error's chance falls below epsilon.
+class CantelliRule(DecisionRule):
+    """An episode begins when Cantelli's bound on the error's probability is below epsilon.
 
-    It takes less to go on than to begin. `ongoing[meter]` is the error of the hour before the
-    first, if that was unusual, and else 0.
+    A smaller error is enough to continue an episode. `sigma` is `[clock, meter]`. `ongoing[meter]`
+    is the error of the previous day's last hour if that hour was unusual, and otherwise 0.
     """
 
     sigma: FloatArray
     ongoing: FloatArray
 
-    def judge(self, clock: IntArray, error: FloatArray, epsilon: FloatArray) -> Judgement:
+    def check(self, clock: IntArray, error: FloatArray, epsilon: FloatArray) -> Decision:
+        """Return the bound, 1 / (1 + sigmas²), and whether each hour is unusual."""
         sigmas = error / self.sigma[clock]
-        is_enough = np.isfinite(sigmas).sum(axis=1) >= FEWEST_METERS
-        shared = np.where(is_enough, stats.median(sigmas, axis=1), 0).clip(-SHARED, SHARED)
-        sigmas -= np.where(sigmas * shared[:, None] > 0, shared[:, None], 0).clip(
-            -np.abs(sigmas), np.abs(sigmas)
-        )
-        chance = 1 / (1 + sigmas**2)
-        is_unusual, last = chance < epsilon, self.ongoing
+        is_enough = np.isfinite(sigmas).sum(axis=1) >= MIN_METERS
+        shared = np.where(is_enough, stats.median(sigmas, axis=1), 0)
+        shared = shared.clip(-MAX_SHARED_SIGMAS, MAX_SHARED_SIGMAS)[:, None]
+        sigmas -= np.where(sigmas * shared > 0, shared, 0).clip(-np.abs(sigmas), np.abs(sigmas))
+        probability = 1 / (1 + sigmas**2)
+        is_unusual, last = probability < epsilon, self.ongoing
         for hour, now in enumerate(error):
-            holds = (last != 0) & (now * np.sign(last) > HOLDS * np.abs(last))
-            is_unusual[hour] |= holds & (np.abs(sigmas[hour]) > GOES_ON)
+            continues = (last != 0) & (now * np.sign(last) > CONTINUE_SHARE * np.abs(last))
+            is_unusual[hour] |= continues & (np.abs(sigmas[hour]) > CONTINUE_SIGMAS)
             last = np.where(np.isnan(now), last, now * is_unusual[hour])
-        return chance, is_unusual
+        return probability, is_unusual

@@ -1,4 +1,4 @@
-"""Any method for any number of meters, a block of them at a time."""
+"""Run a consumption method on any number of meters, one block of meters at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
@@ -6,68 +6,76 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from geo_pipeline.config.registry import CONSUMPTION_METHODS
 from geo_pipeline.config.settings import Consumption
-from geo_pipeline.consumption.auto import MedianProfile
-from geo_pipeline.consumption.boxplot import Boxplot
 from geo_pipeline.consumption.day_baseline import DayBaseline
+from geo_pipeline.consumption.interface import ConsumptionMethod
 from geo_pipeline.consumption.meter_history import MeterHistory
-from geo_pipeline.consumption.parx import Parx
 from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.detect.meter_zeros import never_reads_zero
 
 T = TypeVar("T")
-Method = MedianProfile | Parx | Boxplot
-METHODS: dict[str, type[Method]] = {"auto": MedianProfile, "parx": Parx, "boxplot": Boxplot}
-# So many days of meters fit in memory with room to spare, and so many in the processor's cache.
-READ_AT_ONCE, WORKED_AT_ONCE = 1_000_000, 3000
+# This many meter-days are read at once. They fit easily in memory.
+READ_AT_ONCE = 1_000_000
+# This many meter-days are computed at once. They fit in the processor's cache.
+COMPUTED_AT_ONCE = 3000
+
+
+def history_days(settings: Consumption) -> int:
+    """Return how many days of readings a fit uses."""
+    method: type[ConsumptionMethod] = CONSUMPTION_METHODS[settings.method]
+    return settings.window_days or method.default_window_days
 
 
 @dataclass(frozen=True)
 class MeterBlocks:
-    """Some days of some meters. `read` gives them for a slice of the meters."""
+    """A history that is read in parts. `read` returns all `days` for a slice of the `meters`."""
 
     meters: int
     days: int
     read: Callable[[slice], MeterHistory]
 
-    def blocks(self) -> Iterator[tuple[slice, MeterHistory]]:
-        many, few = (max(1, most // self.days) for most in (READ_AT_ONCE, WORKED_AT_ONCE))
+    @classmethod
+    def in_memory(cls, history: MeterHistory) -> Self:
+        """Return the blocks of a history that has already been read."""
+        return cls(history.values.shape[2], len(history), history.of_meters)
+
+    def __iter__(self) -> Iterator[tuple[slice, MeterHistory]]:
+        """Yield the position and the history of each block."""
+        many, few = (max(1, most // self.days) for most in (READ_AT_ONCE, COMPUTED_AT_ONCE))
         for first in range(0, self.meters, many):
             whole = self.read(slice(first, min(first + many, self.meters)))
             for start in range(0, whole.values.shape[2], few):
-                use = whole.at(slice(start, start + few))
-                yield slice(first + start, first + start + use.values.shape[2]), use
-
-
-def _without_lost_zeros(use: MeterHistory) -> MeterHistory:
-    is_lost = use.values == 0
-    if not is_lost.any():
-        return use
-    is_lost &= never_reads_zero(use.values, use.is_rest)
-    return replace(use, values=np.where(is_lost, np.nan, use.values))
+                block = whole.of_meters(slice(start, start + few))
+                yield slice(first + start, first + start + block.values.shape[2]), block
 
 
 @dataclass(frozen=True)
 class ConsumptionModel:
-    model: Method
+    """The chosen method, fitted for all meters. The store saves this class."""
+
+    method: ConsumptionMethod
 
     @classmethod
-    def of(cls, history: MeterBlocks, settings: Consumption) -> Self:
-        method = METHODS[settings.method]
-        uses = (_without_lost_zeros(use) for _, use in history.blocks())
-        return cls(join_blocks([method.fit(use, settings) for use in uses]))
+    def fit(cls, history: MeterBlocks, settings: Consumption) -> Self:
+        """Return the method that `settings` names, fitted without the lost readings."""
+        method: type[ConsumptionMethod] = CONSUMPTION_METHODS[settings.method]
+        blocks = (_without_lost_zeros(block) for _, block in history)
+        return cls(join_blocks([method.fit(block, settings) for block in blocks]))
 
-    def outlook(self, recent: MeterBlocks, weekday: int, epsilon: FloatArray) -> DayBaseline:
-        def of(meters: slice, use: MeterHistory) -> DayBaseline:
-            model = _block_of(self.model, meters)
-            outlook = model.outlook(_without_lost_zeros(use), weekday, epsilon[meters])
-            return replace(outlook, never_rests=never_reads_zero(use.values, use.is_rest))
+    def baseline(self, recent: MeterBlocks, weekday: int, epsilon: FloatArray) -> DayBaseline:
+        """Return the baseline of all meters for the day after `recent`."""
 
-        return join_blocks([of(*block) for block in recent.blocks()])
+        def of_block(meters: slice, block: MeterHistory) -> DayBaseline:
+            method = _select_meters(self.method, meters)
+            baseline = method.baseline(_without_lost_zeros(block), weekday, epsilon[meters])
+            return replace(baseline, zero_is_lost=never_reads_zero(block.values, block.is_rest))
+
+        return join_blocks([of_block(meters, block) for meters, block in recent])
 
 
 def join_blocks(blocks: Sequence[T]) -> T:
-    """Models of blocks of meters as one. The meter is the last axis of all their arrays."""
+    """Return the models or baselines of several blocks, joined along each array's last axis."""
     first: Any = blocks[0]
     if isinstance(first, np.ndarray):
         return np.concatenate(blocks, axis=-1)  # type: ignore[return-value,arg-type]
@@ -77,10 +85,20 @@ def join_blocks(blocks: Sequence[T]) -> T:
     return type(blocks[0])(*map(join_blocks, parts))
 
 
-def _block_of(model: T, meters: slice) -> T:
+def _select_meters(model: T, meters: slice) -> T:
     whole: Any = model
     if isinstance(whole, np.ndarray):
         return whole[..., meters]  # type: ignore[return-value]
     if not is_dataclass(whole):
         return model
-    return type(model)(*(_block_of(getattr(whole, field.name), meters) for field in fields(whole)))
+    parts = (getattr(whole, field.name) for field in fields(whole))
+    return type(model)(*(_select_meters(part, meters) for part in parts))
+
+
+def _without_lost_zeros(history: MeterHistory) -> MeterHistory:
+    """Return the history with NaN for each 0 of a meter that normally stays far above 0."""
+    is_lost = history.values == 0
+    if not is_lost.any():
+        return history
+    is_lost &= never_reads_zero(history.values, history.is_rest)
+    return replace(history, values=np.where(is_lost, np.nan, history.values))

@@ -1,22 +1,21 @@
-"""What meters have read, by day and hour on the local clock."""
+"""The readings of some meters, arranged by day and by hour on the local clock."""
 
+from calendar import SATURDAY
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from geo_pipeline.core.arrays import BoolArray, FloatArray, IntArray
-
-# In degrees Celsius (Liu and Nielsen, eq. 2).
-COOLING, HEATING, FROST = 20, 16, 5
-SUNDAY = 6
+from geo_pipeline.models.degree_days import CONSUMPTION_BASES, FROST_BASE
 
 
 @dataclass(frozen=True)
 class MeterHistory:
-    """`values` and `temperature` are `[day, clock, meter]`, NaN where unknown.
+    """Readings and temperatures (degrees Celsius) as `[day, clock, meter]`, NaN where missing.
 
-    `weekday` counts from Monday, and a holiday is a Sunday.
+    `clock` is the local hour, from 0 to 23. `weekday[day]` is 0 for Monday and 6 for Sunday. A
+    holiday counts as a Sunday. Indexing a history selects days.
     """
 
     values: FloatArray
@@ -29,18 +28,27 @@ class MeterHistory:
     def __getitem__(self, days: slice | BoolArray) -> Self:
         return type(self)(self.values[days], self.temperature[days], self.weekday[days])
 
-    def at(self, meters: slice) -> Self:
+    def of_meters(self, meters: slice) -> Self:
+        """Return all days of these meters."""
         return type(self)(self.values[..., meters], self.temperature[..., meters], self.weekday)
 
     @property
     def is_rest(self) -> BoolArray:
-        return self.weekday >= SUNDAY - 1
+        """Return, for each day, whether it is a weekend day or a holiday."""
+        return self.weekday >= SATURDAY
 
 
-def is_rest(weekday: int) -> bool:
-    return weekday >= SUNDAY - 1
+def day_type(weekday: int) -> int:
+    """Return 0 for a workday, and 1 for a weekend day or a holiday."""
+    return int(weekday >= SATURDAY)
 
 
-def degrees(temperature: FloatArray) -> FloatArray:
-    """Along a new first axis: above 20 degC, below 16, and below 5."""
-    return np.stack([temperature - COOLING, HEATING - temperature, FROST - temperature]).clip(0)
+def degree_terms(temperature: FloatArray) -> FloatArray:
+    """Return the cooling, heating and frost degrees, stacked along a new first axis."""
+    return np.stack(
+        [
+            CONSUMPTION_BASES.cooling_degrees(temperature),
+            CONSUMPTION_BASES.heating_degrees(temperature),
+            (FROST_BASE - temperature).clip(0),
+        ]
+    )

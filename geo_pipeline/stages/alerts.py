@@ -1,4 +1,4 @@
-"""The `alerts` stage. Until a day is over it has provisional ones, of consumption alone."""
+"""The stage `alerts`. A day that is not over has only provisional alerts about consumption."""
 
 from collections.abc import Callable
 from datetime import date
@@ -6,7 +6,8 @@ from datetime import date
 import polars as pl
 from polars import col
 
-from geo_pipeline.alerts.consumption_alerts import change_alerts, consumption_alerts
+from geo_pipeline.alerts.change_alerts import change_alerts
+from geo_pipeline.alerts.consumption_alerts import consumption_alerts
 from geo_pipeline.alerts.sensor_alerts import sensor_alerts
 from geo_pipeline.core.calendar import DAY, WEEK_DAYS
 from geo_pipeline.engine.day_checks import Check
@@ -20,60 +21,66 @@ from geo_pipeline.stages.repaired_readings import repaired_of
 from geo_pipeline.store.tables import ALERT_COLUMNS, PROVISIONAL_COLUMN, SITE_DAY, table_spec
 from geo_pipeline.text.wording import first_few
 
-READ = ["site_id", "day", "time", "variable", "raw", "status", "fault", "event", "reason"]
+# The columns of `repaired_readings` that the sensor alerts need.
+READ_COLUMNS = ["site_id", "day", "time", "variable", "raw", "status", "fault", "event", "reason"]
 
 
 def alerts(work: Workspace, day: date) -> DayTable:
-    """As a run computes it."""
-    return _raised(work, day, consumption_anomalies, is_live=not work.is_over(day))
+    """Return the recipe of a day's alerts, as a run computes them."""
+    return _alerts_recipe(work, day, consumption_anomalies, is_provisional=not work.is_over(day))
 
 
 def latest_alerts(work: Workspace, day: date) -> DayTable:
-    """Final if a run has finished the day, and else provisional."""
+    """Return the recipe for hourly scoring: final if a run has finished the day, or provisional."""
     if work.is_over(day) and work.store.table_path("alerts", day, FINAL_PART).exists():
         return alerts(work, day)
-    return _raised(work, day, latest_consumption, is_live=True)
+    return _alerts_recipe(work, day, latest_consumption, is_provisional=True)
 
 
 @in_site_epoch
-def _raised(
-    work: Workspace, day: date, consumption: Callable[[Workspace, date], DayTable], *, is_live: bool
+def _alerts_recipe(
+    work: Workspace,
+    day: date,
+    consumption: Callable[[Workspace, date], DayTable],
+    *,
+    is_provisional: bool,
 ) -> DayTable:
     network, days = work.network, work.calendar.days(day - WEEK_DAYS * DAY, day)
     unusual = [consumption(work, each) for each in days if work.network.meters]
-    readings = [] if is_live else repaired_of(work, days, "measured")
-    windows = [] if is_live else [change_windows(work, day)]
+    readings = [] if is_provisional else repaired_of(work, days, "measured")
+    windows = [] if is_provisional else [change_windows(work, day)]
 
     def compute() -> pl.DataFrame | None:
         found = [alert for table in windows for alert in change_alerts(network, table.load())]
         if unusual:
             found += consumption_alerts(network, pl.concat(each.load() for each in unusual), day)
         if readings:
-            found += sensor_alerts(network, pl.concat(each.load()[READ] for each in readings), day)
+            week = pl.concat(each.load()[READ_COLUMNS] for each in readings)
+            found += sensor_alerts(network, week, day)
         if not found:
             return None
         rows = [{"alert_id": alert.alert_id, **vars(alert)} for alert in found]
         table = pl.DataFrame(rows, infer_schema_length=None).sort(
             "site_id", "raised_at", "alert_id"
         )
-        return table.with_columns(day=day, is_provisional=is_live)
+        return table.with_columns(day=day, is_provisional=is_provisional)
 
-    given = network.settings.alerts
+    settings, site_names = network.settings.alerts, [site.name for site in network.sites]
     return STAGE.day_table(
         work,
         day,
         compute,
-        part=PROVISIONAL_PART if is_live else FINAL_PART,
-        settings=[given.fault_hours, given.silent_hours, [site.name for site in network.sites]],
+        part=PROVISIONAL_PART if is_provisional else FINAL_PART,
+        settings=[settings.fault_hours, settings.silent_hours, site_names],
         inputs=[*unusual, *readings, *windows],
     )
 
 
 def _stopped_sites(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
-    grave = rows.filter(col("kind").is_in(["silent", "outage"])).sort("kind", "site_id")
+    stopped = rows.filter(col("kind").is_in(["silent", "outage"])).sort("kind", "site_id")
     return [
         f"{kind}: {first_few(part['site_id'].unique(maintain_order=True))}"
-        for (kind,), part in grave.group_by("kind", maintain_order=True)
+        for (kind,), part in stopped.group_by("kind", maintain_order=True)
     ]
 
 
@@ -82,10 +89,8 @@ STAGE = Stage(
     version=1,
     recipe=alerts,
     is_quick=True,
-    table=table_spec("episode", *SITE_DAY, **ALERT_COLUMNS, is_provisional=PROVISIONAL_COLUMN),
-    checks=[
-        Check("sites_kept_going", "No site fell silent or came to a standstill.", _stopped_sites)
-    ],
+    table=table_spec("alert", *SITE_DAY, **ALERT_COLUMNS, is_provisional=PROVISIONAL_COLUMN),
+    checks=[Check("sites_kept_going", "No site raised a silent or outage alert.", _stopped_sites)],
     preview=Preview(
         {"kinds": col("kind").unique().sort().str.join(", "), "first": col("message").first()}
     ),

@@ -1,4 +1,8 @@
-"""The `consumption_anomalies` stage: final once a day is over, and provisional hour by hour."""
+"""The stage `consumption_anomalies`: the hours in which a meter read unusually much or little.
+
+A fitted model gives a baseline for each day, and the day's readings are scored against that
+baseline. The rows are provisional during the day, and final once a run has finished the day.
+"""
 
 import hashlib
 from datetime import date
@@ -9,7 +13,8 @@ import polars as pl
 from polars import col
 
 from geo_pipeline.consumption.day_baseline import DayBaseline
-from geo_pipeline.consumption.meter_blocks import ConsumptionModel, join_blocks
+from geo_pipeline.consumption.interface import RECENT_DAYS
+from geo_pipeline.consumption.meter_blocks import ConsumptionModel, history_days, join_blocks
 from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.core.calendar import DAY, WEEK_DAYS
 from geo_pipeline.core.panel import Panel
@@ -28,7 +33,7 @@ from geo_pipeline.engine.workspace import (
 )
 from geo_pipeline.stages.hourly_readings import in_service
 from geo_pipeline.stages.inputs.incomplete_hours import IncompleteHours
-from geo_pipeline.stages.inputs.meter_readings import MeterReadings, weekday_of
+from geo_pipeline.stages.inputs.meter_readings import MeterReadings, weekday_number
 from geo_pipeline.store.recipe import Recipe
 from geo_pipeline.store.tables import (
     NUMBER,
@@ -40,164 +45,178 @@ from geo_pipeline.store.tables import (
 )
 from geo_pipeline.text.wording import first_few
 
-# Raise it when a change of code changes a fitted model or a day's baseline.
+# Raise this when a change of code changes a fitted model or a day's baseline.
 MODEL_VERSION = 1
-RECENT_DAYS = 28
 
 
 def consumption_anomalies(work: Workspace, day: date) -> DayTable:
-    """As a run computes it, with the fits that are due."""
+    """Return the recipe of a day's unusual hours as a run computes them, with all due refits."""
     if work.is_over(day):
-        return _scored(work, day, is_live=False)
-    return _scored(work, day, is_live=True, must_refit=True)
+        return _unusual_hours(work, day, is_provisional=False)
+    return _unusual_hours(work, day, is_provisional=True, must_refit=True)
 
 
 def latest_consumption(work: Workspace, day: date) -> DayTable:
-    """Final if a run has finished the day; else provisional, by the latest fits that are stored."""
-    final = _scored(work, day, is_live=False) if work.is_over(day) else None
-    return final if final and final.path.exists() else _scored(work, day, is_live=True)
+    """Return the recipe for hourly scoring.
+
+    It is final if a run has finished the day. Otherwise it is provisional, and uses the latest
+    stored models.
+    """
+    final = _unusual_hours(work, day, is_provisional=False) if work.is_over(day) else None
+    if final and final.path.exists():
+        return final
+    return _unusual_hours(work, day, is_provisional=True)
 
 
 @in_site_epoch
-def expected_meters(work: Workspace, day: date) -> set[str]:
-    """Those that a run knows what to expect of, on a finished day."""
-    ids, known = np.array(work.network.sites.ids), set()
-    for target, block in product(work.network.meters, blocks_of(work)):
-        fit = _fit(work, day, target, block)
-        if outlook := _outlook(work, day, fit, target, block, is_live=False).load():
-            known |= set(ids[block.sites][np.isfinite(outlook.base).any(axis=0)])
-    return known
+def _unusual_hours(
+    work: Workspace, day: date, *, is_provisional: bool, must_refit: bool = False
+) -> DayTable:
+    targets = work.network.meters if work.calendar.midnight(day) <= work.now else ()
+    model = _latest_stored_model if is_provisional and not must_refit else _model
+    readings = [MeterReadings(work, target, [day], is_provisional) for target in targets]
+    baselines = [
+        [
+            _baseline(work, day, model(work, day, target, block), target, block, is_provisional)
+            for block in blocks_of(work)
+        ]
+        for target in targets
+    ]
+    incomplete = IncompleteHours.on(work, day) if is_provisional and targets else None
+
+    def compute() -> pl.DataFrame | None:
+        tables = []
+        for meters, recipes in zip(readings, baselines, strict=True):
+            blocks = [baseline for recipe in recipes if (baseline := recipe.load())]
+            if len(blocks) < len(recipes):
+                continue
+            panel, temperature = meters.hourly()
+            panel = panel.without(incomplete.cells(work, panel)) if incomplete else panel
+            tables.append(_rows(panel, temperature, join_blocks(blocks), _epsilon(work)))
+        if not tables:
+            return None
+        return pl.concat(tables).with_columns(day=day, is_provisional=is_provisional)
+
+    return STAGE.day_table(
+        work,
+        day,
+        compute,
+        part=PROVISIONAL_PART if is_provisional else FINAL_PART,
+        settings=[[meters.overrides for meters in readings], incomplete],
+        inputs=[*chain(*baselines), *(table for meters in readings for table in meters.tables)],
+    )
 
 
 @once_per_workspace
-def _fit(
+def _model(
     work: Workspace, day: date, target: Variable, block: SiteBlock
 ) -> Recipe[ConsumptionModel | None]:
+    """Return the recipe of the model in use on this day. A fit needs a week of history."""
     settings = work.network.settings.consumption
     refit_day = work.calendar.refit_day(day, settings.refit_days)
-    history = MeterReadings(work, target, work.calendar.before(refit_day, settings.days))
+    # `history_days` also imports the method's classes, without which no stored model can be loaded.
+    history = MeterReadings(work, target, work.calendar.before(refit_day, history_days(settings)))
+
+    def fit() -> ConsumptionModel | None:
+        if len(history.days) < WEEK_DAYS:
+            return None
+        return ConsumptionModel.fit(history.in_blocks(block), settings)
+
     return work.model(
         "consumption",
         refit_day,
         ConsumptionModel,
-        lambda: (
-            ConsumptionModel.of(history.fleet(block), settings)
-            if len(history.days) >= WEEK_DAYS
-            else None
-        ),
-        part=f"{work.network.targets.index(target)}{block.suffix}",
+        fit,
+        part=_part(work, target, block),
         version=MODEL_VERSION,
         settings=settings.model_dump(exclude={"epsilon"}),
         inputs=history.tables,
     )
 
 
-def _latest_fit(
+def _latest_stored_model(
     work: Workspace, day: date, target: Variable, block: SiteBlock
 ) -> Recipe[ConsumptionModel | None]:
-    """The fit in force, unless only one that was in force within the week is stored."""
-    fits = (_fit(work, day - n * DAY, target, block) for n in range(WEEK_DAYS))
-    return next((fit for fit in fits if fit.peek()), _fit(work, day, target, block))
+    """Return the newest stored model of the past week, or this day's model if none is stored."""
+    models = (_model(work, day - n * DAY, target, block) for n in range(WEEK_DAYS))
+    return next((model for model in models if model.peek()), _model(work, day, target, block))
+
+
+def _baseline(
+    work: Workspace,
+    day: date,
+    model: Recipe[ConsumptionModel | None],
+    target: Variable,
+    block: SiteBlock,
+    is_provisional: bool,
+) -> Recipe[DayBaseline | None]:
+    recent = MeterReadings(work, target, work.calendar.before(day, RECENT_DAYS), is_provisional)
+    epsilon = _epsilon(work)[block.sites]
+
+    def compute() -> DayBaseline | None:
+        if (fitted := model.load()) is None:
+            return None
+        return fitted.baseline(recent.in_blocks(block), weekday_number(work, day), epsilon)
+
+    return work.model(
+        "outlook",  # the name of the baselines' folder in the store
+        day,
+        DayBaseline,
+        compute,
+        part=_part(work, target, block) + (f"-{PROVISIONAL_PART}" if is_provisional else ""),
+        version=MODEL_VERSION,
+        settings=[hashlib.sha256(epsilon.tobytes()).hexdigest(), recent.overrides],
+        inputs=[model, *recent.tables],
+    )
+
+
+def _part(work: Workspace, target: Variable, block: SiteBlock) -> str:
+    return f"{work.network.targets.index(target)}{block.suffix}"
 
 
 @once_per_workspace
 def _epsilon(work: Workspace) -> FloatArray:
+    """Return each meter's epsilon: from the site list, or else from the network file."""
     own = work.network.sites.numbers("epsilon")
     return np.where(np.isnan(own), work.network.settings.consumption.epsilon, own)
 
 
-def _outlook(
-    work: Workspace,
-    day: date,
-    fit: Recipe[ConsumptionModel | None],
-    target: Variable,
-    block: SiteBlock,
-    *,
-    is_live: bool,
-) -> Recipe[DayBaseline | None]:
-    recent = MeterReadings(work, target, work.calendar.before(day, RECENT_DAYS), is_live)
-
-    epsilon = _epsilon(work)[block.sites]
-
-    def look_ahead() -> DayBaseline | None:
-        if (fitted := fit.load()) is None:
-            return None
-        return fitted.outlook(recent.fleet(block), weekday_of(work, day), epsilon)
-
-    return work.model(
-        "outlook",
-        day,
-        DayBaseline,
-        look_ahead,
-        part=f"{work.network.targets.index(target)}{block.suffix}{f'-{PROVISIONAL_PART}' * is_live}",
-        version=MODEL_VERSION,
-        settings=[hashlib.sha256(epsilon.tobytes()).hexdigest(), recent.overrides],
-        inputs=[fit, *recent.tables],
-    )
-
-
-@in_site_epoch
-def _scored(work: Workspace, day: date, *, is_live: bool, must_refit: bool = False) -> DayTable:
-    targets = work.network.meters if work.calendar.midnight(day) <= work.now else ()
-    fit = _latest_fit if is_live and not must_refit else _fit
-    todays = [MeterReadings(work, target, [day], is_live) for target in targets]
-    due = [
-        [
-            _outlook(work, day, fit(work, day, target, block), target, block, is_live=is_live)
-            for block in blocks_of(work)
-        ]
-        for target in targets
-    ]
-    awaited = IncompleteHours.on(work, day) if is_live and targets else None
-
-    def unusual(meters: MeterReadings, outlook: DayBaseline) -> pl.DataFrame:
-        use, heat = meters.hourly()
-        use = use.without(awaited.cells(work, use)) if awaited else use
-        return _rows(use, heat, outlook, _epsilon(work))
-
-    def compute() -> pl.DataFrame | None:
-        pairs = zip(todays, ([each.load() for each in own] for own in due), strict=True)
-        found = [
-            unusual(meters, join_blocks([each for each in blocks if each]))
-            for meters, blocks in pairs
-            if all(blocks)
-        ]
-        return pl.concat(found).with_columns(day=day, is_provisional=is_live) if found else None
-
-    return STAGE.day_table(
-        work,
-        day,
-        compute,
-        part=PROVISIONAL_PART if is_live else FINAL_PART,
-        settings=[[meters.overrides for meters in todays], awaited],
-        inputs=[*chain(*due), *(table for meters in todays for table in meters.tables)],
-    )
-
-
-def _rows(use: Panel, heat: FloatArray, outlook: DayBaseline, epsilon: FloatArray) -> pl.DataFrame:
-    values = use.values[:, :, 0]
-    scores = outlook.examine(use.hours.clock, values, heat, epsilon)
+def _rows(
+    panel: Panel, temperature: FloatArray, baseline: DayBaseline, epsilon: FloatArray
+) -> pl.DataFrame:
+    values = panel.values[:, :, 0]
+    scores = baseline.score(panel.hours.clock, values, temperature, epsilon)
     sites, hours = np.nonzero(scores.is_unusual.T)
-    is_high = pl.col("value") > pl.col("expected")
+    is_high = col("value") > col("expected")
     return pl.DataFrame(
         {
-            "site_id": pl.Series(use.sites.ids).gather(sites),
-            "time": pl.Series(use.hours.time[hours]).cast(TIME),
+            "site_id": pl.Series(panel.sites.ids).gather(sites),
+            "time": pl.Series(panel.hours.time[hours]).cast(TIME),
             "value": values[hours, sites],
             "expected": scores.expected[hours, sites],
             "probability": scores.probability[hours, sites],
         }
     ).with_columns(
-        variable=pl.lit(use.variables[0].name),
+        variable=pl.lit(panel.variables[0].name),
         direction=pl.when(is_high).then(pl.lit("high")).otherwise(pl.lit("low")),
     )
+
+
+@in_site_epoch
+def _meters_with_baseline(work: Workspace, day: date) -> set[str]:
+    ids, found = np.array(work.network.sites.ids), set()
+    for target, block in product(work.network.meters, blocks_of(work)):
+        model = _model(work, day, target, block)
+        if baseline := _baseline(work, day, model, target, block, is_provisional=False).load():
+            found |= set(ids[block.sites][np.isfinite(baseline.base).any(axis=0)])
+    return found
 
 
 def _meters_without_baseline(work: Workspace, day: date, _: pl.DataFrame) -> list[str]:
     if not (work.network.meters and work.is_over(day)):
         return []
-    known = expected_meters(work, day)
-    sites = [site for site in in_service(work, day, "measured") if site not in known]
+    with_baseline = _meters_with_baseline(work, day)
+    sites = [site for site in in_service(work, day, "measured") if site not in with_baseline]
     return [f"too few readings to know what is usual at {first_few(sites)}"] if sites else []
 
 
@@ -215,14 +234,17 @@ STAGE = Stage(
         expected=(NUMBER, "The expected value for this hour and its temperature"),
         probability=(
             NUMBER,
-            "The figure that is compared with `epsilon`: a bound with `auto`, and a density with `parx`",
+            "How likely such an error is. `auto` gives an upper bound, `parx` a density, and "
+            "`boxplot` a normal tail probability",
         ),
         direction=(TEXT, "`high` or `low`"),
         is_provisional=PROVISIONAL_COLUMN,
     ),
     checks=[
         Check(
-            "meters_were_watched", "Something was expected of each meter.", _meters_without_baseline
+            "meters_were_watched",
+            "Each meter had enough earlier readings for a baseline.",
+            _meters_without_baseline,
         )
     ],
     preview=Preview(

@@ -1,4 +1,4 @@
-"""Real HTTP and SMTP servers on this machine, which keep what they are sent."""
+"""Real HTTP and SMTP servers on this machine, which record what they receive."""
 
 import json
 import ssl
@@ -19,7 +19,7 @@ TOKEN, PASSWORD = "t0ken-in-the-path", "pa55 word"
 
 
 def certificate(folder):
-    """A server's context, and the file of the authority that vouches for it."""
+    """Return a server's TLS context, and the path of its certificate authority's file."""
     authority, context = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     authority.issue_cert("127.0.0.1").configure_cert(context)
     authority.cert_pem.write_to_path(folder / "authority.pem")
@@ -28,7 +28,7 @@ def certificate(folder):
 
 @contextmanager
 def chat_server(context=None):
-    """It gives the `answers` first, and then takes every post. An answer of None never comes."""
+    """Yield a server that first returns the codes in `answers`, and then 200. None is no reply."""
     chat = SimpleNamespace(posts=[], answers=[], requests=[])
 
     class Handler(BaseHTTPRequestHandler):
@@ -61,7 +61,7 @@ def chat_server(context=None):
 
 @contextmanager
 def mail_server(security, context=None):
-    """With TLS it wants a login. It refuses addresses that begin with "nobody"."""
+    """Yield a server that refuses addresses beginning with "nobody". With TLS it needs a login."""
     box = SimpleNamespace(mails=[], port=free_port())
 
     class Handler:

@@ -26,7 +26,7 @@ MARKUP = "<!channel> @all [here](evil)\r\nBcc: thief@example.org =?utf-8?q?=0D=0
 
 @pytest.fixture(autouse=True)
 def no_pauses(monkeypatch):
-    monkeypatch.setattr(dispatch, "PAUSES", (0, 0, 0))
+    monkeypatch.setattr(dispatch, "PAUSE_SECONDS", (0, 0, 0))
 
 
 @pytest.fixture
@@ -49,7 +49,7 @@ def alert(campus, site="lab", hour=0, day=2, kind="consumption", message=None):
 
 
 def store(campus, *alerts, day=2):
-    """Make these the stored alerts of that day, and return a workspace of its last minute."""
+    """Store these alerts for the day, and return a workspace at the day's last minute."""
     work = campus.write(campus.at(day, 23, 59))
     rows = pl.DataFrame({"alert_id": each.alert_id, **vars(each)} for each in alerts)
     rows = rows.with_columns(day=campus.day(day), is_provisional=False)
@@ -82,15 +82,15 @@ def test_a_backfill_sends_nothing_old(campus, chat, more, count):
     assert len(chat.posts) == count
 
 
-def test_an_episode_whose_start_moves_is_not_told_again_but_a_later_one_is(campus, chat):
+def test_an_episode_whose_start_moves_is_not_sent_again_but_a_later_one_is(campus, chat):
     deliver(store(campus, alert(campus, hour=3)))
     deliver(store(campus, alert(campus, hour=2), alert(campus, hour=22)))
     assert [post["text"].split("\n")[1] for post in chat.posts] == ["lab at 3", "lab at 22"]
 
 
-def test_a_flood_is_one_digest_with_the_gravest_first(campus, chat):
-    flood = [alert(campus, hour=hour) for hour in range(22)]
-    deliver(work := store(campus, *flood, alert(campus, "shop", kind="outage")))
+def test_many_alerts_are_one_digest_with_the_most_serious_kind_first(campus, chat):
+    many = [alert(campus, hour=hour) for hour in range(22)]
+    deliver(work := store(campus, *many, alert(campus, "shop", kind="outage")))
     (post,) = chat.posts
     lines = post["text"].split("\n")
     assert lines[:2] == ["campus: 23 alerts (outage 1, unusual consumption 22)", "shop at 0"]
@@ -99,19 +99,19 @@ def test_a_flood_is_one_digest_with_the_gravest_first(campus, chat):
 
 
 @pytest.mark.parametrize(
-    ("choice", "told"),
+    ("choice", "notified"),
     [
         ('groups = "north"', {"hall", "lab"}),
         ('sites = ["hall"]\ngroups = ["south"]', {"hall", "shop"}),
         ('kinds = ["fault"]', {"lab"}),
     ],
 )
-def test_recipients_are_chosen_by_site_group_and_kind(campus, chat, choice, told):
+def test_recipients_are_chosen_by_site_group_and_kind(campus, chat, choice, notified):
     campus.more += choice
     deliver(
         store(campus, alert(campus, "hall"), alert(campus, kind="fault"), alert(campus, "shop"))
     )
-    assert {post["alerts"][0]["site_id"] for post in chat.posts} == told
+    assert {post["alerts"][0]["site_id"] for post in chat.posts} == notified
 
 
 def test_a_busy_or_slow_server_is_tried_again_and_given_the_time_that_it_asks_for(
@@ -135,13 +135,13 @@ def test_a_refusal_or_a_redirect_is_no_success(campus, chat, status):
     assert outcomes(work) == [("failed", f"the server answered {status}")]
 
 
-def test_a_channel_that_is_down_for_weeks_loses_nothing_and_holds_up_no_other(
+def test_a_channel_that_is_down_for_weeks_loses_nothing_and_delays_no_other_channel(
     campus, chat, monkeypatch
 ):
     campus.more += HOOK.replace("chat", "other").replace("CHAT", "OTHER")
     monkeypatch.setenv("OTHER_URL", f"http://127.0.0.1:{free_port()}/")
-    (trouble,) = delivery_problems(deliver(store(campus, alert(campus), alert(campus, "shop"))))
-    assert trouble.startswith(
+    (problem,) = delivery_problems(deliver(store(campus, alert(campus), alert(campus, "shop"))))
+    assert problem.startswith(
         "other: no answer from the server (ConnectionRefusedError); 2 not sent"
     )
     deliver(campus.open(campus.at(12)))
@@ -160,10 +160,10 @@ def test_no_secret_reaches_the_store_or_a_log(campus, chat, monkeypatch, caplog,
     monkeypatch.delenv("CHAT_URL")
     if url:
         monkeypatch.setenv("CHAT_URL", chat.url if url == "answers" else url)
-    (trouble,) = delivery_problems(deliver(work := store(campus, alert(campus))))
-    assert "CHAT_URL" in trouble or url == "answers"
+    (problem,) = delivery_problems(deliver(work := store(campus, alert(campus))))
+    assert "CHAT_URL" in problem or url == "answers"
     logged = pl.read_parquet(work.store.log_folder("deliveries") / "*").write_csv()
-    assert TOKEN not in trouble + logged + caplog.text
+    assert TOKEN not in problem + logged + caplog.text
 
 
 def test_https_needs_a_trusted_certificate_and_takes_a_login_from_the_address(campus, monkeypatch):
@@ -199,8 +199,11 @@ def test_a_mail_arrives_with_users_text_as_text(campus, monkeypatch, security):
     campus.sites += f'"{MARKUP}",,\n'
     with mail_server(security, context) as box:
         with_mail(campus, box, security)
-        odd = campus.write(campus.at(1)).network.sites.ids[0]
-        assert delivery_problems(deliver(store(campus, alert(campus, odd, message=MARKUP)))) == []
+        hostile_id = campus.write(campus.at(1)).network.sites.ids[0]
+        assert (
+            delivery_problems(deliver(store(campus, alert(campus, hostile_id, message=MARKUP))))
+            == []
+        )
     ((recipients, mail),) = box.mails
     assert (recipients, mail["Bcc"], mail.get_content_type()) == (
         ["desk@example.org"],
@@ -229,8 +232,8 @@ def test_a_password_goes_to_a_trusted_server_only_and_is_never_shown(
     monkeypatch.setenv("MAIL_PASSWORD", "wrong-secret")
     with mail_server(server, context) as box:
         with_mail(campus, box, "starttls")
-        (trouble,) = delivery_problems(deliver(store(campus, alert(campus))))
-    assert (cause in trouble, "wrong-secret" in trouble, box.mails) == (True, False, [])
+        (problem,) = delivery_problems(deliver(store(campus, alert(campus))))
+    assert (cause in problem, "wrong-secret" in problem, box.mails) == (True, False, [])
 
 
 def test_one_unknown_recipient_is_named_and_the_others_get_their_mail_once(campus):
@@ -261,7 +264,7 @@ def test_one_unknown_recipient_is_named_and_the_others_get_their_mail_once(campu
         (f'[alerts.smtp]\nhost = "h"\nsender = "a@b"\npassword = "{TOKEN}"', '"password_env"'),
     ],
 )
-def test_a_mistake_in_a_channel_is_named_without_its_secret(campus, more, message):
+def test_an_error_in_a_channels_settings_does_not_show_the_secret(campus, more, message):
     campus.more = more
     with pytest.raises(InputError, match=message) as raised:
         campus.write(campus.at(1))

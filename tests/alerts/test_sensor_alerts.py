@@ -1,4 +1,4 @@
-"""Which alerts the stages' rows raise."""
+"""Which readings raise an alert, and what its message says."""
 
 import polars as pl
 import pytest
@@ -15,15 +15,15 @@ HOURS = {
     "O": ("good", 0.0, "outage"),
     "_": ("missing", None, None),
 }
-WELL = "." * 24
+NORMAL_DAY = "." * 24
 
 
 def raised(tmp_path, *days):
-    """A sign for each hour of each day, after a sound day. Returns each alert's day and start."""
+    """Return each alert's kind, day and first hour. A day has one key of HOURS for each hour."""
     campus = Campus(tmp_path)
-    network, signs = campus.write(campus.at(1)).network, "".join(day.ljust(24, ".") for day in days)
+    network, codes = campus.write(campus.at(1)).network, "".join(day.ljust(24, ".") for day in days)
     rows = pl.DataFrame(
-        [(campus.day(n // 24), campus.at(0, n), *HOURS[sign]) for n, sign in enumerate(signs)],
+        [(campus.day(n // 24), campus.at(0, n), *HOURS[code]) for n, code in enumerate(codes)],
         ["day", "time", "status", "raw", "event"],
         orient="row",
         infer_schema_length=None,
@@ -56,12 +56,16 @@ def raised(tmp_path, *days):
             ["." * 22 + "FF", *["F" * 24] * 20], [("fault", 1, 22)], id="a fault of weeks"
         ),
         pytest.param(["." * 8 + "F" * 8] * 12, [("fault", 0, 8)], id="a fault by day only"),
-        pytest.param(["FFF", WELL, "FFF"], [("fault", 0, 0), ("fault", 2, 48)], id="two faults"),
-        pytest.param([WELL, "_" * 5], [], id="a short gap"),
         pytest.param(
-            [WELL, "." * 20 + "____", *["_" * 24] * 12], [("silent", 2, 44)], id="a long silence"
+            ["FFF", NORMAL_DAY, "FFF"], [("fault", 0, 0), ("fault", 2, 48)], id="two faults"
         ),
-        pytest.param(["_" * 7 + "." * 10 + "_" * 7] * 9, [], id="a logger that sleeps at night"),
+        pytest.param([NORMAL_DAY, "_" * 5], [], id="a short gap"),
+        pytest.param(
+            [NORMAL_DAY, "." * 20 + "____", *["_" * 24] * 12],
+            [("silent", 2, 44)],
+            id="a long silence",
+        ),
+        pytest.param(["_" * 7 + "." * 10 + "_" * 7] * 9, [], id="a logger that is off at night"),
         pytest.param(
             ["0" * 9 + "OOOO" + "0" * 11, *["0" * 24] * 3, "0" * 9 + "OOOO"],
             [("outage", 0, 9)],
@@ -74,9 +78,9 @@ def test_one_alert_for_an_episode(tmp_path, days, alerts):
     assert raised(tmp_path, *days) == alerts
 
 
-def test_the_sentences_say_where_since_when_and_how_much(tmp_path):
+def test_the_messages_say_where_since_when_and_how_much(tmp_path):
     campus = Campus(tmp_path)
-    campus.alter("hall", campus.at(28), 1000, lambda use: use + 50)
+    campus.alter("hall", campus.at(28), 1000, lambda value: value + 50)
     campus.alter("lab", campus.at(29, 4), 14, lambda _: 44.4)
     campus.alter("shop", campus.at(29, 9), 7, lambda _: None)
     rows = rows_of(campus.write(campus.at(40)), "alerts", campus.day(27), campus.day(39))

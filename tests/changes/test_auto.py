@@ -1,9 +1,10 @@
+from datetime import timedelta
+
 import numpy as np
 import pytest
 
-from geo_pipeline.changes import auto, comparisons
-from geo_pipeline.changes.watched_variables import watched_variables
-from tests.build import panel, regional_weather
+from tests.build import MONDAY, panel, regional_weather
+from tests.changes.in_memory import method_on
 
 DAYS = 70
 HOUR = np.arange(DAYS * 24)[:, None]
@@ -11,25 +12,12 @@ DAY, IS_WORKDAY = HOUR // 24, HOUR // 24 % 7 < 5
 
 
 def changes_in(readings, kind):
-    """Each as the site, the day on which it began, that on which it was found, and its window."""
-    near, days = readings.sites.nearest(comparisons.NEIGHBOURS), readings.hours.day_index
-
-    def heard(subject, day):
-        panels = [readings.during(days == day)]
-        if kind == "meter":
-            return comparisons.by_calendar(subject, panels, day % 7)
-        return comparisons.by_others(subject, panels, kind, near)
-
-    whole = {
-        subject: comparisons.Comparisons.join([heard(subject, day) for day in range(DAYS)])
-        for subject in watched_variables(kind, readings.variables)
-    }
+    """Return each change as its site, its first day, the day when it was found, and its window."""
+    method = method_on(readings, kind, "auto")
     return [
         (window.site_id, day + 1 - window.days, day, window)
         for day in range(28, DAYS)
-        for window in auto.windows(
-            {subject: each[: day + 1] for subject, each in whole.items()}, readings.sites.ids, 28
-        )
+        for window in method.windows(MONDAY + timedelta(day))
         if window.is_change
     ]
 
@@ -39,42 +27,42 @@ def offices(sites=2):
     return np.where(IS_WORKDAY, 100, 40) + noise
 
 
-def test_a_new_load_is_told_once_with_its_start_and_size_and_no_weekend_is():
-    use = offices()
-    use[37 * 24 :, 1] += 25
-    ((site, began, found, window),) = changes_in(panel(use, "power"), "meter")
+def test_a_new_load_is_reported_once_with_its_start_and_size_and_weekends_are_no_change():
+    load = offices()
+    load[37 * 24 :, 1] += 25
+    ((site, began, found, window),) = changes_in(panel(load, "power"), "meter")
     assert (site, began, found) == ("s1", 37, 39)
     assert window.shifts == pytest.approx({"power": 25}, abs=1)
     assert window.reason.endswith("kW (25%) higher than expected for such days")
 
 
-def test_two_odd_days_are_no_change_and_a_second_step_is_a_second_one():
-    use = offices()
-    use[35 * 24 : 37 * 24, 0] *= 2
-    use[35 * 24 :, 1] += 25
-    use[49 * 24 :, 1] += 60
-    found = changes_in(panel(use, "power"), "meter")
+def test_two_unusual_days_are_no_change_and_a_second_step_is_a_second_change():
+    load = offices()
+    load[35 * 24 : 37 * 24, 0] *= 2
+    load[35 * 24 :, 1] += 25
+    load[49 * 24 :, 1] += 60
+    found = changes_in(panel(load, "power"), "meter")
     assert [each[:2] for each in found] == [("s1", 35), ("s1", 49)]
 
 
 def test_a_change_of_the_weekends_alone_is_found():
-    use = offices(1) + 30 * (~IS_WORKDAY & (DAY >= 40))
-    ((_, began, _, window),) = changes_in(panel(use, "power"), "meter")
+    load = offices(1) + 30 * (~IS_WORKDAY & (DAY >= 40))
+    ((_, began, _, window),) = changes_in(panel(load, "power"), "meter")
     assert began == 40
     assert "higher on days of rest" in window.reason
 
 
 def test_a_gap_after_a_change_does_not_make_it_new_again():
-    use = offices(1) + 40 * (DAY >= 35)
-    use[45 * 24 : 55 * 24] = np.nan
-    assert [each[1] for each in changes_in(panel(use, "power"), "meter")] == [35]
+    load = offices(1) + 40 * (DAY >= 35)
+    load[45 * 24 : 55 * 24] = np.nan
+    assert [each[1] for each in changes_in(panel(load, "power"), "meter")] == [35]
 
 
 def test_a_cold_spell_is_no_change_where_the_temperature_is_known():
-    heat = 8 + 3 * np.sin(DAY / 2) - 10 * (DAY >= 40)
-    use = offices(1) + 6 * (15.5 - heat)
-    assert changes_in(panel(np.dstack([use, heat]), "power", "temperature"), "meter") == []
-    assert changes_in(panel(use, "power"), "meter")
+    temperature = 8 + 3 * np.sin(DAY / 2) - 10 * (DAY >= 40)
+    load = offices(1) + 6 * (15.5 - temperature)
+    assert changes_in(panel(np.dstack([load, temperature]), "power", "temperature"), "meter") == []
+    assert changes_in(panel(load, "power"), "meter")
 
 
 def solar_fleet():
@@ -84,7 +72,7 @@ def solar_fleet():
     return light * [1, 2, 3, 4] * rng.normal(1, 0.02, light.shape), light
 
 
-def test_a_lost_string_is_a_change_and_clouds_and_the_season_are_not():
+def test_a_lost_string_of_solar_modules_is_a_change_and_clouds_and_the_season_are_not():
     power, light = solar_fleet()
     power[40 * 24 :, 2] *= 0.875
     ((site, began, found, window),) = changes_in(
@@ -94,14 +82,14 @@ def test_a_lost_string_is_a_change_and_clouds_and_the_season_are_not():
     assert window.shifts["power"] == pytest.approx(-power[40 * 24 : 44 * 24, 2].mean() / 7, rel=0.1)
 
 
-def test_a_shaded_pyranometer_is_not_blamed_on_the_plant():
+def test_a_shaded_pyranometer_is_a_change_of_the_irradiance_and_not_of_the_power():
     power, light = solar_fleet()
     light[40 * 24 :, 1] *= 0.6
     found = changes_in(panel(np.dstack([power, light]), "power", "irradiance"), "solar")
     assert [(site, list(window.shifts)) for site, *_, window in found] == [("s1", ["irradiance"])]
 
 
-def test_a_moved_station_is_one_change_with_all_that_moved_and_a_heat_wave_is_none():
+def test_a_moved_station_is_one_change_with_all_its_variables_and_a_heat_wave_is_no_change():
     weather = regional_weather(DAYS, sites=5)
     weather.values[33 * 24 :, :, 0] += 8
     weather.values[45 * 24 :, 3] += [-1.5, 0, -20]
@@ -110,6 +98,6 @@ def test_a_moved_station_is_one_change_with_all_that_moved_and_a_heat_wave_is_no
     assert window.shifts == pytest.approx({"temperature": -1.5, "pressure": -20}, abs=0.2)
 
 
-def test_a_lone_station_and_a_dead_meter_give_no_verdict_and_no_error():
+def test_a_lone_station_and_a_dead_meter_give_no_change_and_no_error():
     assert changes_in(regional_weather(DAYS, sites=1), "weather") == []
     assert changes_in(panel(np.hstack([0 * HOUR, np.nan * HOUR]), "power"), "meter") == []

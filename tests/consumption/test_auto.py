@@ -2,43 +2,52 @@ from dataclasses import replace
 
 import numpy as np
 
-from tests.consumption.meters import offices, scored, without_temperature
+from tests.consumption.meters import offices, unusual_hours, without_temperature
 
 
 def test_a_lasting_load_is_still_unusual_after_a_week():
-    use = offices(days=63)
-    use.values[56:, :, 0] += 45
-    found = scored(use, 56)
+    history = offices(days=63)
+    history.values[56:, :, 0] += 45
+    found = unusual_hours(history, 56)
     assert found[..., 0].mean(axis=1).min() > 0.9
     assert not found[..., 1:].any()
 
 
-def test_a_frost_is_expected_of_a_meter_that_heats():
-    use = offices(days=57, per_degree=0)
-    use.temperature[-1] = -8
-    use.values[:] += 4 * (16 - use.temperature).clip(0)
-    assert not scored(use, 56).any()
-    assert scored(without_temperature(use), 56).mean() > 0.3
+def test_high_consumption_in_a_frost_is_normal_for_a_heated_building():
+    history = offices(days=57, per_degree=0)
+    history.temperature[-1] = -8
+    history.values[:] += 4 * (16 - history.temperature).clip(0)
+    assert not unusual_hours(history, 56).any()
+    assert unusual_hours(without_temperature(history), 56).mean() > 0.3
 
 
-def test_a_new_weekly_timetable_is_unusual_only_twice():
-    use = offices(days=75)
-    use.values[[51, 58, 65, 72], 19:22, 0] += 60
-    assert scored(use, 51)[::7, 19:22, 0].all(axis=1).tolist() == [True, True, False, False]
+def test_a_new_weekly_schedule_is_unusual_only_twice():
+    history = offices(days=75)
+    history.values[[51, 58, 65, 72], 19:22, 0] += 60
+    assert unusual_hours(history, 51)[::7, 19:22, 0].all(axis=1).tolist() == [
+        True,
+        True,
+        False,
+        False,
+    ]
 
 
 def test_a_tap_left_running_is_found_at_a_meter_that_reads_0_all_night():
-    use, rng = without_temperature(offices(days=57)), np.random.default_rng(0)
-    litres = rng.poisson(np.where(use.values > 90, 30, 0.05)).astype(float)
+    history, rng = without_temperature(offices(days=57)), np.random.default_rng(0)
+    litres = rng.poisson(np.where(history.values > 90, 30, 0.05)).astype(float)
     litres[-1, 1:5, 0] += 20
-    found = scored(replace(use, values=litres), 50)
+    found = unusual_hours(replace(history, values=litres), 50)
     assert found[-1, 1:5, 0].all()
     assert found.sum() <= 6
 
 
-def test_a_homes_kettle_is_not_worth_an_alert_each_day():
-    use, rng = without_temperature(offices(days=70, meters=10)), np.random.default_rng(0)
+def test_the_normal_peaks_of_a_home_are_rarely_unusual():
+    history, rng = without_temperature(offices(days=70, meters=10)), np.random.default_rng(0)
     is_awake = (np.arange(24) >= 7)[:, None]
-    spikes = is_awake * (rng.random(use.values.shape) < 0.15) * rng.exponential(1, use.values.shape)
-    found = scored(replace(use, values=rng.normal(0.2, 0.02, spikes.shape) + spikes), 56)
+    spikes = (
+        is_awake
+        * (rng.random(history.values.shape) < 0.15)
+        * rng.exponential(1, history.values.shape)
+    )
+    found = unusual_hours(replace(history, values=rng.normal(0.2, 0.02, spikes.shape) + spikes), 56)
     assert found.any(axis=1).mean() < 0.25

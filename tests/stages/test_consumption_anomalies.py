@@ -4,6 +4,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from geo_pipeline.config.registry import CONSUMPTION_METHODS
 from geo_pipeline.operations.publish import publish
 from geo_pipeline.store.warehouse import query
 from tests.build import rows_of
@@ -14,7 +15,7 @@ STAGES = ("consumption_anomalies", "change_windows", "alerts")
 
 def test_a_load_left_on_is_kept_by_repair_and_is_one_episode_with_its_excess(tmp_path):
     campus = Campus(tmp_path)
-    campus.alter("lab", campus.at(29, 20), 9, lambda use: use + 50)
+    campus.alter("lab", campus.at(29, 20), 9, lambda value: value + 50)
     work = campus.write(campus.at(32))
     rows = rows_of(work, "consumption_anomalies", campus.day(28), campus.day(31))
     assert rows["time"].to_list() == [campus.at(29, 20 + n) for n in range(9)]
@@ -26,23 +27,23 @@ def test_a_load_left_on_is_kept_by_repair_and_is_one_episode_with_its_excess(tmp
     assert episode["excess"] == pytest.approx(450, abs=20)
 
 
-@pytest.mark.parametrize("method", ["auto", "parx", "boxplot"])
+@pytest.mark.parametrize("method", CONSUMPTION_METHODS)
 @pytest.mark.parametrize(("start", "hours"), [(date(2024, 2, 5), 23), (date(2024, 9, 2), 25)])
-def test_every_hour_is_scored_on_the_local_clock_when_it_changes(tmp_path, method, start, hours):
+def test_every_hour_is_scored_on_the_days_when_the_clocks_change(tmp_path, method, start, hours):
     campus = Campus(tmp_path, start, f'consumption.method = "{method}"')
-    campus.alter("hall", campus.at(55), hours, lambda use: use + 400)
+    campus.alter("hall", campus.at(55), hours, lambda value: value + 400)
     rows = rows_of(
         campus.write(campus.at(57)), "consumption_anomalies", campus.day(55), campus.day(56)
     )
-    grave = rows.filter((pl.col("value") - pl.col("expected")).abs() > 25)
-    assert grave["time"].to_list() == [campus.at(55, n) for n in range(hours)]
+    large = rows.filter((pl.col("value") - pl.col("expected")).abs() > 25)
+    assert large["time"].to_list() == [campus.at(55, n) for n in range(hours)]
 
 
 def test_holidays_are_days_of_rest_and_no_change(tmp_path):
     def found(more):
         campus = Campus(tmp_path / str(len(more)), date(2024, 11, 11), more)
         for day in range(44, 52):  # 25 December to New Year
-            campus.alter("hall", campus.at(day), 24, lambda use: use - 60 * (use > 70))
+            campus.alter("hall", campus.at(day), 24, lambda value: value - 60 * (value > 70))
         work = campus.write(campus.at(56))
         unusual = rows_of(work, "consumption_anomalies", campus.day(44), campus.day(45))
         changes = rows_of(work, "change_windows", campus.day(44), campus.day(55))
@@ -52,7 +53,7 @@ def test_holidays_are_days_of_rest_and_no_change(tmp_path):
     assert found('holidays = "DE"') == (0, 0)
 
 
-def test_a_0_at_a_meter_that_never_rests_is_an_outage_and_no_low_consumption(tmp_path):
+def test_a_0_at_a_meter_that_never_reads_0_is_an_outage_and_not_low_consumption(tmp_path):
     campus = Campus(tmp_path)
     campus.alter("shop", campus.at(30, 3), 5 * 24, lambda _: 0)
     work, days = campus.write(campus.at(38)), (campus.day(29), campus.day(37))
@@ -62,21 +63,21 @@ def test_a_0_at_a_meter_that_never_rests_is_an_outage_and_no_low_consumption(tmp
     ]
 
 
-def test_a_sites_own_epsilon_counts_and_redoes_no_cleaning(tmp_path):
+def test_a_sites_own_epsilon_is_used_and_changing_it_repeats_no_cleaning(tmp_path):
     campus = Campus(tmp_path)
     for site in ("hall", "lab"):
-        campus.alter(site, campus.at(30, 2), 1, lambda use: use + 40)
+        campus.alter(site, campus.at(30, 2), 1, lambda value: value + 40)
     work = campus.write(campus.at(31))
     assert rows_of(work, "consumption_anomalies", campus.day(30))["site_id"].to_list() == [
         "hall",
         "lab",
     ]
     cleaned = work.store.table_path("anomalies", campus.day(30), "measured")
-    stamp = cleaned.stat().st_mtime_ns
+    modified = cleaned.stat().st_mtime_ns
     campus.sites = "site_id;epsilon\nhall;0,001\nlab;\nshop;\n"
     work = campus.write(campus.at(31))
     assert rows_of(work, "consumption_anomalies", campus.day(30))["site_id"].to_list() == ["lab"]
-    assert cleaned.stat().st_mtime_ns == stamp
+    assert cleaned.stat().st_mtime_ns == modified
 
 
 @pytest.mark.parametrize("methods", [("auto", "auto"), ("parx", "echad")])
@@ -84,8 +85,8 @@ def test_midnight_runs_give_the_anomalies_changes_and_alerts_of_one_backfill(tmp
     campus = Campus(
         tmp_path, more='consumption.method = "{}"\nchanges.method = "{}"'.format(*methods)
     )
-    campus.alter("hall", campus.at(36, 5), 1000, lambda use: use + 45)
-    campus.alter("lab", campus.at(37, 22), 5, lambda use: use + 50)
+    campus.alter("hall", campus.at(36, 5), 1000, lambda value: value + 45)
+    campus.alter("lab", campus.at(37, 22), 5, lambda value: value + 50)
     campus.alter("shop", campus.at(38, 20), 30, lambda _: None)
     daily = {stage: [] for stage in STAGES}
     for day in range(35, 43):

@@ -1,4 +1,4 @@
-"""The hours of a growing file that are not yet whole."""
+"""The hours that hourly scoring skips, because a growing file does not have all their samples."""
 
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -17,33 +17,37 @@ from geo_pipeline.stages.hourly_readings import hourly_readings
 
 @dataclass(frozen=True)
 class IncompleteHours:
-    """`unended` has the site, moment and variable of each sample in a line without its end.
-
-    `is_newest` if no later day has readings.
-    """
+    """What is still missing from one day's files."""
 
     day: date
     unended: list[tuple[str, datetime, str]]
+    """The site, time and variable of each sample in a last line that has no line ending yet."""
     is_newest: bool
+    """Whether the next day has no readings yet."""
 
     @classmethod
     def on(cls, work: Workspace, day: date) -> Self:
-        whole = work.full or work
-        files, begin, end = open_hourly_cache(whole), *map(work.calendar.midnight, (day, day + DAY))
-        lines = files.unended.load().filter(col("time").is_between(begin, end, closed="left"))
-        named = [
-            (whole.network.sites.ids[site], moment, name) for site, moment, name in lines.rows()
-        ]
-        known = [line for line in named if line[0] in work.network.sites.index_by_id]
-        return cls(day, known, (day + DAY, "measured") not in files.digests)
+        """Return what the files say about this day at the moment."""
+        full = work.full or work
+        cache = open_hourly_cache(full)
+        begin, end = work.calendar.midnight(day), work.calendar.midnight(day + DAY)
+        lines = cache.unended.load().filter(col("time").is_between(begin, end, closed="left"))
+        named = [(full.network.sites.ids[site], time, name) for site, time, name in lines.rows()]
+        in_epoch = [line for line in named if line[0] in work.network.sites.index_by_id]
+        return cls(day, in_epoch, (day + DAY, "measured") not in cache.digests)
 
     def cells(self, work: Workspace, panel: Panel) -> BoolArray:
-        """Of one variable: hours with such a line, and a site's last if it has too few samples."""
+        """Return a mask of the incomplete hours, for a panel of one variable.
+
+        An hour is incomplete if it has a sample in an unfinished line. A site's newest hour is also
+        incomplete if it has too few samples.
+        """
         cells, name = np.zeros(panel.values.shape, bool), panel.variables[0].name
-        for site, moment, variable in self.unended:
-            hour = (panel.hours.time <= np.datetime64(moment.replace(tzinfo=None))).sum() - 1
+        for site, time, variable in self.unended:
+            hour = (panel.hours.time <= np.datetime64(time.replace(tzinfo=None))).sum() - 1
             cells[hour, panel.sites.index_by_id[site]] |= variable == name
-        if self.is_newest and not panel.variables[0].is_amount:  # which is whole, or has no value
+        # An amount needs no such check, because it has no value until its hour is complete.
+        if self.is_newest and not panel.variables[0].is_amount:
             rows = hourly_readings(work, self.day, "measured").load()
             last = rows.filter(col("samples") > 0, variable=name).unique("site_id", keep="last")
             cells[panel.locate(last.filter(col("samples") < col("samples_due")))] = True
