@@ -13,10 +13,10 @@ from geo_pipeline.stages.inputs.as_of_reader import gate_splits_a_day
 
 # If the gate lies within a day, the hours before the gate are checked again without the later ones.
 BEFORE_THE_GATE = [(hourly_readings, gate_splits_a_day), (thresholds, gate_splits_a_day)]
-FEATURE_INPUTS = [*BEFORE_THE_GATE, (autoencoder, reads_autoencoder)]
+EMBEDDING = (autoencoder, reads_autoencoder)
 
 
-@stage_asset(group="forecasting", deps=[repaired_readings], deps_if=FEATURE_INPUTS)
+@stage_asset(group="forecasting", deps=[repaired_readings], deps_if=[EMBEDDING, *BEFORE_THE_GATE])
 def features(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
     """The inputs of each hour's forecast, as known at the gate: weather, the sun and past readings.
 
@@ -26,7 +26,7 @@ def features(context: AssetExecutionContext, workspace: WorkspaceResource) -> Re
     return materialize(stages.features.STAGE, context, workspace)
 
 
-@stage_asset(group="forecasting", kind="catboost", deps=[repaired_readings], deps_if=FEATURE_INPUTS)
+@stage_asset(group="forecasting", kind="catboost", deps=[repaired_readings], deps_if=[EMBEDDING])
 def forecasters(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
     """The forecaster that is active on the day, its error on held-out days, and its main inputs.
 
@@ -39,7 +39,7 @@ def forecasters(context: AssetExecutionContext, workspace: WorkspaceResource) ->
     group="forecasting",
     kind="catboost",
     deps=[repaired_readings],
-    deps_if=[(forecasters, fits_forecasters), *FEATURE_INPUTS],
+    deps_if=[(forecasters, fits_forecasters), EMBEDDING, *BEFORE_THE_GATE],
 )
 def forecasts(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
     """The day-ahead forecast for each site and hour, with its 10th, 50th and 90th percentiles.

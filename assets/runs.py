@@ -66,7 +66,7 @@ def _is_alive(instance: dg.DagsterInstance, record: dg.RunRecord) -> bool:
 
 
 def delete_old_runs(instance: dg.DagsterInstance, network: Network) -> None:
-    """Delete runs after `retention.run_days`, and the sensors' frequent runs after a week at most."""
+    """Delete runs after `retention.run_days`, and the sensors' small jobs within a week."""
     days, now = network.settings.retention.run_days, datetime.now(UTC)
     for work, kept in (([ASSETS], days), ([FIND_STALE_DAYS, WATCH], min(days, WEEK_DAYS))):
         tags, before = {WORK_TAG: work}, now - kept * DAY

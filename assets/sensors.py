@@ -80,7 +80,7 @@ def late_data(
     def sensor(
         context: dg.SensorEvaluationContext, workspace: WorkspaceResource
     ) -> dg.SensorResult | dg.SkipReason:
-        """Recomputes the days that a changed file, setting, site list or override has made stale."""
+        """Recomputes the days that are stale after a change to a file, setting or site."""
         instance, (state, handled) = context.instance, json.loads(context.cursor or "[null, null]")
         fail_dead_runs(instance, network)
         if own_runs(

@@ -23,7 +23,7 @@ class WorkspaceResource(dg.ConfigurableResource[None]):
 
     @contextmanager
     def open(self, progress: Callable[[str], None]) -> Iterator[Workspace]:
-        """Yield a workspace. An `InputError` fails the step with its message and without a retry."""
+        """Yield a workspace. An `InputError` fails the step with its message, without a retry."""
         exit_with_parent()
         try:
             with one_blas_thread():

@@ -9,7 +9,10 @@ CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os
 
 
 def one_blas_thread() -> AbstractContextManager[object]:
-    """Matrices here are small: more threads only spin, and slow all else."""
-    import scipy.linalg  # noqa: F401  (the limit reaches only a BLAS that is loaded)
+    """Return a context in which linear algebra uses one thread.
+
+    The matrices here are small. More threads would only wait, and slow down other steps.
+    """
+    import scipy.linalg  # noqa: F401  (the limit applies only to libraries that are loaded)
 
     return threadpool_limits(1, user_api="blas")

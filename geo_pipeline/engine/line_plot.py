@@ -1,15 +1,16 @@
-"""A day's lines as a picture small enough to store with every materialization."""
+"""A plot of one day that is small enough to store with every materialization."""
 
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from html import escape
 
+# In pixels.
 WIDTH, HEIGHT, LEFT, TOP, BOTTOM = 480, 160, 56, 28, 140
 COLOURS = ("#0072b2", "#e69f00", "#999")
 
 
 def line_plot(title: str, lines: Mapping[str, Sequence[float | None]]) -> str:
-    """Markdown for an SVG image of hourly values, the first line on top. Gaps stay open."""
+    """Return Markdown with an SVG image of hourly values. The first line is drawn on top."""
     values = [value for line in lines.values() for value in line if value is not None]
     low, high = min(values), max(values)
     hours = max(24, *map(len, lines.values()))
@@ -25,8 +26,12 @@ def line_plot(title: str, lines: Mapping[str, Sequence[float | None]]) -> str:
         return "".join(steps)
 
     coloured = list(zip(lines.items(), COLOURS, strict=False))
-    legend = "".join(f'<tspan dx="12" fill="{ink}">{name}</tspan>' for (name, _), ink in coloured)
-    paths = "".join(f'<path stroke="{ink}" d="{path(line)}"/>' for (_, line), ink in coloured[::-1])
+    legend = "".join(
+        f'<tspan dx="12" fill="{colour}">{name}</tspan>' for (name, _), colour in coloured
+    )
+    paths = "".join(
+        f'<path stroke="{colour}" d="{path(line)}"/>' for (_, line), colour in coloured[::-1]
+    )
     svg = (
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{HEIGHT}" '
         'style="background:#fff;font:12px sans-serif">'

@@ -1,4 +1,4 @@
-"""A workspace, opened from its paths: at first, or again in another process."""
+"""What a worker process needs: a way to open the step's workspace, and to end with its parent."""
 
 import multiprocessing
 import os
@@ -19,6 +19,8 @@ _opened = threading.local()
 
 @dataclass(frozen=True)
 class WorkspaceHandle:
+    """The paths and times from which another process opens the same workspace."""
+
     network_file: Path
     store: Path
     now: datetime
@@ -26,11 +28,12 @@ class WorkspaceHandle:
 
     @classmethod
     def of(cls, work: Workspace) -> Self:
+        """Return the handle of a workspace."""
         return cls(work.network.path.absolute(), work.store.folder, work.now, work.opened_at)
 
     def workspace(self) -> Workspace:
-        """The same one for as long as a thread works for this step."""
-        if getattr(_opened, "opening", None) != self:
+        """Return the workspace. A thread opens it only once for each step."""
+        if getattr(_opened, "handle", None) != self:
             for path in (self.network_file, self.store):
                 if not path.exists():
                     raise InputError(
@@ -39,17 +42,17 @@ class WorkspaceHandle:
                     )
             network, store = load_network(self.network_file), open_store(self.store)
             _opened.work = Workspace(network, store, self.now, opened_at=self.opened_at)
-            _opened.opening = self
+            _opened.handle = self
         return _opened.work
 
 
 @cache
 def exit_with_parent() -> None:
-    """A process whose parent was killed would work on, for no one."""
+    """Make this process exit when its parent ends, so that a killed run leaves no process."""
     if parent := multiprocessing.parent_process():
 
-        def follow() -> None:
+        def wait_and_exit() -> None:
             parent.join()
             os._exit(1)
 
-        threading.Thread(target=follow, daemon=True).start()
+        threading.Thread(target=wait_and_exit, daemon=True).start()

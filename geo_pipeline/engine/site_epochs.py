@@ -1,6 +1,8 @@
-"""The network as it stood on a day, so that a site which joins later changes nothing of that day.
+"""Site epochs: periods in which the set of sites stays the same.
 
-Methods see all sites as one axis, on which even a site without readings moves the others' results.
+Methods see all sites on one axis of an array, so even a site without readings changes the results
+of the others. A day is therefore computed without the sites that start much later. A new site then
+leaves the days of earlier epochs fresh.
 """
 
 from collections.abc import Callable
@@ -17,28 +19,28 @@ P = ParamSpec("P")
 
 
 def epoch_workspace(work: Workspace, day: date) -> Workspace:
-    """With only the sites that count on this day."""
-    whole = work.full or work
-    count = whole.network.sites.count_on(day)
-    return whole if count == len(whole.network.sites) else _era(whole, count)
+    """Return the workspace that has only the sites of this day's epoch."""
+    full = work.full or work
+    count = full.network.sites.count_on(day)
+    return full if count == len(full.network.sites) else _workspace_of_first_sites(full, count)
 
 
 @once_per_workspace
-def _era(whole: Workspace, count: int) -> Workspace:
-    network = whole.network.of_sites(whole.network.sites.earliest(count))
-    era = replace(whole, network=network, hourly=hourly_values_of(whole), full=whole)
-    era.recipes = whole.recipes
-    return era
+def _workspace_of_first_sites(full: Workspace, count: int) -> Workspace:
+    network = full.network.of_sites(full.network.sites.earliest(count))
+    epoch = replace(full, network=network, hourly=hourly_values_of(full), full=full)
+    epoch.recipes = full.recipes
+    return epoch
 
 
 def in_site_epoch(
     stage: Callable[Concatenate[Workspace, date, P], T],
 ) -> Callable[Concatenate[Workspace, date, P], T]:
-    """For a day's table: it is worked out once, in that day's era, whichever era asks for it."""
-    once = once_per_workspace(stage)
+    """Return the recipe function so that it runs in the epoch of its day, once per workspace."""
+    cached = once_per_workspace(stage)
 
     @wraps(stage)
-    def in_era(work: Workspace, day: date, /, *args: P.args, **kwargs: P.kwargs) -> T:
-        return once(epoch_workspace(work, day), day, *args, **kwargs)
+    def in_epoch(work: Workspace, day: date, /, *args: P.args, **kwargs: P.kwargs) -> T:
+        return cached(epoch_workspace(work, day), day, *args, **kwargs)
 
-    return in_era
+    return in_epoch

@@ -75,7 +75,7 @@ class Stage:
 
         def rows() -> pl.DataFrame:
             work.report_progress(f"computing {self.name} of {day}")
-            return self.table.conform(compute())
+            return self.table.conform(compute() if self.applies_to(work.network) else None)
 
         shared = [shares_inputs_with] if shares_inputs_with else []
         own = [self.name, day, part, self.version, settings]

@@ -1,4 +1,4 @@
-"""Between the store's long tables and the methods' dense arrays."""
+"""Conversion between the long tables of the store and the panels that methods use."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,6 +17,7 @@ from geo_pipeline.store.tables import TIME
 
 STATUS = pl.Enum([status.name for status in Status])
 IS_VALID = pl.col("status").is_in(["good", "unchecked"])
+# The ways in which `read_panel` can turn a row of a table into one number.
 VIEWS = {
     "value": pl.col("value"),
     "span": pl.col("span"),
@@ -24,10 +25,10 @@ VIEWS = {
     "sigma": pl.col("sigma"),
     "is_anomaly": pl.col("is_anomaly"),
     "is_event": pl.col("event").is_not_null(),
-    # What was really measured, and has nothing against it.
+    # Measured values that are not faulty. "ordinary" also leaves out events.
     "valid": pl.when(IS_VALID).then("raw"),
     "ordinary": pl.when(IS_VALID & pl.col("event").is_null()).then("raw"),
-    # A sensor that was moved reads as offset, and an estimate would hide that.
+    # For finding changes. A moved sensor is flagged as an offset, so such values are kept here.
     "lasting": pl.when(
         (IS_VALID & pl.col("event").ne_missing("outage"))
         | pl.col("fault").is_in(["offset", "drift", "unusual"])
@@ -41,6 +42,7 @@ def blank_panel(
     variables: tuple[Variable, ...],
     block: slice | None = None,
 ) -> Panel:
+    """Return a panel of these days and variables that holds only NaN."""
     calendar, sites = work.calendar, work.network.sites
     sites = sites if block is None else sites.within(block)
     first = calendar.hours(calendar.start)
@@ -55,23 +57,25 @@ def read_panel(
     view: str = "value",
     block: slice | None = None,
 ) -> Panel:
-    """One of the `VIEWS` of consecutive days' tables, for all sites or a block of them."""
-    variables, era = work.network.variables_of(pass_), len(work.network.sites)
+    """Return one of the `VIEWS` of consecutive days' tables, for all sites or for one block."""
+    variables, site_count = work.network.variables_of(pass_), len(work.network.sites)
 
     def values_of(table: DayTable) -> np.ndarray:
-        def places() -> np.ndarray:
+        def cell_positions() -> np.ndarray:
             panel = blank_panel(work, [table.day], variables)
             return np.ravel_multi_index(panel.locate(table.load()), panel.values.shape)
 
-        def spread_out() -> np.ndarray:
+        def as_array() -> np.ndarray:
             hours, sites = work.calendar.hours(table.day), work.network.sites
             values = np.full((len(hours), len(sites), len(variables)), np.nan)
             cells = table.load().select(VIEWS[view].cast(pl.Float64)).to_series()
-            flat = work.store.cached((table.fingerprint, era, "places"), places)
+            flat = work.store.cached(
+                (table.fingerprint, site_count, "cell positions"), cell_positions
+            )
             values.flat[flat] = cells.to_numpy()
             return values
 
-        values = work.store.cached((table.fingerprint, era, view), spread_out)
+        values = work.store.cached((table.fingerprint, site_count, view), as_array)
         return values if block is None else values[:, block].copy()
 
     empty = blank_panel(work, [], variables, block)
@@ -83,7 +87,7 @@ def read_panel(
 def row_grid(
     day: date, hours: Hours, sites: Sequence[str], column: str, names: Sequence[str]
 ) -> pl.DataFrame:
-    """A row for each site, hour and name."""
+    """Return a row for each site, hour and name, with the names in `column`."""
     return (
         site_rows(day, sites)
         .join(
@@ -98,8 +102,10 @@ def row_grid(
 
 
 def site_rows(day: date, sites: Sequence[str]) -> pl.DataFrame:
+    """Return a row for each site, with the columns site_id and day."""
     return pl.DataFrame({"site_id": sites}, {"site_id": pl.String}).with_columns(day=day)
 
 
 def text_series(cells: TextArray) -> pl.Series:
+    """Return an array of texts and None as a Polars column."""
     return pl.Series(cells.tolist(), dtype=pl.String)

@@ -1,7 +1,7 @@
-"""A stage's work, spread over the workers of a Dask scheduler.
+"""Computing a stage on the workers of a Dask scheduler.
 
-A task is one file of the store. It carries a fingerprint and no readings: the worker works out
-the same recipe from the network file, and finds its inputs in the store.
+A task is one file of the store. It carries a fingerprint and no readings. The worker builds the
+same recipe from the network file, and finds the inputs in the store.
 """
 
 import time
@@ -21,36 +21,37 @@ from geo_pipeline.store.recipe import Recipe
 if TYPE_CHECKING:
     from distributed import Client, Future
 
+# How long a step waits for the scheduler and for a worker, and how often it asks for progress.
 ANSWER_SECONDS, WORKER_SECONDS, POLL_SECONDS = 10, 60, 0.1
 
 
-def compute(
-    opening: WorkspaceHandle, stage: str, day: date, fingerprint: str, *_: object
+def compute_file(
+    handle: WorkspaceHandle, stage: str, day: date, fingerprint: str, *_: object
 ) -> str | None:
-    """On a worker: one file that a stage's day rests on. It returns why it did not, if so."""
-    work = opening.workspace()
+    """Compute one file on a worker. Return None, or the reason why the file was not computed."""
+    work = handle.workspace()
     try:
         with one_blas_thread():
             STAGES[stage].recipes(work, day)
             if fingerprint not in work.recipes:
-                return "they see other files, settings or code"
+                return "the workers have other files, settings or code"
             work.recipes[fingerprint].load()
-    except Exception as error:  # the step meets it again, and knows what to do
+    except Exception as error:  # the step computes this file again, and reports the error
         return f"{type(error).__name__}: {error}"
     return None
 
 
 def compute_on_cluster(work: Workspace, stage: str, days: Sequence[date]) -> None:
-    """Have the scheduler's workers compute what these days lack, if there is a scheduler."""
+    """Compute the missing and stale files of these days on the cluster, if the network has one."""
     address = work.network.settings.compute.scheduler
-    if address is None or not (tasks := _tasks(work, stage, days)):
+    if address is None or not (tasks := _missing_files(work, stage, days)):
         return
-    place = f"{work.network.path}, compute.scheduler"
+    setting = f"{work.network.path}, compute.scheduler"
     try:
         from distributed import Client
     except ImportError:
-        raise InputError(f"{place}: this needs Dask. Install geo-pipeline[cluster].") from None
-    opening = WorkspaceHandle.of(work)
+        raise InputError(f"{setting}: this needs Dask. Install geo-pipeline[cluster].") from None
+    handle = WorkspaceHandle.of(work)
     try:
         with Client(address, timeout=ANSWER_SECONDS) as client:
             futures: dict[str, Future[str | None]] = {}
@@ -58,20 +59,22 @@ def compute_on_cluster(work: Workspace, stage: str, days: Sequence[date]) -> Non
                 after = [futures[r.fingerprint] for r in recipe.inputs if r.fingerprint in futures]
                 key = f"{recipe.path.parent.name}-{uuid.uuid4().hex}"
                 futures[recipe.fingerprint] = client.submit(
-                    compute, opening, stage, day, recipe.fingerprint, *after, key=key
+                    compute_file, handle, stage, day, recipe.fingerprint, *after, key=key
                 )
-            left = _await(work, client, list(futures.values()))
+            left = _wait_for(work, client, list(futures.values()))
     except (OSError, CancelledError):
         raise InputError(
-            f"{place}: no Dask scheduler answers at {address}. Start `dask scheduler` there, "
+            f"{setting}: no Dask scheduler answers at {address}. Start `dask scheduler` there, "
             "or leave the key out to work on this machine."
         ) from None
-    note = f"; {len(left)} are left to this step ({left[0]})" if left else ""
+    note = f"; {len(left)} are computed here ({left[0]})" if left else ""
     work.progress(f"the cluster computed {len(tasks) - len(left)} files{note}")
 
 
-def _tasks(work: Workspace, stage: str, days: Sequence[date]) -> list[tuple[Recipe[Any], date]]:
-    """Each file that is not current after its inputs, with a day that leads to it."""
+def _missing_files(
+    work: Workspace, stage: str, days: Sequence[date]
+) -> list[tuple[Recipe[Any], date]]:
+    """Return each file that is not fresh, after its inputs, with a day that needs the file."""
     seen, tasks = set(), []
 
     def visit(recipe: Recipe[Any], day: date) -> None:
@@ -88,17 +91,17 @@ def _tasks(work: Workspace, stage: str, days: Sequence[date]) -> list[tuple[Reci
     return tasks
 
 
-def _await(work: Workspace, client: "Client", futures: list["Future[str | None]"]) -> list[str]:
-    """Why any were not computed. The scheduler hands a lost worker's tasks to the others."""
-    staffed_at = time.monotonic()
+def _wait_for(work: Workspace, client: "Client", futures: list["Future[str | None]"]) -> list[str]:
+    """Wait for all tasks. Return a reason for each task that did not compute its file."""
+    had_workers_at = time.monotonic()
     while pending := [future for future in futures if not future.done()]:
         if client.status != "running":
             raise OSError
         if client.nthreads():
-            staffed_at = time.monotonic()
-        elif time.monotonic() - staffed_at > WORKER_SECONDS:
+            had_workers_at = time.monotonic()
+        elif time.monotonic() - had_workers_at > WORKER_SECONDS:
             raise InputError(
-                f"{work.network.path}, compute.scheduler: it has had no worker for "
+                f"{work.network.path}, compute.scheduler: the scheduler has had no worker for "
                 f"{WORKER_SECONDS} seconds. Start some with `dask worker`."
             )
         work.report_progress(f"the cluster has {len(pending)} of {len(futures)} files to go")

@@ -1,4 +1,4 @@
-"""Sending the stored alerts, and the log of it."""
+"""Sending the stored alerts, and the log `deliveries` of every attempt."""
 
 from contextlib import suppress
 from datetime import date, datetime, timedelta
@@ -17,36 +17,37 @@ from geo_pipeline.store.tables import LOGS
 from geo_pipeline.store.warehouse import day_of
 
 LOG = "deliveries"
-SHORTEST_REST, LONGEST_REST = timedelta(minutes=1), timedelta(hours=1)
+# The limits of the pause before a channel that has failed is tried again.
+MIN_PAUSE, MAX_PAUSE = timedelta(minutes=1), timedelta(hours=1)
 
 
 def deliver(work: Workspace, *, is_patient: bool = False) -> pl.DataFrame:
-    """Send what is due, and return the last attempt for each alert and channel.
+    """Send the alerts that are due. Return the last attempt for each alert and channel.
 
-    With `is_patient`, a channel that has failed is left alone for as long as it has been failing.
+    With `is_patient`, a failing channel is paused for as long as it has been failing.
     """
-    settings, made = work.network.settings.alerts, [LOGS[LOG].to_frame()]
+    settings, attempts = work.network.settings.alerts, [LOGS[LOG].to_frame()]
     if not settings.channels:
-        return made[0]
+        return attempts[0]
     oldest = work.calendar.day_of(work.now) - settings.max_age_days * DAY
     with work.store.lock(work.store.log_folder(LOG)):
-        stored, log = _stored(work, oldest - 2 * DAY), _log(work, oldest)
-        fresh = stored.filter(col("day") >= oldest)
+        stored, log = _stored_alerts(work, oldest - 2 * DAY), _recent_log(work, oldest)
+        recent = stored.filter(col("day") >= oldest)
         for channel in settings.channels:
             own = log.filter(channel=channel.name)
-            if is_patient and _is_resting(own, work.clock()):
+            if is_patient and _is_paused(own, work.clock()):
                 continue
-            due = pending_alerts(work.network, channel, fresh, stored["alert_id"], own)
-            made += [
+            due = pending_alerts(work.network, channel, recent, stored["alert_id"], own)
+            attempts += [
                 _record(work, channel.name, each)
                 for each in send_alerts(work.network, channel, due)
             ]
-    return pl.concat(made).unique(["alert_id", "channel"], keep="last", maintain_order=True)
+    return pl.concat(attempts).unique(["alert_id", "channel"], keep="last", maintain_order=True)
 
 
-def delivery_problems(made: pl.DataFrame) -> list[str]:
-    """A sentence for each channel that did not take all that it was given."""
-    noted = made.drop_nulls("detail").group_by("channel", maintain_order=True)
+def delivery_problems(attempts: pl.DataFrame) -> list[str]:
+    """Return a sentence for each channel that did not accept all its alerts."""
+    noted = attempts.drop_nulls("detail").group_by("channel", maintain_order=True)
     failed = (col("outcome") == "failed").sum()
     return [
         f"{channel}: {detail}" + f"; {count} not sent, and kept for the next try" * bool(count)
@@ -55,14 +56,17 @@ def delivery_problems(made: pl.DataFrame) -> list[str]:
 
 
 def unsent_alert_counts(work: Workspace) -> dict[str, int]:
-    """How many alerts each channel has failed to take so far, if any."""
-    log, names = _log(work, work.calendar.day_of(work.now)), work.network.settings.alerts.channels
+    """Return the number of unsent alerts for each channel that has any."""
+    log, names = (
+        _recent_log(work, work.calendar.day_of(work.now)),
+        work.network.settings.alerts.channels,
+    )
     log = log.join(log.filter(outcome="sent"), ["alert_id", "channel"], "anti")
     log = log.filter(col("channel").is_in([channel.name for channel in names]))
     return dict(log.group_by("channel").agg(col("alert_id").n_unique()).sort("channel").rows())
 
 
-def _stored(work: Workspace, first: date) -> pl.DataFrame:
+def _stored_alerts(work: Workspace, first: date) -> pl.DataFrame:
     tables = [STAGES["alerts"].table.schema.to_frame()]
     for path in partitions_of(work, "alerts"):
         if day_of(path) >= str(first):
@@ -71,18 +75,18 @@ def _stored(work: Workspace, first: date) -> pl.DataFrame:
     return pl.concat(tables)
 
 
-def _log(work: Workspace, oldest: date) -> pl.DataFrame:
-    """Far enough back for all that is fresh, and all that waits: each try writes that anew."""
+def _recent_log(work: Workspace, oldest: date) -> pl.DataFrame:
+    """Return the log for all recent and all unsent alerts. Each attempt logs the unsent again."""
     paths = log_files(work.store, LOG)
     first = min([oldest, *(date.fromisoformat(day_of(path)) for path in paths[-1:])]) - 2 * DAY
     return read_log(LOG, [path for path in paths if day_of(path) >= str(first)])
 
 
-def _is_resting(log: pl.DataFrame, now: datetime) -> bool:
+def _is_paused(log: pl.DataFrame, now: datetime) -> bool:
     failing = log.join(log.filter(outcome="sent"), "alert_id", "anti")["attempted_at"].sort()
     if failing.is_empty():
         return False
-    return now - failing[-1] < min(max(failing[-1] - failing[0], SHORTEST_REST), LONGEST_REST)
+    return now - failing[-1] < min(max(failing[-1] - failing[0], MIN_PAUSE), MAX_PAUSE)
 
 
 def _record(work: Workspace, channel: str, attempt: SendAttempt) -> pl.DataFrame:
@@ -93,5 +97,5 @@ def _record(work: Workspace, channel: str, attempt: SendAttempt) -> pl.DataFrame
         {"alert_id": alert.alert_id, **vars(alert), **shared, "detail": attempt.detail}
         for alert in attempt.alerts
     ]
-    append(work.store, LOG, day, made := pl.DataFrame(rows, LOGS[LOG]))
-    return made
+    append(work.store, LOG, day, attempts := pl.DataFrame(rows, LOGS[LOG]))
+    return attempts

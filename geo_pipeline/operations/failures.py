@@ -1,4 +1,4 @@
-"""Why a stage's day was not computed, until it has been."""
+"""The error of each failed day of a stage. It is kept until the day has been computed."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -15,6 +15,7 @@ def _folder(store: Store, stage: str) -> Path:
 
 
 def failures_of(store: Store, stage: str) -> dict[date, str]:
+    """Return the error message of each failed day of a stage."""
     found = {}
     for path in sorted(_folder(store, stage).glob("????-??-??.txt")):
         with suppress(FileNotFoundError):
@@ -24,12 +25,13 @@ def failures_of(store: Store, stage: str) -> dict[date, str]:
 
 @contextmanager
 def recording_failure(store: Store, stage: str, day: date) -> Iterator[None]:
+    """Record the error if the block fails, and delete the day's earlier error if it succeeds."""
     path = _folder(store, stage) / f"{day}.txt"
     try:
         yield
     except Exception as error:
         kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-        with suppress(OSError):  # a full disk may be the failure
+        with suppress(OSError):  # the error itself may be a full disk
             write_atomically(path, f"{kind}{error}".encode(errors="replace"))
         raise
     path.unlink(missing_ok=True)

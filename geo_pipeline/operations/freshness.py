@@ -1,6 +1,6 @@
-"""Which days of which stages need computing, and the runs that would do it.
+"""Which days of which stages need computing, and the runs that would compute them.
 
-A stage is kept whole from its first stored day to the last that is due.
+A stage should have every day from its first stored day to its last due day.
 """
 
 from collections import defaultdict
@@ -18,28 +18,28 @@ from geo_pipeline.stages import STAGES
 from geo_pipeline.store.recipe import State
 
 Freshness = Literal["fresh", "missing", "stale", "failed"]
-# In order: of a day's parts, the one that stands last here counts.
-VERDICTS: dict[State, Freshness] = {
+# If the files of a day have different states, the state that comes last here counts.
+FRESHNESS_OF_STATE: dict[State, Freshness] = {
     "fresh": "fresh",
     "missing": "missing",
     "stale": "stale",
     "damaged": "stale",
     "provisional": "failed",
 }
-# Passing over so many fresh days costs less than another run.
-BRIDGED = 14 * DAY
+# One run also covers up to this many fresh days between stale ones. That is faster than two runs.
+MAX_GAP_IN_RUN = 14 * DAY
 
 
 @dataclass(frozen=True)
 class DueDays:
-    """The last day that a tick has had to finish, and the last that it has had to forecast."""
+    """The last day that a daily tick should have finished, and the last that it should forecast."""
 
     finished: date
     forecast: date
 
     @classmethod
     def at(cls, work: Workspace, grace: timedelta = timedelta()) -> Self:
-        """`grace` is how long a tick may take."""
+        """Return the due days at the workspace's time. `grace` is how long a tick may take."""
         calendar, moment = work.calendar, work.now - grace
         local, end = moment.astimezone(calendar.zone), calendar.end or date.max
         ticked = local.date() - (local.time() < work.network.settings.daily_at) * DAY
@@ -47,12 +47,13 @@ class DueDays:
         return cls(min(ticked - DAY, end), min(ticked + is_gated * DAY, end))
 
     def of(self, stage: str) -> date:
+        """Return the last due day of this stage."""
         return self.forecast if STAGES[stage].is_due_at_gate else self.finished
 
 
 @dataclass(frozen=True)
 class PlannedRun:
-    """One run. `stages` is None for all of them, with the warehouse."""
+    """The days and stages of one run. If `stages` is None, the run has all assets."""
 
     first: date
     last: date
@@ -60,8 +61,8 @@ class PlannedRun:
 
 
 @once_per_workspace
-def _stored(work: Workspace, stage: str) -> dict[str, set[date]]:
-    """The days of each final part."""
+def _stored_days(work: Workspace, stage: str) -> dict[str, set[date]]:
+    """Return the days that have a final file, for each part of the stage."""
     days = defaultdict(set)
     for day, part, _ in (path.name.split(".") for path in partitions_of(work, stage)):
         if part != PROVISIONAL_PART:
@@ -71,68 +72,71 @@ def _stored(work: Workspace, stage: str) -> dict[str, set[date]]:
 
 @once_per_workspace
 def _first_day(work: Workspace, stage: str) -> date:
-    days = [*map(min, _stored(work, stage).values()), *failures_of(work.store, stage)]
+    days = [*map(min, _stored_days(work, stage).values()), *failures_of(work.store, stage)]
     return min(days, default=date.max)
 
 
 def freshness_by_day(work: Workspace, stage: str, due: DueDays) -> dict[date, Freshness]:
-    """It reads the files that have changed, and computes nothing."""
-    stored = _stored(work, stage)
+    """Return the freshness of each due day. Changed files are read, but no stage is computed."""
+    stored = _stored_days(work, stage)
     firsts = {part: min(days) for part, days in stored.items()}
-    failures, verdicts = failures_of(work.store, stage), dict[date, Freshness]()
-    receipts = FreshnessCache(work, stage)
+    failures, by_day = failures_of(work.store, stage), dict[date, Freshness]()
+    cache = FreshnessCache(work, stage)
     for day in work.calendar.days(_first_day(work, stage), due.of(stage)):
-        if day in receipts and all(day in stored[part] for part in firsts if firsts[part] <= day):
-            verdicts[day] = "fresh"
+        if day in cache and all(day in stored[part] for part in firsts if firsts[part] <= day):
+            by_day[day] = "fresh"
             continue
         parts = [(each.path.name.split(".")[1], each) for each in STAGES[stage].recipes(work, day)]
         kept = [recipe for part, recipe in parts if firsts.get(part, date.max) <= day]
         states = [recipe.state() for recipe in kept or [recipe for _, recipe in parts]]
-        verdict = VERDICTS[max(states, key=list(VERDICTS).index)]
-        verdicts[day] = "failed" if day in failures and verdict != "fresh" else verdict
-    receipts.keep(day for day, verdict in verdicts.items() if verdict == "fresh")
-    return verdicts
+        freshness = FRESHNESS_OF_STATE[max(states, key=list(FRESHNESS_OF_STATE).index)]
+        by_day[day] = "failed" if day in failures and freshness != "fresh" else freshness
+    cache.keep(day for day, freshness in by_day.items() if freshness == "fresh")
+    return by_day
 
 
 def days_with_freshness(
-    work: Workspace, verdicts: Collection[Freshness], due: DueDays, stages: Iterable[str] = STAGES
+    work: Workspace, wanted: Collection[Freshness], due: DueDays, stages: Iterable[str] = STAGES
 ) -> set[date]:
+    """Return the days on which any of the stages has one of the `wanted` states."""
     found = (freshness_by_day(work, stage, due).items() for stage in stages)
-    return {day for days in found for day, verdict in days if verdict in verdicts}
+    return {day for days in found for day, freshness in days if freshness in wanted}
 
 
 def missing_or_failed_days(work: Workspace, last: date) -> set[date]:
-    """Those without a file, or with a failure. Unlike a survey, it opens nothing."""
-    lacking = set()
+    """Return the days on which a stage has failed or has no file. It opens no table."""
+    missing = set()
     for stage in STAGES:
-        lacking |= {d for d in failures_of(work.store, stage) if work.calendar.start <= d <= last}
-        for days in _stored(work, stage).values():
-            lacking |= set(work.calendar.days(min(days), last)) - days
-    return lacking
+        missing |= {d for d in failures_of(work.store, stage) if work.calendar.start <= d <= last}
+        for days in _stored_days(work, stage).values():
+            missing |= set(work.calendar.days(min(days), last)) - days
+    return missing
 
 
 def plan_runs(
     work: Workspace, days: Iterable[date], asked: PlannedRun | None = None
 ) -> list[PlannedRun]:
-    """Runs for the `asked` one and these days, the newest first.
+    """Return the runs that cover the `asked` run and these other days, the newest first.
 
-    Days that were computed only as the history of others get no stage that they did not have.
+    A day that was computed only as history for later days gets no stage that it did not have.
     """
     chosen = asked.stages if asked else None
     wanted: Mapping[date, Sequence[str] | None] = {
-        **{day: _kept_on(work, day, chosen) for day in days},
+        **{day: _stages_to_redo(work, day, chosen) for day in days},
         **dict.fromkeys(work.calendar.days(asked.first, asked.last) if asked else [], chosen),
     }
     found: list[PlannedRun] = []
     for day, stages in sorted(wanted.items(), reverse=True):
-        if found and found[-1].stages == stages and found[-1].first - day <= BRIDGED:
+        if found and found[-1].stages == stages and found[-1].first - day <= MAX_GAP_IN_RUN:
             found[-1] = replace(found[-1], first=day)
         else:
             found.append(PlannedRun(day, day, stages))
     return found
 
 
-def _kept_on(work: Workspace, day: date, chosen: Sequence[str] | None) -> Sequence[str] | None:
+def _stages_to_redo(
+    work: Workspace, day: date, chosen: Sequence[str] | None
+) -> Sequence[str] | None:
     stages = [stage for stage in STAGES if chosen is None or stage in chosen]
     kept = [stage for stage in stages if _first_day(work, stage) <= day]
     return chosen if kept == stages else kept

@@ -1,6 +1,7 @@
-"""Which finished days an earlier survey found fresh, so that a tick need not open years of files.
+"""A cache of the finished days that were found fresh, so that a tick need not open old files.
 
-A receipt holds while its files, the settings, the stages' code and all readings up to its day stay.
+An entry is a hash of a day's files, the settings, the stages' code and all readings up to that day.
+If any of these changes, the entry no longer matches.
 """
 
 import json
@@ -19,25 +20,33 @@ from geo_pipeline.store.warehouse import day_of
 
 
 class FreshnessCache:
+    """The days of one stage that are known to be fresh. Test a day with `in`."""
+
     def __init__(self, work: Workspace, stage: str) -> None:
-        self._path, self._held = work.store.folder / "intake" / "fresh" / f"{stage}.json", set()
+        self._path, self._known_fresh = (
+            work.store.folder / "intake" / "fresh" / f"{stage}.json",
+            set(),
+        )
         with suppress(FileNotFoundError, ValueError, TypeError):
-            self._held = set(json.loads(self._path.read_bytes()))
+            self._known_fresh = set(json.loads(self._path.read_bytes()))
         files = defaultdict(list)
         for path in partitions_of(work, stage):
             with suppress(FileNotFoundError):
                 stat = path.stat()
                 files[day_of(path)].append((path.name, stat.st_size, stat.st_mtime_ns))
-        inputs = _inputs_until(work).items()
-        self._due = {day: fingerprint_of(chain, files[str(day)]) for day, chain in inputs}
+        inputs = _input_hashes(work).items()
+        self._current = {day: fingerprint_of(chain, files[str(day)]) for day, chain in inputs}
 
     def __contains__(self, day: date) -> bool:
-        return self._due.get(day) in self._held
+        return self._current.get(day) in self._known_fresh
 
     def keep(self, fresh: Iterable[date]) -> None:
-        still = self._held.intersection(self._due.values())
-        if (held := still | {self._due[day] for day in fresh if day in self._due}) != self._held:
-            write_atomically(self._path, json.dumps(sorted(held)).encode())
+        """Add these days to the cache, and delete the entries that no longer match."""
+        valid = self._known_fresh.intersection(self._current.values())
+        if (
+            entries := valid | {self._current[day] for day in fresh if day in self._current}
+        ) != self._known_fresh:
+            write_atomically(self._path, json.dumps(sorted(entries)).encode())
 
 
 def _recipe_source_files() -> list[Path]:
@@ -47,7 +56,8 @@ def _recipe_source_files() -> list[Path]:
 
 
 @once_per_workspace
-def _inputs_until(work: Workspace) -> dict[date, str]:
+def _input_hashes(work: Workspace) -> dict[date, str]:
+    """Return a hash for each finished day, of the code, the settings and the readings so far."""
     network, digests = work.network, open_hourly_cache(work).digests
     code = [path.read_text("utf-8") for path in _recipe_source_files()]
     chain = fingerprint_of(code, network.settings, network.sites.rows, network.overrides)

@@ -1,4 +1,4 @@
-"""The speed layer: one look at the files, for the hours that have ended since the last."""
+"""Scoring the meters' new hours between daily runs, for `watch` and the sensor `new_hours`."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -16,13 +16,13 @@ from geo_pipeline.stages.consumption_anomalies import latest_consumption
 from geo_pipeline.store.recipe import fingerprint_of
 from geo_pipeline.store.warehouse import day_of
 
-# Readings that are later than this wait for a run.
+# Readings that arrive more days late than this are scored by the next run, not by a poll.
 LATE_DAYS = 2
 
 
 @dataclass(frozen=True)
 class PollResult:
-    """The days looked at, the alerts that are new in the store, and the attempts to send any."""
+    """The days that a poll scored, the new alerts, and the attempts to send alerts."""
 
     days: list[date]
     alerts: pl.DataFrame
@@ -30,13 +30,16 @@ class PollResult:
 
 
 def poll_fingerprint(work: Workspace) -> str:
-    """While this stays the same, a look finds nothing new."""
+    """Return a hash that changes when an hour ends or when a file or setting changes."""
     hour = (work.now - work.calendar.midnight(work.calendar.start)) // HOUR
     return fingerprint_of(hour, inputs_fingerprint(work))
 
 
 def poll(work: Workspace) -> PollResult:
-    """It keeps no place of its own: the store says which days have been scored."""
+    """Score the new hours, send their alerts and publish. Return what was found.
+
+    A poll keeps no state of its own. The store shows which days have been scored.
+    """
     days, new = _days_due(work), [STAGES["alerts"].table.schema.to_frame()]
     for day in days:
         latest_consumption(work, day).load()
@@ -45,13 +48,13 @@ def poll(work: Workspace) -> PollResult:
         new.append(
             table.load() if before is None else table.load().join(before, "alert_id", "anti")
         )
-    made = deliver(work, is_patient=True)
+    attempts = deliver(work, is_patient=True)
     publish(work)
-    return PollResult(days, pl.concat(new), made)
+    return PollResult(days, pl.concat(new), attempts)
 
 
 def _days_due(work: Workspace) -> list[date]:
-    """Those with readings, from shortly before the last that was scored; at first, the newest."""
+    """Return the days with readings, from a few days before the last scored day."""
     today = work.calendar.day_of(work.now)
     read = sorted(
         day for day, of in open_hourly_cache(work).digests if of == "measured" and day <= today

@@ -1,4 +1,4 @@
-"""Everything that has been computed, handed to the warehouse."""
+"""Publishing: bringing the warehouse up to date with the stages' files."""
 
 import os
 import re
@@ -21,7 +21,7 @@ from geo_pipeline.store.sql_models import load_models
 from geo_pipeline.store.tables import DATE, FLAG, LOGS, NUMBER, TEXT
 from geo_pipeline.text.wording import command
 
-# These small tables are written whole, and not a day at a time.
+# These small tables are written whole_tables, and not a day at a time.
 WHOLE_TABLES = ("network", "sites", "days", "rejected_rows")
 SITES = pl.Schema(
     {"site_id": TEXT, "name": TEXT, **dict.fromkeys(NUMERIC_COLUMNS, NUMBER)}
@@ -37,20 +37,20 @@ def warehouse_layout() -> warehouse.WarehouseLayout:
 
 
 def publish(work: Workspace) -> None:
-    """Does nothing if the warehouse is current. Only a damaged partition needs any computing."""
-    mended = set()
+    """Update the warehouse if it is behind. Only a damaged file is computed again."""
+    restored = set()
     while True:
         try:
             return _publish(work)
         except warehouse.DamagedPartitionError as error:
-            if error.path in mended:
+            if error.path in restored:
                 raise
-            mended.add(error.path)
-            _mend(work, error.table, error.path)
+            restored.add(error.path)
+            _restore(work, error.table, error.path)
 
 
 def publish_results(work: Workspace) -> None:
-    """Before a look at the tables: take in what has been materialized since, from the UI too."""
+    """Publish before a command shows tables. Raise an InputError if no run has made any."""
     if not (work.store.table_folder("hourly_readings").exists() or work.store.warehouse.exists()):
         raise InputError(
             f"{work.store.folder} holds no results yet. "
@@ -60,12 +60,13 @@ def publish_results(work: Workspace) -> None:
 
 
 def unpublished_days(work: Workspace) -> list[date]:
+    """Return the days on which the warehouse differs from the stages' files."""
     days = warehouse.days_behind(work.store, _partitions(work), warehouse_layout())
     return sorted(map(date.fromisoformat, days))
 
 
-def _mend(work: Workspace, table: str, path: Path) -> None:
-    work.progress(f"{path} is damaged, and is made again")
+def _restore(work: Workspace, table: str, path: Path) -> None:
+    work.progress(f"{path} is damaged, and is being restored")
     if table in LOGS:
         restore(path)
     elif f".{PROVISIONAL_PART}." in path.name:
@@ -82,7 +83,7 @@ def _partitions(work: Workspace) -> dict[str, list[Path]]:
 def _publish(work: Workspace) -> None:
     partitions = _partitions(work)
     days = sorted({date.fromisoformat(warehouse.day_of(p)) for p in partitions["hourly_readings"]})
-    whole = {
+    whole_tables = {
         "network": pl.DataFrame(work.network.settings.model_dump(include={"kind", "timezone"})),
         "sites": pl.DataFrame([site.model_dump() for site in work.network.sites], SITES),
         "days": pl.DataFrame(
@@ -90,13 +91,14 @@ def _publish(work: Workspace) -> None:
         ),
         "rejected_rows": _rejected(work),
     }
-    warehouse.publish(work.store, partitions, whole, warehouse_layout())
+    warehouse.publish(work.store, partitions, whole_tables, warehouse_layout())
 
 
 def partitions_of(work: Workspace, table: str) -> list[Path]:
-    """A day's provisional rows count until it has final ones.
+    """Return the files of a stage that belong in the warehouse, in the order of their days.
 
-    The days and passes that the network file no longer has are left out.
+    A provisional file counts until its day has a final file. Days and passes that the network file
+    no longer has are left out.
     """
     first, last = str(work.calendar.start), str(work.calendar.end or date.max)
     folder, parts = (
@@ -105,7 +107,8 @@ def partitions_of(work: Workspace, table: str) -> list[Path]:
     )
     is_named = re.compile(rf"\d{{4}}-\d\d-\d\d\.({'|'.join(parts)})\.parquet").fullmatch
     found = {entry.name for entry in os.scandir(folder)} if folder.is_dir() else set()
-    found -= {name.replace(".all.", f".{PROVISIONAL_PART}.") for name in found if ".all." in name}
+    final = f".{FINAL_PART}."
+    found -= {name.replace(final, f".{PROVISIONAL_PART}.") for name in found if final in name}
     return [
         folder / name for name in sorted(found) if is_named(name) and first <= name[:10] <= last
     ]

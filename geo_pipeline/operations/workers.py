@@ -1,6 +1,7 @@
-"""More processes on this machine for a long backfill, which each begin at another place in it.
+"""Extra processes on this machine for a long backfill.
 
-The step goes through all days as it would alone, and finds theirs done.
+The step goes through all its days in order. Each extra process starts at a later day and works
+backwards. When the step reaches those days, it finds them computed.
 """
 
 import multiprocessing
@@ -14,38 +15,41 @@ from geo_pipeline.engine.processes import WorkspaceHandle, exit_with_parent
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.stages import STAGES
 
-# Fewer days a process do not repay its start. The sites of all processes together bound the memory.
-FEWEST_DAYS, MOST_SITES = 40, 500
+# With fewer days than this for each process, starting a process costs more than it saves.
+MIN_DAYS = 40
+# The number of processes times the number of sites stays below this, to limit memory.
+MAX_SITES = 500
 
 
 @contextmanager
 def worker_processes(work: Workspace, stage: str, days: Sequence[date]) -> Iterator[int]:
-    """Gives the number of processes that it has started."""
-    most = min(work.processes, len(days) // FEWEST_DAYS, MOST_SITES // len(work.network.sites))
+    """Run the extra processes until the block ends. Yield their number."""
+    limit = min(work.processes, len(days) // MIN_DAYS, MAX_SITES // len(work.network.sites))
     due = [
         day
-        for day in (days if most > 1 and not STAGES[stage].is_quick else [])
+        for day in (days if limit > 1 and not STAGES[stage].is_quick else [])
         if any(recipe.state() != "fresh" for recipe in STAGES[stage].recipes(work, day))
     ]
-    count, spawn = min(most, len(due) // FEWEST_DAYS), multiprocessing.get_context("spawn")
+    count, spawn = min(limit, len(due) // MIN_DAYS), multiprocessing.get_context("spawn")
     parts = (due[: len(due) * (n + 1) // count] for n in range(1, count))
-    others = [
-        spawn.Process(target=_work, args=(WorkspaceHandle.of(work), stage, part)) for part in parts
+    processes = [
+        spawn.Process(target=_compute_backwards, args=(WorkspaceHandle.of(work), stage, part))
+        for part in parts
     ]
     try:
-        for process in others:
+        for process in processes:
             process.start()
-        yield len(others)
+        yield len(processes)
     finally:
-        for process in (each for each in others if each.is_alive()):
+        for process in (each for each in processes if each.is_alive()):
             process.kill()
             process.join()
 
 
-def _work(opening: WorkspaceHandle, stage: str, days: Sequence[date]) -> None:
-    """From the last day back, until it meets the others."""
+def _compute_backwards(handle: WorkspaceHandle, stage: str, days: Sequence[date]) -> None:
+    """Compute the days from the last to the first."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     exit_with_parent()
-    with suppress(Exception), one_blas_thread():  # the step meets it again
+    with suppress(Exception), one_blas_thread():  # the step reports the error later
         for day in reversed(days):
-            STAGES[stage].compute(opening.workspace(), day)
+            STAGES[stage].compute(handle.workspace(), day)

@@ -1,1 +1,1 @@
-"""Results on disk: partition files, models and the warehouse."""
+"""The results on disk: a file for each table and day, the models, the logs and the warehouse."""

@@ -1,4 +1,4 @@
-"""Writes that either happen whole or not at all."""
+"""Atomic writes: a file has either its old content or all of its new content."""
 
 import os
 import uuid
@@ -6,26 +6,28 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-SCRATCH = f".*.{'[0-9a-f]' * 32}.tmp*"
+# A glob pattern for the files that `replacing` writes.
+TEMPORARY_FILES = f".*.{'[0-9a-f]' * 32}.tmp*"
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A scratch path beside `path`, which takes its place if the block ends well."""
+    """Yield a temporary path beside `path`. It replaces `path` if the block raises no error."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{path.name[:40]}.{uuid.uuid4().hex}.tmp")
+    temporary = path.with_name(f".{path.name[:40]}.{uuid.uuid4().hex}.tmp")
     try:
-        yield scratch
-        with scratch.open("rb+") as written:
+        yield temporary
+        with temporary.open("rb+") as written:
             os.fsync(written.fileno())
-        scratch.replace(path)
+        temporary.replace(path)
     except OSError as error:
-        error.filename = error.filename or path  # a full disk names no file
+        error.filename = error.filename or path  # the error for a full disk has no file name
         raise
     finally:
-        scratch.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
 def write_atomically(path: Path, data: bytes) -> None:
-    with replacing(path) as scratch:
-        scratch.write_bytes(data)
+    """Write the bytes to a temporary file, and rename that file to `path`."""
+    with replacing(path) as temporary:
+        temporary.write_bytes(data)

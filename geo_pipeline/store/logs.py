@@ -1,6 +1,7 @@
-"""What was given out. A log cannot be computed again, so its files are only ever added to.
+"""The logs of issued forecasts and sent alerts.
 
-Each file has a spare, and either is restored from the other.
+A log cannot be computed again, so files are only added to it. Each file has a spare copy. If one of
+the two is damaged, it is restored from the other.
 """
 
 from collections.abc import Sequence
@@ -18,36 +19,40 @@ from geo_pipeline.store.tables import LOGS
 
 
 def log_files(store: Store, log: str, day: date | None = None) -> list[Path]:
-    """In the order of their days, and then of their writing."""
+    """Return the files of a log, by day and then in the order of writing.
+
+    A file or spare copy that is missing or has another size is restored first.
+    """
     folder, pattern = store.log_folder(log), f"{day or '????-??-??'}.{'[0-9]' * 6}.parquet"
     own, spare = (
         {path.name: path.stat().st_size for path in each.glob(pattern)}
-        for each in (folder, _spare_of(folder / "any").parent)
+        for each in (folder, _spare_path(folder / "any").parent)
     )
     for name in {name for name, _ in own.items() ^ spare.items()}:
-        with suppress(InputError):  # which is for whoever needs its rows to hear
+        with suppress(InputError):  # the error is raised again when the rows are read
             restore(folder / name)
     return [folder / name for name in sorted(own | spare)]
 
 
-def _spare_of(path: Path) -> Path:
+def _spare_path(path: Path) -> Path:
     return path.parents[1] / "spare" / path.parent.name / path.name
 
 
 def restore(path: Path) -> pl.DataFrame:
-    """The rows of the file or its spare, whichever is sound. The other is written anew."""
-    for one, other in ((path, _spare_of(path)), (_spare_of(path), path)):
+    """Return the rows of the file or else of its spare copy, and overwrite the other one."""
+    for one, other in ((path, _spare_path(path)), (_spare_path(path), path)):
         with suppress(FileNotFoundError, DamagedFileError):
             rows = Parquet().parse(data := one.read_bytes())
             write_atomically(other, data)
             return rows
     raise InputError(
-        f"{path} is damaged, and so is {_spare_of(path)}. "
+        f"{path} is damaged, and so is its copy {_spare_path(path)}. "
         "Restore one from a backup, or move both out of the store."
     )
 
 
 def read_log(log: str, paths: Sequence[Path]) -> pl.DataFrame:
+    """Return the rows of these files of a log. A damaged file is restored."""
     tables = [LOGS[log].to_frame()]
     for path in paths:
         try:
@@ -58,16 +63,16 @@ def read_log(log: str, paths: Sequence[Path]) -> pl.DataFrame:
 
 
 def append(store: Store, log: str, day: date, rows: pl.DataFrame) -> None:
-    """The caller holds a lock that covers that day of the log."""
+    """Add the rows to the log as a new file. The caller must hold a lock for that day's log."""
     earlier = log_files(store, log, day)
     number = int(earlier[-1].stem.partition(".")[2]) + 1 if earlier else 1
     path, data = store.log_folder(log) / f"{day}.{number:06}.parquet", Parquet().dump(rows, log)
     write_atomically(path, data)
-    write_atomically(_spare_of(path), data)
+    write_atomically(_spare_path(path), data)
 
 
 def record_issue(store: Store, day: date, forecasts: pl.DataFrame, now: datetime) -> None:
-    """Unless it is what was last given out for that day. The caller holds that day's lock."""
+    """Log a day's forecasts, unless they equal the last logged ones. The caller holds the lock."""
     log = "issued_forecasts"
     with suppress(InputError):
         if read_log(log, log_files(store, log, day)[-1:]).drop("recorded_at").equals(forecasts):

@@ -1,4 +1,4 @@
-"""The version of the store's format, and the way from each to the next."""
+"""The migrations from each format of the store to the next."""
 
 import json
 from collections.abc import Callable
@@ -10,35 +10,35 @@ from geo_pipeline.store.store import FORMAT, Store
 from geo_pipeline.store.tables import LOGS
 
 
-def _double_the_logs(store: Store) -> None:
+def _add_spare_copies_of_logs(store: Store) -> None:
     for log in LOGS:
         log_files(store, log)
 
 
-# Each leads on from the format of its place in the list. It may be cut off and done again.
-MIGRATIONS: list[Callable[[Store], None]] = [_double_the_logs]
+# The migration at index n turns format n into format n + 1. It must be safe to run again.
+MIGRATIONS: list[Callable[[Store], None]] = [_add_spare_copies_of_logs]
 
 
 def open_store(folder: Path) -> Store:
-    """Refuses a newer store, and migrates an older one. It does not create one."""
+    """Return the store in this folder, migrated if it is older. A newer store is refused."""
     store = Store(folder)
     if _format_of(store) < FORMAT:
         with store.lock(store.format_file):
             for number in range(_format_of(store), FORMAT):
                 MIGRATIONS[number](store)
-                store.mark(number + 1)
+                store.write_format(number + 1)
     return store
 
 
 def _format_of(store: Store) -> int:
-    """A store that does not say has format 0."""
+    """Return the store's format. An existing store without a format file has format 0."""
     try:
         found = max(0, int(json.loads(store.format_file.read_bytes())["format"]))
     except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
         return FORMAT if store.is_new else 0
     if found > FORMAT:
         raise InputError(
-            f"{store.folder} has format {found}, and this geo-pipeline knows those up to {FORMAT}. "
-            "Upgrade geo-pipeline, or choose another store. Nothing was changed."
+            f"{store.folder} has format {found}, and this geo-pipeline reads formats up to "
+            f"{FORMAT}. Upgrade geo-pipeline, or choose another store. Nothing was changed."
         )
     return found

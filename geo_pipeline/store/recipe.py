@@ -15,20 +15,24 @@ State = Literal["fresh", "stale", "missing", "damaged", "provisional"]
 
 
 def fingerprint_of(*parts: Any) -> str:
+    """Return a hash of the parts. A part that JSON cannot hold counts by its `str`."""
     return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()[:32]
 
 
 def always(_: object) -> bool:
+    """Return True, as the default of a condition."""
     return True
 
 
 @dataclass(frozen=True)
 class Recipe(Generic[T]):
-    """A file of the store, and how to compute it.
+    """A file of the store, and the way to compute it.
 
     The fingerprint covers everything that the result depends on, and is known without computing
-    anything. So a file that bears it is current, whatever has become of its inputs' files. A
-    result that `is_final` denies is stored without it, so the next step computes that one again.
+    anything. A file that has this fingerprint is fresh, even if the files of its inputs are gone.
+
+    If `is_final` is false for a result, the file is stored without the fingerprint. The next step
+    then computes it again.
     """
 
     store: Store
@@ -40,7 +44,7 @@ class Recipe(Generic[T]):
     inputs: Sequence["Recipe[Any]"] = field(default=(), kw_only=True, compare=False, repr=False)
 
     def state(self) -> State:
-        """It reads the file's fingerprint alone."""
+        """Return the state of the file. Only its fingerprint is read."""
         try:
             found = self.serializer.fingerprint_at(self.path)
         except (FileNotFoundError, NotADirectoryError):
@@ -52,25 +56,25 @@ class Recipe(Generic[T]):
         return "fresh" if found == self.fingerprint else "stale"
 
     def load(self) -> T:
-        """The result, which is computed and stored first unless the file is current."""
+        """Return the result. If the file is not fresh, it is computed and stored first."""
         return self.store.cached((self.path, self.fingerprint), self._read_or_compute)
 
     def peek(self) -> T | None:
-        """The result if the file is current. It computes nothing."""
+        """Return the result if the file is fresh, and None otherwise. Nothing is computed."""
         key = (self.path, self.fingerprint)
         if key not in self.store and (current := self._read()):
             return self.store.cached(key, lambda: current[0])
         return self.load() if key in self.store else None
 
     def stored(self) -> T | None:
-        """What the file holds, current or not."""
+        """Return the content of the file, even if it is stale. Return None if there is none."""
         try:
             return self.serializer.parse(self.store.read(self.path))
         except (FileNotFoundError, DamagedFileError):
             return None
 
     def put(self, value: T) -> None:
-        """Store a result that is already at hand, under a lock of the caller's."""
+        """Store a result that is already computed. The caller must hold a lock for it."""
         self._write(value)
         self.store.cached((self.path, self.fingerprint), lambda: value)
 
@@ -85,13 +89,14 @@ class Recipe(Generic[T]):
         if current := self._read():
             return current[0]
         with self.store.lock(self.path):
-            if current := self._read():  # another process was at it
+            if current := self._read():  # another process has just computed it
                 return current[0]
             data = self._write(self.compute())
-        # Read back, so that a result is used in the same form whether it is new or stored.
+        # Parse the written bytes, so that a new result has exactly the form of a stored one.
         return self.serializer.parse(data)
 
     def _read(self) -> tuple[T] | None:
+        """Return the result in a tuple if the file is fresh. The result itself may be None."""
         try:
             data = self.store.read(self.path)
             is_current = self.serializer.fingerprint(data) == self.fingerprint

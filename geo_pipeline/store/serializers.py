@@ -1,4 +1,4 @@
-"""Tables and models as bytes that carry their fingerprint. Neither uses pickle."""
+"""Tables and models as bytes that include their fingerprint. Nothing here uses pickle."""
 
 import dataclasses
 import io
@@ -18,10 +18,12 @@ UNREADABLE = (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException)
 
 
 class DamagedFileError(Exception):
-    """The bytes are not what `dump` wrote."""
+    """The bytes cannot be turned into a table or a model."""
 
 
 class Serializer(Protocol[T]):
+    """Converts a result and its fingerprint to bytes, and back."""
+
     def dump(self, value: T, fingerprint: str) -> bytes: ...
 
     def parse(self, data: bytes) -> T: ...
@@ -29,11 +31,13 @@ class Serializer(Protocol[T]):
     def fingerprint(self, data: bytes) -> str | None: ...
 
     def fingerprint_at(self, path: Path) -> str | None:
-        """Without reading the whole file."""
+        """Return the fingerprint of a file, without reading the whole file."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Parquet:
+    """Stores a table, with the fingerprint in the file's metadata."""
+
     compression: Literal["zstd", "lz4"] = "zstd"
 
     def dump(self, value: pl.DataFrame, fingerprint: str) -> bytes:
@@ -56,7 +60,7 @@ class Parquet:
             raise DamagedFileError from error
 
     def fingerprint_at(self, path: Path) -> str | None:
-        """A file ends with its metadata, the length of that, and four letters."""
+        """Return the fingerprint. A Parquet file ends with its metadata, their length and PAR1."""
         with path.open("rb") as stream:
             size = stream.seek(0, os.SEEK_END)
             stream.seek(max(size - 8, 0))
@@ -66,7 +70,7 @@ class Parquet:
 
 @dataclasses.dataclass(frozen=True)
 class Safetensors(Generic[T]):
-    """A dataclass of arrays, bytes, JSON values, lists and other dataclasses; or None."""
+    """Stores None, or a dataclass of arrays, bytes, JSON values, lists and other dataclasses."""
 
     cls: type[T]
 

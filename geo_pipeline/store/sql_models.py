@@ -1,4 +1,4 @@
-"""The SQL models of dbt_like_sql/: what each selects, what it needs, and its data tests."""
+"""The SQL models of dbt_like_sql/, with their dependencies and data tests."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -17,9 +17,10 @@ LAYERS = {"staging": "VIEW", "marts": "TABLE"}
 
 @dataclass(frozen=True)
 class SqlModel:
-    """`tests` maps each test's name to a query for the rows that fail it.
+    """One SQL file, which becomes a view or a table.
 
-    Where that has a column `problem`, it says in words what is wrong.
+    `tests` maps each test's name to a query for the rows that fail the test. If that query has a
+    column `problem`, the column says in words what is wrong.
     """
 
     name: str
@@ -35,7 +36,7 @@ class SqlModel:
 
 
 def load_models(sources: Iterable[str], folder: Traversable | None = None) -> list[SqlModel]:
-    """All models, each after those that it refers to."""
+    """Return all models, each after the models that it reads. `sources` are the other tables."""
     folder = folder or files("geo_pipeline.dbt_like_sql")
     macros = jinja2.FunctionLoader(lambda name: folder.joinpath("macros", name).read_text("utf-8"))
     templates = jinja2.Environment(loader=macros, undefined=jinja2.StrictUndefined)
@@ -56,7 +57,9 @@ def load_models(sources: Iterable[str], folder: Traversable | None = None) -> li
         graph = TopologicalSorter({name: model.needs for name, model in models.items()})
         return [models[name] for name in graph.static_order() if name in models]
     except CycleError as error:
-        raise InputError(f"SQL models refer in a circle: {' -> '.join(error.args[1])}.") from None
+        raise InputError(
+            f"SQL models depend on each other in a circle: {' -> '.join(error.args[1])}."
+        ) from None
 
 
 def _parse(file: Traversable, layer: str, templates: jinja2.Environment) -> SqlModel:

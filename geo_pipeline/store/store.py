@@ -1,4 +1,4 @@
-"""The store's folder, and the files in it that are computed when they are out of date."""
+"""The folder of a store, and the paths in it."""
 
 import json
 from collections.abc import Callable, Hashable
@@ -14,18 +14,19 @@ from filelock import FileLock
 from geo_pipeline.store.atomic import write_atomically
 
 T = TypeVar("T")
-# Raise it, with a migration in versions.py, when an older store could not be used as it is.
+# Raise it, with a migration in migrations.py, when an older store cannot be used as it is.
 FORMAT = 1
 CACHE_BYTES = 256 * 2**20
+# The assumed size of a cached object that does not report its size.
 MODEL_BYTES = 8 * 2**20
 
 
 class Store:
-    """Paths, locks, and a bounded cache of what this process has read."""
+    """The paths and locks of a store, and a limited cache of what this process has read."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        # A large network's tables would crowd out the arrays that were made from them.
+        # Two caches, or a large network's tables would evict the arrays that were made from them.
         self._frames: LRUCache[Hashable, Any] = LRUCache(CACHE_BYTES, getsizeof=_size)
         self._others: LRUCache[Hashable, Any] = LRUCache(3 * CACHE_BYTES, getsizeof=_size)
 
@@ -37,7 +38,8 @@ class Store:
     def is_new(self) -> bool:
         return not any((self.folder / name).exists() for name in ("format.json", "tables", "logs"))
 
-    def mark(self, version: int) -> None:
+    def write_format(self, version: int) -> None:
+        """Record the number of the store's format."""
         write_atomically(self.format_file, json.dumps({"format": version}).encode())
 
     @property
@@ -61,16 +63,16 @@ class Store:
         return self.folder / "models" / model / f"{day}.{part}.safetensors"
 
     def read(self, path: Path) -> bytes:
-        """One read of the bytes: a reader that returns to the path can meet a swap."""
+        """Return a file's bytes. It is opened once, because another process may replace it."""
         return path.read_bytes()
 
     def write(self, path: Path, data: bytes) -> None:
         write_atomically(path, data)
 
     def lock(self, path: Path) -> AbstractContextManager[object]:
-        """Held while a file of the store is computed. It ends with the process that holds it."""
+        """Return the lock to hold while a file is computed. It is released if its process ends."""
         if self.is_new:
-            self.mark(FORMAT)
+            self.write_format(FORMAT)
         lock = self.folder / "locks" / f"{path.relative_to(self.folder)}.lock"
         lock.parent.mkdir(parents=True, exist_ok=True)
         return FileLock(lock)
@@ -79,6 +81,7 @@ class Store:
         return key in self._frames or key in self._others
 
     def cached(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Return the cached value for the key. If there is none, `make` computes it."""
         for cache in (self._frames, self._others):
             if key in cache:
                 return cache[key]

@@ -1,4 +1,4 @@
-"""The one DuckDB file that holds every table, and its single writer."""
+"""The warehouse: one DuckDB file with every table, which only one process writes at a time."""
 
 import re
 import shutil
@@ -11,21 +11,22 @@ import duckdb
 import polars as pl
 
 from geo_pipeline.errors import InputError, suggest
-from geo_pipeline.store.atomic import SCRATCH, replacing
+from geo_pipeline.store.atomic import TEMPORARY_FILES, replacing
 from geo_pipeline.store.recipe import fingerprint_of
 from geo_pipeline.store.serializers import DamagedFileError, Parquet
 from geo_pipeline.store.sql_models import SqlModel
 from geo_pipeline.store.store import Store
 
-# From a query, and the values of its `$names`, to its result.
+# Takes a query and the values of its `$names`. Returns the result.
 RunQuery = Callable[..., pl.DataFrame]
 BATCH_BYTES = 8 * 2**20
 CONFIG = {"autoinstall_known_extensions": False}
-# Beyond this, publishing works on disk.
+# DuckDB uses the disk when publishing needs more memory than this.
 WRITER_MEMORY = "2GB"
 PLAIN_TYPE = re.compile(
     r"VARCHAR|BOOLEAN|DOUBLE|FLOAT|[A-Z]*INT|INTEGER|DECIMAL\(.*\)|DATE|TIMESTAMP[ \w]*"
 )
+# The table internal.loaded, which lists the state of every file that the warehouse holds.
 LOADED = pl.Schema({"name": pl.String, "day": pl.String, "stamp": pl.String})
 
 
@@ -42,36 +43,39 @@ class WarehouseLayout:
 
 
 class DamagedPartitionError(InputError):
+    """A file of a table cannot be read."""
+
     def __init__(self, table: str, path: Path) -> None:
         super().__init__(f"{path} is damaged. Delete it, and run {day_of(path)} again.")
         self.table, self.path = table, path
 
 
 def connect(path: Path, *, read_only: bool = True) -> duckdb.DuckDBPyConnection:
-    """A connection that shows times in UTC and downloads nothing."""
+    """Return a connection that shows times in UTC and downloads no extension."""
     connection = duckdb.connect(path, read_only=read_only, config={**CONFIG})
     connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
     return connection
 
 
 def query(store: Store, sql: str) -> pl.DataFrame:
-    """The result of a query on the published warehouse, which it cannot change."""
-    with query_session(store) as ask:
-        return ask(sql)
+    """Return the result of a query. The query cannot change the warehouse."""
+    with query_session(store) as run_query:
+        return run_query(sql)
 
 
 def whole_table(store: Store, name: str) -> pl.DataFrame:
-    with query_session(store) as ask:
-        if name not in (known := ask("SHOW TABLES")["name"].to_list()):
+    """Return all rows of a table, sorted."""
+    with query_session(store) as run_query:
+        if name not in (known := run_query("SHOW TABLES")["name"].to_list()):
             raise InputError(f'There is no table "{name}". {suggest(name, known)}')
-        return ask(f'FROM "{name}" ORDER BY ALL')
+        return run_query(f'FROM "{name}" ORDER BY ALL')
 
 
 @contextmanager
 def query_session(store: Store) -> Iterator[RunQuery]:
-    """For several queries, which then see one version of the warehouse."""
+    """Yield a function that runs queries. All of them see the same version of the warehouse."""
 
-    def ask(sql: str, **values: object) -> pl.DataFrame:
+    def run_query(sql: str, **values: object) -> pl.DataFrame:
         try:
             result = connection.sql(sql, params=values or None)
             return pl.DataFrame() if result is None else _frame(result)
@@ -79,11 +83,11 @@ def query_session(store: Store) -> Iterator[RunQuery]:
             raise InputError(f"The query failed. {error}") from None
 
     with connect(store.warehouse) as connection:
-        yield ask
+        yield run_query
 
 
 def _frame(result: duckdb.DuckDBPyRelation) -> pl.DataFrame:
-    """Types that Polars or a CSV file cannot hold, such as intervals and lists, come as text."""
+    """Return the result as a frame. Intervals, lists and other such types become text."""
     cells = [
         f"#{n}{'' if PLAIN_TYPE.fullmatch(str(dtype)) else '::VARCHAR'} AS c{n}"
         for n, dtype in enumerate(result.types, 1)
@@ -98,22 +102,26 @@ def _frame(result: duckdb.DuckDBPyRelation) -> pl.DataFrame:
 def publish(
     store: Store,
     partitions: Mapping[str, Sequence[Path]],
-    whole: Mapping[str, pl.DataFrame],
+    whole_tables: Mapping[str, pl.DataFrame],
     layout: WarehouseLayout,
 ) -> None:
-    """Bring the warehouse up to these partition files, small whole tables and SQL models.
+    """Update the warehouse to match these files, small whole tables and SQL models.
 
-    The changed days are replaced in a copy, which is then swapped in. So readers never block the
-    writer, and never see half an update.
+    The changed days are replaced in a copy, and the copy then replaces the warehouse. So readers
+    never block the writer, and never see half an update.
     """
     with store.lock(store.warehouse):
-        for leftover in store.folder.glob(SCRATCH.replace("*", f"{store.warehouse.name}", 1)):
+        for leftover in store.folder.glob(
+            TEMPORARY_FILES.replace("*", f"{store.warehouse.name}", 1)
+        ):
             shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
         try:
-            _update(store, partitions, whole, layout, _loaded(store.warehouse, layout))
-        except duckdb.Error:  # the old one may be damaged
+            _update(
+                store, partitions, whole_tables, layout, _loaded_states(store.warehouse, layout)
+            )
+        except duckdb.Error:  # the old warehouse may be damaged, so build a new one
             try:
-                _update(store, partitions, whole, layout, LOADED.to_frame())
+                _update(store, partitions, whole_tables, layout, LOADED.to_frame())
             except (
                 duckdb.IOException,
                 duckdb.TransactionException,
@@ -125,69 +133,78 @@ def publish(
 def days_behind(
     store: Store, partitions: Mapping[str, Sequence[Path]], layout: WarehouseLayout
 ) -> set[str]:
-    """The days that the warehouse does not show as these files have them."""
-    both = pl.concat([_stamps(partitions, {}, layout), _loaded(store.warehouse, layout)])
+    """Return the days on which the warehouse differs from these files."""
+    both = pl.concat(
+        [_file_states(partitions, {}, layout), _loaded_states(store.warehouse, layout)]
+    )
     return set(both.unique(keep="none")["day"]) - {""}
 
 
 def _update(
     store: Store,
     partitions: Mapping[str, Sequence[Path]],
-    whole: Mapping[str, pl.DataFrame],
+    whole_tables: Mapping[str, pl.DataFrame],
     layout: WarehouseLayout,
     loaded: pl.DataFrame,
 ) -> None:
-    wanted = _stamps(partitions, whole, layout)
+    wanted = _file_states(partitions, whole_tables, layout)
     changed = pl.concat([wanted, loaded]).unique(keep="none")
     if changed.is_empty():
         return
-    with replacing(store.warehouse) as scratch:
+    with replacing(store.warehouse) as copy:
         if len(loaded):
-            shutil.copyfile(store.warehouse, scratch)
-        with connect(scratch, read_only=False) as connection:
+            shutil.copyfile(store.warehouse, copy)
+        with connect(copy, read_only=False) as connection:
             connection.execute(f"SET memory_limit = '{WRITER_MEMORY}'")
             for table, paths in partitions.items():
                 empty = layout.schemas[table].to_frame()
-                _run(connection, f"CREATE TABLE IF NOT EXISTS {table} AS FROM given", empty)
+                _execute_with_frame(
+                    connection, f"CREATE TABLE IF NOT EXISTS {table} AS FROM given", empty
+                )
                 _replace_days(connection, table, paths, set(changed.filter(name=table)["day"]))
             connection.execute("CREATE SCHEMA IF NOT EXISTS internal")
-            for table, rows in {**whole, "internal.loaded": wanted}.items():
-                _run(connection, f"CREATE OR REPLACE TABLE {table} AS FROM given", rows)
+            for table, rows in {**whole_tables, "internal.loaded": wanted}.items():
+                _execute_with_frame(
+                    connection, f"CREATE OR REPLACE TABLE {table} AS FROM given", rows
+                )
             for model in layout.models:
                 connection.execute(model.create)
-            connection.execute("CHECKPOINT")  # closing would keep quiet about a full disk
-        # What an analyst has written to the old file must not be replayed on the new one.
+            connection.execute("CHECKPOINT")  # closing would not report a full disk
+        # If a user wrote to the old file, DuckDB must not apply those writes to the new file.
         Path(f"{store.warehouse}.wal").unlink(missing_ok=True)
 
 
-def _stamps(
+def _file_states(
     partitions: Mapping[str, Sequence[Path]],
-    whole: Mapping[str, pl.DataFrame],
+    whole_tables: Mapping[str, pl.DataFrame],
     layout: WarehouseLayout,
 ) -> pl.DataFrame:
-    """A mark for each file and whole table that changes when it does."""
-    stamps = [("layout", "", layout.fingerprint)]
-    stamps += [(table, "", fingerprint_of(rows.write_csv())) for table, rows in whole.items()]
+    """Return a row for each file and each whole table. The row changes when the content does."""
+    states = [("layout", "", layout.fingerprint)]
+    states += [
+        (table, "", fingerprint_of(rows.write_csv())) for table, rows in whole_tables.items()
+    ]
     for table, paths in partitions.items():
         for path in paths:
             stat = path.stat()
-            stamps.append((table, day_of(path), f"{path.name} {stat.st_size} {stat.st_mtime_ns}"))
-    return pl.DataFrame(stamps, LOADED, orient="row")
+            states.append((table, day_of(path), f"{path.name} {stat.st_size} {stat.st_mtime_ns}"))
+    return pl.DataFrame(states, LOADED, orient="row")
 
 
-def _loaded(warehouse: Path, layout: WarehouseLayout) -> pl.DataFrame:
-    """The stamps of what a warehouse holds; none if it must be built anew."""
+def _loaded_states(warehouse: Path, layout: WarehouseLayout) -> pl.DataFrame:
+    """Return the states that the warehouse holds, or no rows if it must be built again."""
     try:
         with connect(warehouse) as connection:
             loaded = connection.sql("FROM internal.loaded").pl()
             sizes = connection.sql("SELECT used_blocks * block_size FROM pragma_database_size()")
-            is_whole = sizes.pl().item() <= warehouse.stat().st_size
+            is_complete = sizes.pl().item() <= warehouse.stat().st_size
     except duckdb.Error:
         return LOADED.to_frame()
-    return loaded if is_whole and layout.fingerprint in loaded["stamp"] else LOADED.to_frame()
+    return loaded if is_complete and layout.fingerprint in loaded["stamp"] else LOADED.to_frame()
 
 
 def day_of(partition: Path) -> str:
+    """Return the day in the name of a stored file, such as 2024-03-31."""
     return partition.name.partition(".")[0]
 
 
@@ -207,12 +224,16 @@ def _replace_days(
             raise DamagedPartitionError(table, path) from None
         size += len(data)
         if size > BATCH_BYTES or path == paths[-1]:
-            _run(connection, f"INSERT INTO {table} FROM given", pl.concat(batch, rechunk=True))
+            _execute_with_frame(
+                connection, f"INSERT INTO {table} FROM given", pl.concat(batch, rechunk=True)
+            )
             batch, size = [], 0
 
 
-def _run(connection: duckdb.DuckDBPyConnection, sql: str, given: pl.DataFrame) -> None:
-    """Run a statement that reads from `given`."""
+def _execute_with_frame(
+    connection: duckdb.DuckDBPyConnection, sql: str, given: pl.DataFrame
+) -> None:
+    """Run a statement that reads the frame under the name `given`."""
     connection.register("given", given.to_arrow())
     connection.execute(sql)
     connection.unregister("given")

@@ -5,7 +5,7 @@ time that it is run in another range, and the UI would show the assets after it 
 """
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, wraps
 from typing import Any
 
 from dagster._core.definitions.data_version import DATA_VERSION_TAG
@@ -20,6 +20,7 @@ def use_partition_data_versions() -> None:
     """Make this process record `DATA_VERSION_LABEL` as the data version, where an event has it."""
     original = execute_step._get_output_asset_events
 
+    @wraps(original)
     def events(*args: Any, **kwargs: Any) -> Iterator[Any]:
         for event in original(*args, **kwargs):
             if version := event.metadata.get(DATA_VERSION_LABEL):

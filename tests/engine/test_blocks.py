@@ -15,7 +15,7 @@ def test_blocks_give_the_same_anomalies_and_a_forecast_and_total_for_all(tmp_pat
     campus.alter("shop", campus.at(20, 3), 2, lambda use: use + 50)
     day, whole = campus.day(21), campus.write(campus.at(22))
     expected = rows_of(whole, "consumption_anomalies", campus.day(20))
-    monkeypatch.setattr(blocks, "MOST_SITES", 2)
+    monkeypatch.setattr(blocks, "MAX_SITES", 2)
     work = campus.open(store=tmp_path / "in blocks")
     assert_frame_equal(rows_of(work, "consumption_anomalies", campus.day(20)), expected)
     assert expected["site_id"].to_list() == ["shop"] * 2

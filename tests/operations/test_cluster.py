@@ -8,8 +8,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from geo_pipeline.errors import InputError
-from geo_pipeline.operations import cluster as spreading
-from geo_pipeline.operations import workers as local_crew
+from geo_pipeline.operations import cluster as cluster_module
+from geo_pipeline.operations import workers as local_workers
 from geo_pipeline.operations.cluster import compute_on_cluster
 from geo_pipeline.operations.freshness import DueDays, days_with_freshness
 from geo_pipeline.stages import STAGES
@@ -49,16 +49,16 @@ def test_workers_alone_make_the_local_tables_though_one_is_killed_midway(fleet, 
 
 
 def test_a_second_process_on_this_machine_makes_the_same_days_and_then_ends(fleet, monkeypatch):
-    monkeypatch.setattr(local_crew, "FEWEST_DAYS", 1)
+    monkeypatch.setattr(local_workers, "MIN_DAYS", 1)
     before = tables_in(store := fleet.parent / "store")
     shutil.rmtree(store / "tables/change_windows")
-    with local_crew.worker_processes(
+    with local_workers.worker_processes(
         open_work(fleet, processes=2), "change_windows", DAYS
     ) as started:
         wait_for(lambda: len(list(store.glob("tables/change_windows/*.parquet"))) == len(DAYS))
     assert (started, multiprocessing.active_children()) == (1, [])
     assert all(rows.equals(before[name]) for name, rows in tables_in(store).items())
-    with local_crew.worker_processes(
+    with local_workers.worker_processes(
         open_work(fleet, processes=2), "change_windows", DAYS
     ) as started:
         assert started == 0
@@ -66,11 +66,11 @@ def test_a_second_process_on_this_machine_makes_the_same_days_and_then_ends(flee
 
 def test_a_scheduler_without_workers_or_one_that_goes_away_is_named(fleet, tmp_path, monkeypatch):
     shutil.rmtree(fleet.parent / "store/tables/alerts")
-    monkeypatch.setattr(spreading, "ANSWER_SECONDS", 2)
+    monkeypatch.setattr(cluster_module, "ANSWER_SECONDS", 2)
     with cluster(tmp_path, 0) as dask:
         configure(fleet, f'compute.scheduler = "{dask.address}"')
         with monkeypatch.context() as patch, pytest.raises(InputError, match="has had no worker"):  # noqa: PT012
-            patch.setattr(spreading, "WORKER_SECONDS", 1)
+            patch.setattr(cluster_module, "WORKER_SECONDS", 1)
             compute_on_cluster(open_work(fleet), "alerts", DAYS)
         threading.Timer(3, dask.scheduler.kill).start()
         with pytest.raises(InputError, match="no Dask scheduler answers"):

@@ -57,3 +57,26 @@ def test_a_newer_store_is_refused_and_left_as_it_is(tmp_path, words):
     refused = run_command(words[0], tmp_path, *words[1:])
     assert (refused.returncode, "Upgrade geo-pipeline" in refused.stderr) == (2, True)
     assert contents(tmp_path) == before
+
+
+# The Dagster settings that format 1 wrote into each store. They name classes by their modules.
+DAGSTER_SETTINGS_OF_FORMAT_1 = """
+telemetry: {enabled: false}
+compute_logs: {module: dagster._core.storage.noop_compute_log_manager, class: NoOpComputeLogManager}
+event_log_storage:
+  module: geo_pipeline.resources.event_log
+  class: EventLog
+  config: {base_dir: {env: DAGSTER_HOME}}
+"""
+
+
+def test_a_run_in_a_store_of_format_1_uses_its_dagster_settings_and_loses_no_file(tmp_path):
+    store = unpacked(tmp_path, 1)
+    (store / "dagster").mkdir()
+    (store / "dagster/dagster.yaml").write_text(DAGSTER_SETTINGS_OF_FORMAT_1)
+    kept = contents(store / "logs") | contents(store / "archive") | contents(store / "dagster")
+    day = ["--from", "2024-03-06", "--to", "2024-03-06"]
+    done = run_command("run", tmp_path, *day, "--stages", "forecasts")
+    assert done.returncode == 0, done.stderr
+    assert kept.items() <= contents(store).items()
+    assert (store / "dagster/event_log.db").exists()

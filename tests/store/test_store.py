@@ -1,6 +1,6 @@
 import time
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, make_dataclass
 
 import numpy as np
 import polars as pl
@@ -84,3 +84,34 @@ def test_a_model_comes_back_whole():
     assert (back.blob, back.names, models.fingerprint(data)) == (b"\0\xff", ["é"], "f")
     assert back.parts == [Other([]), None, Inner([])]
     assert models.parse(models.dump(None, "f")) is None
+
+
+@dataclass
+class Base:
+    pass
+
+
+@dataclass
+class Plugged(Base):
+    size: int
+
+
+@dataclass
+class Holder:
+    method: Base
+
+
+def test_a_field_may_hold_any_subclass_of_its_type():
+    models = Safetensors(Holder)
+    assert models.parse(models.dump(Holder(Plugged(3)), "f")) == Holder(Plugged(3))
+
+
+@pytest.mark.parametrize(("name", "field"), [("Former", "size"), ("Plugged", "former")])
+def test_a_model_that_was_stored_under_other_names_is_fitted_again(tmp_path, name, field):
+    def model(value):
+        path = tmp_path / "m.safetensors"
+        return Recipe(Store(tmp_path), path, Safetensors(Holder), "f", lambda: Holder(value))
+
+    model(None).put(Holder(make_dataclass(name, [field])(1)))
+    assert model(Plugged(2)).load() == Holder(Plugged(2))
+    assert model(Plugged(3)).load() == Holder(Plugged(2))
