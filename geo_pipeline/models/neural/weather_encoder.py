@@ -57,9 +57,9 @@ class Scaling:
         names, columns = _columns(history, categories)
         rows = columns.reshape(-1, len(names))
         low, high = stats.trimmed_range(rows)
-        is_spiky = low == high  # An example is rain in a dry month.
-        low = np.where(is_spiky, stats.lowest(rows), low)
-        high = np.where(is_spiky, stats.highest(rows), high)
+        is_mostly_constant = low == high  # An example is rain in a dry month.
+        low = np.where(is_mostly_constant, stats.lowest(rows), low)
+        high = np.where(is_mostly_constant, stats.highest(rows), high)
         # Later days are outside the seasons seen in training, so the season keeps its full range.
         low[names.index("season")], high[names.index("season")] = 0, 1
         usual = stats.median(by_day_and_hour(history.hours, columns))
@@ -88,8 +88,8 @@ class WeatherEncoder:
 
     def embed(self, panel: Panel) -> FloatArray:
         """Return the embedding as `[hour, site, dimension]`, NaN for hours without weather."""
-        codes = self.autoencoder.encode(self.scaling.rows(panel))
-        return np.where(self.scaling.has_weather(panel)[:, :, None], codes, np.nan)
+        embedding = self.autoencoder.encode(self.scaling.rows(panel))
+        return np.where(self.scaling.has_weather(panel)[:, :, None], embedding, np.nan)
 
     def error(self, panel: Panel) -> FloatArray:
         """Return the mean absolute reconstruction error as `[hour, site]`, NaN without weather."""

@@ -109,7 +109,7 @@ def four_site_structures():
     return found
 
 
-def test_bge_of_a_full_structure_is_the_product_of_each_rows_student_prediction():
+def test_bge_of_a_full_structure_is_the_product_of_each_rows_student_t_density():
     values = correlated_series(3, seed=0, steps=20)
     mean, scatter, weight, freedom, total = np.zeros(3), np.eye(3) / 2, 1, 5, 0
     for row in values:
@@ -212,7 +212,7 @@ def test_faults_in_the_training_data_do_not_widen_the_model(steps, error):
     assert process.variance * process.degree**2 == pytest.approx(chain(4).variance, rel=0.15)
 
 
-def test_a_constant_site_is_refused_by_its_number():
+def test_a_constant_site_raises_an_error_with_its_index():
     with pytest.raises(ValueError, match="Site 1 has no two different values"):
         DbnTrainingData.of(np.array([[1.0, 5], [2, 5]]))
 

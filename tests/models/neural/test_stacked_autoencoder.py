@@ -29,7 +29,7 @@ def test_numpy_reproduces_the_loss_that_torch_reached(rows, model):
     assert np.mean((model.reconstruct(rows) - rows) ** 2) == pytest.approx(model.loss, rel=1e-3)
 
 
-def test_the_code_is_the_second_layers_output(rows, model):
+def test_the_embedding_is_the_second_layers_output(rows, model):
     first = expit(rows @ model.weights[0].T + model.biases[0])
     assert model.encode(rows) == pytest.approx(expit(first @ model.weights[1].T + model.biases[1]))
 

@@ -46,7 +46,7 @@ def test_kriging_agrees_with_a_gaussian_process():
     assert np.stack(found) == pytest.approx(np.stack([mean, sigma**2]), abs=1e-6)
 
 
-def test_each_site_is_in_one_core_with_its_nearest_around_it():
+def test_each_site_is_in_one_core_and_its_nearest_neighbour_is_in_the_group():
     places = np.random.default_rng(0).random((200, 2))
     groups = neighbourhoods(places, 16)
     assert sorted(np.concatenate([core for core, _ in groups])) == list(range(200))
@@ -67,7 +67,7 @@ def test_a_large_network_is_predicted_from_neighbourhoods(has_coordinates):
     assert (model.expect(readings).value - readings.values)[-24:].std() < 0.7
 
 
-def test_a_site_that_joined_in_a_cold_spell_is_not_taken_for_a_cold_site():
+def test_a_site_that_joined_in_a_cold_spell_is_not_modelled_as_a_cold_site():
     readings = regional_weather(days=20)
     readings.values[-140:-24, :, 0] -= 12
     history = readings.during(~readings.last_day)
