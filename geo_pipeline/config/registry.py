@@ -88,4 +88,13 @@ CHANGE_METHODS = Registry(
 )
 
 # The file formats. See geo_pipeline/ingest/formats/interface.py.
-FORMATS = Registry({})
+# The first match wins. A workbook is also a zip file, so it stands before "zip".
+FORMATS = Registry(
+    {
+        "text": "geo_pipeline.ingest.formats.delimited_text:TextFormat",
+        "parquet": "geo_pipeline.ingest.formats.parquet:ParquetFormat",
+        "workbook": "geo_pipeline.ingest.formats.workbook:WorkbookFormat",
+        "gzip": "geo_pipeline.ingest.formats.gzip_file:GzipFormat",
+        "zip": "geo_pipeline.ingest.formats.zip_file:ZipFormat",
+    }
+)

@@ -1,4 +1,4 @@
-"""The hourly values of the operator's files, as the later stages find them in the store."""
+"""The hourly values of the operator's files, cached in the store for the stages to read."""
 
 import shutil
 from collections.abc import Callable
@@ -26,8 +26,9 @@ from geo_pipeline.store.recipe import Recipe, fingerprint_of
 from geo_pipeline.store.serializers import Parquet
 from geo_pipeline.store.tables import COUNT, TEXT, TIME
 
+# The path of the `rejected_rows` table in the store.
 REJECTED = "intake/rejected_rows.parquet"
-INDEX = {
+INDEX_SCHEMA = {
     "day": pl.Date(),
     "pass": pl.String(),
     "digest": pl.String(),
@@ -38,10 +39,15 @@ INDEX = {
 
 @dataclass(frozen=True)
 class HourlyCache:
-    """`index` has a digest of each day and pass, the sites new in it, and its period's digest.
+    """The hourly values of all files, as they were when the cache was opened.
 
-    Every later fingerprint rests on those digests, so a changed file redoes only the days whose
-    hourly values changed, and those that look back on them.
+    `index` has a row for each day and pass: the digest of its values, the sites that first appear
+    in its period on that day, and the digest of the period. The fingerprints of all stages depend
+    on the days' digests. So a changed file makes only those days stale whose hourly values changed,
+    and the days that use them.
+
+    `rejected` is the `rejected_rows` table. `unended` has the samples of each last line that has no
+    line break yet.
     """
 
     keeper: LedgerUpdater
@@ -51,13 +57,14 @@ class HourlyCache:
 
     @cached_property
     def digests(self) -> dict[tuple[date, str], str]:
+        """Return the digest of the hourly values of each day and pass."""
         return {(day, pass_): digest for day, pass_, digest, *_ in self.index.rows()}
 
     @cached_property
     def first_days(self) -> dict[tuple[str, str], date]:
-        """For each site and pass, the day of the first reading.
+        """Return the day of the first reading for each site and pass.
 
-        A source that serves all sites begins none of them, unless the network has no other.
+        A source that applies to all sites counts only if the network has no other kind of source.
         """
         network, rows = self.keeper.network, self.index.reverse().rows()
         firsts = {(site, pass_): day for day, pass_, _, sites, _ in rows for site in sites}
@@ -68,7 +75,7 @@ class HourlyCache:
         }
 
     def hours(self, day: date) -> pl.DataFrame:
-        """The day's hours that have a sample. Those that serve all sites have no `site_id`."""
+        """Return the day's hours that have a sample. `site_id` is null for values of all sites."""
         digests = self.index.filter(day=day)["period"]
         if digests.is_empty():
             return empty_hours(self.keeper.network).cast({pl.Enum: pl.String})
@@ -83,12 +90,15 @@ class HourlyCache:
 
 @once_per_workspace
 def open_hourly_cache(work: Workspace) -> HourlyCache:
-    """Raises InputError if the network cannot be run on its files."""
+    """Return the hourly cache, after reading any new or changed files into it.
+
+    Raises InputError if the network cannot be run on its files.
+    """
     network, store = work.network, work.store
     files = files_with_archive(network, store)
-    keeper = LedgerUpdater(network, store, files, file_fingerprints(network, files))
-    fingerprint = fingerprint_of(settings_fingerprint(network), keeper.fingerprints)
-    ledger = cache(keeper.update)
+    updater = LedgerUpdater(network, store, files, file_fingerprints(network, files))
+    fingerprint = fingerprint_of(settings_fingerprint(network), updater.fingerprints)
+    ledger = cache(updater.update)
 
     def recipe(name: str, compute: Callable[[Ledger], pl.DataFrame]) -> Recipe[pl.DataFrame]:
         return Recipe(store, store.folder / name, Parquet(), fingerprint, lambda: compute(ledger()))
@@ -97,24 +107,26 @@ def open_hourly_cache(work: Workspace) -> HourlyCache:
     try:
         index = recipe("intake/index.parquet", _index).load()
     except InputError:
-        if is_new:  # a first run on wrong files leaves no store behind
+        # A first run that fails on its files should leave no store behind.
+        if is_new:
             shutil.rmtree(store.folder, ignore_errors=True)
         raise
     (rejected := recipe(REJECTED, _rejected)).load()
     (unended := recipe("intake/unended.parquet", partial(_unended, network))).load()
     ledger.cache_clear()
-    return HourlyCache(keeper, index, rejected, unended)
+    return HourlyCache(updater, index, rejected, unended)
 
 
 def hourly_values_of(work: Workspace) -> HourlyValues:
+    """Return the workspace's hourly values: those given in memory, or else those of the cache."""
     if work.hourly:
         return work.hourly
-    files = open_hourly_cache(work)
-    return HourlyValues(files.digests, files.first_days, files.hours)
+    cached = open_hourly_cache(work)
+    return HourlyValues(cached.digests, cached.first_days, cached.hours)
 
 
 def inputs_fingerprint(work: Workspace) -> str:
-    """It changes with any file, setting, site or override, and opens no file of readings."""
+    """Return a fingerprint of all files, settings, sites and overrides, without reading a file."""
     network = work.network
     files = file_fingerprints(network, files_with_archive(network, work.store))
     return fingerprint_of(files, network.settings, network.sites.rows, network.overrides)
@@ -125,17 +137,21 @@ def _index(ledger: Ledger) -> pl.DataFrame:
     for _, period in sorted(ledger.periods.items()):
         digest = period.digest
         rows += [(day.day, day.pass_, day.digest, day.sites, digest) for day in period.days]
-    return pl.DataFrame(rows, INDEX, orient="row")
+    return pl.DataFrame(rows, INDEX_SCHEMA, orient="row")
 
 
 def _unended(network: Network, ledger: Ledger) -> pl.DataFrame:
-    """For each sample of a last line without its end, a moment in the hour that rests on it."""
+    """Return the site, time and variable of each sample in a last line without a line break.
+
+    The time is inside the hour that uses the sample. For a counter or an end label, that hour is
+    the one that ends at the timestamp.
+    """
     rows = []
     for report in (entry.report for entry in ledger.files.values()):
-        closes = network.settings.sources[report.source].label == "end"
+        marks_end = network.settings.sources[report.source].label == "end"
         for variable in (v for v in network.variables if v.name in report.columns):
-            tick = int(closes or variable.aggregate == "counter")
-            rows += [(site, moment - tick, variable.name) for site, moment in report.unended]
+            shift = int(marks_end or variable.aggregate == "counter")
+            rows += [(site, time - shift, variable.name) for site, time in report.unended]
     return pl.DataFrame(rows, {"site": COUNT, "time": TIME, "variable": TEXT}, orient="row")
 
 

@@ -1,4 +1,4 @@
-"""The `hourly_readings` stage, and which sites are in service on a day."""
+"""The `hourly_readings` stage: the value of each variable at each site in each hour."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -27,32 +27,39 @@ KEY = ["site_id", "time", "variable"]
 
 @once_per_workspace
 def in_service(work: Workspace, day: date, pass_: Pass) -> list[str]:
-    """The sites that the pass knows of on this day.
+    """Return the ids of the sites that are in service on this day, as far as the pass can know.
 
-    A site without a `start` begins with its first reading. The forecast pass knows of the
-    measurements up to the day's gate.
+    A site without a `start` is in service from the day of its first reading. The forecast pass
+    counts only the measurements up to the day's gate.
     """
-    files, calendar = hourly_values_of(work), work.calendar
-    known_by = {"forecast": day, "measured": day}
+    hourly, calendar = hourly_values_of(work), work.calendar
+    last_day_of = {"forecast": day, "measured": day}
     if pass_ == "forecast":
-        known_by["measured"] = calendar.last_whole_day(day)
-    begun = {site for (site, of), first in files.first_days.items() if first <= known_by[of]}
-    if pass_ == "forecast" and calendar.gate and day - DAY in files.first_days.values():
-        hours = files.hours(day - DAY).filter(pl.col("time") <= calendar.gate_of(day) - HOUR)
-        begun |= set(hours["site_id"])
+        last_day_of["measured"] = calendar.last_whole_day(day)
+    started = {
+        site
+        for (site, first_pass), first in hourly.first_days.items()
+        if first <= last_day_of[first_pass]
+    }
+    if pass_ == "forecast" and calendar.gate and day - DAY in hourly.first_days.values():
+        hours = hourly.hours(day - DAY).filter(pl.col("time") <= calendar.gate_of(day) - HOUR)
+        started |= set(hours["site_id"])
 
     return [
         site.site_id
         for site in work.network.sites
-        if (site.start <= day if site.start else site.site_id in begun)
+        if (site.start <= day if site.start else site.site_id in started)
         and day <= (site.end or date.max)
     ]
 
 
 @in_site_epoch
 def hourly_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
-    """A row for each hour of a site in service, with or without samples; measured, once past."""
-    files, sites = hourly_values_of(work), in_service(work, day, pass_)
+    """Return the recipe of a day, with a row for each hour, variable and site in service.
+
+    An hour without samples also has a row. The measured pass has only the hours that have ended.
+    """
+    hourly, sites = hourly_values_of(work), in_service(work, day, pass_)
     hours = work.calendar.hours(day)
     if pass_ == "measured" and not work.is_over(day):
         hours_past = (work.now - work.calendar.midnight(day)) // HOUR
@@ -61,24 +68,25 @@ def hourly_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
     def compute() -> pl.DataFrame:
         names = [variable.name for variable in work.network.variables_of(pass_)]
         rows = row_grid(day, hours, sites, "variable", names)
-        found = _own_or_shared(files.hours(day), rows)
+        found = _own_or_shared(hourly.hours(day), rows)
         rows = rows.join(found, KEY, how="left", maintain_order="left")
         rows = rows.with_columns(pl.col("samples", "dropped", "flag").fill_null(0))
         return with_notes(rows, {variable.name: variable for variable in work.network.variables})
 
-    content = [files.digests.get((day, pass_)), sites, len(hours)]
+    content = [hourly.digests.get((day, pass_)), sites, len(hours)]
     return STAGE.day_table(work, day, compute, part=pass_, settings=content)
 
 
 def _own_or_shared(found: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
-    """A source that serves all sites stands in wherever a site has no sample of its own."""
+    """Return each site's own hours, and the hours of a source for all sites where it has none."""
     own = found.drop("day").drop_nulls("site_id")
     shared = found.filter(pl.col("site_id").is_null()).drop("day", "site_id")
-    lacking = rows.select(KEY).join(own, KEY, how="anti")
-    return pl.concat([own, lacking.join(shared, ["time", "variable"])], how="diagonal")
+    without_sample = rows.select(KEY).join(own, KEY, how="anti")
+    return pl.concat([own, without_sample.join(shared, ["time", "variable"])], how="diagonal")
 
 
 def readings_of(work: Workspace, days: Sequence[date], pass_: Pass) -> list[DayTable]:
+    """Return the recipes of the hourly readings of these days."""
     return [hourly_readings(work, day, pass_) for day in days]
 
 
@@ -93,7 +101,7 @@ def _rejected_rows(work: Workspace, *_: object) -> list[str]:
 def _unreadable_files(work: Workspace, *_: object) -> list[str]:
     rows = open_hourly_cache(work).rejected.load().filter(col("reason").str.starts_with(NOT_READ))
     others = rows["file"].unique(maintain_order=True)[1:]
-    also = f" Nor {first_few(others)}." if len(others) else ""
+    also = f" Also not read: {first_few(others)}." if len(others) else ""
     return [f"{file} was {reason}{also}" for file, _, reason in rows.head(1).rows()]
 
 
@@ -121,10 +129,10 @@ STAGE = Stage(
         value=(NUMBER, "The value in the variable's unit. For a category, a number for its label"),
         samples=(COUNT, "The number of samples in the hour"),
         samples_due=(COUNT, "The number of samples that the logger's interval would give"),
-        span=(NUMBER, "The highest sample less the lowest"),
+        span=(NUMBER, "The highest sample minus the lowest"),
         impossible=(
             NUMBER,
-            "An impossible sample that was left out. If no other sample is left, the hour is faulty",
+            "An impossible sample that was left out. An hour with no other sample is faulty",
         ),
         note=(TEXT, "Why samples are missing"),
         label=(TEXT, "The label of a category"),

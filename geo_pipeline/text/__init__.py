@@ -1,1 +1,1 @@
-"""Text, one cell or phrase at a time: as files have it, and as we write it."""
+"""Parse and format text, one cell or one phrase at a time."""

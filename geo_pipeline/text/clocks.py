@@ -1,4 +1,4 @@
-"""Times of day, their offsets, and where they stand in a time stamp."""
+"""Parse times of day and UTC offsets, and split a timestamp into its date and its time."""
 
 import re
 from datetime import datetime
@@ -8,10 +8,12 @@ from zoneinfo import ZoneInfo
 
 from geo_pipeline.text.dates import read_date
 
+# These durations are in microseconds.
 SECOND = 1_000_000
 MINUTE, HOUR, DAY = 60 * SECOND, 3600 * SECOND, 86_400 * SECOND
 OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])([01]?[0-9])(?::?([0-5][0-9]))?", re.IGNORECASE)
-# Hours ahead of UTC. Names with two meanings, such as CST and IST, count only in their own zone.
+# Hours ahead of UTC. An abbreviation with several meanings, such as CST or IST, is not listed. It
+# is accepted only if the source's own time zone uses it.
 ZONE_NAMES = {
     **dict.fromkeys(("Z", "UT", "UTC", "GMT", "WET"), 0),
     "WEST": 1,
@@ -32,31 +34,37 @@ ZONE_NAMES = {
     "AEST": 10,
     "AEDT": 11,
 }
-_HALF = r"(?:\s?[AaPp](?:\.?\s?[Mm]\.?|\b))?"
+_AM_PM = r"(?:\s?[AaPp](?:\.?\s?[Mm]\.?|\b))?"
 _ZONE = r"(?:\s?(?:UTC|GMT)?[+-][0-9]{1,2}(?::?[0-9]{2})?|\s?[Zz]|\s?\(?[A-Z]{2,4}\)?)?"
-# Each cuts a stamp into its date, its clock and what follows, in Python and in Polars alike.
-CUTS = (
+# Each pattern has three groups: the date, the time of day, and the rest of the date. The patterns
+# must work in both Python and Polars.
+TIMESTAMP_PATTERNS = (
     rf"^([0-9]{{8}})[T_ :-]?([0-9]{{2}}(?::?[0-9]{{2}}){{0,2}}{_ZONE})()$",
-    rf"^(|.*?[^0-9])([0-9]{{1,2}}:[0-9]{{2}}(?::[0-9]{{2}}(?:[.,][0-9]+)?)?{_HALF}{_ZONE})(|\s.*)$",
-    rf"^(\S+[0-9])[ T_]+([0-9]{{1,4}}(?:[.h-][0-9]{{2}}){{0,2}}{_HALF}{_ZONE})()$",
+    rf"^(|.*?[^0-9])([0-9]{{1,2}}:[0-9]{{2}}(?::[0-9]{{2}}(?:[.,][0-9]+)?)?{_AM_PM}{_ZONE})(|\s.*)$",
+    rf"^(\S+[0-9])[ T_]+([0-9]{{1,4}}(?:[.h-][0-9]{{2}}){{0,2}}{_AM_PM}{_ZONE})()$",
 )
 CLOCK = re.compile(
     r"(?P<hour>[0-9]{1,2}?)(?:(?P<mark>[:.h-]?)(?P<minute>[0-9]{2})"
     r"(?:(?P=mark)(?P<second>[0-9]{2})(?:[.,](?P<fraction>[0-9]+))?)?)?"
     r"\s?(?:(?P<half>[AaPp])(?:\.?\s?[Mm]\.?|\b))?\s?\(?(?P<zone>|[A-Za-z+-].*?)\)?"
 )
-# The start of "00:00 - 00:15". Without spaces, the second clock could be an offset.
+# Captures the start of an interval such as "00:00 - 00:15". The spaces are required, because
+# without them the second time could be a UTC offset.
 INTERVAL = r"^(.*?[0-9]:[0-9]{2}(?:\s?[AaPp][Mm])?)\s+(?:-|–|to)\s+.*[0-9]:[0-9]{2}.*$"  # noqa: RUF001
 
 
 class TimeOfDay(NamedTuple):
-    """In microseconds: since midnight, up to a whole day, and ahead of UTC if the text says."""
+    """A time of day. Both fields are in microseconds.
+
+    `time` counts from midnight, up to 24:00. `offset` is the UTC offset, if the text has one.
+    """
 
     time: int
     offset: int | None
 
 
 def read_offset(text: str) -> int | None:
+    """Return a UTC offset such as "+05:30" in microseconds, or None if the text is not one."""
     if not (found := OFFSET.fullmatch(text)) or int(found[2]) > 14:
         return None
     return int(f"{found[1]}1") * (int(found[2]) * HOUR + int(found[3] or 0) * MINUTE)
@@ -64,7 +72,10 @@ def read_offset(text: str) -> int | None:
 
 @lru_cache(maxsize=2**17)
 def read_clock(text: str, zone: str = "UTC") -> TimeOfDay | None:
-    """No text is midnight. `zone` says what the names of its winter and summer times mean."""
+    """Return the time of day in a text, or None if the text is not one. Empty text is midnight.
+
+    `zone` is the time zone whose abbreviations for winter and summer time are also accepted.
+    """
     if not text:
         return TimeOfDay(0, None)
     if not (found := CLOCK.fullmatch(text)):
@@ -94,17 +105,17 @@ def _zone_offset(name: str, zone: str) -> int | None:
 
 
 def split_timestamp(text: str) -> tuple[str, str]:
-    """A stamp's date and its clock."""
+    """Return the date part and the time-of-day part of a timestamp. The second may be empty."""
     text = re.sub(INTERVAL, r"\1", text)
-    for cut in CUTS:
-        if found := re.match(cut, text):
+    for pattern in TIMESTAMP_PATTERNS:
+        if found := re.match(pattern, text):
             return found[1] + found[3], found[2]
     return text, ""
 
 
 @lru_cache(maxsize=2**12)
 def is_date(text: str) -> bool:
-    """Whether a cell is a date, with or without a clock."""
+    """Return whether a cell is a date, with or without a time of day."""
     if not 6 <= len(text) <= 60:
         return False
     day, clock = split_timestamp(text)

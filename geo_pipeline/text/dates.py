@@ -1,4 +1,4 @@
-"""Dates in any order, with numbers or with the names of months."""
+"""Parse dates with the day, month and year in any order, and with month numbers or names."""
 
 import re
 import unicodedata
@@ -11,9 +11,12 @@ from typing import Literal, get_args
 Order = Literal["dmy", "mdy", "ymd"]
 ORDERS: tuple[Order, ...] = get_args(Order)
 FIRST_YEAR, LAST_YEAR = 1900, 2199
+# Spreadsheets store a date as the number of days since this day.
 SERIAL_ZERO = date(1899, 12, 30)
+# Finds something that looks like a date or a time anywhere in a line.
 DATE_INSIDE = re.compile(r"\d[-/.]\w{1,3}[-/.]\d|\d{8}|\d:\d\d")
-# English, German, Dutch, French, Spanish, Italian and Portuguese. Three letters may stand for one.
+# Month names in English, German, Dutch, French, Spanish, Italian and Portuguese. The first three or
+# more letters of a name are also accepted.
 MONTHS = (
     "january januar januari janvier enero gennaio janeiro janner",
     "february februar februari fevrier febrero febbraio fevereiro",
@@ -29,24 +32,34 @@ MONTHS = (
     "december dezember decembre diciembre dicembre dezembro",
 )
 WEEKDAY = re.compile(r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|[a-z]{2})\b")
+# Words inside a date that are ignored.
 FILLERS = ("st", "nd", "rd", "th", "de", "of", "at", "t", "年", "月", "日")
 
 
 @lru_cache(maxsize=2**16)
 def read_date(text: str) -> Mapping[Order, date]:
-    """The date under each order that a source may have. A sure date is the same under all."""
+    """Return the date that a text means under each order in which the text is valid.
+
+    An unambiguous date has the same value under all orders. The result is empty if the text is not
+    a date.
+    """
     plain = unicodedata.normalize("NFKD", text.strip().casefold())
-    plain = WEEKDAY.sub("", "".join(sign for sign in plain if not unicodedata.combining(sign)))
+    plain = WEEKDAY.sub(
+        "", "".join(character for character in plain if not unicodedata.combining(character))
+    )
     words = [word for word in re.findall(r"[0-9]+|[^\W\d_]+", plain) if word not in FILLERS]
     if len(words) == 1 and re.fullmatch(r"[0-9]{8}", words[0]):
         return _compact(words[0])
     if len(words) != 3 or not re.fullmatch(r"[\w\s,./:-]+", plain):
         return {}
-    sure: Order | None = "ymd" if len(words[0]) == 4 and words[0].isdigit() else None
-    for place, word in enumerate(words[:2]):
+    fixed_order: Order | None = "ymd" if len(words[0]) == 4 and words[0].isdigit() else None
+    for position, word in enumerate(words[:2]):
         if month := _month(word):
-            words[place], sure = str(month), sure or ("mdy" if place == 0 else "dmy")
-    return {order: day for order in ORDERS if (day := _date(words, sure or order))}
+            words[position], fixed_order = (
+                str(month),
+                fixed_order or ("mdy" if position == 0 else "dmy"),
+            )
+    return {order: day for order in ORDERS if (day := _date(words, fixed_order or order))}
 
 
 def _compact(digits: str) -> dict[Order, date]:
@@ -71,17 +84,17 @@ def _date(words: list[str], order: Order) -> date | None:
 
 
 def needs_order(text: str) -> bool:
-    """Whether this is a date that is not the same under every order."""
+    """Return whether a text is a date whose meaning depends on the order of its parts."""
     days = read_date(text)
     return bool(days) and (len(days) < len(ORDERS) or len(set(days.values())) > 1)
 
 
 def possible_orders(texts: Collection[str]) -> list[Order]:
-    """The orders that these dates leave open, the one that keeps them closest together first."""
+    """Return the orders that fit these dates. The order with the shortest date range is first."""
     written = [read_date(text) for text in texts if needs_order(text)]
     days = {order: {each[order] for each in written if order in each} for order in ORDERS}
     valid = [order for order in ORDERS if days[order]]
-    # Under a wrong order the years tick faster than the days.
+    # An order is wrong if it gives more different years than days of the month.
     valid = [
         order
         for order in valid
@@ -93,21 +106,26 @@ def possible_orders(texts: Collection[str]) -> list[Order]:
         return sum(order in each and other not in each for each in written)
 
     def beats(order: Order, other: Order) -> bool:
-        # One garbled date must not outvote an order that keeps the rest together.
-        is_thin = only(order, other) == 1 and len(days[other]) > 2
+        # One corrupted date must not rule out the order that keeps the other dates close together.
+        has_one_vote = only(order, other) == 1 and len(days[other]) > 2
         is_outvoted = only(order, other) > 10 * only(other, order)
-        return is_outvoted and not (is_thin and valid.index(other) < valid.index(order))
+        return is_outvoted and not (has_one_vote and valid.index(other) < valid.index(order))
 
     return [order for order in valid if not any(beats(other, order) for other in valid)]
 
 
 def proven_order(texts: Collection[str]) -> Order | None:
+    """Return the only order that fits these dates, or None if several or no orders fit."""
     orders = possible_orders(texts)
     return orders[0] if len(orders) == 1 else None
 
 
 def customary_order(texts: Collection[str]) -> Order | None:
-    """An order that is safe though no date proves it: the only one with points, or any at all."""
+    """Return an order that is safe to assume although no date proves it, or else None.
+
+    Dates with points, such as 03.04.2024, have the day first. An order is also safe if all possible
+    orders give the same dates.
+    """
     orders = possible_orders(texts)
     if "dmy" in orders and any(re.search(r"\d\. ?\d+\. ?\d{4}", text) for text in texts):
         return "dmy"
@@ -116,13 +134,14 @@ def customary_order(texts: Collection[str]) -> Order | None:
 
 
 def order_in_pattern(text: str) -> Order | None:
-    """The order in a heading such as "Date (dd/mm/yyyy)", or in a format such as "%d/%m/%Y"."""
+    """Return the order in a heading such as "dd/mm/yyyy" or a format such as "%d/%m/%Y", if any."""
     plain = re.sub(r"%-?([dm])", r"\1\1", re.sub(r"%[yY]", "yy", text)).lower()
     part = r"(d{1,2}|m{1,3}|y{2,4}|tt|jj|jjjj|aa|aaaa|gg)"
     if not (found := re.search(rf"(?<![a-z]){part}[-/. ]?{part}[-/. ]?{part}(?![a-z])", plain)):
         return None
-    # German, French, Italian and Spanish. "jj" is the day in French, where the year is "aa".
+    # Translate German, French, Italian and Spanish letters. "jj" is the year in German, but the day
+    # in French, where the year is "aa".
     is_french = any(field[0] == "a" for field in found.groups())
     letters = str.maketrans("tgaj", "ddyd" if is_french else "ddyy")
-    spelt = "".join(field[0] for field in found.groups()).translate(letters)
-    return next((order for order in ORDERS if order == spelt), None)
+    letters_in_order = "".join(field[0] for field in found.groups()).translate(letters)
+    return next((order for order in ORDERS if order == letters_in_order), None)

@@ -78,7 +78,7 @@ def test_a_site_list_in_another_code_page(tmp_path, name, encoding):
 def test_an_ambiguous_code_page_is_refused(tmp_path):
     path = write_network(tmp_path, {})
     (tmp_path / "sites.csv").write_bytes("site_id,name\na,北案蓟口\n".encode("gbk"))
-    with pytest.raises(InputError, match="line 2: its code page cannot be told"):
+    with pytest.raises(InputError, match="line 2: the encoding is unclear"):
         load_network(path)
 
 

@@ -1,4 +1,4 @@
-"""Files for the reader, and what it makes of them."""
+"""Write small files of readings, and read them as a network."""
 
 import gzip
 import io
@@ -27,12 +27,12 @@ class Found:
         self.reasons = " ".join(f"{file} {why}" for file, _, why in reading.rejected.rows())
 
     def rows(self, *columns, time="%H:%M"):
-        """The hour in UTC, and these columns or else the value."""
+        """Return the hour in UTC with these columns, or by default with the value."""
         return self.hours.select(pl.col("time").dt.strftime(time), *columns or ["value"]).rows()
 
 
 def read(folder, files, keys="", **options):
-    """`files` may be the content of site a's one file, and `keys` are added to the source."""
+    """Read `files`, which may be just the content of "a.csv". `keys` are added to the source."""
     files = files if isinstance(files, dict) else {"a.csv": files}
     options["source"] = options.get("source", SOURCE) + "\n" + keys
     return Found(load_network(write_network(folder, files, **options)))
@@ -43,9 +43,9 @@ def table(*rows, header="time,temperature"):
 
 
 def series(values, minutes=60, start=MIDNIGHT, header="time,x"):
-    """A value at each step. None leaves its row out."""
-    stamps = (start + timedelta(minutes=minutes * n) for n in range(len(values)))
-    rows = zip(stamps, values, strict=True)
+    """Return CSV text with a value every `minutes`. A value of None has no row."""
+    timestamps = (start + timedelta(minutes=minutes * n) for n in range(len(values)))
+    rows = zip(timestamps, values, strict=True)
     return table(*(f"{at:%F %R},{value}" for at, value in rows if value is not None), header=header)
 
 

@@ -1,4 +1,4 @@
-"""Every way of writing one table gives the same hours, and no bytes end in a traceback."""
+"""Every way of writing one table gives the same hours, and no input causes a traceback."""
 
 import contextlib
 import csv
@@ -22,7 +22,7 @@ VARIABLES = (
     'temperature = { quantity = "temperature", unit = "degC" }\n'
     'energy = { quantity = "energy", unit = "Wh" }'
 )
-STAMPS = [
+TIMESTAMP_STYLES = [
     *("%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M:%S%z", "%Y/%m/%d %H:%M:%S", "%Y%m%d%H%M", "%Y%m%dT%H%M%S"),
     *("%d.%m.%Y %H:%M", "%d/%m/%y %H:%M:%S", "%m/%d/%Y %I:%M %p", "%d-%b-%Y %H:%M", "%c"),
     *("%B %d, %Y %I:%M:%S %p", "%Y-%m-%d|%H:%M", "%d/%m/%Y|%H%M", "%Y|%m|%d|%H|%M"),
@@ -31,7 +31,7 @@ STAMPS = [
 
 
 def truth(zone, first, minutes):
-    """Three days of two sites. The days reach past the 12th, so that their order shows."""
+    """Three days of two_sources sites. The days reach past the 12th, so that their order shows."""
     times = pd.date_range(first, periods=3 * 1440 // minutes, freq=f"{minutes}min", tz=zone)
     rng = np.random.default_rng(minutes)
     columns = {"temperature": (0, 9), "energy": (3000, 900)}
@@ -43,7 +43,7 @@ def truth(zone, first, minutes):
     }
 
 
-def stamp_cells(at, style):
+def timestamp_cells(at, style):
     if style == "epoch":
         return [str(int(at.timestamp()))]
     if style == "serial":
@@ -89,17 +89,17 @@ def as_file(header, rows, way):
 
 
 def write(tables, way):
-    """The files, and the text of their sources."""
+    """Return the files, and the text of their sources for the network file."""
     shift = pd.Timedelta(minutes=way["minutes"] * (way["label"] == "end"))
     times = list(tables[SITES[0]].index)[:: -1 if way["newest_first"] else 1]
-    stamps = {at: stamp_cells(at + shift, way["stamps"]) for at in times}
-    time = [f"time{n}" for n in range(len(stamps[times[0]]))]
+    timestamps = {at: timestamp_cells(at + shift, way["timestamps"]) for at in times}
+    time = [f"time{n}" for n in range(len(timestamps[times[0]]))]
     names = ["temperature", "energy"]
     keys = f'time = {time if len(time) > 1 else time[0]!r}\nlabel = "{way["label"]}"\n'
     values = {site: table.to_dict("index") for site, table in tables.items()}
 
     def rows(site, of):
-        return [[*stamps[at], *values[site][at].values()] for at in of]
+        return [[*timestamps[at], *values[site][at].values()] for at in of]
 
     match way["layout"]:
         case "a file a site":
@@ -125,14 +125,14 @@ def write(tables, way):
             files = {
                 name: (
                     [*time, *SITES],
-                    [[*stamps[t], *(values[s][t][name] for s in SITES)] for t in times],
+                    [[*timestamps[t], *(values[s][t][name] for s in SITES)] for t in times],
                 )
                 for name in names
             }
             sources = [f'path = "{name}"\ncolumns.{name} = "{{site_id}}"' for name in names]
         case _:
             body = [
-                [*stamps[t], s, n, values[s][t][n]] for t in times for s in SITES for n in names
+                [*timestamps[t], s, n, values[s][t][n]] for t in times for s in SITES for n in names
             ]
             files = {"all": ([*time, "site", "what", "value"], body)}
             sources = [
@@ -148,7 +148,7 @@ def ways():
     choices = {
         "minutes": [15, 30, 60],
         "label": ["start", "end"],
-        "stamps": STAMPS,
+        "timestamps": TIMESTAMP_STYLES,
         "layout": ["a file a site", "a file a day", "a site column", "a column a site", "long"],
         "file": ["text", "text", "text", "gz", "zip", "xlsx", "parquet"],
         "delimiter": [",", ";", "\t", "|"],
@@ -199,28 +199,28 @@ def test_the_size_of_blocks_changes_nothing(tmp_path_factory, way, chunk):
     assert pieces.rejected == whole.rejected
 
 
-SCRAPS = [
+FRAGMENTS = [
     *(b'"', b",", b";", b"\t", b" ", b"\n", b"\r", b"\0", b"\xff", b"#", b":", b"-", b"/", b"."),
     *(b"24:00", b"99", b"0", b"9999-99-99", b"1e999", b"PM", b"+14:00", b"time0", b"sep=", b"NaN"),
     *("٣".encode(), "²".encode(), b"\xef\xbb\xbf", b"1" * 30, b"1900-01-01 00:00", b"2199-12-31"),
 ]
 
 
-def mangled(data, rng):
+def corrupted(data, rng):
     data = bytearray(data[: rng.choice([80, 400, len(data), len(data)])])
     for _ in range(rng.choice([1, 3, 20])):
         at = rng.randrange(min(len(data), rng.choice([60, 300, 10**6])) + 1)
-        data[at : at + rng.choice([0, 0, 1, 5, 40])] = rng.choice([*SCRAPS, rng.randbytes(3)])
+        data[at : at + rng.choice([0, 0, 1, 5, 40])] = rng.choice([*FRAGMENTS, rng.randbytes(3)])
     if rng.random() < 0.2:
-        data = data.replace(rng.choice(SCRAPS[:14]), rng.choice(SCRAPS))
+        data = data.replace(rng.choice(FRAGMENTS[:14]), rng.choice(FRAGMENTS))
     return bytes(data)
 
 
 def fuzz(folder, way, seed):
-    """Whether the files were read. Any error but InputError ends the test."""
+    """Read corrupted files and run `init` on them. Any error but InputError fails the test."""
     rng = random.Random(seed)
     files, source = write(truth("Europe/Madrid", "2024-10-26", 60), way | {"minutes": 60})
-    files = {name: mangled(data, rng) for name, data in files.items()}
+    files = {name: corrupted(data, rng) for name, data in files.items()}
     aggregate = rng.choice(["mean", "sum", "counter", "mode", "circular"])
     options = {"sites": "\n".join(["site_id", *SITES]), "zone": "Europe/Madrid", "source": source}
     options["variables"] = VARIABLES.replace('"Wh"', f'"Wh", aggregate = "{aggregate}"')
@@ -236,13 +236,13 @@ def fuzz(folder, way, seed):
 
 @settings(max_examples=60)
 @given(way=ways(), seed=st.integers(0, 2**32))
-def test_mangled_files_end_in_results_or_clear_errors(tmp_path_factory, way, seed):
+def test_corrupted_files_give_results_or_clear_errors(tmp_path_factory, way, seed):
     fuzz(tmp_path_factory.mktemp("network"), way, seed)
 
 
 @settings(max_examples=60)
 @given(
-    stamps=st.lists(
+    timestamps=st.lists(
         st.lists(
             st.sampled_from([*"0123456789:-/. TZ+", "2024", "12", "Mar", "PM", "24:00", "٣"])
         ).map("".join)
@@ -253,8 +253,8 @@ def test_mangled_files_end_in_results_or_clear_errors(tmp_path_factory, way, see
     time_format=st.none()
     | st.lists(st.sampled_from([*"%dmYyHMSjzZfsp -", "%Y", "%d"]), min_size=1).map("".join),
 )
-def test_any_stamp_is_read_rejected_or_refused(tmp_path_factory, stamps, time_format):
-    text = "time;temperature\n" + "".join(f"{stamp};1\n" for stamp in stamps)
+def test_any_timestamp_is_read_rejected_or_refused(tmp_path_factory, timestamps, time_format):
+    text = "time;temperature\n" + "".join(f"{timestamp};1\n" for timestamp in timestamps)
     keys = f'time_format = "{time_format}"' if time_format else ""
     with contextlib.suppress(InputError):
         found = read(tmp_path_factory.mktemp("network"), text, keys, zone="America/Havana")

@@ -1,1 +1,1 @@
-"""aggregate."""
+"""Turn samples into hourly values."""

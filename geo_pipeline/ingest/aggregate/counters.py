@@ -1,4 +1,4 @@
-"""A running total as the rise of each hour."""
+"""Turn the readings of a counter (a running total) into the rise during each hour."""
 
 from dataclasses import dataclass
 
@@ -6,84 +6,99 @@ import numpy as np
 import polars as pl
 
 from geo_pipeline.core.arrays import FloatArray, IntArray
-from geo_pipeline.ingest.aggregate.notes import Flag
-from geo_pipeline.ingest.aggregate.timeline import DAYS_REMEMBERED, Grid, starts_of
-from geo_pipeline.text.clocks import DAY, HOUR, MINUTE
+from geo_pipeline.ingest.aggregate.notes import HourFlag
+from geo_pipeline.ingest.aggregate.timeline import LOOKBACK_DAYS, HourGrid, run_starts
+from geo_pipeline.ingest.parse.file_reader import MAX_SAMPLE_GAP
+from geo_pipeline.text.clocks import DAY, HOUR
 
-# A rise is shared among the hours that it spans if its readings are at most this far apart.
-WIDEST, BRIEF = 90 * MINUTE, 3 * HOUR
-# Times the usual rate: a rise that a reset or a rollover may come with, and one that is a jump.
-PLAUSIBLE, ABSURD = 20, 1000
-REGISTERS = (2**16, 2**31, 2**32)
+# The rise across a dropout is used if the dropout is at most this long.
+MAX_DROPOUT = 3 * HOUR
+# Multiples of the usual rate. A rise across a reset or a rollover is believed up to the first. A
+# rise above the second is a jump, and is not used.
+PLAUSIBLE_RATE, JUMP_RATE = 20, 1000
+# A counter may roll over at these values, and at any power of ten from 1,000.
+REGISTER_SIZES = (2**16, 2**31, 2**32)
 
 
 @dataclass(frozen=True)
-class _Series:
-    """One site's readings. `usual` is the rise in a microsecond, NaN where none has been seen."""
+class _CounterSeries:
+    """One site's readings. `usual` is the usual rise per microsecond, or NaN if it is unknown."""
 
-    moments: IntArray
+    times: IntArray
     days: IntArray
     totals: FloatArray
     usual: FloatArray
 
 
 def hourly_rises(
-    sites: IntArray, moments: IntArray, totals: FloatArray, grid: Grid
+    sites: IntArray, times: IntArray, totals: FloatArray, grid: HourGrid
 ) -> pl.DataFrame:
-    """site, hour, value, samples and flag, and `first`, the place of the hour's first reading."""
-    days = grid.days[grid.hour_of(moments - 1).clip(0)]  # midnight closes the day before
-    usual = _usual_rates(sites, moments, days, totals)
+    """Return the rise in each hour, from readings that are sorted by site and time.
+
+    The columns are site, hour, value, samples, flag and first (the index of the first reading that
+    the hour uses).
+    """
+    # A reading at midnight belongs to the day that ends then.
+    days = grid.days[grid.hour_of(times - 1).clip(0)]
+    usual = _usual_rates(sites, times, days, totals)
     rises, flags = np.full(len(sites), np.nan), np.zeros(len(sites), np.int64)
     is_kept = np.ones(len(sites), bool)
-    firsts = starts_of(sites)
-    for own in map(slice, firsts, [*firsts[1:], len(sites)]):
-        series = _Series(moments[own], days[own], totals[own], usual[own])
-        _judge(series, rises[own], flags[own], is_kept[own])
+    firsts = run_starts(sites)
+    for site_rows in map(slice, firsts, [*firsts[1:], len(sites)]):
+        series = _CounterSeries(
+            times[site_rows], days[site_rows], totals[site_rows], usual[site_rows]
+        )
+        _compute_rises(series, rises[site_rows], flags[site_rows], is_kept[site_rows])
     kept = np.flatnonzero(is_kept)
     before, after = kept[:-1], kept[1:]
-    span, rise, flag = moments[after] - moments[before], rises[after], flags[after]
+    span, rise, flag = times[after] - times[before], rises[after], flags[after]
     is_idle = (rise == 0) & (days[before] == days[after])
-    is_near = (span <= WIDEST) | is_idle | ((flag == Flag.dropout) & (span <= BRIEF))
+    is_near = (
+        (span <= MAX_SAMPLE_GAP) | is_idle | ((flag == HourFlag.dropout) & (span <= MAX_DROPOUT))
+    )
     is_used = is_near & (sites[before] == sites[after])
-    return _spread(sites, moments, before[is_used], after[is_used], rises, flags, grid)
+    return _split_into_hours(sites, times, before[is_used], after[is_used], rises, flags, grid)
 
 
 def _usual_rates(
-    sites: IntArray, moments: IntArray, days: IntArray, totals: FloatArray
+    sites: IntArray, times: IntArray, days: IntArray, totals: FloatArray
 ) -> FloatArray:
-    """The middle one of the last week's days, by the median rate at which each day rose."""
-    readings = pl.DataFrame({"site": sites, "day": days, "moment": moments, "total": totals})
-    rate = (pl.col("total").diff() / pl.col("moment").diff()).over("site")
+    """Return the usual rate at each reading: the median of the past week's daily median rates."""
+    readings = pl.DataFrame({"site": sites, "day": days, "time": times, "total": totals})
+    rate = (pl.col("total").diff() / pl.col("time").diff()).over("site")
     rising = pl.col("rate").filter(pl.col("rate") > 0).quantile(0.5, "lower")
     by_day = readings.with_columns(rate=rate).group_by("site", "day", maintain_order=True)
     daily = by_day.agg(pl.len(), rate=rising)
-    week = daily.rolling("day", period=f"{DAYS_REMEMBERED + 1}i", group_by="site")
+    week = daily.rolling("day", period=f"{LOOKBACK_DAYS + 1}i", group_by="site")
     weekly = week.agg(usual=pl.col("rate").quantile(0.5, "lower"))
     found = daily.join(weekly, ["site", "day"], maintain_order="left")
     return found["usual"].to_numpy().repeat(found["len"].to_numpy())
 
 
-def _judge(series: _Series, rises: FloatArray, flags: IntArray, is_kept: np.ndarray) -> None:
-    """Fill in each reading's rise since the last one kept, and what befell the counter."""
-    moments, totals = series.moments, series.totals
+def _compute_rises(
+    series: _CounterSeries, rises: FloatArray, flags: IntArray, is_kept: np.ndarray
+) -> None:
+    """Fill in `rises`, `flags` and `is_kept`. A rise counts from the last reading that is kept."""
+    times, totals = series.times, series.totals
     rises[1:] = np.diff(totals)
-    is_jump = rises[1:] > ABSURD * series.usual[1:] * np.diff(moments)
-    rises[1:][is_jump], flags[1:][is_jump] = np.nan, Flag.jump
+    is_jump = rises[1:] > JUMP_RATE * series.usual[1:] * np.diff(times)
+    rises[1:][is_jump], flags[1:][is_jump] = np.nan, HourFlag.jump
     done = 0
     for fall in (np.flatnonzero(np.diff(totals) < 0) + 1).tolist():
         if fall <= done:
             continue
         level, before = totals[fall - 1], fall - 2
-        if before >= done and 0 < totals[before] <= totals[fall]:  # one reading was too high
+        if before >= done and 0 < totals[before] <= totals[fall]:
+            # The previous reading was too high.
             is_kept[fall - 1] = False
-            rises[fall], flags[fall] = totals[fall] - totals[before], Flag.dropout
-        elif (back := _return(series, fall)) is not None:
-            # A day that has ended stays as it was, unless the dropout was brief.
-            is_brief = moments[back] - moments[fall - 1] <= BRIEF
+            rises[fall], flags[fall] = totals[fall] - totals[before], HourFlag.dropout
+        elif (back := _end_of_dropout(series, fall)) is not None:
+            # The values of a finished day do not change, unless the dropout was short.
+            is_brief = times[back] - times[fall - 1] <= MAX_DROPOUT
             is_today = series.days[fall:back] == series.days[back]
             is_kept[fall:back] = ~(is_today | is_brief)
             rises[fall], flags[fall] = _after_fall(series, fall)
-            rises[back], flags[back] = totals[back] - level, Flag.dropout
+            rises[back], flags[back] = totals[back] - level, HourFlag.dropout
             if is_kept[fall]:
                 rises[back] = np.nan
             done = back
@@ -91,65 +106,68 @@ def _judge(series: _Series, rises: FloatArray, flags: IntArray, is_kept: np.ndar
             rises[fall], flags[fall] = _after_fall(series, fall)
 
 
-def _return(series: _Series, fall: int) -> int | None:
-    """The reading with which a fallen counter is back at its level in one leap."""
-    moments, totals = series.moments, series.totals
+def _end_of_dropout(series: _CounterSeries, fall: int) -> int | None:
+    """Return the index of the reading at which a fallen counter jumps back to its level, if any."""
+    times, totals = series.times, series.totals
     level, low = totals[fall - 1], totals[fall]
-    horizon = np.searchsorted(moments, moments[fall] + DAYS_REMEMBERED * DAY)
+    horizon = np.searchsorted(times, times[fall] + LOOKBACK_DAYS * DAY)
     ahead = np.flatnonzero(totals[fall:horizon] >= level)
     if not len(ahead):
         return None
     back = fall + int(ahead[0])
-    leap = totals[back] - totals[back - 1]
-    if leap < 0.9 * (level - low):
+    last_rise = totals[back] - totals[back - 1]
+    if last_rise < 0.9 * (level - low):
         return None
-    # A daily total may pass yesterday's in one ordinary step.
+    # A counter that restarts every day can pass yesterday's total in one ordinary step.
     usual = np.maximum(series.usual[fall], series.usual[back])
-    ordinary = PLAUSIBLE * usual * min(moments[back] - moments[back - 1], HOUR)
-    is_brief = moments[back] - moments[fall - 1] <= BRIEF
-    return back if is_brief or not leap <= ordinary else None
+    ordinary = PLAUSIBLE_RATE * usual * min(times[back] - times[back - 1], HOUR)
+    is_brief = times[back] - times[fall - 1] <= MAX_DROPOUT
+    return back if is_brief or not last_rise <= ordinary else None
 
 
-def _after_fall(series: _Series, fall: int) -> tuple[float, Flag]:
+def _after_fall(series: _CounterSeries, fall: int) -> tuple[float, HourFlag]:
+    """Return the rise across a rollover or a reset (NaN if unknown), and the flag for it."""
     level, low = series.totals[fall - 1 : fall + 1]
-    most = PLAUSIBLE * series.usual[fall] * (series.moments[fall] - series.moments[fall - 1])
+    max_rise = PLAUSIBLE_RATE * series.usual[fall] * (series.times[fall] - series.times[fall - 1])
     if level > 0:
-        sizes = [10.0 ** np.floor(np.log10(level) + 1), *REGISTERS]
+        sizes = [10.0 ** np.floor(np.log10(level) + 1), *REGISTER_SIZES]
         size = min(size for size in sizes if size > level)
-        if level >= 0.9 * size >= 900 and size - level + low <= most:
-            return size - level + low, Flag.rollover
-    # Counting on from 0 is plausible; a new meter that starts elsewhere leaves the rise unknown.
-    return (low if low == 0 or 0 < low <= min(most, level / 2) else np.nan), Flag.reset
+        if level >= 0.9 * size >= 900 and size - level + low <= max_rise:
+            return size - level + low, HourFlag.rollover
+    # After a reset the counter rises from 0. If a new meter starts elsewhere, the rise is unknown.
+    return (low if low == 0 or 0 < low <= min(max_rise, level / 2) else np.nan), HourFlag.reset
 
 
-def _spread(
+def _split_into_hours(
     sites: IntArray,
-    moments: IntArray,
+    times: IntArray,
     before: IntArray,
     after: IntArray,
     rises: FloatArray,
     flags: IntArray,
-    grid: Grid,
+    grid: HourGrid,
 ) -> pl.DataFrame:
-    """Share each rise among its hours by time. An hour has a value if all of it is covered."""
-    begin, end = moments[before], moments[after]
+    """Return the hours, with each rise split by time. Only a fully covered hour has a value."""
+    begin, end = times[before], times[after]
     first = grid.hour_of(begin)
     counts = grid.hour_of(end - 1) - first + 1
-    of = np.arange(len(before)).repeat(counts)
-    hours = first[of] + np.arange(len(of)) - (counts.cumsum() - counts)[of]
-    overlap = np.minimum(end[of], grid.edges[hours + 1]) - np.maximum(begin[of], grid.edges[hours])
-    starts = starts_of(hours, sites[before][of])
+    # Make one entry for each hour that each interval between two readings touches.
+    interval = np.arange(len(before)).repeat(counts)
+    hours = first[interval] + np.arange(len(interval)) - (counts.cumsum() - counts)[interval]
+    overlap_end = np.minimum(end[interval], grid.edges[hours + 1])
+    overlap = overlap_end - np.maximum(begin[interval], grid.edges[hours])
+    starts = run_starts(hours, sites[before][interval])
     hour = hours[starts]
-    value = np.add.reduceat(rises[after][of] * (overlap / (end - begin)[of]), starts)
-    is_whole = np.add.reduceat(overlap, starts) == np.diff(grid.edges)[hour]
-    flag = np.maximum.reduceat(flags[after][of], starts)
+    value = np.add.reduceat(rises[after][interval] * (overlap / (end - begin)[interval]), starts)
+    is_covered = np.add.reduceat(overlap, starts) == np.diff(grid.edges)[hour]
+    flag = np.maximum.reduceat(flags[after][interval], starts)
     return pl.DataFrame(
         {
-            "site": sites[before][of][starts],
+            "site": sites[before][interval][starts],
             "hour": hour,
-            "value": np.where(is_whole, value.round(9), np.nan),
-            "samples": np.diff(starts, append=len(of)),
-            "flag": np.where(is_whole | (flag != Flag.none), flag, Flag.gap),
-            "first": before[of][starts],
+            "value": np.where(is_covered, value.round(9), np.nan),
+            "samples": np.diff(starts, append=len(interval)),
+            "flag": np.where(is_covered | (flag != HourFlag.none), flag, HourFlag.gap),
+            "first": before[interval][starts],
         }
     )

@@ -1,4 +1,4 @@
-"""One source's samples of one variable, joined into hours."""
+"""Aggregate one source's samples of one variable into hourly values."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,15 +10,16 @@ from geo_pipeline.config.column_mapping import ColumnMapping
 from geo_pipeline.core.arrays import BoolArray, FloatArray, IntArray
 from geo_pipeline.core.variables import Variable
 from geo_pipeline.ingest.aggregate.counters import hourly_rises
-from geo_pipeline.ingest.aggregate.notes import Flag
-from geo_pipeline.ingest.aggregate.sorted_samples import Stream
+from geo_pipeline.ingest.aggregate.notes import HourFlag
+from geo_pipeline.ingest.aggregate.sorted_samples import SortedSamples
 from geo_pipeline.ingest.aggregate.timeline import Timeline
 from geo_pipeline.ingest.parse.file_report import RejectedRow
 from geo_pipeline.text.clocks import HOUR
 
-# `hour` is the place in the grid, `dropped` counts impossible samples, and `impossible` is one of
-# them. `first` and `last` are places in the stream, and `partial` is the value of what there is.
-HOURS = pl.Schema(
+# `hour` is an index in the HourGrid. `span` is the highest sample minus the lowest. `dropped`
+# counts the impossible samples, and `impossible` is an example of them. `partial` is the aggregate
+# even if too few samples are present. `first` and `last` are indexes in the SortedSamples.
+HOURS_SCHEMA = pl.Schema(
     {
         "site": pl.Int32,
         "hour": pl.Int64,
@@ -36,191 +37,224 @@ HOURS = pl.Schema(
         "last": pl.Int64,
     }
 )
-FAR_APART = 3 * HOUR
+# Single samples that are regularly this far apart each cover more than one hour.
+COARSE_GAP = 3 * HOUR
 
-# The file and the line of samples, and their values in words.
-Claims = Iterable[tuple[tuple[str, int], str]]
-# A sample that another overrode, after its moment.
+# For each sample: its file and line, and its value as text.
+Origins = Iterable[tuple[tuple[str, int], str]]
+# The time and the rejected row of a sample that another sample overrode.
 Conflict = tuple[int, RejectedRow]
 
 
 @dataclass(frozen=True)
-class Column:
-    """A variable in a stream. `low` and `high` are its limits at each site, then at all sites."""
+class VariableSamples:
+    """One variable in the samples of one source. `name` is its column in the samples.
 
-    stream: Stream
+    `low` and `high` have the physical limits for each site. Their last entry is for ALL_SITES.
+    """
+
+    series: SortedSamples
     name: str
     variable: Variable
-    supply: ColumnMapping
+    mapping: ColumnMapping
     low: FloatArray
     high: FloatArray
 
 
-def to_hours(column: Column, own: tuple[int, int]) -> tuple[pl.DataFrame, list[Conflict]]:
-    """The hours that have a sample, and the samples from `own` moments that others overrode."""
-    stream, variable, supply = column.stream, column.variable, column.supply
-    cells = stream.column(column.name)
+def to_hours(
+    column: VariableSamples, time_range: tuple[int, int]
+) -> tuple[pl.DataFrame, list[Conflict]]:
+    """Return the hours that have a sample, and the overridden samples within `time_range`."""
+    series, variable, mapping = column.series, column.variable, column.mapping
+    cells = series.column(column.name)
     written = cells.to_numpy()
-    is_counter, is_plain = variable.aggregate == "counter", (supply.factor, supply.offset) == (1, 0)
-    values = written if is_plain or is_counter else written * supply.factor + supply.offset
+    is_counter = variable.aggregate == "counter"
+    is_plain = (mapping.factor, mapping.offset) == (1, 0)
+    values = written if is_plain or is_counter else written * mapping.factor + mapping.offset
     is_impossible = _impossible(values, column) if not is_counter else None
     is_usable = ~np.isnan(values) if is_impossible is None else ~np.isnan(values) & ~is_impossible
 
-    is_there = cells.is_not_null().to_numpy() if cells.has_nulls() else None
-    if "issued" in stream.samples.columns and variable.role == "forecast":
-        is_there = stream.known_in_time() & (True if is_there is None else is_there)
-    places, overridden = None if is_there is None else np.flatnonzero(is_there), []
-    if stream.is_repeat.any() and (places is None or len(places)):
-        places = np.arange(len(values)) if places is None else places
-        chosen, instead = stream.one_a_moment(places, is_usable)
-        overridden = _overridden(column, values, places, instead, own)
-        places = chosen
+    is_present = cells.is_not_null().to_numpy() if cells.has_nulls() else None
+    if "issued" in series.samples.columns and variable.role == "forecast":
+        is_present = series.issued_by_gate() & (True if is_present is None else is_present)
+    # `positions` selects the samples to use. None stands for all of them, which saves a copy.
+    positions, overridden = None if is_present is None else np.flatnonzero(is_present), []
+    if series.is_repeat.any() and (positions is None or len(positions)):
+        positions = np.arange(len(values)) if positions is None else positions
+        chosen, winner_of = series.deduplicate(positions, is_usable)
+        overridden = _overridden(column, values, positions, winner_of, time_range)
+        positions = chosen
 
     if is_counter:
-        places = np.flatnonzero(is_usable) if places is None else places[is_usable[places]]
-    if not len(values) or (places is not None and not len(places)):
-        return HOURS.to_frame(), overridden
-    if is_counter and places is not None:
-        hours = _rises(column, values, places)
+        positions = (
+            np.flatnonzero(is_usable) if positions is None else positions[is_usable[positions]]
+        )
+    if not len(values) or (positions is not None and not len(positions)):
+        return HOURS_SCHEMA.to_frame(), overridden
+    if is_counter and positions is not None:
+        hours = _rises(column, values, positions)
     else:
-        hours = _aggregate(column, values, is_usable, is_impossible, places)
-    return complete(hours.with_columns(source=stream.reports[0].source)), overridden
+        hours = _aggregate(column, values, is_usable, is_impossible, positions)
+    return with_all_columns(hours.with_columns(source=series.reports[0].source)), overridden
 
 
-def complete(hours: pl.DataFrame) -> pl.DataFrame:
-    """With all of `HOURS`, and null in place of NaN."""
-    blank = {"dropped": 0, "flag": Flag.none.value}
+def with_all_columns(hours: pl.DataFrame) -> pl.DataFrame:
+    """Return the hours with all columns of HOURS_SCHEMA, and with null in place of NaN values."""
+    blank = {"dropped": 0, "flag": HourFlag.none.value}
     return hours.select(
         (pl.col(name) if name in hours.columns else pl.lit(blank.get(name))).cast(dtype).alias(name)
-        for name, dtype in HOURS.items()
+        for name, dtype in HOURS_SCHEMA.items()
     ).with_columns(pl.col("value").fill_nan(None))
 
 
-def _impossible(values: FloatArray, column: Column) -> BoolArray | None:
-    """None if there is nothing impossible."""
-    least, most = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
-    if least >= column.low.max() and most <= column.high.min():
+def _impossible(values: FloatArray, column: VariableSamples) -> BoolArray | None:
+    """Return which values are outside the physical limits, or None if no value can be."""
+    lowest = np.fmin.reduce(values, initial=np.inf)
+    highest = np.fmax.reduce(values, initial=-np.inf)
+    if lowest >= column.low.max() and highest <= column.high.min():
         return None
-    sites = column.stream.sites
+    sites = column.series.sites
     return (values < column.low[sites]) | (values > column.high[sites])
 
 
 def _overridden(
-    column: Column, values: FloatArray, places: IntArray, instead: IntArray, own: tuple[int, int]
+    column: VariableSamples,
+    values: FloatArray,
+    positions: IntArray,
+    winner_of: IntArray,
+    time_range: tuple[int, int],
 ) -> list[Conflict]:
-    stream = column.stream
-    moments = stream.moments[places]
-    differs = ~np.isnan(values[places]) & (values[places] != values[instead]) & (places != instead)
-    differs &= (own[0] <= moments) & (moments < own[1])
-    if "issued" in stream.samples.columns:  # a later edition is no conflict
-        issued = stream.column("issued").to_numpy()
-        differs &= issued[places] == issued[instead]
-    losers, winners = places[differs], instead[differs]
+    """Return a conflict for each sample that lost to a different value at the same time."""
+    series = column.series
+    times = series.times[positions]
+    differs = (
+        ~np.isnan(values[positions])
+        & (values[positions] != values[winner_of])
+        & (positions != winner_of)
+    )
+    differs &= (time_range[0] <= times) & (times < time_range[1])
+    # A later edition of a forecast replaces an earlier one without a conflict.
+    if "issued" in series.samples.columns:
+        issued = series.column("issued").to_numpy()
+        differs &= issued[positions] == issued[winner_of]
+    losers, winners = positions[differs], winner_of[differs]
     labels = f"{column.name}_label"
 
-    def shown(places: IntArray) -> list[str]:
-        words = stream.column(labels).gather(places) if labels in stream.samples.columns else None
-        numbers = [f"{value:.12g}" for value in values[places]]
+    def as_text(positions: IntArray) -> list[str]:
+        words = (
+            series.column(labels).gather(positions) if labels in series.samples.columns else None
+        )
+        numbers = [f"{value:.12g}" for value in values[positions]]
         return numbers if words is None else [w or n for w, n in zip(words, numbers, strict=True)]
 
-    return conflicts(
+    return conflict_rows(
         column.variable.name,
-        stream.moments[losers].tolist(),
-        zip(stream.origins(losers), shown(losers), strict=True),
-        zip(stream.origins(winners), shown(winners), strict=True),
+        series.times[losers].tolist(),
+        zip(series.origins(losers), as_text(losers), strict=True),
+        zip(series.origins(winners), as_text(winners), strict=True),
         "at the same time",
     )
 
 
-def conflicts(
-    what: str, moments: Iterable[int], losers: Claims, winners: Claims, when: str
+def conflict_rows(
+    what: str, times: Iterable[int], losers: Origins, winners: Origins, when: str
 ) -> list[Conflict]:
+    """Return a conflict for each overridden sample, with a reason that names the winning sample."""
     found = []
-    for moment, (origin, lost), ((file, line), won) in zip(moments, losers, winners, strict=True):
+    for time, (origin, lost), ((file, line), won) in zip(times, losers, winners, strict=True):
         reason = f"{what} is {lost} here, but {won} {when} in {file} line {line}, which counts"
-        found.append((moment, (*origin, reason)))
+        found.append((time, (*origin, reason)))
     return found
 
 
-def _rises(column: Column, totals: FloatArray, places: IntArray) -> pl.DataFrame:
-    """A total holds at its stamp, whatever the label, and rolls over in its written unit."""
-    stream = column.stream
-    moments = stream.column("moment").to_numpy()[places]
-    hours = hourly_rises(stream.sites[places], moments, totals[places], stream.grid)
-    first = places[hours["first"].to_numpy()]
-    return hours.with_columns(pl.col("value") * column.supply.factor, first=first, last=first)
+def _rises(column: VariableSamples, totals: FloatArray, positions: IntArray) -> pl.DataFrame:
+    """Return the hourly rises of a counter.
+
+    A total is valid at its timestamp, whatever the source's label. The unit is converted last,
+    because a counter rolls over in the unit of the file.
+    """
+    series = column.series
+    times = series.column("moment").to_numpy()[positions]
+    hours = hourly_rises(series.sites[positions], times, totals[positions], series.grid)
+    first = positions[hours["first"].to_numpy()]
+    return hours.with_columns(pl.col("value") * column.mapping.factor, first=first, last=first)
 
 
 def _aggregate(
-    column: Column,
+    column: VariableSamples,
     values: FloatArray,
     is_usable: BoolArray,
     is_impossible: BoolArray | None,
-    places: IntArray | None,
+    positions: IntArray | None,
 ) -> pl.DataFrame:
-    stream, variable = column.stream, column.variable
-    moments = stream.moments
-    if places is None:
-        line = stream.timeline
+    """Return each hour's mean, sum, mean direction or mode, with a flag if it has no value."""
+    series, variable = column.series, column.variable
+    times = series.times
+    if positions is None:
+        timeline = series.timeline
     else:
-        values, is_usable, moments = values[places], is_usable[places], moments[places]
-        is_impossible = None if is_impossible is None else is_impossible[places]
-        line = Timeline.of(stream.sites[places], moments, stream.grid)
-    is_whole = bool(is_usable.all())
-    samples = line.count if is_whole else line.total(is_usable)
-    first, last = line.starts, line.starts + line.count - 1
-    hours: dict[str, object] = {"site": line.site, "hour": line.hour, "samples_due": line.due}
+        values, is_usable, times = values[positions], is_usable[positions], times[positions]
+        is_impossible = None if is_impossible is None else is_impossible[positions]
+        timeline = Timeline.of(series.sites[positions], times, series.grid)
+    all_usable = bool(is_usable.all())
+    samples = timeline.count if all_usable else timeline.total(is_usable)
+    first, last = timeline.starts, timeline.starts + timeline.count - 1
+    hours: dict[str, object] = {
+        "site": timeline.site,
+        "hour": timeline.hour,
+        "samples_due": timeline.due,
+    }
     hours["samples"] = samples
     flag = np.zeros(len(samples), np.uint8)
 
     if variable.is_category:
-        modes = _modes(values, is_usable, line)
+        modes = _modes(values, is_usable, timeline)
         partial = np.where(samples > 0, values[modes], np.nan)
-        if (labels := f"{column.name}_label") in stream.samples.columns:
-            hours["label"] = stream.column(labels).gather(
-                modes if places is None else places[modes]
+        if (labels := f"{column.name}_label") in series.samples.columns:
+            hours["label"] = series.column(labels).gather(
+                modes if positions is None else positions[modes]
             )
     elif variable.is_circular:
         east, north = (
-            line.total(np.where(is_usable, f(np.radians(values)), 0)) for f in (np.sin, np.cos)
+            timeline.total(np.where(is_usable, f(np.radians(values)), 0)) for f in (np.sin, np.cos)
         )
         has_mean = east**2 + north**2 > 1e-12 * samples**2
         partial = np.where(has_mean, np.degrees(np.arctan2(east, north)).round(8) % 360, np.nan)
-        flag[~has_mean & (samples > 0)] = Flag.opposite
+        flag[~has_mean & (samples > 0)] = HourFlag.opposite
     else:
-        total = line.total(values if is_whole else np.where(is_usable, values, 0))
+        total = timeline.total(values if all_usable else np.where(is_usable, values, 0))
         partial = total if variable.is_amount else total / np.maximum(samples, 1)
-        usable = values if is_whole else np.where(is_usable, values, np.nan)
+        usable = values if all_usable else np.where(is_usable, values, np.nan)
         span = np.fmax.reduceat(usable, first) - np.fmin.reduceat(usable, first)
         hours["span"] = pl.Series(np.where(samples > 1, span.round(9), np.nan), nan_to_null=True)
 
     if variable.is_amount:
-        flag[samples < line.due] = Flag.not_whole
-        flag[_is_coarse(line, moments)] = Flag.coarse
+        flag[samples < timeline.due] = HourFlag.not_whole
+        flag[_is_coarse(timeline, times)] = HourFlag.coarse
     else:
-        flag[(2 * samples < line.due) & (line.is_sure | (2 * samples < line.count))] = Flag.too_few
+        is_certain = timeline.is_sure | (2 * samples < timeline.count)
+        flag[(2 * samples < timeline.due) & is_certain] = HourFlag.too_few
     is_kept = samples > 0
-    if not is_whole:
-        flag[~is_kept] = Flag.none
-    value = np.where(is_kept & (flag == Flag.none), partial, np.nan)
+    if not all_usable:
+        flag[~is_kept] = HourFlag.none
+    value = np.where(is_kept & (flag == HourFlag.none), partial, np.nan)
     if is_impossible is not None:
-        hours["dropped"] = line.total(is_impossible)
+        hours["dropped"] = timeline.total(is_impossible)
         example = np.maximum.reduceat(np.where(is_impossible, np.arange(len(values)), -1), first)
-        hours["impossible"] = pl.Series(np.where(example < 0, np.nan, values[example])).fill_nan(
-            None
-        )
+        examples = np.where(example < 0, np.nan, values[example])
+        hours["impossible"] = pl.Series(examples).fill_nan(None)
         is_kept |= example >= 0
-    if places is not None:
-        first, last = places[first], places[last]
+    if positions is not None:
+        first, last = positions[first], positions[last]
     found = pl.DataFrame(
         {**hours, "value": value, "flag": flag, "partial": partial, "first": first, "last": last}
     )
     return found if is_kept.all() else found.filter(is_kept)
 
 
-def _modes(values: FloatArray, is_usable: BoolArray, line: Timeline) -> IntArray:
-    """The place of a sample with each hour's commonest value. A tie goes to the later one."""
-    hour = np.arange(len(line.starts)).repeat(line.count)
+def _modes(values: FloatArray, is_usable: BoolArray, timeline: Timeline) -> IntArray:
+    """Return the index of a sample with each hour's most common value. Later values win ties."""
+    hour = np.arange(len(timeline.starts)).repeat(timeline.count)
     samples = pl.DataFrame({"hour": hour, "value": values, "is_usable": is_usable})
     counts = samples.with_row_index().group_by("hour", "value")
     ranked = counts.agg(pl.sum("is_usable"), first=pl.min("index"), last=pl.max("index"))
@@ -228,10 +262,10 @@ def _modes(values: FloatArray, is_usable: BoolArray, line: Timeline) -> IntArray
     return best["first"].to_numpy().astype(np.int64)
 
 
-def _is_coarse(line: Timeline, moments: IntArray) -> BoolArray:
-    """The hours of lone samples that come at an even, long step, as daily history does."""
-    gaps = np.diff(moments[line.starts], prepend=moments[0]) * (line.count == 1)
-    gaps[1:] *= line.site[1:] == line.site[:-1]
+def _is_coarse(timeline: Timeline, times: IntArray) -> BoolArray:
+    """Return which hours have a single sample in a series with a long, even step, such as a day."""
+    gaps = np.diff(times[timeline.starts], prepend=times[0]) * (timeline.count == 1)
+    gaps[1:] *= timeline.site[1:] == timeline.site[:-1]
     before = np.roll(gaps, 1)
-    is_even = (gaps >= FAR_APART) & (before >= FAR_APART) & (np.abs(gaps - before) <= HOUR)
-    return is_even & (gaps <= 25 * HOUR) & ~(line.is_sure & (line.step <= HOUR))
+    is_even = (gaps >= COARSE_GAP) & (before >= COARSE_GAP) & (np.abs(gaps - before) <= HOUR)
+    return is_even & (gaps <= 25 * HOUR) & ~(timeline.is_sure & (timeline.step <= HOUR))

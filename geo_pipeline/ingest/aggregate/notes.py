@@ -1,4 +1,4 @@
-"""What there is to say about an hour's samples."""
+"""The `note` column of hourly readings, which explains missing samples and counter events."""
 
 from collections.abc import Mapping
 from enum import IntEnum
@@ -8,7 +8,9 @@ import polars as pl
 from geo_pipeline.core.variables import Variable
 
 
-class Flag(IntEnum):
+class HourFlag(IntEnum):
+    """Why an hour has no value, or how its value was made. The store holds these numbers."""
+
     none = 0
     too_few = 1
     not_whole = 2
@@ -22,41 +24,41 @@ class Flag(IntEnum):
     gap = 10
 
 
-WORDS = {
-    Flag.too_few: "too few for an hour",
-    Flag.not_whole: "the sum would not be whole",
-    Flag.coarse: "the reading covers more than an hour",
-    Flag.opposite: "opposite directions have no mean",
-    Flag.interpolated: "between coarser forecasts",
-    Flag.reset: "the counter was reset",
-    Flag.rollover: "the counter rolled over",
-    Flag.dropout: "the counter dropped out and came back",
-    Flag.jump: "the counter jumped",
-    Flag.gap: "the counter's readings do not span the hour",
+FLAG_TEXTS = {
+    HourFlag.too_few: "too few for an hour",
+    HourFlag.not_whole: "the sum would not be whole",
+    HourFlag.coarse: "the reading covers more than an hour",
+    HourFlag.opposite: "opposite directions have no mean",
+    HourFlag.interpolated: "between coarser forecasts",
+    HourFlag.reset: "the counter was reset",
+    HourFlag.rollover: "the counter rolled over",
+    HourFlag.dropout: "the counter dropped out and came back",
+    HourFlag.jump: "the counter jumped",
+    HourFlag.gap: "the counter's readings do not span the hour",
 }
 
 
 def with_notes(hours: pl.DataFrame, variables: Mapping[str, Variable]) -> pl.DataFrame:
-    """Add `note`, which is null for an hour that has all its samples."""
+    """Return the hours with a `note` column, which is null for an ordinary, complete hour."""
 
     def note(
-        name: str, samples: int, due: int | None, dropped: int, worst: float, flag: int
+        name: str, samples: int, due: int | None, dropped: int, example: float, flag: int
     ) -> str:
         parts = [f"{samples} of {due} samples"] if due and due > max(samples, 1) else []
         if dropped:
-            such_as = variables[name].show(worst)
+            such_as = variables[name].show(example)
             parts.append(
                 f"{dropped} impossible, such as {such_as}"
                 if dropped > 1
                 else f"{such_as} is impossible"
             )
-        return "; ".join([*parts, *([WORDS[Flag(flag)]] if flag else [])])
+        return "; ".join([*parts, *([FLAG_TEXTS[HourFlag(flag)]] if flag else [])])
 
-    is_odd = (pl.col("samples") < pl.col("samples_due")) | (pl.col("flag") != Flag.none)
-    places = hours.select(pl.arg_where(is_odd | (pl.col("dropped") > 0))).to_series()
-    odd = hours[places].select(
+    needs_note = (pl.col("samples") < pl.col("samples_due")) | (pl.col("flag") != HourFlag.none)
+    positions = hours.select(pl.arg_where(needs_note | (pl.col("dropped") > 0))).to_series()
+    noted = hours[positions].select(
         "variable", "samples", "samples_due", "dropped", "impossible", "flag"
     )
-    notes = pl.Series([note(*row) or None for row in odd.iter_rows()], dtype=pl.String)
+    notes = pl.Series([note(*row) or None for row in noted.iter_rows()], dtype=pl.String)
     blank = pl.repeat(None, len(hours), dtype=pl.String, eager=True)
-    return hours.with_columns(note=blank.scatter(places, notes))
+    return hours.with_columns(note=blank.scatter(positions, notes))

@@ -1,4 +1,4 @@
-"""Hourly values in periods of four weeks, each from the files that reach into it."""
+"""Compute hourly values in periods of four weeks, so that a changed file affects few periods."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -12,24 +12,29 @@ import polars as pl
 from geo_pipeline.config.network import Network
 from geo_pipeline.core.calendar import DAY
 from geo_pipeline.core.limits import possible_limits
-from geo_pipeline.ingest.aggregate.hourly_values import HOURS, Column, to_hours
+from geo_pipeline.ingest.aggregate.hourly_values import HOURS_SCHEMA, VariableSamples, to_hours
 from geo_pipeline.ingest.aggregate.overlaps import join_sources
-from geo_pipeline.ingest.aggregate.sorted_samples import Load, Stream
-from geo_pipeline.ingest.aggregate.timeline import Grid
-from geo_pipeline.ingest.aggregate.upsample import bridge
+from geo_pipeline.ingest.aggregate.sorted_samples import LoadSamples, SortedSamples
+from geo_pipeline.ingest.aggregate.timeline import HourGrid
+from geo_pipeline.ingest.aggregate.upsample import upsample
 from geo_pipeline.ingest.parse.file_report import FileReport, RejectedRow
 from geo_pipeline.ingest.parse.table_reader import value_column
 from geo_pipeline.ingest.parse.timestamps import EPOCH
 
-WEEKS, DAYS = 4, 28
-# A day's hours rest on the steps and the counters of the week before, which rest on a little more.
+PERIOD_WEEKS, PERIOD_DAYS = 4, 28
+# A period also needs the samples of these days around it. A day uses the sampling steps and the
+# counter readings of the week before it, and those depend on earlier days in turn.
 DAYS_BEFORE, DAYS_AFTER = 17, 2
-ROWS_AT_ONCE, THREADS = 8_000_000, 2
+# The number of samples that are held in memory at once, and the threads that aggregate them.
+MAX_BATCH_ROWS, THREADS = 8_000_000, 2
 
 
 @dataclass(frozen=True)
-class Period:
-    """`rows` counts its own samples, near enough."""
+class FourWeekPeriod:
+    """A period, with the reports of the files that it needs.
+
+    `number` counts periods since 1970. `rows` is the approximate number of samples in the period.
+    """
 
     number: int
     reports: Sequence[FileReport]
@@ -37,40 +42,41 @@ class Period:
 
     @property
     def first(self) -> date:
-        return EPOCH + self.number * DAYS * DAY
+        return EPOCH + self.number * PERIOD_DAYS * DAY
 
 
 def period_of(day: date) -> int:
-    return (day - EPOCH).days // DAYS
+    """Return the number of the period that contains a day."""
+    return (day - EPOCH).days // PERIOD_DAYS
 
 
-def periods_of(network: Network, reports: Sequence[FileReport]) -> list[Period]:
-    """Those between the network's start and end that may have a sample."""
-    reaching: dict[int, list[FileReport]] = defaultdict(list)
+def periods_with_samples(network: Network, reports: Sequence[FileReport]) -> list[FourWeekPeriod]:
+    """Return the periods between the network's start and end that may have samples, in order."""
+    needed: dict[int, list[FileReport]] = defaultdict(list)
     rows: dict[int, int] = defaultdict(int)
     for report in reports:
         weeks = np.array(list(report.weeks), np.int64)
-        # Weeks are in UTC, so a day's samples may lie in the week beside its own.
+        # Weeks are in UTC, so the samples of a local day may be in a neighbouring week.
         near = {
-            *((weeks - 1) // WEEKS).tolist(),
-            *((weeks + -(-DAYS_BEFORE // 7)) // WEEKS).tolist(),
-            *(weeks // WEEKS).tolist(),
+            *((weeks - 1) // PERIOD_WEEKS).tolist(),
+            *((weeks + -(-DAYS_BEFORE // 7)) // PERIOD_WEEKS).tolist(),
+            *(weeks // PERIOD_WEEKS).tolist(),
         }
         for number in near:
-            reaching[number].append(report)
+            needed[number].append(report)
         for week, count in report.weeks.items():
-            rows[week // WEEKS] += count
+            rows[week // PERIOD_WEEKS] += count
     calendar = network.calendar
     first, last = period_of(calendar.start), period_of(calendar.end or date.max)
-    return [Period(n, reaching[n], rows[n]) for n in sorted(reaching) if first <= n <= last]
+    return [FourWeekPeriod(n, needed[n], rows[n]) for n in sorted(needed) if first <= n <= last]
 
 
-def batches(periods: Sequence[Period]) -> Iterator[list[Period]]:
-    """Runs of consecutive periods, each small enough to be worked on at once."""
-    batch: list[Period] = []
+def batches(periods: Sequence[FourWeekPeriod]) -> Iterator[list[FourWeekPeriod]]:
+    """Yield lists of consecutive periods, each small enough to be computed at once."""
+    batch: list[FourWeekPeriod] = []
     rows = 0
     for period in periods:
-        if batch and (period.number != batch[-1].number + 1 or rows + period.rows > ROWS_AT_ONCE):
+        if batch and (period.number != batch[-1].number + 1 or rows + period.rows > MAX_BATCH_ROWS):
             yield batch
             batch, rows = [], 0
         batch.append(period)
@@ -79,71 +85,78 @@ def batches(periods: Sequence[Period]) -> Iterator[list[Period]]:
         yield batch
 
 
-def hours_of(
-    network: Network, batch: Sequence[Period], load: Load
+def aggregate_periods(
+    network: Network, batch: Sequence[FourWeekPeriod], load: LoadSamples
 ) -> tuple[pl.DataFrame, dict[int, list[RejectedRow]]]:
-    """The hours that have a sample, and the overridden samples of each period.
+    """Return the hours that have a sample, and the overridden samples by period number.
 
-    `site_id` is null in the hours of a source that serves all sites.
+    `site_id` is null in the hours of a source that applies to all sites.
     """
     calendar = network.calendar
     first = max(batch[0].first, calendar.start)
-    last = min(batch[-1].first + (DAYS - 1) * DAY, calendar.end or date.max)
-    grid = Grid.of(calendar, first - DAYS_BEFORE * DAY, last + DAYS_AFTER * DAY)
-    own = tuple(np.searchsorted(grid.days, [(first - EPOCH).days, (last - EPOCH).days + 1]))
-    span = int(grid.edges[own[0]]), int(grid.edges[own[1]])
-    found: dict[str, list[tuple[Stream, pl.DataFrame]]] = defaultdict(list)
+    last = min(batch[-1].first + (PERIOD_DAYS - 1) * DAY, calendar.end or date.max)
+    grid = HourGrid.of(calendar, first - DAYS_BEFORE * DAY, last + DAYS_AFTER * DAY)
+    hour_range = tuple(np.searchsorted(grid.days, [(first - EPOCH).days, (last - EPOCH).days + 1]))
+    time_range = int(grid.edges[hour_range[0]]), int(grid.edges[hour_range[1]])
+    found: dict[str, list[tuple[SortedSamples, pl.DataFrame]]] = defaultdict(list)
     rejected = []
-    columns = list(_columns(network, batch, load, grid))
+    columns = list(_variable_samples(network, batch, load, grid))
     with ThreadPoolExecutor(THREADS) as pool:
-        joined = list(pool.map(lambda column: to_hours(column, span), columns))
+        joined = list(pool.map(lambda column: to_hours(column, time_range), columns))
     for column, (rows, overridden) in zip(columns, joined, strict=True):
-        found[column.variable.name].append((column.stream, rows))
+        found[column.variable.name].append((column.series, rows))
         rejected += overridden
     parts = []
     for number, variable in enumerate(network.variables):
-        rows = HOURS.to_frame()
+        rows = HOURS_SCHEMA.to_frame()
         if variable.name in found:
-            rows, overridden = join_sources(found.pop(variable.name), variable, span)
+            rows, overridden = join_sources(found.pop(variable.name), variable, time_range)
             rejected += overridden
         if variable.role == "forecast" and not variable.is_amount:
-            rows = bridge(rows, variable, grid)
+            rows = upsample(rows, variable, grid)
         rows = rows.drop("partial", "first", "last").with_columns(
             variable=pl.lit(number, pl.UInt32)
         )
-        is_own = rows["hour"].is_between(int(own[0]), int(own[1]), closed="left")
-        parts.append(rows if is_own.all() else rows.filter(is_own))
-    days = grid.days[grid.hour_of(np.array([moment for moment, _ in rejected], np.int64))]
+        is_in_batch = rows["hour"].is_between(int(hour_range[0]), int(hour_range[1]), closed="left")
+        parts.append(rows if is_in_batch.all() else rows.filter(is_in_batch))
+    days = grid.days[grid.hour_of(np.array([time for time, _ in rejected], np.int64))]
     by_period = defaultdict(list)
     for day, (_, row) in zip(days.tolist(), rejected, strict=True):
-        by_period[day // DAYS].append(row)
-    return _named(pl.concat(parts), network, grid), by_period
+        by_period[day // PERIOD_DAYS].append(row)
+    return _with_names(pl.concat(parts), network, grid), by_period
 
 
 def empty_hours(network: Network) -> pl.DataFrame:
-    """The columns of `hours_of`."""
-    return hours_of(
-        network, [Period(period_of(network.calendar.start), [], 0)], lambda _: pl.DataFrame()
+    """Return a table without rows that has the columns of `aggregate_periods`."""
+    return aggregate_periods(
+        network,
+        [FourWeekPeriod(period_of(network.calendar.start), [], 0)],
+        lambda _: pl.DataFrame(),
     )[0]
 
 
-def _columns(network: Network, batch: Sequence[Period], load: Load, grid: Grid) -> Iterator[Column]:
+def _variable_samples(
+    network: Network, batch: Sequence[FourWeekPeriod], load: LoadSamples, grid: HourGrid
+) -> Iterator[VariableSamples]:
     reports = {report.key: report for period in batch for report in period.reports}
     low, high = possible_limits(network.variables, network.sites)
     for number, source in enumerate(network.settings.sources):
-        own = sorted((r for r in reports.values() if r.source == number), key=lambda r: r.name)
-        if not own:
+        of_source = sorted(
+            (r for r in reports.values() if r.source == number), key=lambda r: r.name
+        )
+        if not of_source:
             continue
-        stream = Stream.of(own, load, grid, closes=source.label == "end")
+        series = SortedSamples.of(of_source, load, grid, marks_end=source.label == "end")
         for index, variable in enumerate(network.variables):
-            if (name := value_column(network, variable.name)) in stream.samples.columns:
+            if (name := value_column(network, variable.name)) in series.samples.columns:
                 lows, highs = low[:, index], high[:, index]
                 lows, highs = np.append(lows, lows.min()), np.append(highs, highs.max())
-                supply = network.column_mappings[number][variable.name]
-                yield Column(stream, name, variable, supply, lows, highs)
+                mapping = network.column_mappings[number][variable.name]
+                yield VariableSamples(series, name, variable, mapping, lows, highs)
 
 
-def _named(hours: pl.DataFrame, network: Network, grid: Grid) -> pl.DataFrame:
+def _with_names(hours: pl.DataFrame, network: Network, grid: HourGrid) -> pl.DataFrame:
+    """Return the hours with site ids, days, times and variable names in place of indexes."""
     names = list(network.settings.variables)
     hour, site = pl.col("hour"), pl.col("site")
     return hours.select(

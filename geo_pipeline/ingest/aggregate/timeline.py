@@ -1,4 +1,4 @@
-"""Sorted samples on the network's hours, and how many of them each hour is due."""
+"""Assign sorted samples to the network's hours, and find how many samples each hour expects."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -12,20 +12,24 @@ from geo_pipeline.core.calendar import DAY as ONE_DAY
 from geo_pipeline.core.calendar import Calendar
 from geo_pipeline.text.clocks import DAY, HOUR, SECOND
 
-# A day with fewer gaps between its samples takes its step from a day in the week before.
-GAPS_TO_TELL, DAYS_REMEMBERED = 6, 7
-LONGEST_GAP = 2 * DAY
-# Samples have a step if a quarter of their gaps are within a fifth of it.
+# A day with fewer than MIN_GAPS gaps between samples takes its step from an earlier day, at most
+# LOOKBACK_DAYS before it.
+MIN_GAPS, LOOKBACK_DAYS = 6, 7
+# A longer gap before a day's first sample is ignored.
+MAX_GAP = 2 * DAY
+# Samples have a regular step if a quarter of their gaps differ from it by at most a fifth.
 REGULAR_SHARE, JITTER = 0.25, 0.2
+# The bits for a gap in milliseconds, when a day and a gap are packed into one integer for sorting.
 GAP_BITS = 28
 
 
 @dataclass(frozen=True)
-class Grid:
-    """The start of each hour of some days and the end of the last, and each hour's day and gate.
+class HourGrid:
+    """The hours of consecutive days. Times are in microseconds since 1970.
 
-    Hours count from local midnight, which serves half-hour zones and daylight saving alike. Days
-    count from 1970.
+    `edges` has the start of each hour and the end of the last hour. `days` (since 1970) and `gates`
+    have each hour's day and that day's gate. Hours count from local midnight, which is correct in
+    half-hour time zones and across daylight saving.
     """
 
     edges: IntArray
@@ -34,6 +38,7 @@ class Grid:
 
     @classmethod
     def of(cls, calendar: Calendar, first: date, last: date) -> Self:
+        """Return the grid from the day `first` to the day `last`, both included."""
         days = [first + n * ONE_DAY for n in range((last - first).days + 2)]
         midnights = np.array([int(calendar.midnight(day).timestamp()) for day in days]) * SECOND
         counts = -(-np.diff(midnights) // HOUR)
@@ -44,17 +49,18 @@ class Grid:
         return cls(edges, since_1970 + np.arange(len(counts)).repeat(counts), gates.repeat(counts))
 
     @cached_property
-    def _is_even(self) -> bool:
+    def _has_equal_hours(self) -> bool:
         return bool((np.diff(self.edges) == HOUR).all())
 
-    def hour_of(self, moments: IntArray) -> IntArray:
-        if self._is_even:
-            return (moments - self.edges[0]) // HOUR
-        return np.searchsorted(self.edges, moments, side="right") - 1
+    def hour_of(self, times: IntArray) -> IntArray:
+        """Return the index of the hour that contains each time."""
+        if self._has_equal_hours:
+            return (times - self.edges[0]) // HOUR
+        return np.searchsorted(self.edges, times, side="right") - 1
 
 
-def starts_of(*keys: IntArray) -> IntArray:
-    """Where each run of equal keys begins."""
+def run_starts(*keys: IntArray) -> IntArray:
+    """Return the index at which each run of equal keys begins."""
     is_new = np.ones(len(keys[0]), bool)
     is_new[1:] = keys[0][1:] != keys[0][:-1]
     for key in keys[1:]:
@@ -64,10 +70,12 @@ def starts_of(*keys: IntArray) -> IntArray:
 
 @dataclass(frozen=True)
 class Timeline:
-    """Samples by site and then by moment, one a moment. Its arrays have an entry for each hour.
+    """The hours of a sorted series without duplicates. Each array has one entry for each hour.
 
-    `step` is the usual time between the day's samples, NaN where they have none. It rests on
-    samples up to the day's end alone. `is_sure` where enough of them showed it.
+    - `starts` has the index of the hour's first sample, and `count` the number of its samples.
+    - `step` is the usual time between that day's samples in microseconds, or NaN if there is no
+      regular step. It never depends on samples after that day.
+    - `is_sure` is true where enough samples showed the step.
     """
 
     starts: IntArray
@@ -78,47 +86,51 @@ class Timeline:
     is_sure: BoolArray
 
     @classmethod
-    def of(cls, sites: IntArray, moments: IntArray, grid: Grid) -> Self:
-        hours = grid.hour_of(moments)
-        starts = starts_of(hours, sites)
+    def of(cls, sites: IntArray, times: IntArray, grid: HourGrid) -> Self:
+        """Return the timeline of samples that are sorted by site and time."""
+        hours = grid.hour_of(times)
+        starts = run_starts(hours, sites)
         site, hour = sites[starts], hours[starts]
-        firsts = starts_of(days := grid.days[hour], site)
-        step, told = _steps(sites, moments, starts[firsts])
-        step, is_sure = _remembered(step, told >= GAPS_TO_TELL, site[firsts], days[firsts])
-        spread = np.diff(firsts, append=len(starts))
-        count = np.diff(starts, append=len(moments))
-        return cls(starts, site, hour, count, step.repeat(spread), is_sure.repeat(spread))
+        firsts = run_starts(days := grid.days[hour], site)
+        step, gap_count = _steps(sites, times, starts[firsts])
+        step, is_sure = _with_earlier_steps(step, gap_count >= MIN_GAPS, site[firsts], days[firsts])
+        hours_per_day = np.diff(firsts, append=len(starts))
+        count = np.diff(starts, append=len(times))
+        return cls(
+            starts, site, hour, count, step.repeat(hours_per_day), is_sure.repeat(hours_per_day)
+        )
 
     @cached_property
     def due(self) -> IntArray:
+        """Return the number of samples that each hour expects."""
         by_step = np.nan_to_num(HOUR / self.step + 0.1).astype(np.int64)
         return np.maximum(by_step, self.count)
 
     def total(self, values: np.ndarray) -> np.ndarray:
-        """Each hour is summed on its own and in order, so that it never depends on the others."""
+        """Return the sum for each hour. Each sum is separate, so other hours cannot affect it."""
         return np.add.reduceat(values, self.starts, dtype=np.result_type(values, np.int64))
 
 
-def _steps(sites: IntArray, moments: IntArray, firsts: IntArray) -> tuple[FloatArray, IntArray]:
-    """For each day of samples, which begin at `firsts`, its step and its number of gaps."""
-    gaps = np.empty_like(moments)
-    np.subtract(moments[1:], moments[:-1], out=gaps[1:])
-    new_site = firsts[starts_of(sites[firsts])]
+def _steps(sites: IntArray, times: IntArray, firsts: IntArray) -> tuple[FloatArray, IntArray]:
+    """Return each day's step and number of gaps. `firsts` has each day's first sample."""
+    gaps = np.empty_like(times)
+    np.subtract(times[1:], times[:-1], out=gaps[1:])
+    new_site = firsts[run_starts(sites[firsts])]
     gaps[new_site] = 0
-    gaps[firsts] *= gaps[firsts] <= LONGEST_GAP
+    gaps[firsts] *= gaps[firsts] <= MAX_GAP
     sizes = np.diff(firsts, append=len(gaps))
-    told = sizes - (gaps[firsts] == 0)
+    gap_count = sizes - (gaps[firsts] == 0)
     shortest, longest = np.minimum.reduceat(gaps, firsts), np.maximum.reduceat(gaps, firsts)
-    step = np.where(told > 0, longest, np.nan)
+    step = np.where(gap_count > 0, longest, np.nan)
     if (is_mixed := shortest != longest).any():
         day = np.arange(is_mixed.sum()).repeat(sizes[is_mixed])
         mixed = gaps[is_mixed.repeat(sizes)]
-        step[is_mixed] = _usual(day[mixed > 0], mixed[mixed > 0], told[is_mixed])
-    return step, told
+        step[is_mixed] = _usual_gap(day[mixed > 0], mixed[mixed > 0], gap_count[is_mixed])
+    return step, gap_count
 
 
-def _usual(day: IntArray, gaps: IntArray, counts: IntArray) -> FloatArray:
-    """Lost samples make gaps longer and never shorter, so the step is found at the low quartile."""
+def _usual_gap(day: IntArray, gaps: IntArray, counts: IntArray) -> FloatArray:
+    """Return each day's usual gap. It is near the lower quartile: lost samples lengthen gaps."""
     packed = np.sort(day << GAP_BITS | np.minimum(gaps // 1000, 2**GAP_BITS - 1))
     firsts = counts.cumsum() - counts
     quartile = 1000 * (packed[firsts + counts // 4] & 2**GAP_BITS - 1)
@@ -128,9 +140,12 @@ def _usual(day: IntArray, gaps: IntArray, counts: IntArray) -> FloatArray:
     return np.where(near >= REGULAR_SHARE * counts, mean, np.nan)
 
 
-def _remembered(
-    step: FloatArray, is_told: BoolArray, sites: IntArray, days: IntArray
+def _with_earlier_steps(
+    step: FloatArray, has_enough_gaps: BoolArray, sites: IntArray, days: IntArray
 ) -> tuple[FloatArray, BoolArray]:
-    latest = np.maximum.accumulate(np.where(is_told, np.arange(len(step)), 0))
-    is_sure = is_told[latest] & (sites[latest] == sites) & (days - days[latest] <= DAYS_REMEMBERED)
+    """Return each day's step and whether it is sure. A day with few gaps uses an earlier day's."""
+    latest = np.maximum.accumulate(np.where(has_enough_gaps, np.arange(len(step)), 0))
+    is_sure = (
+        has_enough_gaps[latest] & (sites[latest] == sites) & (days - days[latest] <= LOOKBACK_DAYS)
+    )
     return np.where(is_sure, step[latest], step), is_sure

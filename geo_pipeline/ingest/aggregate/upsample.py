@@ -1,35 +1,44 @@
-"""Weather forecasts that come every few hours, brought to every hour of their day."""
+"""Interpolate weather forecasts that have a value only every few hours."""
 
 import numpy as np
 import polars as pl
 
 from geo_pipeline.core.variables import Variable
-from geo_pipeline.ingest.aggregate.hourly_values import complete
-from geo_pipeline.ingest.aggregate.notes import Flag
-from geo_pipeline.ingest.aggregate.timeline import Grid
+from geo_pipeline.ingest.aggregate.hourly_values import with_all_columns
+from geo_pipeline.ingest.aggregate.notes import HourFlag
+from geo_pipeline.ingest.aggregate.timeline import HourGrid
+from geo_pipeline.ingest.parse.file_reader import MAX_UPSAMPLED_GAP
+from geo_pipeline.text.clocks import HOUR
 
-WIDEST_HOURS = 6
-DAY = ["site", "day"]
+SITE_DAY = ["site", "day"]
 
 
-def bridge(hours: pl.DataFrame, variable: Variable, grid: Grid) -> pl.DataFrame:
-    """A straight line between the steps; before the first and after the last, their values.
+def upsample(hours: pl.DataFrame, variable: Variable, grid: HourGrid) -> pl.DataFrame:
+    """Return the hours, with the hours between coarse forecast steps filled in.
 
-    Only days without two hours in a row are bridged: a gap in hourly forecasts is for repair. No
-    day draws on the next, whose forecast may not have come yet.
+    Values between two steps are interpolated linearly. Hours before a day's first step or after its
+    last step get that step's value. A day that has two consecutive hours is left alone, because the
+    repair stage fills gaps in hourly forecasts. A day never uses the next day, whose forecast may
+    not have arrived.
     """
-    known = hours.drop_nulls("value")
-    known = known.with_columns(day=grid.days[known["hour"].to_numpy()])
+    with_value = hours.drop_nulls("value")
+    with_value = with_value.with_columns(day=grid.days[with_value["hour"].to_numpy()])
     gaps = pl.col("hour").diff()
-    days = known.group_by(DAY).agg(step=gaps.min(), widest=gaps.max(), count=pl.len())
-    days = days.filter(pl.col("step") > 1, pl.col("widest") <= WIDEST_HOURS, pl.col("count") > 2)
+    days = with_value.group_by(SITE_DAY).agg(step=gaps.min(), widest=gaps.max(), count=pl.len())
+    days = days.filter(
+        pl.col("step") > 1, pl.col("widest") <= MAX_UPSAMPLED_GAP // HOUR, pl.col("count") > 2
+    )
     if days.is_empty():
         return hours
-    every = pl.DataFrame({"day": grid.days, "hour": np.arange(len(grid.days))})
-    rows = days.join(every, "day").join(known, [*DAY, "hour"], "left").sort("site", "hour")
+    all_hours = pl.DataFrame({"day": grid.days, "hour": np.arange(len(grid.days))})
+    rows = (
+        days.join(all_hours, "day")
+        .join(with_value, [*SITE_DAY, "hour"], "left")
+        .sort("site", "hour")
+    )
 
     def filled(value: pl.Expr) -> pl.Expr:
-        return value.forward_fill().backward_fill().over(DAY)
+        return value.forward_fill().backward_fill().over(SITE_DAY)
 
     value, label = pl.col("value"), filled(pl.col("label"))
     if variable.is_circular:
@@ -41,8 +50,8 @@ def bridge(hours: pl.DataFrame, variable: Variable, grid: Grid) -> pl.DataFrame:
         between = filled(value if variable.is_category else value.interpolate())
     given = pl.when(value.is_not_null()).then("hour")
     reach = pl.min_horizontal(
-        pl.col("hour") - given.forward_fill().over(DAY),
-        given.backward_fill().over(DAY) - pl.col("hour"),
+        pl.col("hour") - given.forward_fill().over(SITE_DAY),
+        given.backward_fill().over(SITE_DAY) - pl.col("hour"),
     )
     new = (
         rows.select(
@@ -56,6 +65,6 @@ def bridge(hours: pl.DataFrame, variable: Variable, grid: Grid) -> pl.DataFrame:
         )
         .filter(pl.col("reach") < pl.col("widest"))
         .join(hours, ["site", "hour"], "anti")
-        .with_columns(samples=0, flag=Flag.interpolated.value)
+        .with_columns(samples=0, flag=HourFlag.interpolated.value)
     )
-    return pl.concat([hours, complete(new)]).sort("site", "hour")
+    return pl.concat([hours, with_all_columns(new)]).sort("site", "hour")

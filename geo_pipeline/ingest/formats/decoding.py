@@ -1,18 +1,23 @@
-"""A stream of bytes in any encoding, as blocks of whole lines in UTF-8."""
+"""Decode bytes in any encoding into blocks of whole lines in UTF-8."""
 
 import codecs
 import itertools
 import re
 from collections.abc import Collection, Iterator
 
-from geo_pipeline.ingest.file_errors import LONGEST_LINE, FileError, NoTableError
-from geo_pipeline.text.encoding import guess_encoding, marked_encoding
+from geo_pipeline.ingest.file_errors import FileError, NoTableError
+from geo_pipeline.ingest.formats.size_limits import MAX_LINE_BYTES
+from geo_pipeline.text.encoding import declared_encoding, guess_encoding
 
+# Control characters. Text has few of them, and binary data has many.
 CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 
 
-class Lines:
-    """Only the last block may lack its line end. `encoding` is None while all has been ASCII."""
+class DecodedLines:
+    """Blocks of whole lines in UTF-8. Only the last block may end without a line break.
+
+    `encoding` is the given or detected encoding. It stays None while all text is ASCII.
+    """
 
     def __init__(self, chunks: Iterator[bytes], encoding: str | None, words: Collection[str]):
         self._chunks, self._words = chunks, words
@@ -20,7 +25,7 @@ class Lines:
 
     def __iter__(self) -> Iterator[bytes]:
         first = next(self._chunks, b"")
-        self.encoding = marked_encoding(first) or self.encoding
+        self.encoding = declared_encoding(first) or self.encoding
         chunks: Iterator[bytes] = itertools.chain([first], self._chunks)
         is_decoded = self.encoding is not None
         if self.encoding:
@@ -31,7 +36,7 @@ class Lines:
             if not is_decoded and not block.isascii():
                 self.encoding = self.encoding or guess_encoding(block, self._words)[0]
                 block = block.decode(self.encoding, "replace").encode()
-            # Files that were joined end to end each keep their mark.
+            # Files that were concatenated each bring their own byte-order mark.
             yield block if block.isascii() else block.replace(codecs.BOM_UTF8, b"")
 
 
@@ -44,9 +49,10 @@ def _decoded(chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
 
 
 def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """Yield the bytes in blocks that end at a line break. Old Mac line endings are converted."""
     rest, ready, is_old_mac = b"", b"", None
     for chunk in chunks:
-        # Loggers pad a file with NUL bytes when their power fails, and DOS ends one with ^Z.
+        # Loggers pad a file with NUL bytes when their power fails, and DOS ends a file with ^Z.
         for filler in (b"\0", b"\x1a"):
             chunk = chunk.replace(filler, b"") if filler in chunk else chunk
         if is_old_mac is None:
@@ -69,9 +75,9 @@ def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
 
 def _refuse_long_lines(block: bytes) -> None:
     start = 0
-    while len(block) - start > LONGEST_LINE:
-        if not (start := block.rfind(b"\n", start, start + LONGEST_LINE + 1) + 1):
+    while len(block) - start > MAX_LINE_BYTES:
+        if not (start := block.rfind(b"\n", start, start + MAX_LINE_BYTES + 1) + 1):
             raise FileError(
-                f"a line is longer than the limit of {LONGEST_LINE // 2**20} MB. "
+                f"a line is longer than the limit of {MAX_LINE_BYTES // 2**20} MB. "
                 "Export it as a table, with a row for each time."
             )

@@ -1,79 +1,125 @@
-"""The tables in a file: one in plain text, and perhaps several in an archive or a workbook."""
+"""Read the tables of a file in any registered format, unpacking it where necessary."""
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
-from pathlib import Path
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 
-from geo_pipeline.ingest.formats.content import Content, contents_of, whole
-from geo_pipeline.ingest.formats.decoding import Lines
+from geo_pipeline.config.registry import FORMATS
+from geo_pipeline.ingest.file_errors import FileError
+from geo_pipeline.ingest.formats.content import CANNOT_UNPACK, DAMAGED, Content, as_file_errors
+from geo_pipeline.ingest.formats.interface import FileFormat, FileTable, PackedFile, ReadOptions
 from geo_pipeline.ingest.formats.layout import LayoutHints
-from geo_pipeline.ingest.formats.parquet import parquet_blocks
-from geo_pipeline.ingest.formats.text_blocks import Block, text_blocks
-from geo_pipeline.ingest.formats.workbook import sheets_of
+from geo_pipeline.ingest.formats.size_limits import MAX_PACKING_DEPTH, UnpackBudget
+from geo_pipeline.ingest.source_file import ByteSource
 
-WORTH_A_THREAD = 2**22
-
-
-@dataclass(frozen=True)
-class FileTable:
-    """`member` is its path inside the file, ending in `sheet` if it is one.
-
-    `blocks` is read once, and before the next table is asked for. After that, `form` says what
-    kind of file it was.
-    """
-
-    member: tuple[str, ...]
-    blocks: Iterator[Block]
-    form: Callable[[], str]
-    is_text: bool
-    sheet: str | None = None
+__all__ = ["FileTable", "archive_suffixes", "is_compressed", "member_names", "read_tables"]
 
 
 def read_tables(
-    file: Path | bytes,
+    file: ByteSource,
     hints: LayoutHints,
     *,
     member: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
 ) -> Iterator[FileTable]:
-    for content in contents_of(file, member):
-        if content.kind == "text":
-            yield _text(content, hints, encoding)
-        elif content.kind == "Parquet":
-            blocks = parquet_blocks(whole(content.chunks))
-            yield FileTable(content.member, blocks, _form(content, "Parquet"), is_text=False)
-        else:
-            for name, text in sheets_of(whole(content.chunks), sheet):
-                rows = text_blocks([text], replace(hints, delimiter="\t"))
-                form = _form(content, "a workbook")
-                yield FileTable((*content.member, name), rows, form, is_text=False, sheet=name)
+    """Yield the tables of a file, or only those of one `member` of an archive.
+
+    Raises FileError if the file cannot be read. Reading a table's blocks may also raise it.
+    """
+    options = ReadOptions(hints, encoding, sheet)
+    with _open_file(file) as content:
+        if member is None:
+            yield from _tables_in(content, options)
+            return
+        with _open_archive(content) as (archive, file_format, members):
+            packed = {each.name: each for each in members}.get(member)
+            if packed is None:
+                raise FileError(CANNOT_UNPACK)
+            with _open_member(archive, file_format, packed) as inner:
+                # The caller's name for the file already ends in the member's name.
+                yield from _tables_in(replace(inner, member=()), options)
 
 
-def _ahead(blocks: Iterator[bytes]) -> Iterator[bytes]:
-    """Read, unpack and decode the next block while this one is being parsed."""
-    block, reader = next(blocks, None), ThreadPoolExecutor(1)
-    try:
-        while block is not None and len(block) >= WORTH_A_THREAD:
-            following = reader.submit(next, blocks, None)
-            yield block
-            block = following.result()
-    finally:
-        reader.shutdown(wait=False)  # waiting can deadlock when the garbage collector ends this
-    if block is not None:
-        yield block
-        yield from blocks
+def member_names(file: ByteSource) -> list[str]:
+    """Return the names of the files in an archive. Raises FileError if it is not readable."""
+    with _open_file(file) as content, _open_archive(content) as (_, _, members):
+        return [each.name for each in members if each.name]
 
 
-def _form(content: Content, kind: str) -> Callable[[], str]:
-    return lambda: " in ".join([kind, *reversed(content.packing)])
+def archive_suffixes() -> list[str]:
+    """Return the file endings after which a source's path may name a member, such as ".zip"."""
+    return [suffix for file_format in _formats() for suffix in file_format.archive_suffixes]
 
 
-def _text(content: Content, hints: LayoutHints, encoding: str | None) -> FileTable:
-    lines = Lines(content.chunks, encoding, hints.names)
+def is_compressed(file: ByteSource) -> bool:
+    """Return whether the file's format is already compressed."""
+    with file.open("rb") as stream:
+        return _format_of(Content(stream, UnpackBudget(0))).is_compressed
 
-    def form() -> str:
-        return _form(content, f"text ({(lines.encoding or 'utf-8').removesuffix('-sig')})")()
 
-    return FileTable(content.member, text_blocks(_ahead(iter(lines)), hints), form, is_text=True)
+def _formats() -> list[FileFormat]:
+    return sorted((each() for each in FORMATS.values()), key=lambda each: each.is_fallback)
+
+
+def _format_of(content: Content) -> FileFormat:
+    return next(file_format for file_format in _formats() if file_format.matches(content))
+
+
+def _tables_in(content: Content, options: ReadOptions) -> Iterator[FileTable]:
+    file_format = _format_of(content)
+    formats = (file_format.description, *reversed(content.packing))
+    with as_file_errors(file_format.damage_errors):
+        for table in file_format.tables(content, options):
+            member = (*content.member, table.sheet) if table.sheet else content.member
+            yield replace(table, member=member, formats=formats)
+        members = file_format.members(content)
+    content.budget.check_members([packed.size for packed in members])
+    for packed in members:
+        with _open_member(content, file_format, packed) as inner:
+            yield from _tables_in(inner, options)
+
+
+@contextmanager
+def _open_file(file: ByteSource) -> Iterator[Content]:
+    with as_file_errors(), file.open("rb") as stream:
+        size = stream.seek(0, os.SEEK_END)
+        stream.seek(0)
+        yield Content(stream, UnpackBudget(size))
+
+
+@contextmanager
+def _open_member(outer: Content, file_format: FileFormat, packed: PackedFile) -> Iterator[Content]:
+    errors = (*outer.damage_errors, *file_format.damage_errors)
+    with as_file_errors(errors), packed.open() as stream:
+        packing = (*outer.packing, file_format.description)
+        if len(packing) > MAX_PACKING_DEPTH:
+            raise FileError(f"it is packed more than {MAX_PACKING_DEPTH} times over. Unpack it.")
+        member = outer.member if packed.name is None else (*outer.member, packed.name)
+        yield Content(stream, outer.budget, member, packing, errors)
+
+
+@contextmanager
+def _open_archive(content: Content) -> Iterator[tuple[Content, FileFormat, Sequence[PackedFile]]]:
+    """Yield the archive's content, format and members, after undoing any compression around it."""
+    with ExitStack() as stack:
+        while True:
+            file_format = _format_of(content)
+            with as_file_errors(file_format.damage_errors):
+                members = file_format.members(content)
+            if len(members) != 1 or members[0].name is not None:
+                break
+            content = stack.enter_context(_open_member(content, file_format, members[0]))
+        if not file_format.archive_suffixes:
+            file_format, members = _try_archive_formats(content)
+        yield content, file_format, members
+
+
+def _try_archive_formats(content: Content) -> tuple[FileFormat, Sequence[PackedFile]]:
+    """Return the format and members of an archive with unusual first bytes, like an empty zip."""
+    for file_format in _formats():
+        if file_format.archive_suffixes:
+            with suppress(*file_format.damage_errors):
+                return file_format, file_format.members(content)
+    raise FileError(DAMAGED)

@@ -1,1 +1,1 @@
-"""parse."""
+"""Turn the cells of a table into samples: sites, timestamps and numbers."""

@@ -1,4 +1,4 @@
-"""What became of one file, and of the rows that were left out."""
+"""The report of how one file was read, and of the rows that were rejected."""
 
 from collections.abc import Iterable
 
@@ -7,14 +7,16 @@ from pydantic import BaseModel
 
 from geo_pipeline.ingest.parse.conventions import ConventionEvidence
 
-REJECTED = pl.Schema({"file": pl.String, "line": pl.Int64, "reason": pl.String})
-MOST_REJECTED = 10_000
+REJECTED_SCHEMA = pl.Schema({"file": pl.String, "line": pl.Int64, "reason": pl.String})
+# At most this many rejected rows of a table are listed. The others are only counted.
+MAX_REJECTED_ROWS = 10_000
 
+# The file, the line and the reason.
 RejectedRow = tuple[str, int, str]
 
 
 class FileFailure(BaseModel):
-    """`is_misfit` if a setting may be the cause, and not damage."""
+    """Why a file or a table was not read. `is_misfit` means that a setting may be the cause."""
 
     name: str
     line: int
@@ -23,13 +25,17 @@ class FileFailure(BaseModel):
 
 
 class FileReport(BaseModel):
-    """`parts` names the tables that gave samples: the file, or its members and sheets.
+    """How one file was read. The ledger stores these fields as JSON.
 
-    `form` and `columns` say how the first of them was read, and `header` lists its columns where
-    a variable was not among them. `weeks` counts the samples in each week since 1970, and `span`
-    is the first and last moment. `unmatched` says why `where` kept no row. `remarks` are worth an
-    operator's look, but no fault. `unended` has the sites and the moment of a last line that may
-    still be being written.
+    - `parts` names the tables that gave samples: the file itself, or its members and sheets.
+    - `form` and `columns` describe how the first of those tables was read.
+    - `header` lists the column names, but only if a variable was not among them.
+    - `weeks` counts the samples in each week since 1970.
+    - `span` has the first and the last time, in microseconds since 1970.
+    - `unmatched` explains why `where` kept no row.
+    - `remarks` are notes for the operator. They are not errors.
+    - `unended` has the site and time of each sample in a last line without a line break. The logger
+      may still be writing that line.
     """
 
     key: str
@@ -52,19 +58,22 @@ class FileReport(BaseModel):
     unended: list[tuple[int, int]] = []
 
     def remark(self, text: str) -> None:
+        """Add a remark, unless the report already has it."""
         if text not in self.remarks:
             self.remarks.append(text)
 
 
-def capped(rows: list[RejectedRow], total: int) -> list[RejectedRow]:
-    """The first rows, and then one that counts the others."""
-    if total <= MOST_REJECTED:
+def cap_rejected_rows(rows: list[RejectedRow], total: int) -> list[RejectedRow]:
+    """Return the first rejected rows, and one more row that counts the rest of the `total`."""
+    if total <= MAX_REJECTED_ROWS:
         return rows
-    file, line, _ = rows[MOST_REJECTED - 1]
-    more = f"{total - MOST_REJECTED:,} more rows were left out after this one, and are not listed"
-    return [*rows[:MOST_REJECTED], (file, line, more)]
+    file, line, _ = rows[MAX_REJECTED_ROWS - 1]
+    more = (
+        f"{total - MAX_REJECTED_ROWS:,} more rows were left out after this one, and are not listed"
+    )
+    return [*rows[:MAX_REJECTED_ROWS], (file, line, more)]
 
 
 def rejected_table(rows: Iterable[RejectedRow]) -> pl.DataFrame:
-    """Two sources that read one file reject the same rows."""
-    return pl.DataFrame(sorted(set(rows)), REJECTED, orient="row")
+    """Return the `rejected_rows` table. A row is listed once, even if two sources rejected it."""
+    return pl.DataFrame(sorted(set(rows)), REJECTED_SCHEMA, orient="row")

@@ -1,4 +1,4 @@
-"""From a wall clock to UTC, across the hours that daylight saving repeats and skips."""
+"""Convert local times to UTC, including the hours that daylight saving repeats or skips."""
 
 from collections import Counter
 from itertools import pairwise
@@ -9,94 +9,112 @@ import polars as pl
 from geo_pipeline.core.arrays import IntArray
 from geo_pipeline.text.clocks import DAY, HOUR, read_offset
 
-NEVER = np.iinfo(np.int64).min
+# The result for a local time that daylight saving skips.
+NONEXISTENT = np.iinfo(np.int64).min
 
 
-def to_utc(rows: pl.DataFrame, zone: str, series: list[str], *, closes: bool) -> IntArray:
-    """The moment of each row's `at`, or NEVER where the clock skips it.
+def to_utc(rows: pl.DataFrame, zone: str, series: list[str], *, marks_end: bool) -> IntArray:
+    """Return each row's `at` in microseconds since 1970 in UTC, or NONEXISTENT if it is skipped.
 
-    Rows are in the file's order, and those that agree in `series` follow one logger's clock.
-    Without `series`, a time that the clock repeats or skips is taken for the later moment.
+    The rows must be in the file's order. Rows with equal values in the `series` columns come from
+    one logger. If `series` is empty, a repeated or skipped time is read as the later time.
     """
     at = rows["at"].to_numpy()
     if zone == "UTC" or rows["is_utc"].all():
         return at
-    is_wall = ~rows["is_utc"].to_numpy()
+    is_local = ~rows["is_utc"].to_numpy()
     if (offset := read_offset(zone)) is not None:
-        return at - offset * is_wall
+        return at - offset * is_local
     day = at // DAY
     day -= (first := day.min())
     midnights = (first + np.arange(-1, day.max() + 3)) * DAY
-    ahead = midnights - _utc(midnights, zone, "earliest")
-    if (is_skipped := np.abs(ahead // 2) > DAY).any():  # some zones change at midnight
-        ahead[is_skipped] = ahead[np.flatnonzero(is_skipped) - 1]
-    is_changing = ahead[:-3] != ahead[3:]
-    moments = at - ahead[1:][day] * is_wall
-    if is_changing.any() and len(near := np.flatnonzero(is_changing[day] & is_wall)):
+    offsets = midnights - _utc(midnights, zone, "earliest")
+    # Some zones change their clocks at midnight, so a midnight may not exist.
+    if (is_skipped := np.abs(offsets // 2) > DAY).any():
+        offsets[is_skipped] = offsets[np.flatnonzero(is_skipped) - 1]
+    is_changing = offsets[:-3] != offsets[3:]
+    times = at - offsets[1:][day] * is_local
+    if is_changing.any() and len(near := np.flatnonzero(is_changing[day] & is_local)):
         if not series:
             latest = _utc(at[near], zone, "latest")
-            moments[near] = np.where(latest == NEVER, moments[near], latest)
-            return moments
+            times[near] = np.where(latest == NONEXISTENT, times[near], latest)
+            return times
         groups = rows[near].select(pl.struct(series).rank("dense")).to_series().to_numpy()
-        moments[near] = _near_a_change(at[near], groups, zone, closes)
-    return moments
+        times[near] = _near_clock_change(at[near], groups, zone, marks_end)
+    return times
 
 
-def _utc(walls: IntArray, zone: str, which: str) -> IntArray:
-    local = pl.first().dt.replace_time_zone(zone, ambiguous=pl.lit(which), non_existent="null")
-    moments = pl.Series(walls).cast(pl.Datetime("us")).to_frame().select(local.dt.epoch("us"))
-    return moments.to_series().fill_null(NEVER).to_numpy()
+def _utc(local: IntArray, zone: str, which: str) -> IntArray:
+    zoned = pl.first().dt.replace_time_zone(zone, ambiguous=pl.lit(which), non_existent="null")
+    times = pl.Series(local).cast(pl.Datetime("us")).to_frame().select(zoned.dt.epoch("us"))
+    return times.to_series().fill_null(NONEXISTENT).to_numpy()
 
 
-def _near_a_change(walls: IntArray, groups: IntArray, zone: str, closes: bool) -> IntArray:
-    early, late = _utc(walls, zone, "earliest"), _utc(walls, zone, "latest")
-    moments = early.copy()
-    if closes:
-        # The interval that ends as the clocks change may be stamped with either time.
-        before = _utc(walls - 1, zone, "earliest")
-        moments = np.where((early == NEVER) & (before != NEVER), before + 1, early)
-        is_edge = (early == late) & (early != NEVER) & (before != NEVER) & (before + 1 < early)
+def _near_clock_change(local: IntArray, groups: IntArray, zone: str, marks_end: bool) -> IntArray:
+    """Return the UTC times of local times near a change of the clocks. Each group is one logger."""
+    early, late = _utc(local, zone, "earliest"), _utc(local, zone, "latest")
+    times = early.copy()
+    if marks_end:
+        # An interval that ends when the clocks change may have the old or the new time as its
+        # timestamp.
+        before = _utc(local - 1, zone, "earliest")
+        times = np.where((early == NONEXISTENT) & (before != NONEXISTENT), before + 1, early)
+        is_edge = (
+            (early == late)
+            & (early != NONEXISTENT)
+            & (before != NONEXISTENT)
+            & (before + 1 < early)
+        )
         early = np.where(is_edge, before + 1, early)
-    is_twice = early != late
-    nights = (walls + 2 * HOUR) // DAY
+    is_repeated = early != late
+    nights = (local + 2 * HOUR) // DAY
     order = np.lexsort((nights, groups))
     cuts = np.flatnonzero((np.diff(groups[order]) != 0) | (np.diff(nights[order]) != 0)) + 1
-    for night in np.split(order, cuts) if is_twice.any() else []:
-        if is_twice[night].any():
-            is_edge = moments[night] != early[night]
-            is_second = _second_pass(
-                walls[night].tolist(), is_twice[night].tolist(), is_edge.tolist()
+    for night in np.split(order, cuts) if is_repeated.any() else []:
+        if is_repeated[night].any():
+            is_edge = times[night] != early[night]
+            is_second = _in_second_hour(
+                local[night].tolist(), is_repeated[night].tolist(), is_edge.tolist()
             )
             chosen = np.where(is_second, late[night], early[night])
-            moments[night] = np.where(is_twice[night], chosen, moments[night])
-    return moments
+            times[night] = np.where(is_repeated[night], chosen, times[night])
+    return times
 
 
-def _second_pass(walls: list[int], is_twice: list[bool], is_edge: list[bool]) -> list[bool]:
-    """Which of one logger's rows of one day lie in the second of the two equal hours.
+def _in_second_hour(local: list[int], is_repeated: list[bool], is_edge: list[bool]) -> list[bool]:
+    """Return, for one logger's rows of one day, whether each is in the second repeated hour.
 
-    `is_edge` marks a stamp at the very end of that hour, which closes the first pass only if the
-    clock turns back after it.
+    `is_edge` marks a timestamp at the very end of the repeated hour. That timestamp ends the first
+    of the two hours only if the clock goes back after it.
     """
-    steps = np.sign(np.diff(walls))
-    if steps.sum() < 0:  # the file runs from new to old
-        return _second_pass(walls[::-1], is_twice[::-1], is_edge[::-1])[::-1]
-    copies = Counter(wall for wall, twice in zip(walls, is_twice, strict=True) if not twice)
-    usual = Counter(copies.values()).most_common(1)[0][0] if copies else 1
-    inside = [n for n, twice in enumerate(is_twice) if twice]
-    counts = Counter(walls[n] for n in inside)
-    turns = [b for a, b in pairwise(inside) if walls[b] < walls[a]]
-    is_second = [False] * len(walls)
+    steps = np.sign(np.diff(local))
+    # Some files have their newest rows first.
+    if steps.sum() < 0:
+        return _in_second_hour(local[::-1], is_repeated[::-1], is_edge[::-1])[::-1]
+    copies = Counter(
+        time for time, repeated in zip(local, is_repeated, strict=True) if not repeated
+    )
+    usual_copies = Counter(copies.values()).most_common(1)[0][0] if copies else 1
+    inside = [n for n, repeated in enumerate(is_repeated) if repeated]
+    counts = Counter(local[n] for n in inside)
+    steps_back = [b for a, b in pairwise(inside) if local[b] < local[a]]
+    is_second = [False] * len(local)
     seen: Counter[int] = Counter()
     for n in inside:
-        seen[walls[n]] += 1
-        if counts[walls[n]] == 2 * usual:
-            # Sorted or not, each stamp's occurrences take turns; equal copies may stand together.
-            together = usual if walls[n] in walls[max(n - 1, 0) : n] + walls[n + 1 : n + 2] else 1
-            is_second[n] = (seen[walls[n]] - 1) // together % 2 == 1
+        seen[local[n]] += 1
+        if counts[local[n]] == 2 * usual_copies:
+            # The rows of one timestamp alternate between the two hours, whether or not the file is
+            # sorted. Duplicates of a row may be next to each other.
+            together = (
+                usual_copies if local[n] in local[max(n - 1, 0) : n] + local[n + 1 : n + 2] else 1
+            )
+            is_second[n] = (seen[local[n]] - 1) // together % 2 == 1
         elif is_edge[n]:
-            is_second[n] = not any(turn > n for turn in turns) or usual > 1
+            is_second[n] = not any(step > n for step in steps_back) or usual_copies > 1
         else:
-            since = max((m for m in range(n) if walls[m] < walls[n] and not is_twice[m]), default=0)
-            is_second[n] = any(since < turn <= n and is_twice[turn - 1] for turn in turns)
+            since = max(
+                (m for m in range(n) if local[m] < local[n] and not is_repeated[m]),
+                default=0,
+            )
+            is_second[n] = any(since < step <= n and is_repeated[step - 1] for step in steps_back)
     return is_second

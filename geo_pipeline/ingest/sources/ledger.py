@@ -1,4 +1,8 @@
-"""What the store knows of the operator's files, so that only new and changed ones are read."""
+"""The ledger records which files have been read, so that only new and changed files are read.
+
+The store's folder `intake/` holds the ledger, the samples of each file, and the hourly values of
+each four-week period.
+"""
 
 import hashlib
 import time
@@ -18,36 +22,43 @@ from pydantic import BaseModel, ValidationError
 from geo_pipeline.config.network import Network
 from geo_pipeline.core.variables import Pass
 from geo_pipeline.ingest.aggregate.periods import (
-    DAYS,
-    Period,
+    PERIOD_DAYS,
+    FourWeekPeriod,
+    aggregate_periods,
     batches,
-    hours_of,
     period_of,
-    periods_of,
+    periods_with_samples,
 )
 from geo_pipeline.ingest.parse.file_reader import read_file
 from geo_pipeline.ingest.parse.file_report import FileReport, RejectedRow
-from geo_pipeline.ingest.sources.archive import keep_copies, withdraw
-from geo_pipeline.ingest.sources.files import MemoryFile
+from geo_pipeline.ingest.sources.archive import archive_files, withdraw_removed
+from geo_pipeline.ingest.sources.files import DiskFile
 from geo_pipeline.ingest.sources.read_files import read_changed_files, require_usable_files
 from geo_pipeline.store.atomic import write_atomically
 from geo_pipeline.store.recipe import Recipe, fingerprint_of
 from geo_pipeline.store.serializers import Parquet
 from geo_pipeline.store.store import Store
 
+# Raise this number when a change of the code gives other samples or hours for the same files.
 VERSION = 4
-# A step that began before the files changed may still want the hours that it was told of.
-KEPT_SECONDS = 24 * 3600
+# Replaced hourly values are kept this long. A step that began before the files changed may still
+# need them.
+KEEP_OLD_HOURS_SECONDS = 24 * 3600
 
 
 class FileEntry(BaseModel):
+    """One file in the ledger. `is_copy` means that the archived copy was read."""
+
     fingerprint: str
     report: FileReport
     is_copy: bool = False
 
 
 class DayEntry(BaseModel):
-    """`sites` are those of the period that have their first reading of the pass on this day."""
+    """The digest of the hourly values of one day and pass.
+
+    `sites` lists the sites whose first reading of this pass in the period is on this day.
+    """
 
     day: date
     pass_: str
@@ -56,62 +67,73 @@ class DayEntry(BaseModel):
 
 
 class PeriodEntry(BaseModel):
+    """One four-week period in the ledger, with the samples that other samples overrode."""
+
     fingerprint: str
     days: list[DayEntry]
     overridden: list[RejectedRow]
 
     @property
     def digest(self) -> str:
+        """Return a digest of the period's hourly values. It names the file that holds them."""
         return fingerprint_of([(day.day, day.pass_, day.digest) for day in self.days])
 
 
 class Ledger(BaseModel):
+    """The files by their key, and the periods by their number."""
+
     files: dict[str, FileEntry] = {}
     periods: dict[int, PeriodEntry] = {}
 
 
-def file_fingerprints(network: Network, files: Sequence[MemoryFile]) -> dict[str, str]:
-    """Each covers the file's state and all that its samples depend on, without opening it."""
+def file_fingerprints(network: Network, files: Sequence[DiskFile]) -> dict[str, str]:
+    """Return a fingerprint for each file's key, without opening any file.
+
+    A fingerprint covers the file's size and times, and all settings that its samples depend on.
+    """
     settings = network.settings.model_dump(include={"timezone", "sites", "variables"})
     shared = fingerprint_of(VERSION, settings, network.sites.ids)
     sources = [fingerprint_of(shared, source.model_dump()) for source in network.settings.sources]
-    return {file.key: fingerprint_of(sources[file.number], _stamp(file.path)) for file in files}
+    return {
+        file.key: fingerprint_of(sources[file.number], _file_state(file.path)) for file in files
+    }
 
 
-def _stamp(path: Path) -> tuple[int, int, int] | None:
+def _file_state(path: Path) -> tuple[int, int, int] | None:
     with suppress(OSError):
         stat = path.stat()
-        # Copying and unpacking tools set the time of modification back, but not that of change.
+        # Tools that copy or unpack files restore the modification time, but cannot restore ctime.
         return stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
     return None
 
 
 def settings_fingerprint(network: Network) -> str:
-    """What hours depend on beside their samples."""
+    """Return a fingerprint of the settings that turn samples into hourly values."""
     calendar, capacities = network.calendar, network.sites.numbers("capacity").tolist()
     return fingerprint_of(VERSION, calendar.start, calendar.end, calendar.gate, capacities)
 
 
 def hours_path(store: Store, digest: str) -> Path:
+    """Return the path of the hourly values of the period that has this digest."""
     return store.folder / "intake" / "hours" / f"{digest}.parquet"
 
 
 def _day_entries(hours: pl.DataFrame) -> dict[int, list[DayEntry]]:
-    """For each period, from hours in the order of day and pass."""
+    """Return the day entries by period number. The hours must be sorted by day and pass."""
     key = ["day", "pass_"]
-    new = hours.select(*key, "site_id", period=pl.col("day").to_physical() // DAYS)
+    new = hours.select(*key, "site_id", period=pl.col("day").to_physical() // PERIOD_DAYS)
     new = new.unique(["period", "pass_", "site_id"], keep="first", maintain_order=True)
     sites = {(day, pass_): ids for day, pass_, ids in new.group_by(key).agg("site_id").rows()}
-    # A digest must outlast Polars' versions, so it is of the bytes and not Polars' own hash.
+    # Polars' own hash may change between its versions, so the digest is made from the bytes.
     names = pl.concat_str("site_id", "variable", "label", separator="\0", ignore_nulls=True)
     texts = hours.group_by(key, maintain_order=True).agg(pl.len(), text=names.str.join("\n"))
-    figures = hours.select(pl.col("time").to_physical(), pl.selectors.numeric())
-    numbers = figures.cast(pl.Float64).fill_null(np.inf).to_numpy(order="c")
+    numeric_columns = hours.select(pl.col("time").to_physical(), pl.selectors.numeric())
+    numbers = numeric_columns.cast(pl.Float64).fill_null(np.inf).to_numpy(order="c")
     days, start = defaultdict(list), 0
     for day, pass_, count, text in texts.iter_rows():
         digest = hashlib.sha256(numbers[start : start + count].tobytes() + text.encode())
-        own = sites.get((day, pass_), [])
-        entry = DayEntry(day=day, pass_=pass_, digest=digest.hexdigest()[:32], sites=own)
+        new_sites = sites.get((day, pass_), [])
+        entry = DayEntry(day=day, pass_=pass_, digest=digest.hexdigest()[:32], sites=new_sites)
         days[period_of(day)].append(entry)
         start += count
     return days
@@ -119,11 +141,11 @@ def _day_entries(hours: pl.DataFrame) -> dict[int, list[DayEntry]]:
 
 @dataclass(frozen=True)
 class LedgerUpdater:
-    """Keeps each file's samples and each period's hours, and the ledger that lists them."""
+    """Updates the ledger, the stored samples of each file and the hours of each period."""
 
     network: Network
     store: Store
-    files: Sequence[MemoryFile]
+    files: Sequence[DiskFile]
     fingerprints: dict[str, str]
 
     @property
@@ -131,26 +153,31 @@ class LedgerUpdater:
         return self.store.folder / "intake" / "ledger.json"
 
     def update(self, redo: int | None = None) -> Ledger:
-        """Bring all up to date, and the period `redo` even if it seems to be."""
+        """Return the updated ledger. The period `redo` is computed even if it is fresh."""
         with self.store.lock(self._path):
-            old = self._stored()
-            new = Ledger(files=self._read(old.files))
+            old = self._load()
+            new = Ledger(files=self._update_files(old.files))
             reports = [entry.report for entry in new.files.values()]
             stale = []
-            for period in periods_of(self.network, reports):
+            for period in periods_with_samples(self.network, reports):
                 entry = old.periods.get(period.number)
-                if entry and entry.fingerprint == self._of_period(period) and period.number != redo:
+                if (
+                    entry
+                    and entry.fingerprint == self._period_fingerprint(period)
+                    and period.number != redo
+                ):
                     new.periods[period.number] = entry
                 else:
                     stale.append(period)
             for batch in batches(stale):
-                new.periods |= self._compute(batch)
+                new.periods |= self._compute_periods(batch)
             if new != old:
                 write_atomically(self._path, new.model_dump_json().encode())
-                self._tidy(old, new)
+                self._delete_unused(old, new)
             return new
 
-    def _read(self, old: dict[str, FileEntry]) -> dict[str, FileEntry]:
+    def _update_files(self, old: dict[str, FileEntry]) -> dict[str, FileEntry]:
+        """Return the new file entries, after reading, withdrawing and archiving files as needed."""
         files = [file for file in self.files if not file.is_copy or file.path.exists()]
         was_there = {key for key, entry in old.items() if not entry.is_copy}
         reports = {
@@ -159,13 +186,13 @@ class LedgerUpdater:
             if entry.fingerprint == self.fingerprints.get(key)
         }
         changed = self.fingerprints.keys() - reports.keys()
-        reports = {r.key: r for r in read_changed_files(self.network, files, reports, self._keep)}
-        if len(files) > len(files := withdraw(self.store, files, reports, was_there)):
-            reports = {
-                r.key: r for r in read_changed_files(self.network, files, reports, self._keep)
-            }
+        reports = self._read_changed(files, reports)
+        remaining = withdraw_removed(self.store, files, reports, was_there)
+        if len(remaining) < len(files):
+            # A withdrawn file may have decided the date order or decimal mark of other files.
+            files, reports = remaining, self._read_changed(remaining, reports)
         require_usable_files(self.network, [reports[file.key] for file in files])
-        keep_copies(self.store, files, reports, changed)
+        archive_files(self.store, files, reports, changed)
         return {
             file.key: FileEntry(
                 fingerprint=self.fingerprints[file.key],
@@ -175,19 +202,25 @@ class LedgerUpdater:
             for file in files
         }
 
-    def _stored(self) -> Ledger:
+    def _read_changed(
+        self, files: Sequence[DiskFile], unchanged: dict[str, FileReport]
+    ) -> dict[str, FileReport]:
+        reports = read_changed_files(self.network, files, unchanged, self._save_samples)
+        return {report.key: report for report in reports}
+
+    def _load(self) -> Ledger:
         try:
             return Ledger.model_validate_json(self._path.read_bytes())
         except (FileNotFoundError, ValidationError):
             return Ledger()
 
-    def _of_samples(self, report: FileReport) -> str:
+    def _samples_fingerprint(self, report: FileReport) -> str:
         evidence = report.evidence
-        lent = [getattr(evidence.lent, habit) for habit in sorted(evidence.borrowed)]
-        return f"{self.fingerprints[report.key]}{lent}"
+        borrowed = [getattr(evidence.lent, convention) for convention in sorted(evidence.borrowed)]
+        return f"{self.fingerprints[report.key]}{borrowed}"
 
-    def _of_period(self, period: Period) -> str:
-        files = [(report.key, self._of_samples(report)) for report in period.reports]
+    def _period_fingerprint(self, period: FourWeekPeriod) -> str:
+        files = [(report.key, self._samples_fingerprint(report)) for report in period.reports]
         return fingerprint_of(self._settings, files)
 
     @cached_property
@@ -198,21 +231,24 @@ class LedgerUpdater:
         return self.store.folder / "intake" / "samples" / f"{fingerprint_of(key)}.parquet"
 
     def _samples(self, report: FileReport) -> Recipe[pl.DataFrame]:
-        """If they have been lost or damaged, their file is read again."""
+        """Return the recipe of a file's samples. It reads the file again if they are lost."""
 
         def read() -> pl.DataFrame:
             file = next(file for file in self.files if file.key == report.key)
             return read_file(file, self.network, report.evidence.lent)[1]
 
-        path, fingerprint = self._samples_path(report.key), self._of_samples(report)
+        path, fingerprint = self._samples_path(report.key), self._samples_fingerprint(report)
         return Recipe(self.store, path, Parquet("lz4"), fingerprint, read)
 
-    def _keep(self, report: FileReport, samples: pl.DataFrame) -> None:
+    def _save_samples(self, report: FileReport, samples: pl.DataFrame) -> None:
         if len(samples):
             self._samples(report).put(samples)
 
-    def _compute(self, batch: Sequence[Period]) -> dict[int, PeriodEntry]:
-        hours, overridden = hours_of(self.network, batch, lambda r: self._samples(r).load())
+    def _compute_periods(self, batch: Sequence[FourWeekPeriod]) -> dict[int, PeriodEntry]:
+        """Return the entries of these periods, after computing and storing their hourly values."""
+        hours, overridden = aggregate_periods(
+            self.network, batch, lambda r: self._samples(r).load()
+        )
         passes = {variable.name: variable.pass_ for variable in self.network.variables}
         pass_ = pl.col("variable").replace_strict(passes, return_dtype=pl.Enum(get_args(Pass)))
         hours = hours.drop("source").with_columns(pass_=pass_)
@@ -223,7 +259,9 @@ class LedgerUpdater:
         for period in batch:
             rejected = overridden.get(period.number, [])
             entry = PeriodEntry(
-                fingerprint=self._of_period(period), days=days[period.number], overridden=rejected
+                fingerprint=self._period_fingerprint(period),
+                days=days[period.number],
+                overridden=rejected,
             )
             if entry.days:
                 rows = hours.filter(pl.col("day").is_between(entry.days[0].day, entry.days[-1].day))
@@ -232,13 +270,14 @@ class LedgerUpdater:
             entries[period.number] = entry
         return entries
 
-    def _tidy(self, old: Ledger, new: Ledger) -> None:
+    def _delete_unused(self, old: Ledger, new: Ledger) -> None:
         for key in old.files.keys() - new.files.keys():
             self._samples_path(key).unlink(missing_ok=True)
         wanted = {hours_path(self.store, entry.digest) for entry in new.periods.values()}
         outdated = {hours_path(self.store, entry.digest) for entry in old.periods.values()} - wanted
         for path in hours_path(self.store, "any").parent.glob("*.parquet"):
             if path in outdated:
+                # The time to keep a file counts from when it was replaced.
                 path.touch()
-            elif path not in wanted and time.time() - path.stat().st_mtime > KEPT_SECONDS:
+            elif path not in wanted and time.time() - path.stat().st_mtime > KEEP_OLD_HOURS_SECONDS:
                 path.unlink()

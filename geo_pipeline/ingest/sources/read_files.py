@@ -1,4 +1,4 @@
-"""All files of all sources: read where they are new or changed, and judged together."""
+"""Read the files of all sources, and check that together they are enough to run the network."""
 
 import os
 from collections import defaultdict
@@ -9,73 +9,78 @@ import polars as pl
 
 from geo_pipeline.config.network import Network
 from geo_pipeline.errors import InputError, suggest
-from geo_pipeline.ingest.parse.conventions import ConventionEvidence, Conventions, shared_habits
-from geo_pipeline.ingest.parse.file_reader import COARSE, STEPS_TO_TELL, read_file
+from geo_pipeline.ingest.parse.conventions import (
+    ConventionEvidence,
+    Conventions,
+    shared_conventions,
+)
+from geo_pipeline.ingest.parse.file_reader import MAX_SAMPLE_GAP, MIN_COARSE_GAPS, read_file
 from geo_pipeline.ingest.parse.file_report import FileFailure, FileReport, RejectedRow
-from geo_pipeline.ingest.sources.files import MemoryFile
+from geo_pipeline.ingest.source_file import SourceFile
 from geo_pipeline.text.clocks import HOUR
 
+# In `rejected_rows`, the reason for a file that could not be read begins with this text.
 NOT_READ = "not read: "
 
-Keep = Callable[[FileReport, pl.DataFrame], None]
-
-
-def read_files(
-    network: Network, files: Sequence[MemoryFile], known: Mapping[str, FileReport], keep: Keep
-) -> list[FileReport]:
-    """As `read_each`, but raises InputError if the network cannot be run on these files."""
-    require_usable_files(network, reports := read_changed_files(network, files, known, keep))
-    return reports
+SaveSamples = Callable[[FileReport, pl.DataFrame], None]
 
 
 def read_changed_files(
-    network: Network, files: Sequence[MemoryFile], known: Mapping[str, FileReport], keep: Keep
+    network: Network,
+    files: Sequence[SourceFile],
+    unchanged: Mapping[str, FileReport],
+    save: SaveSamples,
 ) -> list[FileReport]:
-    """`known` has the reports of unchanged files, and `keep` is given the others' samples.
+    """Return a report for each file. Only files without a report in `unchanged` are read.
 
-    A file in doubt about its dates or decimals is read again once other files have settled that.
+    `save` receives the samples of each file that is read. A file with ambiguous dates or decimals
+    is read again, even if it is unchanged, when other files resolve the ambiguity.
     """
-    reports = dict(known)
+    reports = dict(unchanged)
 
-    def read(file: MemoryFile, lent: Conventions) -> None:
-        reports[file.key], samples = read_file(file, network, lent)
-        keep(reports[file.key], samples)
+    def read(file: SourceFile, from_other_files: Conventions) -> None:
+        reports[file.key], samples = read_file(file, network, from_other_files)
+        save(reports[file.key], samples)
 
-    latest = {r.source: r.evidence.due(r.evidence.lent) for r in known.values()}
+    latest = {r.source: r.evidence.combined_with(r.evidence.lent) for r in unchanged.values()}
     for file in files:
         if file.key not in reports:
-            read(file, lent := latest.get(file.number, Conventions()))
-            latest[file.number] = reports[file.key].evidence.due(lent)
-    habits = _habits([reports[file.key] for file in files])
+            read(file, from_other_files := latest.get(file.number, Conventions()))
+            latest[file.number] = reports[file.key].evidence.combined_with(from_other_files)
+    conventions = _conventions_by_file([reports[file.key] for file in files])
     for file in files:
         evidence = reports[file.key].evidence
-        if not evidence.is_settled_by(others := habits(file)):
-            read(file, evidence.due(others))
+        if not evidence.agrees_with(others := conventions(file)):
+            read(file, evidence.combined_with(others))
     return [reports[file.key] for file in files]
 
 
-def _habits(reports: Sequence[FileReport]) -> Callable[[MemoryFile], Conventions]:
-    """A site's own files speak first, and then the whole source."""
+def _conventions_by_file(reports: Sequence[FileReport]) -> Callable[[SourceFile], Conventions]:
+    """Return a function that gives a file's conventions: its site's, or else its source's."""
     groups: dict[tuple[int, str | None] | int, list[ConventionEvidence]] = defaultdict(list)
     for report in reports:
         groups[report.source].append(report.evidence)
         groups[report.source, report.site_id].append(report.evidence)
-    shared = {key: shared_habits(group) for key, group in groups.items()}
+    shared = {key: shared_conventions(group) for key, group in groups.items()}
 
-    def of(file: MemoryFile) -> Conventions:
+    def conventions_of(file: SourceFile) -> Conventions:
         site, source = shared[file.number, file.site_id], shared[file.number]
         return Conventions(order=site.order or source.order, mark=site.mark or source.mark)
 
-    return of
+    return conventions_of
 
 
 def failure_message(network: Network, failure: FileFailure) -> str:
+    """Return the message for a file that was not read, with its path, line and cause."""
     line = f", line {failure.line}" if failure.line > 1 else ""
     return f"{os.path.normpath(network.folder / failure.name)}{line}: {failure.cause}"
 
 
 def require_usable_files(network: Network, reports: Sequence[FileReport]) -> None:
-    """A damaged file costs its own readings. A variable that nothing supplies is a mistake."""
+    """Raise InputError if the network cannot be run on these files.
+
+    A damaged file only loses its own readings. A variable that no file supplies is an error.
+    """
     failures = [failure for report in reports for failure in report.failures]
     supplied = {name for report in reports for name in report.columns}
     if failures and not supplied:
@@ -83,7 +88,7 @@ def require_usable_files(network: Network, reports: Sequence[FileReport]) -> Non
             failure_message(network, max(failures, key=lambda failure: failure.is_misfit))
         )
     for number in sorted({report.source for report in reports}):
-        _refuse_source(network, [report for report in reports if report.source == number])
+        _require_usable_source(network, [report for report in reports if report.source == number])
     for name, variable in network.settings.variables.items():
         if name in supplied:
             continue
@@ -93,19 +98,22 @@ def require_usable_files(network: Network, reports: Sequence[FileReport]) -> Non
         readable = {report.source for report in reports if report.columns or report.header}
         if any(report.failures and report.source not in readable for report in reports):
             continue
-        own = [s[name].column for s in network.column_mappings if s[name].is_own]
-        column = str(own[0] if own else variable.column or name)
+        from_sources = [s[name].column for s in network.column_mappings if s[name].is_own]
+        column = str(from_sources[0] if from_sources else variable.column or name)
         header = list(dict.fromkeys(each for report in reports for each in report.header))
-        mend = suggest(column, header) if header else "All of them are empty."
+        fix = suggest(column, header) if header else "All files are empty."
         if set(header) & set(network.sites.ids):
-            mend = 'For files with a column a site, set column = "{site_id}".'
+            fix = 'For files with one column for each site, set column = "{site_id}".'
         raise InputError(
-            f'{network.path}, variables.{name}: no file has a column "{column}". {mend}'
+            f'{network.path}, variables.{name}: no file has a column "{column}". {fix}'
         )
 
 
-def _refuse_source(network: Network, reports: Sequence[FileReport]) -> None:
-    """What no single file shows: a `where` that never holds, and one coarse reading a file."""
+def _require_usable_source(network: Network, reports: Sequence[FileReport]) -> None:
+    """Raise InputError for a problem that only all files of a source together show.
+
+    Either `where` keeps no row, or each file has one reading and the readings are too far apart.
+    """
     unmatched = [report for report in reports if report.unmatched]
     if unmatched and not any(report.rows for report in reports):
         raise InputError(f"{network.folder / unmatched[0].name}: {unmatched[0].unmatched}")
@@ -115,7 +123,7 @@ def _refuse_source(network: Network, reports: Sequence[FileReport]) -> None:
     is_exempt = network.settings.sources[reports[0].source].label == "instant" or all(
         network.settings.variables[name].role == "forecast" for r in reports for name in r.columns
     )
-    if is_single and not is_exempt and len(gaps) >= STEPS_TO_TELL and min(gaps) > COARSE:
+    if is_single and not is_exempt and len(gaps) >= MIN_COARSE_GAPS and min(gaps) > MAX_SAMPLE_GAP:
         raise InputError(
             f"{network.folder / reports[0].name}: this source's readings are {min(gaps) / HOUR:g} "
             "hours apart or more, too coarse for hourly values. Export them at least hourly."
@@ -123,7 +131,11 @@ def _refuse_source(network: Network, reports: Sequence[FileReport]) -> None:
 
 
 def rejected_rows_of(reports: Sequence[FileReport]) -> Iterator[RejectedRow]:
-    """A site may lack a sensor, so a column that only some of a source's files have is no error."""
+    """Yield the rejected rows, the unreadable files and the missing columns of these reports.
+
+    A column that only some files of a source have is listed but is not an error, because a site may
+    not have that sensor.
+    """
     usual: dict[int, dict[str, str]] = defaultdict(dict)
     for report in reports:
         usual[report.source] |= report.columns

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from tests.ingest.reading import MIDNIGHT, read, series, table, x_is
 
-WARMTH, ENERGY = x_is("temperature", "degC"), x_is("energy", "kWh")
+TEMPERATURE, ENERGY = x_is("temperature", "degC"), x_is("energy", "kWh")
 COUNTER = x_is("energy", "kWh", ', aggregate = "counter"')
 FULL = [10] * 6
 
@@ -23,8 +23,8 @@ FULL = [10] * 6
         ([-273] * 6, None, "0 of 6 samples; 6 impossible, such as -273 degC"),
     ],
 )
-def test_an_hour_that_lost_samples_says_so(tmp_path, hour, value, note):
-    found = read(tmp_path, series([*FULL, *hour, *FULL], 10), 'missing = ["err"]', **WARMTH)
+def test_an_hour_with_missing_samples_has_a_note(tmp_path, hour, value, note):
+    found = read(tmp_path, series([*FULL, *hour, *FULL], 10), 'missing = ["err"]', **TEMPERATURE)
     assert (found.values, found.notes, found.rejected) == ([10, value, 10], [None, note, None], [])
 
 
@@ -47,7 +47,7 @@ def test_a_sum_with_a_sample_missing_is_no_value(tmp_path, lost):
     assert found.notes[1] == "1 of 2 samples; the sum would not be whole"
 
 
-def test_the_step_outlasts_a_day_that_shows_none(tmp_path):
+def test_a_day_with_one_sample_uses_the_step_of_an_earlier_day(tmp_path):
     found = read(tmp_path, series([*[1] * 96, *[None] * 40, 1], 15), **ENERGY)
     assert found.values[-2:] == [4, None]
 
@@ -61,13 +61,13 @@ def test_a_variable_may_be_logged_less_often_than_its_file(tmp_path):
     assert read(tmp_path, series([7, "", "", ""] * 12, 15), **ENERGY).values == [7] * 12
 
 
-def test_a_logger_that_writes_on_change_has_no_step_to_fall_short_of(tmp_path):
+def test_a_logger_that_writes_on_change_never_has_too_few_samples(tmp_path):
     seconds = np.random.default_rng(0).lognormal(5, 1.5, 150).cumsum()
     rows = [f"{MIDNIGHT + timedelta(seconds=int(at))},5" for at in seconds]
     assert set(read(tmp_path, table(*rows)).values) == {5}
 
 
-def test_a_category_takes_its_commonest_word(tmp_path):
+def test_a_category_takes_its_most_common_word(tmp_path):
     text = series(["Rain", "fog", "rain", "fog", "None", "fog", "RAIN", "RAIN", "fog"], 20)
     found = read(tmp_path, text, **x_is("category"))
     rain, fog, again = found.values
@@ -91,7 +91,7 @@ def totals(start, count=13):
         ([5013, 80000, 80001, 80002], None, "the counter jumped"),
     ],
 )
-def test_a_counter_gives_no_phantom_peak(tmp_path, middle, value, note):
+def test_a_dropout_reset_or_jump_of_a_counter_gives_no_false_peak(tmp_path, middle, value, note):
     text = series([*totals(5000), *middle, *totals(middle[-1] + 1, 8)], 15)
     found = read(tmp_path, text, **COUNTER)
     assert (found.values, found.notes[3]) == ([4, 4, 4, value, 4, 4], note)
@@ -117,7 +117,7 @@ def test_a_total_that_reads_zero_all_night_comes_back_without_a_peak(tmp_path):
     assert max(filter(None, read(tmp_path, text, **COUNTER).values)) == 1
 
 
-def test_a_gap_in_a_counter_is_not_poured_into_one_hour(tmp_path):
+def test_the_rise_across_a_long_gap_is_not_assigned_to_one_hour(tmp_path):
     found = read(tmp_path, series([0, 1, 2, None, None, None, 30, 31]), **COUNTER)
     assert found.rows() == [("00:00", 1), ("01:00", 1), ("06:00", 1)]
 

@@ -7,14 +7,14 @@ from tests.build import MONDAY, open_work, rows_of, write_network
 from tests.ingest.reading import MIDNIGHT, read, series, table, x_is
 
 
-def two(first="", second=""):
+def two_sources(first="", second=""):
     return "[[sources]]\n".join(
         f'path = "{name}.csv"\ntime = 1\nsite_id = "a"\n{keys}\n'
         for name, keys in (("old", first), ("new", second))
     )
 
 
-def test_equal_rows_merge_and_of_others_the_last_counts(tmp_path):
+def test_equal_rows_merge_and_the_last_of_different_rows_wins(tmp_path):
     files = {"a.1": series([1, 5, 3, 4]), "a.2": series([1, 7, -9999, 400])}
     found = read(tmp_path, files, **x_is("temperature", "degC"))
     assert found.rows("value", "samples") == [
@@ -39,13 +39,15 @@ def test_equal_rows_merge_and_of_others_the_last_counts(tmp_path):
 )
 def test_units_convert_between_sources(tmp_path, quantity, unit, own, written, value):
     files = {"old.csv": series([value]), "new.csv": series([None, written], header="time,y")}
-    found = read(tmp_path, files, source=two(second=f"columns.x = {own}"), **x_is(quantity, unit))
+    found = read(
+        tmp_path, files, source=two_sources(second=f"columns.x = {own}"), **x_is(quantity, unit)
+    )
     assert found.values == [value, value]
 
 
 def test_hourly_sums_are_not_added_to_the_samples_they_came_from(tmp_path):
     files = {"old.csv": series([1] * 11, 15), "new.csv": series([4, 5, 4])}
-    found = read(tmp_path, files, source=two(), **x_is("energy", "kWh"))
+    found = read(tmp_path, files, source=two_sources(), **x_is("energy", "kWh"))
     assert found.values == [4, 5, 4]
     ((line, reason),) = found.rejected
     assert (line, reason[:40]) == (6, "the hour's x is 4 here, but 5 for the ho")
@@ -54,7 +56,7 @@ def test_hourly_sums_are_not_added_to_the_samples_they_came_from(tmp_path):
 def test_one_logger_takes_over_from_another_within_an_hour(tmp_path):
     later = MIDNIGHT + timedelta(minutes=150)
     files = {"old.csv": series([1.5] * 10, 15), "new.csv": series([1] * 9, 10, later)}
-    found = read(tmp_path, files, source=two(), **x_is("energy", "kWh"))
+    found = read(tmp_path, files, source=two_sources(), **x_is("energy", "kWh"))
     assert (found.values, found.rejected) == ([6, 6, 6, 6], [])
 
 
@@ -116,7 +118,7 @@ def test_one_weather_station_serves_each_meter_from_its_own_first_day(tmp_path):
     assert rows.filter(site_id="b", variable="temperature")["value"].to_list() == [-5, *[9] * 23]
 
 
-def test_a_source_that_forgets_its_site_does_not_give_all_sites_one_output(tmp_path):
+def test_a_target_from_a_source_without_a_site_is_refused(tmp_path):
     power = x_is("power", "kW", ', role = "target"')
     with pytest.raises(InputError, match="Say whose readings these are"):
         read(tmp_path, series([1]), source='path = "*.csv"\ntime = 1', **power)

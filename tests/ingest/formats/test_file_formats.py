@@ -59,7 +59,7 @@ HOURS = [("03:00", 1.5), ("04:00", 2.5)]
         ),
     ],
 )
-def test_the_table_is_found_among_all_else(tmp_path, content, keys):
+def test_the_table_is_found_among_titles_comments_and_footers(tmp_path, content, keys):
     found = read(tmp_path, content, keys)
     assert (found.rows(), found.rejected) == (HOURS, [])
 
@@ -79,7 +79,7 @@ def test_a_file_without_a_header_is_read_by_position(tmp_path):
     ("name", "encoding"),
     [("温度", "gbk"), ("気温", "cp932"), ("Температура", "cp1251"), ("Ciśnienie", "cp1250")],
 )
-def test_a_code_page_is_told_by_the_names_that_are_asked_for(tmp_path, name, encoding):
+def test_a_code_page_is_detected_from_the_expected_column_names(tmp_path, name, encoding):
     content = GOOD.replace("temperature", name).encode(encoding)
     assert read(tmp_path, content, **x_is("other", more=f', column = "{name}"')).rows() == HOURS
 
@@ -100,7 +100,7 @@ def test_a_code_page_is_told_by_the_names_that_are_asked_for(tmp_path, name, enc
         ),
     ],
 )
-def test_numbers_as_they_are_written(tmp_path, cells, keys, values):
+def test_numbers_are_read_in_any_common_notation(tmp_path, cells, keys, values):
     rows = [f"2024-01-01 0{n}:00;{cell}" for n, cell in enumerate(cells)]
     assert read(tmp_path, table(*rows, header="time;x"), keys, **x_is("other")).values == values
 
@@ -112,7 +112,7 @@ def test_a_sheet_may_hold_numbers_as_text_beside_numbers(tmp_path):
     assert found.values == [1234.5, 1234, 2.5, 1.234]
 
 
-def test_another_file_settles_a_decimal_mark(tmp_path):
+def test_another_file_decides_an_ambiguous_decimal_mark(tmp_path):
     files = {"a.csv": "time;x\n2024-01-01;1,234\n", "b.csv": "time;x\n2024-01-01;1,5\n"}
     assert read(tmp_path, files, **x_is("other")).values == [1.234, 1.5]
 
@@ -146,7 +146,7 @@ def test_a_last_line_cut_short_is_not_read_as_a_smaller_number(tmp_path, cut, ho
     assert len(found.rejected) == 6 - hours
 
 
-def test_a_workbook_has_a_sheet_a_month_and_one_of_notes(tmp_path):
+def test_monthly_sheets_are_read_and_a_sheet_of_notes_is_skipped(tmp_path):
     header, clock = ["Date", "Time", "temperature"], datetime.fromisoformat
     sheets = {
         "Notes": [["Mast 4"]],
@@ -191,7 +191,7 @@ def test_a_path_leads_into_an_archive(tmp_path):
     assert found.hours["site_id"].to_list() == ["a", "a", "b"]
 
 
-def test_a_column_that_one_file_lacks_is_recorded(tmp_path):
+def test_a_column_that_is_missing_from_one_file_is_recorded(tmp_path):
     files = {"a.csv": "time,t,u\n2024-01-01,1,2", "b.csv": "time,t\n2024-01-01,1"}
     found = read(
         tmp_path, files, variables='t = { quantity = "other" }\nu = { quantity = "other" }'
@@ -200,7 +200,7 @@ def test_a_column_that_one_file_lacks_is_recorded(tmp_path):
     assert found.reasons == 'data/b.csv no column "u", which other files have'
 
 
-def vast_workbook():
+def oversized_workbook():
     return workbook({"Data": [["time", "temperature"], *[[]] * 90_000, [*[None] * 9000, 1]]})
 
 
@@ -228,7 +228,7 @@ UNREADABLE = {
     "unpacks to over 64 MB": lambda: gzip.compress(bytes(2**27), 6),
     "unpacks to over 64 MB, the": lambda: zipped({"a.csv": b"\n" * 2**27}),
     "packed more than 3 times": gzipped(gzipped(gzipped(gzipped(GOOD)))),
-    "spans more than the limit": vast_workbook,
+    "spans more than the limit": oversized_workbook,
 }
 
 
@@ -247,7 +247,7 @@ def test_an_unreadable_file_is_named_and_stops_a_run_only_if_there_is_no_other(t
     [
         ({}, 'no file matches "data/{site_id}.*"'),
         (table(header="time,temperatur"), 'no file has a column "temperature". Did you mean'),
-        ("", "All of them are empty"),
+        ("", "All files are empty"),
     ],
 )
 def test_settings_that_fit_no_file_are_refused(tmp_path, files, message):

@@ -10,12 +10,12 @@ from tests.ingest.reading import MIDNIGHT, read, series, table, x_is
 DAY_HOUR = "%m-%d %H"
 
 
-def stamped(*stamps, header="time;temperature"):
-    return table(*(f"{stamp};{n}" for n, stamp in enumerate(stamps)), header=header)
+def with_timestamps(*timestamps, header="time;temperature"):
+    return table(*(f"{timestamp};{n}" for n, timestamp in enumerate(timestamps)), header=header)
 
 
 @pytest.mark.parametrize(
-    ("stamp", "keys"),
+    ("timestamp", "keys"),
     [
         ("2024-03-20 14:59:59.5", ""),
         ("2024-03-20T19:30+05:30", ""),
@@ -45,26 +45,26 @@ def stamped(*stamps, header="time;temperature"):
         ("2403201400", 'time_format = "%y%m%d%H%M"'),
     ],
 )
-def test_ways_of_writing_two_in_the_afternoon(tmp_path, stamp, keys):
-    assert read(tmp_path, stamped(stamp), keys).rows(time=DAY_HOUR) == [("03-20 14", 0)]
+def test_ways_of_writing_two_in_the_afternoon(tmp_path, timestamp, keys):
+    assert read(tmp_path, with_timestamps(timestamp), keys).rows(time=DAY_HOUR) == [("03-20 14", 0)]
 
 
-def test_twelve_is_midnight_in_the_morning_and_noon_after_it(tmp_path):
-    text = stamped("1/13/2024 12:00 AM", "1/13/2024 12:00 PM", "1/13/2024 1:00 PM")
+def test_12_am_is_midnight_and_12_pm_is_noon(tmp_path):
+    text = with_timestamps("1/13/2024 12:00 AM", "1/13/2024 12:00 PM", "1/13/2024 1:00 PM")
     assert read(tmp_path, text).rows() == [("00:00", 0), ("12:00", 1), ("13:00", 2)]
 
 
 @pytest.mark.parametrize(
     "clocks", [("23", "24"), ("2300", "2400"), ("23:00", "24:00"), ("22:00-23:00", "23:00-24:00")]
 )
-def test_hour_24_closes_its_day(tmp_path, clocks):
-    text = stamped(*(f"20240131;{clock}" for clock in clocks), header="d;h;temperature")
+def test_hour_24_is_the_end_of_its_day(tmp_path, clocks):
+    text = with_timestamps(*(f"20240131;{clock}" for clock in clocks), header="d;h;temperature")
     found = read(tmp_path, text, 'label = "end"', source='path = "{site_id}.csv"\ntime = ["d", 2]')
     assert found.rows(time=DAY_HOUR) == [("01-31 22", 0), ("01-31 23", 1)]
 
 
 def test_a_format_allows_for_hour_24_and_a_midnight_without_its_clock(tmp_path):
-    text = stamped("01/02/2024 23:00", "01/02/2024 24:00", "03/02/2024")
+    text = with_timestamps("01/02/2024 23:00", "01/02/2024 24:00", "03/02/2024")
     found = read(tmp_path, text, 'time_format = "%d/%m/%Y %H:%M"')
     assert found.rows(time=DAY_HOUR) == [("02-01 23", 0), ("02-02 00", 1), ("02-03 00", 2)]
 
@@ -72,22 +72,25 @@ def test_a_format_allows_for_hour_24_and_a_midnight_without_its_clock(tmp_path):
 @pytest.mark.parametrize(
     ("files", "day"),
     [
-        ({"a.csv": stamped("03/04/2024", "13/04/2024")}, "04-03"),
-        ({"a.csv": stamped("03/04/2024", "03/14/2024")}, "03-04"),
-        ({"a.csv": stamped("03/04/2024"), "b.csv": stamped("13/04/2024")}, "04-03"),
-        ({"a.csv": stamped("03/04/2024"), "b.csv": stamped("04/13/2024")}, "03-04"),
-        ({"a.csv": stamped("24/04/03"), "b.csv": stamped("24/04/04")}, "04-03"),
-        ({"a.csv": stamped("03.04.2024")}, "04-03"),
-        ({"a.csv": stamped("04/04/2024")}, "04-04"),
-        ({"a.csv": stamped("03/04/2024", header="time;temperature\nmm/dd/yyyy;C")}, "03-04"),
+        ({"a.csv": with_timestamps("03/04/2024", "13/04/2024")}, "04-03"),
+        ({"a.csv": with_timestamps("03/04/2024", "03/14/2024")}, "03-04"),
+        ({"a.csv": with_timestamps("03/04/2024"), "b.csv": with_timestamps("13/04/2024")}, "04-03"),
+        ({"a.csv": with_timestamps("03/04/2024"), "b.csv": with_timestamps("04/13/2024")}, "03-04"),
+        ({"a.csv": with_timestamps("24/04/03"), "b.csv": with_timestamps("24/04/04")}, "04-03"),
+        ({"a.csv": with_timestamps("03.04.2024")}, "04-03"),
+        ({"a.csv": with_timestamps("04/04/2024")}, "04-04"),
+        (
+            {"a.csv": with_timestamps("03/04/2024", header="time;temperature\nmm/dd/yyyy;C")},
+            "03-04",
+        ),
     ],
 )
-def test_the_order_of_dates_is_settled_from_the_whole_source(tmp_path, files, day):
+def test_the_date_order_is_decided_from_the_whole_source(tmp_path, files, day):
     assert read(tmp_path, files).rows(time="%m-%d")[0] == (day, 0)
 
 
-def test_dates_that_nothing_settles_are_refused_with_the_setting(tmp_path):
-    text = stamped("03/04/2024 10:00", "04/04/2024 10:00")
+def test_ambiguous_dates_are_refused_with_formats_that_work(tmp_path):
+    text = with_timestamps("03/04/2024 10:00", "04/04/2024 10:00")
     with pytest.raises(InputError, match="may be 3 April 2024 or 4 March 2024") as caught:
         read(tmp_path, text)
     settings = re.findall(r'"(%.*?)"', str(caught.value))
@@ -98,16 +101,16 @@ def test_dates_that_nothing_settles_are_refused_with_the_setting(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("stamps", "message"),
+    ("timestamps", "message"),
     [
         (["13/01/2024", "01/14/2024", "02/01/2024"], "some dates have the day first and some"),
         (["01/03/2024", "02/03/2024", "03/03/2024", "04/13/2024"], "Set time_format"),
         (["2103201400", "2103201500", "2103201600"], "Set time_format"),
     ],
 )
-def test_what_might_be_misread_is_refused(tmp_path, stamps, message):
+def test_dates_that_might_be_misread_are_refused(tmp_path, timestamps, message):
     with pytest.raises(InputError, match=message):
-        read(tmp_path, stamped(*stamps))
+        read(tmp_path, with_timestamps(*timestamps))
 
 
 AUTUMN = ["01:30", "02:00", "02:30", "02:00", "02:30", "03:00"]
@@ -166,14 +169,14 @@ def test_a_file_a_day_with_one_reading_each_is_coarse(tmp_path):
         read(tmp_path, files, source='path = "*/{site_id}.csv"\ntime = 1', **x_is("energy", "kWh"))
 
 
-def test_days_of_a_meters_older_history_are_not_hours(tmp_path):
+def test_daily_totals_in_old_meter_history_are_not_read_as_hours(tmp_path):
     daily = [value for _ in range(5) for value in (240, *[None] * 23)]
     found = read(tmp_path, series([*daily, *[10] * 30]), **x_is("energy", "kWh"))
     assert found.values[2:5] == [None] * 3
     assert found.values[-29:] == [10] * 29
 
 
-def test_forecasts_every_three_hours_are_bridged_within_their_day(tmp_path):
+def test_forecasts_every_three_hours_are_upsampled_within_their_day(tmp_path):
     text = series(range(0, 48, 3), minutes=180)
     found = read(tmp_path, text, **x_is("other", more=', role = "forecast"'))
     assert found.values[:25] == [*range(22), 21, 21, 24]

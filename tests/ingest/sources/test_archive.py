@@ -1,4 +1,4 @@
-"""What becomes of the readings of a file that has gone."""
+"""The readings of a removed file are either kept from the archive or withdrawn."""
 
 import gzip
 import shutil
@@ -48,7 +48,7 @@ def test_archiving_the_oldest_files_changes_nothing(network, patterns):
     assert values(network) == before
 
 
-def test_archived_history_outlasts_a_new_site_a_new_scale_and_the_loss_of_all_else(network):
+def test_archived_history_survives_new_settings_and_a_deleted_cache(network):
     before = values(network)
     remove(network, "*/[012].csv")
     values(network)
@@ -71,7 +71,7 @@ def test_files_that_are_moved_away_after_each_run_add_up(network):
 
 
 @pytest.mark.parametrize("day", [3, DAYS - 1])
-def test_a_file_that_goes_before_older_ones_is_withdrawn_for_good(network, day):
+def test_a_file_that_is_removed_before_older_files_stays_withdrawn(network, day):
     values(network)
     remove(network, f"a/{day}.csv")
     assert days_with_freshness(open_work(network), ["stale"], DueDays(LAST, LAST)) == {

@@ -1,4 +1,4 @@
-"""A run reads only new and changed files, and ends where a fresh one would."""
+"""A run reads only new and changed files, and gives the same result as a first run."""
 
 import shutil
 from datetime import timedelta
@@ -8,7 +8,7 @@ import pytest
 
 from geo_pipeline.engine.hourly_cache import open_hourly_cache
 from geo_pipeline.errors import InputError
-from geo_pipeline.ingest.formats import read_tables
+from geo_pipeline.ingest.parse import file_reader
 from geo_pipeline.stages import STAGES
 from tests.build import MONDAY, open_work, rows_of, write_network
 from tests.ingest.reading import MIDNIGHT, series, table, x_is
@@ -34,14 +34,14 @@ def network(tmp_path):
 
 @pytest.fixture
 def opened(monkeypatch):
-    """The folders of the operator's files that have been opened."""
-    names, contents_of = [], read_tables.contents_of
+    """Return a list that collects the folder name of each file that is read."""
+    names, read_tables = [], file_reader.read_tables
 
-    def watched(path, member):
-        names.append(path.parent.name)
-        return contents_of(path, member)
+    def watched(file, *args, **options):
+        names.append(file.path.parent.name)
+        return read_tables(file, *args, **options)
 
-    monkeypatch.setattr(read_tables, "contents_of", watched)
+    monkeypatch.setattr(file_reader, "read_tables", watched)
     return names
 
 
@@ -62,13 +62,13 @@ def test_only_new_and_changed_files_are_read(network, opened):
     (data / "16/a.csv").write_text(day_file(16)[:-100])
     shutil.rmtree(data / "30")
     after = readings(network)
-    assert opened == ["16", "30", "45"]  # the copy of the one that has gone
+    assert opened == ["16", "30", "45"]  # "30" is read from its archived copy
     assert before != after == readings(network, network.parent / "fresh")
     assert len(after[1]) == 2 * 48 + 1
 
 
 @pytest.mark.parametrize("lost", ["samples", "hours", "ledger.json", "index.parquet"])
-def test_what_the_store_has_lost_is_read_again(network, lost):
+def test_a_damaged_cache_file_is_made_again(network, lost):
     before, store = readings(network), network.parent / "store"
     for path in [store / "intake" / lost, *(store / "intake" / lost).glob("*")]:
         if path.is_file():
@@ -85,7 +85,7 @@ def test_a_step_keeps_the_hours_that_it_began_with(network):
     assert [each.hours(MONDAY)["value"][0] for each in (early, late)] == [1000.5, 993.5]
 
 
-def test_a_later_file_settles_the_dates_of_an_earlier_one(tmp_path):
+def test_a_later_file_decides_the_date_order_of_an_earlier_one(tmp_path):
     files = {"1/a.csv": table("03/01/2024,1"), "1/b.csv": table("2024-01-01,2")}
     network = write_network(tmp_path, files, source=SOURCE)
     assert "not read: " in readings(network)[1][0][2]
