@@ -1,10 +1,11 @@
-"""The time of features and forecasts, beside mlforecast with LightGBM and its conformal bands.
+"""Time the features and forecasts against mlforecast with LightGBM and conformal bands.
 
     pip install -c constraints.txt -e '.[benchmarks]'
     python -m benchmarks.forecast
 
-Both forecast the same days of a simulated solar fleet from the same mended readings, with the same
-window, refit days and threads. Exits with 1 if we take over twice as long.
+Both tools forecast the same days of a simulated solar fleet from the same repaired readings, with
+the same window, refit days and threads. The exit code is 1 if geo-pipeline takes over twice as
+long.
 """
 
 import sys
@@ -24,21 +25,25 @@ from geo_pipeline.simulate.write import simulate
 from geo_pipeline.stages import STAGES
 from geo_pipeline.store.store import Store
 
-SITES, HISTORY, DAYS, THREADS, MOST_RATIO = 10, 400, 56, 2, 2
+SITES, HISTORY_DAYS, DAYS, THREADS, MAX_RATIO = 10, 400, 56, 2, 2
 FIRST = date(2024, 4, 15)  # a refit day, with no change of the clocks in the days that follow
 LAST = FIRST + (DAYS - 1) * DAY
-# The fewest past days whose errors can tell a tenth from a ninth.
+# mlforecast calibrates its bands on this many days, the fewest that give a 10th percentile.
 CONFORMAL_DAYS = 10
 
 
 def open_work(network_file: Path) -> Workspace:
+    """Return a workspace on the network's own store."""
     network = load_network(network_file)
     return Workspace(network, Store(network.store_folder()), threads=THREADS)
 
 
 def clean(folder: Path) -> Path:
-    """Cleaning is not timed, so it is by the quickest methods."""
-    network_file = simulate(folder, "solar", SITES, HISTORY + DAYS, seed=0, last_day=LAST)
+    """Simulate and clean a solar fleet. Return the path of its network file.
+
+    Cleaning is not timed, so it uses the fastest methods.
+    """
+    network_file = simulate(folder, "solar", SITES, HISTORY_DAYS + DAYS, seed=0, last_day=LAST)
     quick = 'detect.method = "consensus"\nrepair.method = "linear"\n'
     network_file.write_text(quick + network_file.read_text())
     work = open_work(network_file)
@@ -51,6 +56,7 @@ def clean(folder: Path) -> Path:
 
 
 def ours(network_file: Path) -> tuple[float, pl.DataFrame]:
+    """Return the seconds that geo-pipeline takes, and its forecasts."""
     started, work = time.perf_counter(), open_work(network_file)
     with threadpool_limits(1, user_api="blas"):
         for stage in ("features", "forecasts"):
@@ -61,6 +67,7 @@ def ours(network_file: Path) -> tuple[float, pl.DataFrame]:
 
 
 def theirs(network_file: Path) -> tuple[float, pl.DataFrame]:
+    """Return the seconds that mlforecast takes, and its forecasts."""
     started = time.perf_counter()
     from lightgbm import LGBMRegressor
     from mlforecast import MLForecast
@@ -84,7 +91,7 @@ def theirs(network_file: Path) -> tuple[float, pl.DataFrame]:
         date_features=["hour", "dayofyear"],
         num_threads=THREADS,
     )
-    given = []
+    forecasts = []
     for number, day in enumerate(network.calendar.days(FIRST, LAST)):
         if number % settings.refit_days:
             model.update(between(day - DAY, day))
@@ -96,13 +103,13 @@ def theirs(network_file: Path) -> tuple[float, pl.DataFrame]:
                 prediction_intervals=PredictionIntervals(n_windows=CONFORMAL_DAYS, h=24),
             )
         weather = between(day, day + DAY).drop(columns="power")
-        given.append(pl.from_pandas(model.predict(24, level=[80], X_df=weather)))
-    found = pl.concat(given).rename({"forecast-lo-80": "p10", "forecast-hi-80": "p90"})
+        forecasts.append(pl.from_pandas(model.predict(24, level=[80], X_df=weather)))
+    found = pl.concat(forecasts).rename({"forecast-lo-80": "p10", "forecast-hi-80": "p90"})
     return time.perf_counter() - started, found.with_columns(pl.col("time").dt.cast_time_unit("us"))
 
 
 def scores(network_file: Path, forecasts: pl.DataFrame) -> tuple[float, float]:
-    """The RMSE as a share of capacity, and the band's coverage of the hours with output."""
+    """Return the RMSE as a share of capacity, and the band's coverage of the hours with output."""
     capacity = {site.site_id: site.capacity for site in load_network(network_file).sites}
     actual = pl.read_parquet(network_file.with_name("wide")).select(
         "site_id", "time", actual="power"
@@ -114,6 +121,7 @@ def scores(network_file: Path, forecasts: pl.DataFrame) -> tuple[float, float]:
 
 
 def main() -> None:
+    """Print the times and scores of both tools as a Markdown table."""
     on_two_cores()
     with tempfile.TemporaryDirectory() as scratch:
         network_file = clean(Path(scratch))
@@ -123,7 +131,7 @@ def main() -> None:
             rmse, coverage = scores(network_file, rows)
             ratio = seconds / other[0]
             print(f"| {name} | {seconds:.0f} | {ratio:.2f} | {rmse:.4f} | {coverage:.0%} |")
-    sys.exit(own[0] > MOST_RATIO * other[0])
+    sys.exit(own[0] > MAX_RATIO * other[0])
 
 
 if __name__ == "__main__":

@@ -57,13 +57,13 @@ REPAIRS = Registry(
 # The choices of forecast.method. See geo_pipeline/forecast/interface.py.
 FORECASTERS = Registry(
     {
-        "auto": "",
-        "catboost": "",
-        "mlp": "",
-        "lstm": "",
-        "ghsom": "",
-        "var": "",
-        "persistence": "",
+        "auto": "geo_pipeline.forecast.methods.auto:AutoForecaster",
+        "catboost": "geo_pipeline.forecast.methods.catboost:CatBoostForecaster",
+        "mlp": "geo_pipeline.forecast.methods.mlp:MlpForecaster",
+        "lstm": "geo_pipeline.forecast.methods.lstm:LstmForecaster",
+        "ghsom": "geo_pipeline.forecast.methods.ghsom:GhsomForecaster",
+        "var": "geo_pipeline.forecast.methods.var:VarForecaster",
+        "persistence": "geo_pipeline.forecast.methods.persistence:PersistenceForecaster",
     }
 )
 

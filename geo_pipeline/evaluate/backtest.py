@@ -1,4 +1,4 @@
-"""Forecasts without bands, and what they are scored against."""
+"""The shared parts of the forecast studies: a model without bands, and the actual values."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -14,7 +14,7 @@ from geo_pipeline.engine.table_panels import read_panel
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.evaluate.case import StudyCase
 from geo_pipeline.forecast.as_of import AsOfData, coalesce
-from geo_pipeline.forecast.ensemble import FEWEST_DAYS, training_shares
+from geo_pipeline.forecast.ensemble import MIN_TRAINING_DAYS, training_shares
 from geo_pipeline.forecast.interface import Forecaster
 from geo_pipeline.forecast.variant import Variant
 from geo_pipeline.models import stats
@@ -25,46 +25,50 @@ from geo_pipeline.stages.repaired_readings import repaired_of
 
 @dataclass(frozen=True)
 class PointForecaster:
-    """One fit of a method, from the days before a refit day."""
+    """A single fit of a method, without bands or fallbacks."""
 
     model: Forecaster
-    describer: FeatureBuilder
+    builder: FeatureBuilder
     variant: Variant
 
     @classmethod
     def fit(
         cls, work: Workspace, method: type[Forecaster], refit_day: date, target: Variable
     ) -> Self | None:
-        """None with too little to learn from."""
-        variant, everyone = chosen_variant(work), SiteBlock(0, len(work.network.sites))
-        if not training_days(work, refit_day, everyone):
+        """Return a fit on the days before `refit_day`, or None with too little training data."""
+        variant, all_sites = chosen_variant(work), SiteBlock(0, len(work.network.sites))
+        if not training_days(work, refit_day, all_sites):
             return None
-        inputs, actual = training_data(work, refit_day, target, variant, everyone)
+        inputs, actual = training_data(work, refit_day, target, variant, all_sites)
         shares = training_shares(inputs, actual)
-        if len(np.unique(inputs.hours.day[np.isfinite(shares).any(axis=1)])) < FEWEST_DAYS:
+        if len(np.unique(inputs.hours.day[np.isfinite(shares).any(axis=1)])) < MIN_TRAINING_DAYS:
             return None
         model = method.fit(inputs, shares, work.network.settings.forecast, work.threads)
         return cls(model, FeatureBuilder(work, refit_day), variant)
 
-    def predict(self, known: AsOfData) -> FloatArray:
-        """`[hour, site]`, kept to what is possible as every forecast is."""
-        inputs = self.describer.describe(known, self.variant)
+    def predict(self, as_of: AsOfData) -> FloatArray:
+        """Return the forecast as `[hour, site]`, within the same limits as a stored forecast."""
+        inputs = self.builder.build(as_of, self.variant)
         values = inputs.values(self.model.predict(inputs)[:, :, None])[:, :, 0]
-        return np.where(known.is_idle, 0, values).clip(known.floor, known.variable.natural[1])
+        return np.where(as_of.is_idle, 0, values).clip(as_of.floor, as_of.variable.natural[1])
 
 
 @dataclass(frozen=True)
 class Actuals:
-    """A target's sound measurements on the tested days, and the `size` of each site."""
+    """A target's valid measurements on the tested days, and the `size` of each site."""
 
     actual: Panel
     size: FloatArray
 
     @classmethod
     def of(cls, case: StudyCase, target: Variable) -> Self:
-        """A site's size is its capacity. Without one, the peak of an amount, or else 1."""
+        """Return the measurements of a target in a study.
+
+        For an additive target, a site's size is its capacity, or else its peak. For any other
+        target, the size is 1.
+        """
         tables = repaired_of(case.work, case.days, "measured")
-        actual = read_panel(case.work, tables, "measured", "sound").only(target.__eq__)
+        actual = read_panel(case.work, tables, "measured", "valid").only(target.__eq__)
         if np.isnan(actual.values).all():
             raise case.requirement_error(
                 f"readings of {target.name} on the days that it tests. Try --to"
@@ -73,9 +77,10 @@ class Actuals:
         size = coalesce(actual.sites.numbers("capacity"), peak)
         return cls(actual, size if target.is_additive else np.ones(len(size)))
 
-    def relative(self, forecast: FloatArray) -> FloatArray:
-        """Its errors as `[hour, site]`, in each site's size."""
+    def relative_errors(self, forecast: FloatArray) -> FloatArray:
+        """Return the errors of `forecast[hour, site]`, divided by each site's size."""
         return stats.ratio(forecast - self.actual.values[:, :, 0], self.size)
 
     def daily_rmse(self, errors: FloatArray) -> FloatArray:
+        """Return the RMSE of each day over all sites, from `errors[hour, site]`."""
         return stats.rms(by_day_and_hour(self.actual.hours, errors), (1, 2))

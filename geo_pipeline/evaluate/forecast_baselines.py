@@ -1,4 +1,4 @@
-"""The forecasters that Corizzo's slides compare GHSOM with. They serve this comparison alone."""
+"""The forecasters that Corizzo's slides compare GHSOM with. Only the study `forecast` uses them."""
 
 import warnings
 from dataclasses import dataclass
@@ -21,30 +21,35 @@ from geo_pipeline.forecast.interface import Forecaster
 from geo_pipeline.forecast.methods.column_scaler import ColumnScaler
 from geo_pipeline.models import stats
 
-CLUSTERS, ROWS_A_CLUSTER = 100, 10
+# k-means makes up to this many clusters, and about one for every so many distinct rows.
+MAX_CLUSTERS, ROWS_PER_CLUSTER = 100, 10
+# The (p, d, q) orders that are tried, and the number of days that they are fitted to.
 ARIMA_ORDERS, ARIMA_DAYS = ((1, 0, 0), (2, 0, 1), (1, 1, 1)), 60
 
 
 @dataclass(frozen=True)
-class Regression:
-    """A model of scikit-learn on the scaled columns of at most so many hours."""
+class Regression(Forecaster):
+    """Linear regression on the scaled columns of up to `max_rows` site-hours.
+
+    A subclass sets another scikit-learn `estimator`, or overrides `_learn` and `_apply`.
+    """
 
     estimator: ClassVar[Any] = LinearRegression()
-    most_rows: ClassVar[int] = 30_000
-    scaled: ColumnScaler
+    max_rows: ClassVar[int] = 30_000
+    scaler: ColumnScaler
     model: Any
 
     @classmethod
     def fit(
         cls, inputs: ForecastInputs, shares: FloatArray, settings: Forecast, threads: int
     ) -> Self:
-        cells = stats.sample_cells(np.isfinite(shares), cls.most_rows)
-        scaled, weights = ColumnScaler.fit(inputs, np.isfinite(shares)), inputs.weight[cells]
-        rows = scaled.rows(inputs)[cells].astype(float)
-        return cls(scaled, cls._learn(rows, shares[cells], weights / weights.mean()))
+        cells = stats.sample_cells(np.isfinite(shares), cls.max_rows)
+        scaler, weights = ColumnScaler.fit(inputs, np.isfinite(shares)), inputs.weight[cells]
+        rows = scaler.rows(inputs)[cells].astype(float)
+        return cls(scaler, cls._learn(rows, shares[cells], weights / weights.mean()))
 
     def predict(self, inputs: ForecastInputs) -> FloatArray:
-        rows = self.scaled.rows(inputs).reshape(inputs.unit.size, -1).astype(float)
+        rows = self.scaler.rows(inputs).reshape(inputs.unit.size, -1).astype(float)
         return self._apply(rows).reshape(inputs.unit.shape)
 
     @classmethod
@@ -56,23 +61,29 @@ class Regression:
 
 
 class LinearSvr(Regression):
-    estimator, most_rows = SVR(kernel="linear"), 4000
+    """Support vector regression with a linear kernel."""
+
+    estimator, max_rows = SVR(kernel="linear"), 4000
 
 
 class PolynomialSvr(LinearSvr):
+    """Support vector regression with a polynomial kernel."""
+
     estimator = SVR(kernel="poly", gamma="auto", coef0=1)
 
 
 class SigmoidSvr(LinearSvr):
+    """Support vector regression with a sigmoid kernel."""
+
     estimator = SVR(kernel="sigmoid", gamma="auto")
 
 
 class Clusters(Regression):
-    """The mean target of the nearest cluster."""
+    """Forecasts the mean target of the nearest k-means cluster."""
 
     @classmethod
     def _learn(cls, rows: FloatArray, target: FloatArray, weights: FloatArray) -> Any:
-        count = min(CLUSTERS, len(np.unique(rows, axis=0)) // ROWS_A_CLUSTER + 1)
+        count = min(MAX_CLUSTERS, len(np.unique(rows, axis=0)) // ROWS_PER_CLUSTER + 1)
         clusters = KMeans(count, n_init=1, random_state=0).fit(rows)
         total, weight = (
             np.bincount(clusters.labels_, x, count) for x in (target * weights, weights)
@@ -85,16 +96,16 @@ class Clusters(Regression):
 
 
 class Isotonic(Regression):
-    """It takes one input, and so gets the one with which it fits best."""
+    """Isotonic regression. It takes only one input, so the best-fitting column is used."""
 
     @classmethod
     def _learn(cls, rows: FloatArray, target: FloatArray, weights: FloatArray) -> Any:
-        def tried(column: int, is_rising: bool) -> tuple[float, int, Any]:
+        def fit_column(column: int, is_rising: bool) -> tuple[float, int, Any]:
             curve = IsotonicRegression(increasing=is_rising, out_of_bounds="clip")
             errors = curve.fit_transform(rows[:, column], target, sample_weight=weights) - target
             return weights @ errors**2, column, curve
 
-        fits = (tried(*each) for each in product(range(rows.shape[1]), (True, False)))
+        fits = (fit_column(*each) for each in product(range(rows.shape[1]), (True, False)))
         return min(fits, key=lambda fit: fit[0])[1:]
 
     def _apply(self, rows: FloatArray) -> FloatArray:
@@ -103,11 +114,13 @@ class Isotonic(Regression):
 
 
 @dataclass(frozen=True)
-class Arima:
-    """Of each site's departures from `usual[hour on the clock, site]`, in the order with least AIC.
+class Arima(Forecaster):
+    """An ARIMA model of each site's deviations from `usual[hour on the clock, site]`.
 
-    It is run on from the last 24 hours before the gate, and uses no weather.
+    The order with the lowest AIC is used. A forecast continues the last 24 hours before the gate.
     """
+
+    uses_weather = False
 
     usual: FloatArray
     fits: list[Any]
@@ -124,21 +137,25 @@ class Arima:
     def predict(self, inputs: ForecastInputs) -> FloatArray:
         hours = inputs.hours
         latest = by_day_and_hour(hours, inputs.latest - self.usual[hours.clock])
-        # From 24 hours before the gate to the end of the day.
+        # A path runs from 24 hours before the gate to the end of the forecast day.
         paths = latest[:, np.arange(inputs.hours_by_gate, 72) % 24]
         for day, (site, fit) in product(range(len(paths)), enumerate(self.fits)):
             past = paths[day, :24, site]
-            is_told = fit is not None and np.isfinite(past).any()
-            paths[day, 24:, site] = fit.apply(past).forecast(paths.shape[1] - 24) if is_told else 0
+            can_forecast = fit is not None and np.isfinite(past).any()
+            paths[day, 24:, site] = (
+                fit.apply(past).forecast(paths.shape[1] - 24) if can_forecast else 0
+            )
         return self.usual[hours.clock] + paths[:, -24:][hours.day_index, hours.clock]
 
 
 def _best_arima(series: FloatArray) -> Any:
+    """Return the fit with the lowest AIC, or None for a series that is too short or constant."""
     from statsmodels.tsa.arima.model import ARIMA
 
     if np.isfinite(series).sum() < 48 or not stats.varies(series):
         return None
-    with warnings.catch_warnings(action="ignore"):  # of a poor start or slow progress; AIC decides
+    # statsmodels warns of poor starting values and slow convergence. Such a fit loses by its AIC.
+    with warnings.catch_warnings(action="ignore"):
         fits = [
             ARIMA(series, order=order, trend="n").fit(cov_type="none") for order in ARIMA_ORDERS
         ]

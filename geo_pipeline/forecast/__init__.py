@@ -1,1 +1,1 @@
-"""Day-ahead forecasts and their inputs."""
+"""Day-ahead forecasts: their inputs, methods, bands and fallbacks."""

@@ -1,6 +1,7 @@
-"""All that is known of some days at their gates: forecast weather, and earlier measurements.
+"""The data available at the gate of each day: weather forecasts and earlier measurements.
 
-Arrays here and in `features` are tables of `[day, hour on the clock, site]`, or broadcast to that.
+Here and in `features`, a "table" is an array of `[day, hour on the clock, site]`, or an array that
+broadcasts to this shape.
 """
 
 from collections.abc import Callable
@@ -20,23 +21,31 @@ from geo_pipeline.core.sun import is_dark
 from geo_pipeline.core.variables import Variable
 from geo_pipeline.models import stats
 
+# The features of a day use the measurements of this many earlier days.
 PAST_DAYS = 28
+# The hours on the clock, in a shape that broadcasts to a table.
 CLOCK = np.arange(24)[:, None]
+# Which of a site's own measurements are available.
 History = Literal["whole", "late_measurements", "new_site"]
 
 
 @dataclass(frozen=True)
 class AsOfData:
-    """The last `count` days of the panels are to be forecast; up to `PAST_DAYS` come before them.
+    """The weather forecasts and the measurements of one target, for some days to forecast.
 
-    `target` has one variable, and `is_event` marks its true but unusual values. Whatever it
-    holds, a day is shown nothing from its gate on. With another `history`, it is shown less still:
-    nothing of the last 24 hours, or nothing of the site itself.
+    The last `day_count` days of the panels are the days to forecast. Up to `PAST_DAYS` days come
+    before them. `target` has one variable, and `is_event[hour, site]` marks its true but unusual
+    values.
+
+    `target` may hold measurements from after a day's gate, because training needs them. Features
+    must therefore use `measured`, which hides those measurements from each day. The `history`
+    "late_measurements" also hides the last 24 hours before the gate, and "new_site" hides all of
+    the site's own measurements.
     """
 
     kind: NetworkKind
     calendar: Calendar
-    count: int
+    day_count: int
     weather: Panel
     target: Panel
     is_event: BoolArray
@@ -52,35 +61,42 @@ class AsOfData:
 
     @property
     def is_plant(self) -> bool:
-        """The target is what a solar or wind plant generates."""
+        """Return whether the target is the output of a solar or wind plant."""
         return self.kind in ("solar", "wind") and self.variable.quantity in ("power", "energy")
 
     @cached_property
     def is_forecast(self) -> BoolArray:
-        """Along the panels' hours."""
+        """Return, for each hour of the panels, whether it belongs to a day to forecast."""
         days = self.target.hours.day_index
-        return days > days[-1] - self.count
+        return days > days[-1] - self.day_count
 
     @cached_property
     def hours(self) -> Hours:
+        """Return the hours of the days to forecast."""
         return self.target.hours[self.is_forecast]
 
     def without_weather(self) -> Self:
         return replace(self, weather=self.weather.only(lambda _: False))
 
     def table(self, values: FloatArray) -> FloatArray:
-        """From the panels' hours to `PAST_DAYS + count` days, of which the first may be blank."""
+        """Return `values[hour, site]` as a table of `PAST_DAYS + day_count` days.
+
+        Days before the start of the panels are NaN.
+        """
         days = by_day_and_hour(self.target.hours, values)
-        blank = np.full((PAST_DAYS + self.count - len(days), *days.shape[1:]), np.nan)
+        blank = np.full((PAST_DAYS + self.day_count - len(days), *days.shape[1:]), np.nan)
         return np.concatenate([blank, days])
 
     def hourly(self, table: FloatArray) -> FloatArray:
-        """From a table of the days to forecast, to `[hour, site]`."""
-        whole = np.broadcast_to(table, (self.count, 24, len(self.sites)))
+        """Return a table of the days to forecast as `[hour, site]`."""
+        whole = np.broadcast_to(table, (self.day_count, 24, len(self.sites)))
         return whole[self.hours.day_index, self.hours.clock]
 
     def forecast_of(self, quantity: str) -> FloatArray | None:
-        """A table of the weather's mean forecast of a quantity, in its first unit."""
+        """Return the mean weather forecast of a quantity as a table, or None if there is none.
+
+        The values are in the quantity's first unit.
+        """
         found = [
             variable.in_first_unit(self.weather.values[:, :, index])
             for index, variable in enumerate(self.weather.variables)
@@ -90,19 +106,26 @@ class AsOfData:
 
     @cached_property
     def measured(self) -> FloatArray:
-        """`[day, clock, site, lag]`: the target on the days before, of which lag 0 is the last."""
+        """Return the target on the days before each day to forecast, as `[day, clock, site, lag]`.
+
+        Lag 0 is the day before. Hours from the gate on are NaN.
+        """
         past = self._up_to_the_gate(self.target.values[:, :, 0])
         return np.full_like(past, np.nan) if self.history == "new_site" else past
 
     @cached_property
-    def regular(self) -> FloatArray:
-        """As `measured`, without events."""
+    def without_events(self) -> FloatArray:
+        """Return `measured` with NaN in the hours of events."""
         is_event = lags(self.table(self.is_event.astype(float))) == 1
         return np.where(is_event, np.nan, self.measured)
 
     @cached_property
-    def size(self) -> FloatArray:
-        """Capacity; without one the recent peak, or failing that the peak of the median site."""
+    def site_size(self) -> FloatArray:
+        """Return each site's size as a table, in the target's unit.
+
+        The size is the capacity. A site without a capacity takes its recent peak, or else the peak
+        of the median site.
+        """
         capacity = self.sites.numbers("capacity")
         if not self.variable.is_additive:
             capacity = np.full_like(capacity, np.nan)
@@ -114,19 +137,22 @@ class AsOfData:
 
     @cached_property
     def floor(self) -> FloatArray:
-        """For each site. Net load may be negative where it has been so; generation is not."""
+        """Return the lowest allowed forecast for each site.
+
+        Generation is never negative. A net load may be negative if it was negative recently.
+        """
         if not self.variable.is_additive:
             return np.full(len(self.sites), self.variable.natural[0])
         was_negative = np.any(self.measured < 0, axis=(0, 1, 3))
         is_new = np.all(np.isnan(self.measured), axis=(0, 1, 3))
-        may_be = (was_negative | (is_new & was_negative.any())) & (not self.is_plant)
-        return np.where(may_be, -np.inf, 0)
+        may_be_negative = (was_negative | (is_new & was_negative.any())) & (not self.is_plant)
+        return np.where(may_be_negative, -np.inf, 0)
 
     @cached_property
     def is_idle(self) -> BoolArray:
-        """`[hour, site]`: a solar plant's nights.
+        """Return `[hour, site]`, true during a solar plant's nights.
 
-        Without coordinates, they are the hours in which no plant has lately had any output.
+        Without coordinates, the night is the hours in which no plant has had output recently.
         """
         if not (self.is_plant and self.kind == "solar"):
             return np.zeros((len(self.hours), len(self.sites)), bool)
@@ -136,30 +162,34 @@ class AsOfData:
         return self.hourly(stats.highest(values, (2, 3))[:, :, None]) <= 0
 
     def _up_to_the_gate(self, values: FloatArray) -> FloatArray:
-        past, unknown = lags(self.table(values)).copy(), 0
+        past, gate_lag = lags(self.table(values)).copy(), 0
         if self.history == "late_measurements":
-            past[..., 0], unknown = np.nan, 1
-        past[:, self.calendar.hours_by_gate :, :, unknown] = np.nan
+            past[..., 0], gate_lag = np.nan, 1
+        past[:, self.calendar.hours_by_gate :, :, gate_lag] = np.nan
         return past
 
 
 def lags(table: FloatArray) -> FloatArray:
-    """From all days to those to forecast, with a last axis of the days before, latest first."""
+    """Return the past of each day to forecast, as `[day, clock, site, lag]`.
+
+    The table covers all days. Lag 0 is the day before.
+    """
     return sliding_window_view(table[:-1], PAST_DAYS, axis=0)[..., ::-1]
 
 
 def ahead(table: FloatArray) -> FloatArray:
-    """From all days to those to forecast."""
+    """Return the days to forecast from a table of all days."""
     return table[PAST_DAYS:]
 
 
 def newest(values: FloatArray) -> FloatArray:
-    """The first known value along the last axis."""
+    """Return the first finite value along the last axis. For lags, this is the newest value."""
     place = np.isfinite(values).argmax(axis=-1, keepdims=True)
     return np.take_along_axis(values, place, axis=-1)[..., 0]
 
 
 def coalesce(*choices: FloatArray | float) -> FloatArray:
+    """Return, for each cell, the first of the choices that is not NaN."""
     value, *others = np.broadcast_arrays(*choices)
     for other in others:
         value = np.where(np.isnan(value), other, value)
@@ -167,5 +197,5 @@ def coalesce(*choices: FloatArray | float) -> FloatArray:
 
 
 def daily(statistic: Callable[[FloatArray, int], FloatArray], table: FloatArray) -> FloatArray:
-    """A statistic over each day's hours, which keeps their axis."""
+    """Return a statistic of each day's hours, as `[day, 1, site]`."""
     return statistic(table, 1)[:, None]

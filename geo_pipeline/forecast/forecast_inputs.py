@@ -1,4 +1,4 @@
-"""What a forecaster is given."""
+"""The inputs that every fitted forecaster receives."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -10,57 +10,64 @@ from geo_pipeline.core.calendar import Hours
 from geo_pipeline.core.sites import Sites
 from geo_pipeline.models.input_columns import InputColumns
 
-# No share counts for more than this, so that one wild reading does not become the forecast.
-WILD = 5
-# The subject of the terms that only a whole year can teach.
+# Shares and standardized terms are clipped at this size, so that an outlier cannot dominate.
+OUTLIER_LIMIT = 5
+# The feature group of the terms that need most of a year of training data.
 SEASON = "season"
 
 
 @dataclass(frozen=True)
 class ForecastInputs:
-    """Arrays of `[hour, site]` for whole days. A column's name is `subject:detail`.
+    """The features of some whole days. Every array has the shape `[hour, site]`.
 
-    Forecasters learn the target as a share, `(value - centre) / unit`, so that all sites and
-    seasons teach each other; `weight` says how much an error in that share matters. `latest` is
-    the share that was last measured at each hour of the clock, from the 24 hours that end
-    `hours_by_gate` into the day before. `guess` is the share that physics alone expects, and in
-    an hour that `is_idle` the target is 0.
+    `columns` has the features by name. A name has the form `group:detail`. `categories` names the
+    columns whose numbers are codes of categories.
 
-    `terms` are for a linear model of the site itself, and `shared` for those of its neighbours too;
-    its forecast gains by being smoothed over `blur_hours`. `categories` names the columns whose
-    numbers stand for choices.
+    Forecasters learn the target as a share, `(value - centre) / unit`, so that one model can learn
+    from all sites and seasons. `weight` is the weight of a squared error in this share.
+    `physical_share` is the share that a physical model expects, or NaN. Where `is_idle` is true,
+    the target is 0.
+
+    `latest` is the last share that was measured at the same hour on the clock. It normally comes
+    from the 24 hours before the gate. The gate is `hours_by_gate` hours into the day before.
+
+    `terms` are the features of a site's own linear model. `shared_terms` also enter the linear
+    models of similar sites. The method `auto` smooths its forecast over `smoothing_hours`. If
+    `knows_sites` is false, the model is for new sites and should learn nothing about single sites.
     """
 
     hours: Hours
     sites: Sites
     columns: InputColumns
     terms: InputColumns
-    shared: InputColumns
+    shared_terms: InputColumns
     centre: FloatArray
     unit: FloatArray
     weight: FloatArray
     latest: FloatArray
-    guess: FloatArray
+    physical_share: FloatArray
     is_idle: BoolArray
     categories: tuple[str, ...] = ()
-    blur_hours: float = 0
+    smoothing_hours: float = 0
     hours_by_gate: int = 24
     knows_sites: bool = True
 
     def shares(self, values: FloatArray) -> FloatArray:
+        """Return `values[hour, site]` as shares."""
         return (values - self.centre) / self.unit
 
     def values(self, shares: FloatArray) -> FloatArray:
-        """From shares as `[hour, site, forecast and quantiles]`."""
+        """Return `shares[hour, site, forecast and quantiles]` in the target's unit."""
         return self.centre[:, :, None] + self.unit[:, :, None] * shares
 
     def rows(self, names: list[str]) -> FloatArray:
-        """`[hour, site, column]`. A column that these days lack is blank."""
+        """Return the named columns as `[hour, site, column]`. A missing column is NaN."""
         blank = np.full(self.unit.shape, np.nan)
         chosen = [self.columns.get(name, blank) for name in names]
         return np.stack(chosen, axis=-1, dtype=np.float32)
 
     def during(self, hours: BoolArray) -> Self:
+        """Return the inputs of the selected hours."""
         parts = vars(self).items()
         arrays = {key: part[hours] for key, part in parts if isinstance(part, np.ndarray | Hours)}
         named = {
@@ -71,5 +78,6 @@ class ForecastInputs:
         return replace(self, **arrays, **named)  # type: ignore[arg-type]
 
 
-def subject_of(name: str) -> str:
+def feature_group(name: str) -> str:
+    """Return the part of a feature's name before the last colon, or else the whole name."""
     return name.rpartition(":")[0] or name

@@ -1,4 +1,4 @@
-"""A day's forecast for every site and hour, from the best model that what is known allows."""
+"""Forecast each site and hour of a day with the best model that the available data allows."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -8,21 +8,25 @@ from typing import get_args
 
 import numpy as np
 
+from geo_pipeline.config.registry import FORECASTERS
 from geo_pipeline.core.arrays import BoolArray, FloatArray, TextArray
-from geo_pipeline.forecast import fallbacks
 from geo_pipeline.forecast.as_of import AsOfData, History
-from geo_pipeline.forecast.variant import WEATHERLESS, Variant
+from geo_pipeline.forecast.fallbacks import FALLBACKS
+from geo_pipeline.forecast.variant import Variant
 
-FAILED_FIT, NO_WEATHER = "failed_fit", "no_weather"
-# Measurements are late when these last hours have none. A solar logger may sleep through a night.
+# Causes of a fallback, as written in the column `model`. The values of `History` are causes too.
+FAILED_FIT, SHORT_HISTORY = "failed_fit", "short_history"
+NO_WEATHER, NEIGHBOURS_WEATHER = "no_weather", "neighbours_weather"
+# A site's measurements are late if it has none in this many hours before the gate. The limit for
+# solar plants is longer, because their loggers may be off all night.
 LATE_HOURS, LATE_SOLAR_HOURS = 6, 20
 
 
 @dataclass(frozen=True)
 class Attempt:
-    """`values[hour, site, forecast and quantiles]`, if a model gave any.
+    """The forecast of one fitted variant as `[hour, site, forecast and quantiles]`, or None.
 
-    After a fit has failed, they may still come from the fit before it.
+    If the fit `has_failed`, the `values` may still come from the previous fit.
     """
 
     values: FloatArray | None
@@ -31,88 +35,107 @@ class Attempt:
 
 @dataclass(frozen=True)
 class IssuedForecast:
-    """`values[hour, site, forecast and quantiles]`, and the `model[hour, site]` behind them."""
+    """`values[hour, site, forecast and quantiles]`, and the name of each `model[hour, site]`."""
 
     values: FloatArray
     model: TextArray
 
 
-Attempts = Callable[[Variant], Attempt]
+@dataclass(frozen=True)
+class _Candidate:
+    """One model's forecast, with the `causes` of falling back to this model."""
+
+    name: str
+    uses_weather: bool
+    causes: list[str]
+    values: FloatArray
+
+    def label(self, *more_causes: str) -> str:
+        """Return the text of the column `model`, such as "auto:new_site+no_weather"."""
+        causes = dict.fromkeys([*self.causes, *more_causes])
+        shown = [cause for cause in causes if cause != NO_WEATHER or self.uses_weather]
+        return f"{self.name}:{'+'.join(shown)}" if shown else self.name
 
 
 def issue_forecast(
-    known: AsOfData, chosen: Variant, attempt: Attempts, is_wanted: BoolArray, doubt: FloatArray
+    as_of: AsOfData,
+    chosen: Variant,
+    attempt: Callable[[Variant], Attempt],
+    is_wanted: BoolArray,
+    uncertainty: FloatArray,
 ) -> IssuedForecast:
-    """Forecast one day for the wanted sites. Only the variants that they need are attempted.
+    """Return one day's forecast for the sites in `is_wanted`, by `chosen` or by its fallbacks.
 
-    `doubt` is that of `WeatherGaps`.
+    `attempt` may have to fit a model, so it is called only for the variants that some site needs.
+    `uncertainty[hour, site]` is the result of `WeatherGaps.uncertainty`.
     """
-    given, model = np.full((*doubt.shape, 4), np.nan), np.full(doubt.shape, "none", object)
-    attempt, histories = cache(attempt), _histories(known)
+    values = np.full((*uncertainty.shape, 4), np.nan)
+    model = np.full(uncertainty.shape, "none", object)
+    attempt, histories = cache(attempt), _histories(as_of)
     for has_weather, history in product((True, False), get_args(History)):
-        is_open = is_wanted & (histories == history) & (np.isinf(doubt) != has_weather)
-        choices = _choices(known, chosen, Variant(has_weather, history), attempt)
-        while is_open.any() and (choice := next(choices, None)):
-            name, causes, values = choice
-            is_done = is_open & np.isfinite(values).all(axis=-1)
-            given[is_done], model[is_done] = values[is_done], _named(name, causes)
-            is_open &= ~is_done
-            if name not in WEATHERLESS and (is_borrowed := is_done & np.isfinite(doubt)).any():
-                blind = attempt(Variant(False, history)) if chosen.is_fitted else Attempt(None)
-                given[is_borrowed] = _widened(values, blind.values, doubt)[is_borrowed]
-                causes = [*causes, "neighbours_weather", *[FAILED_FIT] * blind.has_failed]
-                model[is_borrowed] = _named(name, causes)
-    given[known.is_idle & (model != "none")] = 0
-    return IssuedForecast(given.clip(known.floor[:, None], known.variable.natural[1]), model)
+        is_pending = is_wanted & (histories == history) & (np.isinf(uncertainty) != has_weather)
+        candidates = _candidates(as_of, chosen, Variant(has_weather, history), attempt)
+        while is_pending.any() and (candidate := next(candidates, None)):
+            is_done = is_pending & np.isfinite(candidate.values).all(axis=-1)
+            values[is_done], model[is_done] = candidate.values[is_done], candidate.label()
+            is_pending &= ~is_done
+            is_estimated = is_done & np.isfinite(uncertainty)
+            if candidate.uses_weather and is_estimated.any():
+                no_weather = attempt(Variant(False, history)) if chosen.is_fitted else Attempt(None)
+                widened = _widened(candidate.values, no_weather.values, uncertainty)
+                failure = [FAILED_FIT] if no_weather.has_failed else []
+                values[is_estimated] = widened[is_estimated]
+                model[is_estimated] = candidate.label(NEIGHBOURS_WEATHER, *failure)
+    values[as_of.is_idle & (model != "none")] = 0
+    return IssuedForecast(values.clip(as_of.floor[:, None], as_of.variable.natural[1]), model)
 
 
-def _histories(known: AsOfData) -> TextArray:
-    """For each site, how much of its measurements there is."""
-    gate, is_there = known.calendar.hours_by_gate, np.isfinite(known.measured[0])
-    latest_first = np.concatenate([is_there[:gate, :, 0][::-1], is_there[::-1, :, 1]])
-    is_recent = latest_first[: LATE_SOLAR_HOURS if known.kind == "solar" else LATE_HOURS].any(0)
-    late = np.where(is_there.any(axis=(0, 2)), "late_measurements", "new_site")
+def _histories(as_of: AsOfData) -> TextArray:
+    """Return each site's `History` at the gate."""
+    gate, has_value = as_of.calendar.hours_by_gate, np.isfinite(as_of.measured[0])
+    latest_first = np.concatenate([has_value[:gate, :, 0][::-1], has_value[::-1, :, 1]])
+    is_recent = latest_first[: LATE_SOLAR_HOURS if as_of.kind == "solar" else LATE_HOURS].any(0)
+    late = np.where(has_value.any(axis=(0, 2)), "late_measurements", "new_site")
     return np.where(is_recent, "whole", late)
 
 
-def _choices(
-    known: AsOfData, chosen: Variant, case: Variant, attempt: Attempts
-) -> Iterator[tuple[str, list[str], FloatArray]]:
-    """Each model that could serve a case, best first, with the causes that it came to that."""
-    lacks: list[str] = [] if case.history == "whole" else [case.history]
-    lacks += [] if case.has_weather else [NO_WEATHER]
+def _candidates(
+    as_of: AsOfData, chosen: Variant, available: Variant, attempt: Callable[[Variant], Attempt]
+) -> Iterator[_Candidate]:
+    """Yield the forecast of each model that needs only the `available` data, the best first."""
+    causes: list[str] = [] if available.history == "whole" else [available.history]
+    causes += [] if available.has_weather else [NO_WEATHER]
     if chosen.is_fitted:
-        is_served = case.history == "whole" and case.has_weather >= chosen.has_weather
-        variants = [*([chosen] if is_served else []), case, replace(case, has_weather=False)]
-        trouble: list[str] = []
-        for variant in dict.fromkeys(variants):
-            tried = attempt(variant)
-            trouble = [FAILED_FIT] if tried.has_failed else trouble
-            if tried.values is not None:
-                yield variant.method, [*lacks, *trouble], tried.values
-            trouble = trouble or ["short_history"]
-        lacks += trouble
+        is_enough = available.history == "whole" and available.has_weather >= chosen.has_weather
+        fallbacks = [available, replace(available, has_weather=False)]
+        fit_causes: list[str] = []
+        for variant in dict.fromkeys([chosen, *fallbacks] if is_enough else fallbacks):
+            result = attempt(variant)
+            fit_causes = [FAILED_FIT] if result.has_failed else fit_causes
+            if result.values is not None:
+                uses_weather = variant.method_class.uses_weather
+                yield _Candidate(variant.method, uses_weather, causes + fit_causes, result.values)
+            fit_causes = fit_causes or [SHORT_HISTORY]
+        causes += fit_causes
     else:
-        yield "persistence", lacks, fallbacks.persistence(known)
-    yield "physical", lacks, fallbacks.physical(known)
-    yield "persistence", lacks, fallbacks.persistence(known)
-    yield "typical", lacks, fallbacks.typical(known)
+        method = FORECASTERS[chosen.method]
+        yield _Candidate(chosen.method, method.uses_weather, causes, method.forecast(as_of))
+    for name, fallback in FALLBACKS.items():
+        yield _Candidate(name, fallback.uses_weather, causes, fallback.forecast(as_of))
 
 
-def _named(name: str, causes: list[str]) -> str:
-    causes = [
-        each for each in dict.fromkeys(causes) if each != NO_WEATHER or name not in WEATHERLESS
-    ]
-    return f"{name}:{'+'.join(causes)}" if causes else name
+def _widened(
+    values: FloatArray, no_weather: FloatArray | None, uncertainty: FloatArray
+) -> FloatArray:
+    """Return the forecast with a wider band, for weather that was estimated from other sites.
 
-
-def _widened(values: FloatArray, blind: FloatArray | None, doubt: FloatArray) -> FloatArray:
-    """The band's variance goes that share of the way to the one without any weather forecast.
-
-    It gains at least that share of itself: an estimate's errors come on top of the forecast's.
+    As `uncertainty` goes from 0 to 1, the band's variance grows to that of the `no_weather`
+    forecast. It grows to at least twice its own value, because the error of the estimate adds to
+    the error of the weather forecast.
     """
     width = values[..., 3] - values[..., 1]
-    widest = np.fmax(np.sqrt(2) * width, np.nan if blind is None else blind[..., 3] - blind[..., 1])
-    factor = np.sqrt(1 + doubt.clip(max=1) * ((widest / width.clip(1e-12)) ** 2 - 1).clip(0))
+    no_weather_width = np.nan if no_weather is None else no_weather[..., 3] - no_weather[..., 1]
+    widest = np.fmax(np.sqrt(2) * width, no_weather_width)
+    factor = np.sqrt(1 + uncertainty.clip(max=1) * ((widest / width.clip(1e-12)) ** 2 - 1).clip(0))
     wider = values[..., [2]] + (values - values[..., [2]]) * factor[..., None]
     return np.concatenate([values[..., :1], wider[..., 1:]], axis=-1)

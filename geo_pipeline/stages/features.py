@@ -1,4 +1,8 @@
-"""The `features` stage: the inputs of the chosen method, as the forecast is made from them."""
+"""The `features` stage: a table of the inputs that the chosen forecasting method receives.
+
+No other stage reads this table. The forecasting stages build the same inputs in memory with
+`FeatureBuilder`.
+"""
 
 from dataclasses import dataclass
 from datetime import date
@@ -9,6 +13,7 @@ import polars as pl
 from polars import col
 
 from geo_pipeline.config.network import Network
+from geo_pipeline.config.registry import FORECASTERS
 from geo_pipeline.core.panel import locate
 from geo_pipeline.engine.blocks import blocks_of
 from geo_pipeline.engine.day_checks import Check, sites_where
@@ -20,7 +25,7 @@ from geo_pipeline.engine.workspace import DayTable, Workspace, once_per_workspac
 from geo_pipeline.forecast.as_of import AsOfData
 from geo_pipeline.forecast.features.spaces import build_inputs
 from geo_pipeline.forecast.forecast_inputs import ForecastInputs
-from geo_pipeline.forecast.variant import WEATHERLESS, Variant
+from geo_pipeline.forecast.variant import Variant
 from geo_pipeline.models.input_columns import stack
 from geo_pipeline.models.neural.weather_encoder import WeatherEncoder
 from geo_pipeline.stages.hourly_readings import in_service
@@ -29,15 +34,16 @@ from geo_pipeline.stages.inputs.cleaning_models import encoder_model, fitted_on
 from geo_pipeline.store.recipe import Recipe, fingerprint_of
 from geo_pipeline.store.tables import NUMBER, SITE_HOUR_VARIABLE, TEXT, table_spec
 
-# Raise it when a change of code changes a feature. The forecasters are then fitted again.
+# Raise this when a change of code changes a feature. The forecasters are then fitted again.
 FEATURE_VERSION = 2
 
 
 @dataclass(frozen=True)
 class FeatureBuilder:
-    """Turns what is known into a variant's inputs, for the forecasters of one refit day.
+    """Builds the inputs for the forecasters of one refit day.
 
-    Each fit of the auto-encoder has codes of its own, so a forecaster keeps to one of them.
+    Each fit of the auto-encoder gives a different embedding. A forecaster must therefore keep using
+    the auto-encoder that was active on the forecaster's refit day.
     """
 
     work: Workspace
@@ -51,75 +57,89 @@ class FeatureBuilder:
 
     @property
     def inputs(self) -> list[Recipe[Any]]:
+        """Return the recipes that the features need besides the readings."""
         return [self._encoder] if self._encoder else []
 
     @property
     def settings(self) -> object:
+        """Return the settings that the features depend on, for a fingerprint."""
         return [
             FEATURE_VERSION,
             chosen_variant(self.work).space,
             self.work.calendar.gate,
-            _built(self.work),
+            _construction_fingerprint(self.work),
         ]
 
-    def describe(self, known: AsOfData, variant: Variant) -> ForecastInputs:
+    def build(self, as_of: AsOfData, variant: Variant) -> ForecastInputs:
+        """Return the inputs of a variant, from the part of the data that the variant may use."""
         encoder = self._encoder.load() if self._encoder and variant.has_weather else None
-        return build_inputs(variant.view(known), variant.space, encoder)
+        return build_inputs(variant.view(as_of), variant.space, encoder)
 
 
 @once_per_workspace
-def _built(work: Workspace) -> str:
-    return fingerprint_of([(s.tilt, s.azimuth, s.hub_height) for s in work.network.sites])
+def _construction_fingerprint(work: Workspace) -> str:
+    """Return a fingerprint of how the sites are built: tilt, azimuth and hub height."""
+    return fingerprint_of(
+        [(site.tilt, site.azimuth, site.hub_height) for site in work.network.sites]
+    )
 
 
-def among(known: AsOfData, sites: list[str]) -> list[str]:
-    return [site for site in sites if site in known.sites.index_by_id]
+def sites_in_block(as_of: AsOfData, sites: list[str]) -> list[str]:
+    """Return those of the site ids that belong to the block of `as_of`."""
+    return [site for site in sites if site in as_of.sites.index_by_id]
 
 
 def chosen_variant(work: Workspace) -> Variant:
+    """Return the variant that the network's settings ask for."""
     settings = work.network.settings
     method = settings.forecast.method
-    has_weather = "forecast" in work.network.passes and method not in WEATHERLESS
+    has_weather = "forecast" in work.network.passes and FORECASTERS[method].uses_weather
     return Variant(has_weather, "whole", method, settings.features.space)
 
 
 def forecast_refit_day(work: Workspace, day: date) -> date:
+    """Return the refit day of the forecaster that is active on `day`."""
     return work.calendar.refit_day(day, work.network.settings.forecast.refit_days)
 
 
 @in_site_epoch
 def features(work: Workspace, day: date) -> DayTable:
-    """Of the first block alone: no stage reads them, and they outweigh all other tables."""
+    """Return the recipe of a day's features.
+
+    The table covers only the first block of sites, because it would otherwise be larger than all
+    other tables together.
+    """
     targets, variant = work.network.targets, chosen_variant(work)
     sites, hours = in_service(work, day, "forecast"), work.calendar.hours(day)
-    describer = FeatureBuilder(work, forecast_refit_day(work, day))
+    builder = FeatureBuilder(work, forecast_refit_day(work, day))
 
-    def rows_of(known: AsOfData) -> pl.DataFrame:
-        columns = describer.describe(known, variant).columns
-        rows = row_grid(day, hours, among(known, sites), "feature", list(columns))
-        cells = locate(rows, hours, known.sites, "feature", list(columns))
-        return rows.with_columns(variable=pl.lit(known.variable.name), value=stack(columns)[cells])
+    def rows_of(as_of: AsOfData) -> pl.DataFrame:
+        columns = builder.build(as_of, variant).columns
+        rows = row_grid(day, hours, sites_in_block(as_of, sites), "feature", list(columns))
+        cells = locate(rows, hours, as_of.sites, "feature", list(columns))
+        return rows.with_columns(variable=pl.lit(as_of.variable.name), value=stack(columns)[cells])
 
     def compute() -> pl.DataFrame | None:
         if not (targets and sites):
             return None
-        records = AsOfReader(work, [day], day, blocks_of(work)[0].sites)
-        return pl.concat(rows_of(records.known(target)) for target in targets)
+        reader = AsOfReader(work, [day], day, blocks_of(work)[0].sites)
+        return pl.concat(rows_of(reader.read(target)) for target in targets)
 
-    due = AsOfReader(work, [day], day)
+    whole_network = AsOfReader(work, [day], day)
     return STAGE.day_table(
         work,
         day,
         compute,
-        settings=[describer.settings, variant.has_weather, sites, targets and due.settings],
-        inputs=[*due.inputs, *describer.inputs] if targets else [],
+        settings=[builder.settings, variant.has_weather, sites, targets and whole_network.settings],
+        inputs=[*whole_network.inputs, *builder.inputs] if targets else [],
     )
 
 
 def reads_autoencoder(network: Network) -> bool:
-    """Return whether the features are the auto-encoder's codes of the forecast weather."""
+    """Return whether the features are the auto-encoder's embedding of the forecast weather."""
     settings = network.settings
-    return settings.features.space == "embedding" and settings.forecast.method not in WEATHERLESS
+    uses_weather = FORECASTERS[settings.forecast.method].uses_weather
+    return settings.features.space == "embedding" and uses_weather
 
 
 STAGE = Stage(
@@ -138,8 +158,8 @@ STAGE = Stage(
     checks=[
         Check(
             "inputs_are_known",
-            "Each site has at least three quarters of the forecast's inputs.",
-            sites_where(col("value").is_null().mean() > 0.25, "many inputs are unknown"),
+            "At each site, at least three quarters of the forecast's inputs have a value.",
+            sites_where(col("value").is_null().mean() > 0.25, "many inputs are missing"),
         )
     ],
     preview=Preview(

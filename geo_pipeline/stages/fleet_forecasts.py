@@ -1,4 +1,4 @@
-"""The `fleet_forecasts` stage."""
+"""The `fleet_forecasts` stage: the total forecast of each group and of the whole network."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -17,9 +17,8 @@ from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.workspace import DayTable, Workspace
 from geo_pipeline.forecast.bands import COLUMNS
-from geo_pipeline.forecast.fallbacks import past_deviations
 from geo_pipeline.forecast.model_choice import NO_WEATHER
-from geo_pipeline.forecast.totals import total_forecast
+from geo_pipeline.forecast.totals import past_deviations, total_forecast
 from geo_pipeline.forecast.variant import Variant
 from geo_pipeline.stages.features import chosen_variant
 from geo_pipeline.stages.forecasters import active_forecaster
@@ -36,20 +35,22 @@ from geo_pipeline.store.tables import (
     table_spec,
 )
 
+# The value of the column `group` for the total of all sites.
 WHOLE_NETWORK = "all"
 
 
 @in_site_epoch
 def fleet_forecasts(work: Workspace, day: date) -> DayTable:
-    of_sites, groups = forecasts(work, day), [site.group for site in work.network.sites]
+    """Return the recipe of a day's totals, for each target that can be added up."""
+    site_forecasts, groups = forecasts(work, day), [site.group for site in work.network.sites]
 
     def compute() -> pl.DataFrame | None:
-        rows = of_sites.load().drop_nulls("forecast")
+        rows = site_forecasts.load().drop_nulls("forecast")
         parts = [
             part
             for target in work.network.targets
-            if target.is_additive and len(own := rows.filter(variable=target.name))
-            for part in _totals(work, day, target, own)
+            if target.is_additive and len(target_rows := rows.filter(variable=target.name))
+            for part in _totals(work, day, target, target_rows)
         ]
         return pl.concat(parts) if parts else None
 
@@ -58,20 +59,22 @@ def fleet_forecasts(work: Workspace, day: date) -> DayTable:
         day,
         compute,
         settings=groups,
-        inputs=[of_sites],
-        is_final=lambda _: of_sites.is_final(of_sites.load()),
+        inputs=[site_forecasts],
+        is_final=lambda _: site_forecasts.is_final(site_forecasts.load()),
     )
 
 
 def _totals(
     work: Workspace, day: date, target: Variable, rows: pl.DataFrame
 ) -> Iterator[pl.DataFrame]:
+    """Yield the rows of the network's total, then the rows of each group's total."""
     hours, sites = work.calendar.hours(day), work.network.sites
     values = np.full((len(hours), len(sites), len(COLUMNS)), np.nan)
     cells = locate(rows, hours, sites, "variable", [target.name])[:2]
     values[cells] = rows.select(COLUMNS).to_numpy()
 
-    # Without a weather forecast, errors are the weather itself, and so are shared more widely.
+    # Without a weather forecast, the weather causes most of the error. The sites' errors are then
+    # more correlated, so they are taken from the model without weather.
     variant = chosen_variant(work)
     if variant.has_weather and rows["model"].str.contains(NO_WEATHER).sum() > len(rows) / 2:
         variant = Variant(has_weather=False)
@@ -97,32 +100,41 @@ def _totals(
 def _past_errors(
     work: Workspace, day: date, target: Variable, variant: Variant
 ) -> tuple[FloatArray, FloatArray]:
-    """`[scenario, site]`, of the same hours in all blocks; and the sites' lowest values."""
-    blocks, floors, usual = blocks_of(work), [], []
+    """Return the past errors as `[scenario, site]`, and each site's lowest allowed value.
+
+    A scenario is the same past hour in all blocks.
+    """
+    blocks, floors, deviations = blocks_of(work), [], []
     fits = [
-        active_forecaster(work, day, target, variant, b).model for b in blocks if variant.is_fitted
+        active_forecaster(work, day, target, variant, block).model
+        for block in blocks
+        if variant.is_fitted
     ]
     for block in blocks:
-        known = AsOfReader(work, [day], day, block.sites).known(target)
-        floors.append(known.floor)
-        usual += [] if any(fits) else [past_deviations(known)]
-    if usual:
-        return np.hstack(usual), np.concatenate(floors)
+        as_of = AsOfReader(work, [day], day, block.sites).read(target)
+        floors.append(as_of.floor)
+        deviations += [] if any(fits) else [past_deviations(as_of)]
+    if deviations:
+        return np.hstack(deviations), np.concatenate(floors)
     hours = next(fit.scenarios for fit in fits if fit)
     errors = np.full((len(hours), len(work.network.sites)), np.nan, np.float32)
     for block, fit in zip(blocks, fits, strict=True):
         if fit:
-            _, ours, theirs = np.intersect1d(hours, fit.scenarios, return_indices=True)
-            errors[ours, block.sites] = fit.errors[theirs]
+            _, positions, block_positions = np.intersect1d(
+                hours, fit.scenarios, return_indices=True
+            )
+            errors[positions, block.sites] = fit.errors[block_positions]
     return errors.astype(float), np.concatenate(floors)
 
 
 def _incomplete_totals(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
-    due = len(in_service(work, day, "forecast"))
-    short = rows.filter("is_network", col("sites") < due).unique("variable", maintain_order=True)
+    expected = len(in_service(work, day, "forecast"))
+    incomplete = rows.filter("is_network", col("sites") < expected).unique(
+        "variable", maintain_order=True
+    )
     return [
-        f"{name} is the total of {n} sites of {due}"
-        for name, n in short["variable", "sites"].rows()
+        f"{name} is the total of only {n} of {expected} sites"
+        for name, n in incomplete["variable", "sites"].rows()
     ]
 
 
@@ -145,7 +157,9 @@ STAGE = Stage(
     ),
     checks=[
         Check(
-            "totals_are_whole", "The network's total has every site in service.", _incomplete_totals
+            "totals_are_whole",
+            "The network's total includes every site in service.",
+            _incomplete_totals,
         )
     ],
     preview=Preview(

@@ -1,4 +1,4 @@
-"""The fits behind the forecasts, and the `forecasters` stage, which shows those in force."""
+"""The `forecasters` stage: fit the forecasting models, and list those that are active each day."""
 
 import json
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ import polars as pl
 from polars import col
 
 from geo_pipeline.config.network import Network
+from geo_pipeline.config.registry import FORECASTERS
 from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.core.calendar import DAY
 from geo_pipeline.core.variables import Variable
@@ -31,16 +32,21 @@ from geo_pipeline.stages.inputs.as_of_reader import AsOfReader
 from geo_pipeline.store.recipe import Recipe
 from geo_pipeline.store.tables import COUNT, FITTED_ON_COLUMN, NUMBER, TEXT, table_spec
 
-# Raise it when a change of code changes a fitted forecaster.
+# Raise this when a change of code changes a fitted forecaster.
 MODEL_VERSION = 3
-# A large block learns from fewer days, so that a fit stays within a few GB.
-MOST_SITE_DAYS = 40_000
-MOST_INPUTS = 10
+# A large block learns from fewer days, so that a fit needs only a few GB of memory.
+MAX_SITE_DAYS = 40_000
+# The table lists this many of the most important inputs.
+MAX_LISTED_INPUTS = 10
 
 
 @dataclass(frozen=True)
 class ActiveForecaster:
-    """A model and its refit day. After a `failure`, it is the fit before, if the store has that."""
+    """The model that is in use on a day, and its refit day.
+
+    If the fit raised an error, `failure` has the message, and `model` is the previous fit. `model`
+    is None if the store has no such fit, or if there was too little training data.
+    """
 
     model: ForecastEnsemble | None
     refit_day: date
@@ -48,28 +54,33 @@ class ActiveForecaster:
 
 
 def training_days(work: Workspace, refit_day: date, block: SiteBlock) -> list[date]:
-    most = MOST_SITE_DAYS // (block.end - block.first)
-    window = min(work.network.settings.forecast.window_days, most)
+    """Return the days that a fit on `refit_day` learns from."""
+    max_days = MAX_SITE_DAYS // (block.end - block.first)
+    window = min(work.network.settings.forecast.window_days, max_days)
     return work.calendar.days(refit_day - window * DAY, work.calendar.last_whole_day(refit_day))
 
 
 def training_data(
     work: Workspace, refit_day: date, target: Variable, variant: Variant, block: SiteBlock
 ) -> tuple[ForecastInputs, FloatArray]:
-    """What a fit is shown, and the values as `[hour, site]` that it is to learn."""
-    records = AsOfReader(work, training_days(work, refit_day, block), refit_day, block.sites)
-    known = records.known(target)
-    is_unfit = known.is_event | (records.gaps.is_lacking & variant.has_weather)
-    actual = np.where(is_unfit, np.nan, known.target.values[:, :, 0])[known.is_forecast]
-    return FeatureBuilder(work, refit_day).describe(known, variant), actual
+    """Return the inputs of a fit, and its target values as `[hour, site]`.
+
+    The target is NaN during events, and where the variant needs weather that is unavailable.
+    """
+    reader = AsOfReader(work, training_days(work, refit_day, block), refit_day, block.sites)
+    as_of = reader.read(target)
+    is_excluded = as_of.is_event | (reader.gaps.is_unavailable & variant.has_weather)
+    actual = np.where(is_excluded, np.nan, as_of.target.values[:, :, 0])[as_of.is_forecast]
+    return FeatureBuilder(work, refit_day).build(as_of, variant), actual
 
 
 @once_per_workspace
 def forecaster(
     work: Workspace, refit_day: date, target: Variable, variant: Variant, block: SiteBlock
 ) -> Recipe[ForecastEnsemble | None]:
+    """Return the recipe of one fitted model. Its value is None with too little training data."""
     network, days = work.network, training_days(work, refit_day, block)
-    settings, describer = network.settings.forecast, FeatureBuilder(work, refit_day)
+    settings, builder = network.settings.forecast, FeatureBuilder(work, refit_day)
 
     def fit() -> ForecastEnsemble | None:
         if not days:
@@ -77,7 +88,9 @@ def forecaster(
         inputs, actual = training_data(work, refit_day, target, variant, block)
         return ForecastEnsemble.fit(inputs, actual, variant.method, settings, work.threads)
 
-    groups = [site.group for site in network.sites if variant.method == "ghsom"]
+    # This lookup also imports the method's class, which the store needs to load the model.
+    uses_groups = variant.method_class.uses_groups
+    groups = [site.group for site in network.sites] if uses_groups else []
     part = [network.targets.index(target), *vars(variant).values()]
     return work.model(
         "forecaster",
@@ -86,26 +99,27 @@ def forecaster(
         fit,
         part="-".join(map(str, part)) + block.suffix,
         version=MODEL_VERSION,
-        settings=[describer.settings, settings, groups],
-        inputs=[*AsOfReader(work, days, refit_day).inputs, *describer.inputs] if days else [],
+        settings=[builder.settings, settings, groups],
+        inputs=[*AsOfReader(work, days, refit_day).inputs, *builder.inputs] if days else [],
     )
 
 
 @once_per_workspace
 def _failures(work: Workspace) -> dict[str, str]:
-    """By fingerprint, so that a step tries each fit once."""
+    """Return the errors of failed fits by fingerprint, so that a workspace tries each fit once."""
     return {}
 
 
 def active_forecaster(
     work: Workspace, day: date, target: Variable, variant: Variant, block: SiteBlock
 ) -> ActiveForecaster:
+    """Return the model to use on `day`, and fit it if necessary. A failed fit raises no error."""
     refit_day, failures = forecast_refit_day(work, day), _failures(work)
     recipe = forecaster(work, refit_day, target, variant, block)
     if recipe.fingerprint not in failures:
         try:
             return ActiveForecaster(recipe.load(), refit_day)
-        except Exception as error:  # whatever went wrong, the day needs its forecast
+        except Exception as error:  # the day needs a forecast, whatever the error is
             failures[recipe.fingerprint] = cause = f"{type(error).__name__}: {error}"
             work.progress(f"the fit of {refit_day} for {target.name} failed. {cause}")
     earlier = forecast_refit_day(work, max(refit_day - DAY, work.calendar.start))
@@ -114,7 +128,10 @@ def active_forecaster(
 
 
 def chosen_forecasters(work: Workspace, day: date) -> list[Recipe[ForecastEnsemble | None]]:
-    """A fallback's fit rests on the same days and settings, so these fingerprints cover it too."""
+    """Return the recipes of the chosen method's models on `day`, for each target and block.
+
+    A fallback's model depends on the same days and settings, so these fingerprints also cover it.
+    """
     refit_day, variant = forecast_refit_day(work, day), chosen_variant(work)
     return [
         forecaster(work, refit_day, target, variant, block)
@@ -125,28 +142,28 @@ def chosen_forecasters(work: Workspace, day: date) -> list[Recipe[ForecastEnsemb
 
 @in_site_epoch
 def forecasters(work: Workspace, day: date) -> DayTable:
+    """Return the recipe of a day's table, which has one row for each target."""
     variant = chosen_variant(work)
 
     def row_of(target: Variable) -> dict[str, object]:
-        found = [active_forecaster(work, day, target, variant, block) for block in blocks_of(work)]
-        models = [each.model for each in found if each.model]
+        active = [active_forecaster(work, day, target, variant, block) for block in blocks_of(work)]
+        models = [each.model for each in active if each.model]
         inputs = {
-            name: round(share, 3) for m in models[:1] for name, share in m.inputs[:MOST_INPUTS]
+            name: round(share, 3)
+            for model in models[:1]
+            for name, share in model.importances[:MAX_LISTED_INPUTS]
         }
-        squares = (
-            np.average([m.rmse**2 for m in models], weights=[m.hours for m in models])
-            if models
-            else None
-        )
+        hours = [model.hours for model in models]
+        squares = [model.rmse**2 for model in models]
         return {
             "day": day,
             "variable": target.name,
             "method": variant.method,
-            "fitted_on": min((each.refit_day for each in found if each.model), default=None),
-            "training_hours": sum(model.hours for model in models) or None,
-            "rmse": squares and float(np.sqrt(squares)),
+            "fitted_on": min((each.refit_day for each in active if each.model), default=None),
+            "training_hours": sum(hours) or None,
+            "rmse": float(np.sqrt(np.average(squares, weights=hours))) if models else None,
             "inputs": json.dumps(inputs, ensure_ascii=False) if models else None,
-            "failure": next((each.failure for each in found if each.failure), None),
+            "failure": next((each.failure for each in active if each.failure), None),
         }
 
     def compute() -> pl.DataFrame | None:
@@ -174,7 +191,7 @@ def _missing_fits(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
 
 def fits_forecasters(network: Network) -> bool:
     """Return whether the network has a target, and a forecast method that is fitted."""
-    return bool(network.targets) and network.settings.forecast.method != "persistence"
+    return bool(network.targets) and FORECASTERS[network.settings.forecast.method].is_fitted
 
 
 def _important_inputs() -> pl.Expr:
@@ -198,17 +215,17 @@ STAGE = Stage(
         "day and target",
         "day",
         "variable",
-        method=(TEXT, "The forecaster"),
+        method=(TEXT, "The forecasting method"),
         fitted_on=FITTED_ON_COLUMN,
         training_hours=(COUNT, "The number of training hours, of all sites together"),
-        rmse=(NUMBER, "The error on held-out weeks, in the target's unit"),
+        rmse=(NUMBER, "The root mean square error on the held-out days, in the target's unit"),
         inputs=(TEXT, "JSON: the ten most important inputs, with their shares of importance"),
         failure=(TEXT, "Why the fit failed"),
     ),
     checks=[
         Check(
             "forecaster_is_fitted",
-            "Each target's fit had a week to learn from, and worked.",
+            "Each target had at least seven days of training data, and its fit succeeded.",
             _missing_fits,
         )
     ],

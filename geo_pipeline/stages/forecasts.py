@@ -1,4 +1,4 @@
-"""The `forecasts` stage."""
+"""The `forecasts` stage: each site's hourly forecast for a day, with its band."""
 
 from datetime import date
 from itertools import product
@@ -23,9 +23,9 @@ from geo_pipeline.forecast.variant import Variant
 from geo_pipeline.stages.features import (
     FEATURE_VERSION,
     FeatureBuilder,
-    among,
     chosen_variant,
     features,
+    sites_in_block,
 )
 from geo_pipeline.stages.features import STAGE as FEATURES_STAGE
 from geo_pipeline.stages.forecasters import active_forecaster, chosen_forecasters
@@ -38,7 +38,10 @@ from geo_pipeline.text.wording import first_few
 
 @in_site_epoch
 def forecasts(work: Workspace, day: date) -> DayTable:
-    """While its day lasts, each new version is also written to `issued_forecasts`."""
+    """Return the recipe of a day's forecasts.
+
+    Until the day ends, each newly computed version is also added to `issued_forecasts`.
+    """
     network, sites = work.network, in_service(work, day, "forecast")
 
     def compute() -> pl.DataFrame | None:
@@ -61,7 +64,10 @@ def forecasts(work: Workspace, day: date) -> DayTable:
 
 
 def is_fallback(work: Workspace) -> pl.Expr:
-    """To a network that has no weather forecasts, doing without them is none."""
+    """Return an expression that is true for the rows that a fallback made.
+
+    In a network without weather forecasts, `no_weather` alone does not count as a fallback.
+    """
     method = work.network.settings.forecast.method
     usual = [method, *([] if "forecast" in work.network.passes else [f"{method}:{NO_WEATHER}"])]
     return ~pl.col("model").is_in(usual)
@@ -70,22 +76,24 @@ def is_fallback(work: Workspace) -> pl.Expr:
 def _rows(
     work: Workspace, day: date, target: Variable, block: SiteBlock, sites: list[str]
 ) -> pl.DataFrame:
-    records = AsOfReader(work, [day], day, block.sites)
-    known = records.known(target)
-    sites = among(known, sites)
+    """Return the forecast rows of one target, for those of the sites that are in the block."""
+    reader = AsOfReader(work, [day], day, block.sites)
+    as_of = reader.read(target)
+    sites = sites_in_block(as_of, sites)
 
     def attempt(variant: Variant) -> Attempt:
-        found, values = active_forecaster(work, day, target, variant, block), None
-        if found.model:
-            values = found.model.predict(
-                FeatureBuilder(work, found.refit_day).describe(known, variant)
-            )
-        return Attempt(values, has_failed=found.failure is not None)
+        active, values = active_forecaster(work, day, target, variant, block), None
+        if active.model:
+            inputs = FeatureBuilder(work, active.refit_day).build(as_of, variant)
+            values = active.model.predict(inputs)
+        return Attempt(values, has_failed=active.failure is not None)
 
-    is_wanted = np.isin(known.sites.ids, sites)
-    issued = issue_forecast(known, chosen_variant(work), attempt, is_wanted, records.doubt())
-    rows = row_grid(day, known.hours, sites, "variable", [target.name])
-    cells = locate(rows, known.hours, known.sites, "variable", [target.name])[:2]
+    is_wanted = np.isin(as_of.sites.ids, sites)
+    issued = issue_forecast(
+        as_of, chosen_variant(work), attempt, is_wanted, reader.weather_uncertainty()
+    )
+    rows = row_grid(day, as_of.hours, sites, "variable", [target.name])
+    cells = locate(rows, as_of.hours, as_of.sites, "variable", [target.name])[:2]
     return rows.with_columns(
         **dict(zip(COLUMNS, issued.values[cells].T, strict=True)),
         model=text_series(issued.model[cells]),
@@ -94,10 +102,10 @@ def _rows(
 
 
 def _fallbacks_used(work: Workspace, _: date, rows: pl.DataFrame) -> list[str]:
-    others = rows.filter(is_fallback(work)).sort("model", "site_id")
+    fallbacks = rows.filter(is_fallback(work)).sort("model", "site_id")
     return [
         f"{model} at {first_few(part['site_id'].unique(maintain_order=True))}"
-        for (model,), part in others.group_by("model", maintain_order=True)
+        for (model,), part in fallbacks.group_by("model", maintain_order=True)
     ]
 
 

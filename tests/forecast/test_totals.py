@@ -19,8 +19,8 @@ def errors(correlation, count=20_000):
 def test_the_band_is_that_of_a_sum_of_correlated_normals(correlation):
     past, matrix = errors(correlation)
     (found,) = total_forecast(VALUES, past, NO_FLOOR) - 400
-    reach = norm.ppf(0.9) * np.sqrt(SIGMAS @ matrix @ SIGMAS)
-    assert found == pytest.approx([0, -reach, 0, reach], abs=0.04 * reach)
+    half_width = norm.ppf(0.9) * np.sqrt(SIGMAS @ matrix @ SIGMAS)
+    assert found == pytest.approx([0, -half_width, 0, half_width], abs=0.04 * half_width)
 
 
 def test_a_group_of_one_has_that_sites_band():
@@ -30,14 +30,14 @@ def test_a_group_of_one_has_that_sites_band():
     )
 
 
-def test_sites_without_past_errors_are_taken_to_err_with_the_others():
+def test_sites_without_past_errors_take_the_errors_of_other_sites():
     past = errors(0)[0]
     past[:, 1:] = np.nan
     assert total_forecast(VALUES, past, NO_FLOOR) == pytest.approx(VALUES.sum(axis=1), abs=0.01)
     assert total_forecast(VALUES, past[:0], NO_FLOOR) == pytest.approx(VALUES.sum(axis=1))
 
 
-def test_no_site_is_replayed_below_its_floor():
+def test_no_site_counts_below_its_floor():
     values = np.tile([1.0, 0, 1, 2], (1, 4, 1))
     assert total_forecast(values, errors(0.9)[0] ** 3, np.zeros(4))[0, 1] >= 0
     assert total_forecast(values, errors(0)[0] ** 3, np.zeros(4))[0, 1] > 1

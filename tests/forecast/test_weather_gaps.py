@@ -8,7 +8,10 @@ LIGHT, HUMIDITY = 0, 1
 
 
 def gaps(missing, blank=None):
-    """Two days at two sites, which read 100 and then 300. Gaps are `[hour, site, variable]`."""
+    """Return two days at two sites, which read 100 and then 300.
+
+    `missing` and `blank` are indexes into `[hour, site, variable]`.
+    """
     kinds = (variable(name, "forecast") for name in ("irradiance", "humidity"))
     weather = panel(np.repeat([100, 300], 24 * 4).reshape(48, 2, 2), *kinds)
     is_missing = np.zeros(weather.values.shape, bool)
@@ -18,26 +21,26 @@ def gaps(missing, blank=None):
     return WeatherGaps(weather, is_missing, "solar")
 
 
-def doubt(found):
-    return found.doubt(np.full((48, 2, 2), 50.0))[24:]
+def uncertainty(found):
+    return found.uncertainty(np.full((48, 2, 2), 50.0))[24:]
 
 
 def test_a_short_gap_is_left_to_repair():
-    assert np.isnan(doubt(gaps(np.s_[24:27]))).all()
+    assert np.isnan(uncertainty(gaps(np.s_[24:27]))).all()
 
 
-def test_an_estimate_from_the_other_site_leaves_its_share_of_the_variance_open():
-    assert doubt(gaps(np.s_[24:, 0]))[0] == pytest.approx([0.25, np.nan], nan_ok=True)
+def test_the_uncertainty_of_an_estimate_is_its_unexplained_share_of_the_variance():
+    assert uncertainty(gaps(np.s_[24:, 0]))[0] == pytest.approx([0.25, np.nan], nan_ok=True)
 
 
-def test_an_estimate_is_no_use_when_no_site_has_the_driver():
+def test_the_weather_is_unavailable_when_no_site_has_the_key_variable():
     found = gaps(np.s_[30:, :, LIGHT])
-    assert np.isinf(doubt(found)[:, 0]).tolist() == [False] * 6 + [True] * 18
+    assert np.isinf(uncertainty(found)[:, 0]).tolist() == [False] * 6 + [True] * 18
     assert np.isnan(found.usable.values[30:]).all()
 
 
-def test_a_lesser_variable_takes_its_usual_value():
+def test_a_gap_in_another_variable_takes_the_mean_of_that_hour():
     cells = np.s_[24:, :, HUMIDITY]
     found = gaps(cells, blank=cells)
-    assert not found.is_lacking.any()
+    assert not found.is_unavailable.any()
     assert found.usable.values[-1, 0].tolist() == [300, 100]

@@ -1,4 +1,4 @@
-"""Every site gets every hour, whatever failed overnight."""
+"""Every site gets a forecast for every hour, even if data is missing or a fit fails."""
 
 import shutil
 from datetime import date, timedelta
@@ -17,7 +17,7 @@ DAY, ONE = date(2024, 6, 24), timedelta(1)  # a refit day
 
 
 @pytest.fixture(scope="module")
-def settled(tmp_path_factory):
+def computed_farms(tmp_path_factory):
     network_file = simulate(
         tmp_path_factory.mktemp("wind"), "wind", 4, 50, seed=3, last_day=DAY + 3 * ONE
     )
@@ -27,17 +27,17 @@ def settled(tmp_path_factory):
 
 
 @pytest.fixture
-def farms(settled, tmp_path):
-    return shutil.copytree(settled.parent, tmp_path / "farms") / "network.toml"
+def farms(computed_farms, tmp_path):
+    return shutil.copytree(computed_farms.parent, tmp_path / "farms") / "network.toml"
 
 
-def cut(network_file, files, first):
+def delete_rows_from(network_file, files, first):
     for path in network_file.parent.glob(f"{files}.csv"):
         edit_csv(path, lambda rows: rows.filter(pl.col("time") < str(first)))
 
 
 def by_site(network_file, day=DAY + 2 * ONE):
-    """Each site's models, and the mean width of its band."""
+    """Return each site's models, and the mean width of its band."""
     rows = rows_of(open_work(network_file), "forecasts", day)
     assert rows["p90"].count() == len(rows) == 24 * rows["site_id"].n_unique()
     assert rows.select(pl.col("p50", "forecast").is_between("p10", "p90").all()).row(0) == (1, 1)
@@ -46,13 +46,13 @@ def by_site(network_file, day=DAY + 2 * ONE):
 
 
 def test_late_measurements(farms):
-    cut(farms, "readings/farm_01", DAY + ONE)
+    delete_rows_from(farms, "readings/farm_01", DAY + ONE)
     assert by_site(farms)["model"].to_list() == ["auto:late_measurements", "auto", "auto", "auto"]
 
 
 def test_one_sites_weather_forecast_comes_from_its_neighbours_with_a_wider_band(farms):
     whole = by_site(farms)
-    cut(farms, "weather_forecasts/farm_02", DAY + 2 * ONE)
+    delete_rows_from(farms, "weather_forecasts/farm_02", DAY + 2 * ONE)
     found = by_site(farms)
     assert found["model"].to_list() == ["auto", "auto:neighbours_weather", "auto", "auto"]
     assert found["width"][1] > whole["width"][1]
@@ -60,17 +60,17 @@ def test_one_sites_weather_forecast_comes_from_its_neighbours_with_a_wider_band(
 
 def test_nothing_arrives_at_all(farms):
     whole = by_site(farms)
-    cut(farms, "weather_forecasts/*", DAY + 2 * ONE)
+    delete_rows_from(farms, "weather_forecasts/*", DAY + 2 * ONE)
     blind = by_site(farms)
     assert set(blind["model"]) == {"auto:no_weather"}
     assert blind["width"].sum() > 1.3 * whole["width"].sum()
-    cut(farms, "readings/*", DAY)
+    delete_rows_from(farms, "readings/*", DAY)
     assert set(by_site(farms)["model"]) == {"auto:late_measurements+no_weather"}
     assert rows_of(open_work(farms), "fleet_forecasts", DAY + 2 * ONE)["p90"].count() == 24
 
 
-def test_a_weather_forecast_that_ends_at_noon_serves_until_then(farms):
-    cut(farms, "weather_forecasts/*", f"{DAY + ONE}T12")
+def test_a_weather_forecast_that_ends_at_noon_is_used_until_noon(farms):
+    delete_rows_from(farms, "weather_forecasts/*", f"{DAY + ONE}T12")
     rows = rows_of(open_work(farms), "forecasts", DAY + ONE).filter(site_id="farm_01")
     assert rows["model"].to_list() == ["auto"] * 12 + ["auto:no_weather"] * 12
 
@@ -81,7 +81,7 @@ def problems(network_file, stage, day):
     return [problem for check in STAGES[stage].checks for problem in check.find(work, day, rows)]
 
 
-def test_a_network_without_weather_forecasts_is_named_but_not_warned_of(tmp_path):
+def test_a_network_without_weather_forecasts_gets_no_weather_but_no_warning(tmp_path):
     network_file = simulate(tmp_path / "meters", "meter", 2, 16, seed=1, last_day=DAY)
     head, _, sources = network_file.read_text().rpartition("[[sources]]")
     variables = sources[sources.index("[variables]") : sources.index("forecast_temperature")]
@@ -101,7 +101,9 @@ def test_a_site_on_its_first_day_is_forecast_for_its_capacity(farms):
     assert shares["forecast"].max() - shares["forecast"].min() < 0.15
 
 
-def test_after_a_failed_fit_the_last_one_serves_and_the_next_run_tries_again(farms, monkeypatch):
+def test_after_a_failed_fit_the_previous_fit_is_used_and_the_next_run_tries_again(
+    farms, monkeypatch
+):
     def fail(*_):
         raise MemoryError("no room")
 

@@ -1,4 +1,4 @@
-"""A forecast is made of what was known at its gate, and what was given out is kept."""
+"""A forecast uses only the data available at its gate, and issued forecasts are logged."""
 
 import shutil
 from datetime import UTC, date, datetime, timedelta
@@ -18,7 +18,7 @@ DAY, ONE = date(2024, 4, 1), timedelta(1)  # a refit day, after the change of th
 GATE = datetime(2024, 3, 31, 10, 30, tzinfo=UTC)
 
 
-def cut(network_file, files, first):
+def delete_rows_from(network_file, files, first):
     for path in network_file.parent.glob(f"{files}.csv"):
         edit_csv(path, lambda rows: rows.filter(pl.col("time") < str(first)))
 
@@ -26,13 +26,13 @@ def cut(network_file, files, first):
 def test_a_backfill_gives_what_a_run_at_the_gate_gave(fleet, tmp_path):
     configure(fleet, 'forecast.gate = "12:30"')
     live = shutil.copytree(fleet.parent, tmp_path / "live") / "network.toml"
-    cut(live, "readings/*", f"{DAY - ONE}T12:30")
-    cut(live, "weather_forecasts/*", DAY + ONE)
+    delete_rows_from(live, "readings/*", f"{DAY - ONE}T12:30")
+    delete_rows_from(live, "weather_forecasts/*", DAY + ONE)
     for stage in ("features", "forecasters", "fleet_forecasts", "forecasts"):
         given = rows_of(open_work(live, now=GATE), stage, DAY)
         assert_frame_equal(given, rows_of(open_work(fleet), stage, DAY), check_exact=True)
     assert (set(given["issued_at"]), set(given["model"])) == ({GATE}, {"auto"})
-    cut(live, "readings/*", f"{DAY - ONE}T11:00")
+    delete_rows_from(live, "readings/*", f"{DAY - ONE}T11:00")
     assert not rows_of(open_work(live, now=GATE), "forecasts", DAY).equals(given)
 
 
@@ -62,7 +62,7 @@ def test_a_gate_must_be_a_time_on_the_local_clock(fleet, gate):
         load_network(fleet)
 
 
-def test_the_log_keeps_each_version_given_out_before_its_day_ended(fleet):
+def test_the_log_keeps_each_version_issued_before_its_day_ended(fleet):
     day, start = date(2024, 4, 4), datetime(2024, 4, 3, 22, 30, tzinfo=UTC)
 
     def run(hours):

@@ -1,4 +1,4 @@
-"""The study `forecast`: every forecaster in a rolling backtest."""
+"""The study `forecast`: compare all forecasting methods in a rolling backtest."""
 
 import time
 from collections.abc import Iterator
@@ -9,6 +9,7 @@ import numpy as np
 import plotly.express as px
 import polars as pl
 
+from geo_pipeline.config.registry import FORECASTERS
 from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.core.variables import Variable
 from geo_pipeline.evaluate.backtest import Actuals, PointForecaster
@@ -16,42 +17,48 @@ from geo_pipeline.evaluate.case import StudyCase
 from geo_pipeline.evaluate.forecast_baselines import BASELINES
 from geo_pipeline.evaluate.results import ResultTable, plot_json, table
 from geo_pipeline.evaluate.scores import share, wilcoxon_p_value
-from geo_pipeline.forecast import ensemble
-from geo_pipeline.forecast.bands import COLUMNS
+from geo_pipeline.forecast.bands import COLUMNS, LEVELS
 from geo_pipeline.models import stats
 from geo_pipeline.stages.features import forecast_refit_day
 from geo_pipeline.stages.forecasts import forecasts, is_fallback
 from geo_pipeline.stages.inputs.as_of_reader import AsOfReader
 
-OWN = {
-    name: {"method": name, "arrangement": "vertical"} for name in (*ensemble.METHODS, "persistence")
+# The `forecast` settings of each registered method, and of each version that a method declares.
+METHOD_SETTINGS: dict[str, dict[str, object]] = {name: {"method": name} for name in FORECASTERS}
+METHOD_SETTINGS |= {
+    version: {"method": name, **settings}
+    for name, method in FORECASTERS.items()
+    for version, settings in method.study_settings.items()
 }
-OWN["lstm_horizontal"] = {"method": "lstm", "arrangement": "horizontal"}
-METHODS = (*OWN, *BASELINES)
-LEVELS = np.array([0.1, 0.5, 0.9])
+METHODS = (*METHOD_SETTINGS, *BASELINES)
 ABOUT = (
-    "Each day is forecast at its gate, by a fit of the refit day before it. All methods get the "
-    "same inputs and the same hours. Errors are shares of a site's capacity, or of its peak; for "
-    "a target that cannot be added up, they are in its unit. skill is against persistence, and "
-    "p_value is of Wilcoxon's test on the days' errors against the best method. fallback is the "
-    "share of hours in which another model stood in. The baselines have no bands."
+    "Each day is forecast at its gate, by the model of the latest refit day. All methods get the "
+    "same inputs and are scored on the same hours. Errors are shares of a site's capacity, or of "
+    "its peak. For a target that cannot be added up, errors are in the target's unit. skill is the "
+    "gain over persistence. p_value compares a method's daily errors with those of the best "
+    "method, by Wilcoxon's test. fallback is the share of hours that another model forecast. The "
+    "baselines have no bands."
 )
 
 
 @dataclass(frozen=True)
-class Tried:
-    """`values[hour, site, forecast and quantiles]`."""
+class Backtest:
+    """One method's forecasts for all tested days, as `values[hour, site, forecast and quantiles]`.
+
+    `fallback` is the share of the site-hours that another model forecast.
+    """
 
     values: FloatArray
     fallback: float
 
 
 def forecast(case: StudyCase) -> list[ResultTable]:
+    """Return a table of each method's errors for each target, with a bar chart."""
     if not case.network.targets:
         raise case.requirement_error('a variable with role = "target"')
-    rows = table([row for target in case.network.targets for row in _compared(case, target)])
+    rows = table([row for target in case.network.targets for row in _score_methods(case, target)])
     rows = rows.sort("variable", "rmse", nulls_last=True)
-    # A sigmoid kernel may run wild, and would flatten all other bars.
+    # The bars are capped, because a sigmoid kernel's huge error would make all others look flat.
     shown = rows.with_columns(pl.col("rmse").clip(0, 3 * pl.median("rmse").over("variable")))
     plot = plot_json(
         px.bar,
@@ -64,26 +71,30 @@ def forecast(case: StudyCase) -> list[ResultTable]:
     return [ResultTable("Day-ahead errors", ABOUT, rows, plot)]
 
 
-def _compared(case: StudyCase, target: Variable) -> Iterator[dict[str, object]]:
-    outcome, plain = Actuals.of(case, target), _own(case, "persistence", target)
-    tried = {}
+def _score_methods(case: StudyCase, target: Variable) -> Iterator[dict[str, object]]:
+    """Yield one row of scores for each method. All are scored on the same hours."""
+    actuals, persistence = Actuals.of(case, target), _run_method(case, "persistence", target)
+    backtests = {}
     for method in case.methods:
         started = time.monotonic()
-        tried[method] = (
-            _own(case, method, target) if method in OWN else _baseline(case, method, target, plain)
+        backtests[method] = (
+            _run_method(case, method, target)
+            if method in METHOD_SETTINGS
+            else _run_baseline(case, method, target, persistence)
         )
         case.work.progress(f"{method} took {time.monotonic() - started:.0f} s for {target.name}")
-    is_scored = np.isfinite(
-        [outcome.relative(each.values[:, :, 0]) for each in (plain, *tried.values())]
-    ).all(axis=0)
+    compared = [each.values[:, :, 0] for each in (persistence, *backtests.values())]
+    is_scored = np.isfinite(list(map(actuals.relative_errors, compared))).all(axis=0)
 
-    def errors_of(each: Tried, column: int = 0) -> FloatArray:
-        return np.where(is_scored, outcome.relative(each.values[:, :, column]), np.nan)
+    def errors_of(each: Backtest, column: int = 0) -> FloatArray:
+        return np.where(is_scored, actuals.relative_errors(each.values[:, :, column]), np.nan)
 
-    best = min(tried.values(), key=lambda each: float(stats.rms(errors_of(each), (0, 1))))
-    for method, each in tried.items():
+    levels = np.array(LEVELS)
+    best = min(backtests.values(), key=lambda each: float(stats.rms(errors_of(each), (0, 1))))
+    for method, each in backtests.items():
         errors, bands = errors_of(each), np.stack([errors_of(each, n) for n in (1, 2, 3)], axis=-1)
-        is_open = np.isfinite(bands[:, :, 0]) & (each.values[:, :, 1:] != 0).any(axis=2)
+        # A band of all zeros, as in a solar plant's night, does not count for the coverage.
+        has_band = np.isfinite(bands[:, :, 0]) & (each.values[:, :, 1:] != 0).any(axis=2)
         rmse = float(stats.rms(errors, (0, 1)))
         yield {
             "variable": target.name,
@@ -91,39 +102,40 @@ def _compared(case: StudyCase, target: Variable) -> Iterator[dict[str, object]]:
             "hours": int(is_scored.sum()),
             "rmse": rmse,
             "mae": float(stats.mean(np.abs(errors), (0, 1))),
-            "skill": 1 - share(rmse, float(stats.rms(errors_of(plain), (0, 1)))),
-            "p_value": wilcoxon_p_value(*map(outcome.daily_rmse, (errors, errors_of(best)))),
+            "skill": 1 - share(rmse, float(stats.rms(errors_of(persistence), (0, 1)))),
+            "p_value": wilcoxon_p_value(*map(actuals.daily_rmse, (errors, errors_of(best)))),
             "pinball": float(
-                stats.mean(np.maximum(-LEVELS * bands, (1 - LEVELS) * bands), (0, 1, 2))
+                stats.mean(np.maximum(-levels * bands, (1 - levels) * bands), (0, 1, 2))
             ),
             "coverage": share(
-                ((bands[:, :, 0] <= 0) & (bands[:, :, 2] >= 0))[is_open].sum(), is_open.sum()
+                ((bands[:, :, 0] <= 0) & (bands[:, :, 2] >= 0))[has_band].sum(), has_band.sum()
             ),
             "fallback": each.fallback,
         }
 
 
-def _own(case: StudyCase, method: str, target: Variable) -> Tried:
-    """Exactly what a run with this method would have stored."""
-    work = case.with_settings(forecast=OWN[method])
+def _run_method(case: StudyCase, method: str, target: Variable) -> Backtest:
+    """Return the forecasts that a run with this method would store."""
+    work = case.with_settings(forecast=METHOD_SETTINGS[method])
     rows = pl.concat(forecasts(work, day).load() for day in case.days).filter(variable=target.name)
     panel = case.readings(case.days, "measured").only(target.__eq__)
     values = np.full((*panel.values.shape[:2], len(COLUMNS)), np.nan)
     values[panel.locate(rows)[:2]] = rows.select(COLUMNS).to_numpy()
-    return Tried(values, share(len(rows.filter(is_fallback(work))), len(rows)))
+    return Backtest(values, share(len(rows.filter(is_fallback(work))), len(rows)))
 
 
-def _baseline(case: StudyCase, method: str, target: Variable, stand_in: Tried) -> Tried:
+def _run_baseline(
+    case: StudyCase, method: str, target: Variable, persistence: Backtest
+) -> Backtest:
+    """Return the forecasts of a baseline. Its gaps are filled from `persistence`."""
     work = case.with_settings(forecast={"method": "auto"})
     fit = cache(lambda day: PointForecaster.fit(work, BASELINES[method], day, target))
     days = []
     for day in case.days:
-        known, model = (
-            AsOfReader(work, [day], day).known(target),
-            fit(forecast_refit_day(work, day)),
-        )
-        days.append(model.predict(known) if model else np.full(known.is_idle.shape, np.nan))
-    given, values = np.concatenate(days), np.full(stand_in.values.shape, np.nan)
-    is_due = np.isfinite(stand_in.values[:, :, 0])
-    values[:, :, 0] = np.where(np.isnan(given), stand_in.values[:, :, 0], given)
-    return Tried(values, share(np.isnan(given[is_due]).sum(), is_due.sum()))
+        as_of = AsOfReader(work, [day], day).read(target)
+        model = fit(forecast_refit_day(work, day))
+        days.append(model.predict(as_of) if model else np.full(as_of.is_idle.shape, np.nan))
+    predicted, values = np.concatenate(days), np.full(persistence.values.shape, np.nan)
+    is_due = np.isfinite(persistence.values[:, :, 0])
+    values[:, :, 0] = np.where(np.isnan(predicted), persistence.values[:, :, 0], predicted)
+    return Backtest(values, share(np.isnan(predicted[is_due]).sum(), is_due.sum()))

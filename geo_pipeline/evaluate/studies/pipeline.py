@@ -1,4 +1,7 @@
-"""The study `pipeline`: whether repair and embedding help a forecast (Corizzo 2019, 4.3, 4.4)."""
+"""The study `pipeline`: test whether repair and embedding improve a forecast.
+
+It follows Corizzo 2019, sections 4.3 and 4.4.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -9,6 +12,7 @@ import numpy as np
 import plotly.express as px
 import polars as pl
 
+from geo_pipeline.config.registry import FORECASTERS
 from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.core.variables import Variable
 from geo_pipeline.evaluate import damage
@@ -16,29 +20,32 @@ from geo_pipeline.evaluate.backtest import Actuals, PointForecaster
 from geo_pipeline.evaluate.case import StudyCase
 from geo_pipeline.evaluate.results import ResultTable, plot_json, table
 from geo_pipeline.evaluate.scores import wilcoxon_p_value
-from geo_pipeline.forecast import ensemble
 from geo_pipeline.forecast.as_of import AsOfData, coalesce
 from geo_pipeline.models import stats
 from geo_pipeline.noise.injection import NOISES
 from geo_pipeline.stages.inputs.as_of_reader import AsOfReader
 
+# The noise rates that are tested.
 RATES = (0.25, 0.5)
+# The versions of the inputs.
 UNDAMAGED, NOISY, REPAIRED, EMBEDDED = "undamaged", "noisy", "repaired", "repaired and embedded"
 ABOUT = (
-    "The weather forecasts of the tested days are damaged. 'published' is knn, selective repair "
-    "and boosted trees on the weather itself or on its code; 'auto' is the defaults. The detector "
-    "and the forecaster learn from window_days before. Errors are shares of a site's capacity, "
-    "and gain is the share by which the RMSE is below that of the noisy inputs."
+    "Noise is added to the weather forecasts of the tested days. The method 'published' uses knn, "
+    "selective repair, and boosted trees on the weather or on its embedding. The method 'auto' "
+    "uses the defaults. The detector and the forecaster learn from the window_days before the "
+    "test. Errors are shares of a site's capacity. gain is the share by which the RMSE is lower "
+    "than with the noisy inputs."
 )
-TESTS = (
-    "Wilcoxon's signed-rank test on RMSE. The paper pairs settings, here windows and rates. Those "
-    "share their days, so the test is also made on pairs of days. A winner needs p below 0.05."
+ABOUT_TESTS = (
+    "Wilcoxon's signed-rank test compares the RMSE of two versions of the inputs. The paper pairs "
+    "them by setting, which here means by window and rate. All settings use the same days, so the "
+    "test is also made with pairs of days. A winner needs a p_value below 0.05."
 )
 
 
 @dataclass(frozen=True)
 class Chain:
-    """`spaces` has the feature space for each kind of inputs."""
+    """The methods of one pipeline, and the feature space for each version of the inputs."""
 
     detect: str
     repair: str
@@ -46,24 +53,28 @@ class Chain:
     spaces: dict[str, str]
 
 
-_PLAIN = (UNDAMAGED, NOISY, REPAIRED)
+_NOT_EMBEDDED = (UNDAMAGED, NOISY, REPAIRED)
 CHAINS = {
     "published": Chain(
-        "knn", "selective", "catboost", dict.fromkeys(_PLAIN, "original") | {EMBEDDED: "embedding"}
+        "knn",
+        "selective",
+        "catboost",
+        dict.fromkeys(_NOT_EMBEDDED, "original") | {EMBEDDED: "embedding"},
     ),
-    "auto": Chain("auto", "auto", "auto", dict.fromkeys(_PLAIN, "auto")),
+    "auto": Chain("auto", "auto", "auto", dict.fromkeys(_NOT_EMBEDDED, "auto")),
 }
 METHODS = tuple(CHAINS)
 
 
 def pipeline(case: StudyCase) -> list[ResultTable]:
+    """Return a table of the forecast errors from each version of the inputs, and one of tests."""
     if not (case.network.targets and "forecast" in case.network.passes):
         raise case.requirement_error(
             'a variable with role = "target", and one with role = "forecast"'
         )
     noises = damage.damaged_days(case, "forecast", list(product(NOISES, RATES)))
     grid = product(case.network.targets, case.methods, case.windows(damage.WINDOWS))
-    rows = table([row for each in grid for row in _tried(case, noises, *each)])
+    rows = table([row for each in grid for row in _score_inputs(case, noises, *each)])
     setting = ["variable", "method", "window_days", "noise", "rate"]
     noisy = pl.col("rmse").filter(pl.col("inputs") == NOISY).first().over(setting)
     rows = rows.with_columns(gain=1 - pl.col("rmse") / noisy).fill_nan(None)
@@ -82,34 +93,37 @@ def pipeline(case: StudyCase) -> list[ResultTable]:
         facet_col="method",
         facet_row="variable",
     )
-    gist = means.pivot("inputs", values="rmse")
+    summary = means.pivot("inputs", values="rmse")
     return [
         ResultTable(
-            "Errors of forecasts from damaged inputs", ABOUT, rows.drop("daily"), plot, gist
+            "Errors of forecasts from damaged inputs", ABOUT, rows.drop("daily"), plot, summary
         ),
-        ResultTable("Which inputs are better", TESTS, table(list(_tests(rows))), suffix="wilcoxon"),
+        ResultTable(
+            "Which inputs are better",
+            ABOUT_TESTS,
+            table(list(_wilcoxon_tests(rows))),
+            suffix="wilcoxon",
+        ),
     ]
 
 
-def _tried(
+def _score_inputs(
     case: StudyCase,
     noises: dict[damage.NoiseLevel, list[damage.DamagedDay]],
     target: Variable,
     method: str,
     window: int,
 ) -> Iterator[dict[str, Any]]:
+    """Yield one row of errors for each noise, rate and version of the inputs."""
     case.work.progress(f"{method} for {target.name}, learning from {window} days")
-    chain, outcome = CHAINS[method], Actuals.of(case, target)
-    known, models = AsOfReader(case.work, case.days, case.days[-1]).known(target), {}
+    chain, actuals = CHAINS[method], Actuals.of(case, target)
+    as_of, models = AsOfReader(case.work, case.days, case.days[-1]).read(target), {}
     for space in set(chain.spaces.values()):
         work = case.with_settings(
             forecast={"method": chain.forecast, "window_days": window}, features={"space": space}
         )
-        if not (
-            model := PointForecaster.fit(
-                work, ensemble.METHODS[chain.forecast], case.days[0], target
-            )
-        ):
+        model = PointForecaster.fit(work, FORECASTERS[chain.forecast], case.days[0], target)
+        if model is None:
             raise case.requirement_error(
                 f"a week of {target.name} and of weather forecasts to learn from"
             )
@@ -119,18 +133,18 @@ def _tried(
     )
     for (noise, rate), days in noises.items():
         noisy = np.concatenate([day.values for day in days])
-        mended = np.concatenate(
+        repaired_values = np.concatenate(
             [day.repaired_by(cleaner, day.flagged_by(cleaner)).value for day in days]
         )
-        repaired = _with_weather(known, coalesce(mended, noisy))
-        given = {
-            UNDAMAGED: known,
-            NOISY: _with_weather(known, noisy),
+        repaired = _with_weather(as_of, coalesce(repaired_values, noisy))
+        versions = {
+            UNDAMAGED: as_of,
+            NOISY: _with_weather(as_of, noisy),
             REPAIRED: repaired,
             EMBEDDED: repaired,
         }
         for inputs, space in chain.spaces.items():
-            errors = outcome.relative(models[space].predict(given[inputs]))
+            errors = actuals.relative_errors(models[space].predict(versions[inputs]))
             yield {
                 "variable": target.name,
                 "method": method,
@@ -140,22 +154,26 @@ def _tried(
                 "inputs": inputs,
                 "rmse": float(stats.rms(errors, (0, 1))),
                 "mae": float(stats.mean(np.abs(errors), (0, 1))),
-                "daily": outcome.daily_rmse(errors).tolist(),
+                "daily": actuals.daily_rmse(errors).tolist(),
             }
 
 
-def _with_weather(known: AsOfData, values: FloatArray) -> AsOfData:
-    """On the tested days. What was missing in the files keeps its estimate."""
-    weather = known.weather.values.copy()
-    weather[known.is_forecast] = coalesce(values, weather[known.is_forecast])
-    return replace(known, weather=known.weather.with_values(weather))
+def _with_weather(as_of: AsOfData, values: FloatArray) -> AsOfData:
+    """Return the data with `values` as the weather of the tested days.
+
+    Where `values` is NaN, the stored estimate stays.
+    """
+    weather = as_of.weather.values.copy()
+    weather[as_of.is_forecast] = coalesce(values, weather[as_of.is_forecast])
+    return replace(as_of, weather=as_of.weather.with_values(weather))
 
 
-def _tests(rows: pl.DataFrame) -> Iterator[dict[str, Any]]:
+def _wilcoxon_tests(rows: pl.DataFrame) -> Iterator[dict[str, Any]]:
+    """Yield one row for each pair of versions of the inputs, and each way to pair their errors."""
     keys = ["variable", "method", "noise"]
-    for key, own in rows.group_by(keys, maintain_order=True):
+    for key, part in rows.group_by(keys, maintain_order=True):
         for one, other in ((NOISY, REPAIRED), (REPAIRED, EMBEDDED), (NOISY, EMBEDDED)):
-            sides = [own.filter(inputs=name) for name in (one, other)]
+            sides = [part.filter(inputs=name) for name in (one, other)]
             if sides[1].is_empty():
                 continue
             pairings = {

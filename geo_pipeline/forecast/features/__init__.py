@@ -1,1 +1,1 @@
-"""From what is known at a gate to a forecaster's inputs."""
+"""Build a forecaster's inputs from the data available at the gate. Start at `spaces.py`."""

@@ -1,4 +1,7 @@
-"""Forecast weather is often right about the wrong hour or place, so these look around it."""
+"""Shift and average tables over nearby hours and sites.
+
+A weather forecast often predicts the right weather for a slightly wrong hour or place.
+"""
 
 import numpy as np
 
@@ -11,7 +14,11 @@ from geo_pipeline.models import stats
 
 
 def shifted(table: FloatArray, hours: int) -> FloatArray:
-    """The value so many hours later. It keeps to the day: the next one's may not be issued yet."""
+    """Return the table's value `hours` later, or earlier if `hours` is negative.
+
+    A shift forward stops at the day's last hour, because the next day's weather forecast may not be
+    issued yet. Where the shifted value is NaN, the hour keeps its own value.
+    """
     if hours >= 0:
         return coalesce(table[:, (CLOCK[:, 0] + hours).clip(max=23)], table)
     earlier = np.full_like(table, np.nan)
@@ -20,21 +27,25 @@ def shifted(table: FloatArray, hours: int) -> FloatArray:
 
 
 def smoothed(table: FloatArray, hours: float) -> FloatArray:
-    """A Gaussian mean over the hours of the same day."""
+    """Return the table's Gaussian mean within each day. `hours` is the standard deviation."""
     weights = np.exp(-0.5 * ((CLOCK - CLOCK.T) / hours) ** 2)
     return stats.ratio(weights @ np.nan_to_num(table), weights @ np.isfinite(table))
 
 
-def smoothed_hourly(values: FloatArray, hours: Hours, reach: float) -> FloatArray:
-    """The same for `[hour, site]`."""
-    return smoothed(by_day_and_hour(hours, values), reach)[hours.day_index, hours.clock]
+def smoothed_hourly(values: FloatArray, hours: Hours, sigma_hours: float) -> FloatArray:
+    """Return `values[hour, site]` smoothed as by `smoothed`, in the same shape."""
+    return smoothed(by_day_and_hour(hours, values), sigma_hours)[hours.day_index, hours.clock]
 
 
 def nearby(table: FloatArray, sites: Sites, km: float) -> FloatArray:
-    """A mean over the sites, with weights that fall to 1/e at this distance, where it is known."""
+    """Return the table's weighted mean over the sites around each site.
+
+    A weight falls to 1/e at a distance of `km`. Without coordinates, all sites have equal weight.
+    """
     weights = np.exp(-np.nan_to_num(sites.with_coordinates_filled.distance_km) / km)
     return stats.ratio(np.nan_to_num(table) @ weights, np.isfinite(table) @ weights)
 
 
 def network_mean(table: FloatArray) -> FloatArray:
+    """Return the table's mean over all sites, as `[day, clock, 1]`."""
     return stats.mean(table, 2)[:, :, None]

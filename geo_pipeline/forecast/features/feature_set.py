@@ -1,4 +1,4 @@
-"""A kind of target's own features."""
+"""The features of one kind of target: solar output, wind output or load."""
 
 from dataclasses import dataclass, field
 
@@ -10,13 +10,13 @@ from geo_pipeline.models.input_columns import InputColumns
 
 @dataclass(frozen=True)
 class FeatureSet:
-    """The parts of `Inputs` that bear these names, as tables of the days to forecast."""
+    """Tables of the days to forecast. Each field becomes the same field of `ForecastInputs`."""
 
     unit: FloatArray
     columns: InputColumns = field(default_factory=dict)
     terms: InputColumns = field(default_factory=dict)
-    shared: InputColumns = field(default_factory=dict)
+    shared_terms: InputColumns = field(default_factory=dict)
     centre: FloatArray = field(default_factory=lambda: np.zeros(1))
     weight: FloatArray = field(default_factory=lambda: np.ones(1))
-    guess: FloatArray = field(default_factory=lambda: np.full(1, np.nan))
-    blur_hours: float = 0
+    physical_share: FloatArray = field(default_factory=lambda: np.full(1, np.nan))
+    smoothing_hours: float = 0

@@ -1,4 +1,4 @@
-"""A site's history, brought to the level that it has had since its latest lasting change."""
+"""Scale a site's history to its current level, after a lasting change of that level."""
 
 import numpy as np
 
@@ -6,49 +6,63 @@ from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.forecast.as_of import PAST_DAYS
 from geo_pipeline.models import stats
 
-FEWEST_BEFORE, FEWEST_HOURS = 7, 18
-# A step counts from this many standard errors and this logarithm of its factor.
-SIGNIFICANT, SMALLEST = 6, 0.15
-# At least this share of the days on each side must be nearer their own level than the other.
-CLEAN = 0.9
-LEAST_NOISE = 0.02
-# A day with under this share of the usual wind or sun says little of a plant's level.
-DULL = 0.5
+# A step needs this many days before it. A day counts if it has this many hours with a value.
+MIN_DAYS_BEFORE, MIN_HOURS = 7, 18
+# A step must exceed this many standard errors, and this logarithm of its factor.
+MIN_STANDARD_ERRORS, MIN_LOG_STEP = 6, 0.15
+# On each side of a step, this share of the days must be nearer to their own level than the other.
+MIN_CONSISTENT_SHARE = 0.9
+# The lowest assumed standard deviation of the daily log ratio.
+MIN_NOISE = 0.02
+# A plant's day is ignored if its expected output is below this share of the mean.
+MIN_OUTPUT_SHARE = 0.5
 
 
-def levelled(past: FloatArray, due: FloatArray, *, is_plant: bool) -> FloatArray:
-    """`past[day, clock, site, lag]`, with the days before a step multiplied by its factor.
+def at_current_level(past: FloatArray, expected: FloatArray, *, is_plant: bool) -> FloatArray:
+    """Return `past[day, clock, site, lag]`, with the days before a step scaled to the new level.
 
-    A step is one in the daily ratio to what was `due`. For plants, that ratio also holds the error
-    of the weather forecast. So they need a third day, and what the median plant did is left out.
+    A step is a lasting change in the daily ratio of `past` to `expected`. For a plant, this ratio
+    also contains the error of the weather forecast. A plant therefore needs three days at the new
+    level instead of two, and the change of the median plant is subtracted first.
     """
-    is_known = np.isfinite(past + due)
-    actual, expected = (np.where(is_known, each, 0).sum(axis=1) for each in (past, due))
-    expected = np.where((actual > 0) & (is_known.sum(axis=1) >= FEWEST_HOURS), expected, np.nan)
-    least = DULL * stats.mean(expected, -1)[..., None].clip(0) * is_plant
-    logs = np.log(actual / np.where(expected > least, expected, np.nan))
+    is_known = np.isfinite(past + expected)
+    actual_sum, expected_sum = (
+        np.where(is_known, each, 0).sum(axis=1) for each in (past, expected)
+    )
+    is_usable = (actual_sum > 0) & (is_known.sum(axis=1) >= MIN_HOURS)
+    expected_sum = np.where(is_usable, expected_sum, np.nan)
+    min_expected = MIN_OUTPUT_SHARE * stats.mean(expected_sum, -1)[..., None].clip(0) * is_plant
+    log_ratios = np.log(actual_sum / np.where(expected_sum > min_expected, expected_sum, np.nan))
     if is_plant:
-        logs -= np.nan_to_num(stats.median_site(logs - stats.median(logs, -1)[..., None]))
-    return past * np.exp(latest_step(logs, fewest_after=3 if is_plant else 2))[:, None]
+        log_ratios -= np.nan_to_num(
+            stats.median_site(log_ratios - stats.median(log_ratios, -1)[..., None])
+        )
+    return past * np.exp(latest_step(log_ratios, min_days_after=3 if is_plant else 2))[:, None]
 
 
-def latest_step(series: FloatArray, fewest_after: int) -> FloatArray:
-    """Along a last axis of days, latest first: the size of a clear step, on the days before it."""
-    steps, least_misfit = np.zeros(series.shape), np.full(series.shape[:-1], np.inf)
-    for days in range(fewest_after, PAST_DAYS - FEWEST_BEFORE + 1):
+def latest_step(series: FloatArray, min_days_after: int) -> FloatArray:
+    """Return the size of the best-fitting clear step on the days before it, and 0 on other days.
+
+    The last axis of `series` is days, the latest first. A step needs `min_days_after` days after
+    it.
+    """
+    steps, best_misfit = np.zeros(series.shape), np.full(series.shape[:-1], np.inf)
+    for days in range(min_days_after, PAST_DAYS - MIN_DAYS_BEFORE + 1):
         sides = series[..., :days], series[..., days:]
         levels = [stats.median(side, -1) for side in sides]
         after, before = (np.isfinite(side).sum(axis=-1) for side in sides)
-        apart = [np.abs(side - level[..., None]) for side, level in zip(sides, levels, strict=True)]
-        step, misfit = levels[0] - levels[1], stats.mean(np.concatenate(apart, axis=-1), -1)
+        deviations = [
+            np.abs(side - level[..., None]) for side, level in zip(sides, levels, strict=True)
+        ]
+        step, misfit = levels[0] - levels[1], stats.mean(np.concatenate(deviations, axis=-1), -1)
         # The mean absolute error of normal noise is 0.8 sigma.
-        error = (misfit / 0.8).clip(LEAST_NOISE) * np.sqrt(
-            stats.ratio(after + before, after * before)
-        )
-        is_step = (after >= fewest_after) & (before >= FEWEST_BEFORE) & (misfit < least_misfit)
-        is_step &= np.abs(step) > np.maximum(SMALLEST, SIGNIFICANT * error)
-        for errors, count in zip(apart, (after, before), strict=True):
-            is_step &= (errors < np.abs(step)[..., None] / 2).sum(axis=-1) >= CLEAN * count
+        sigma = (misfit / 0.8).clip(MIN_NOISE)
+        standard_error = sigma * np.sqrt(stats.ratio(after + before, after * before))
+        is_step = (after >= min_days_after) & (before >= MIN_DAYS_BEFORE) & (misfit < best_misfit)
+        is_step &= np.abs(step) > np.maximum(MIN_LOG_STEP, MIN_STANDARD_ERRORS * standard_error)
+        for errors, count in zip(deviations, (after, before), strict=True):
+            is_consistent = errors < np.abs(step)[..., None] / 2
+            is_step &= is_consistent.sum(axis=-1) >= MIN_CONSISTENT_SHARE * count
         steps[is_step] = np.outer(step[is_step], np.arange(PAST_DAYS) >= days)
-        least_misfit[is_step] = misfit[is_step]
+        best_misfit[is_step] = misfit[is_step]
     return steps

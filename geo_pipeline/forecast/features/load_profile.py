@@ -1,4 +1,4 @@
-"""A meter, or any target without a physical model: what it does on such days at such hours."""
+"""Build features from the load profile, for a meter or any target without a physical model."""
 
 from datetime import date
 
@@ -18,40 +18,46 @@ from geo_pipeline.forecast.as_of import (
 )
 from geo_pipeline.forecast.features.context import network_mean, smoothed
 from geo_pipeline.forecast.features.feature_set import FeatureSet
-from geo_pipeline.forecast.features.level_shifts import levelled
-from geo_pipeline.forecast.features.recent_errors import recent_columns
+from geo_pipeline.forecast.features.level_shifts import at_current_level
+from geo_pipeline.forecast.features.recent_errors import recent_error_features
 from geo_pipeline.forecast.features.weather_variables import weather_features
-from geo_pipeline.forecast.forecast_inputs import WILD
+from geo_pipeline.forecast.forecast_inputs import OUTLIER_LIMIT
 from geo_pipeline.models import stats
+from geo_pipeline.models.degree_days import FORECAST_BASES
 from geo_pipeline.models.input_columns import InputColumns
 
+# In the profile, a day that is this many days older has half the weight.
 HALF_LIFE_DAYS = 7
-# In degrees Celsius: heating begins below the one, and cooling above the other.
-HEATING, COOLING = 15.5, 20
-HOLIDAY_REACH = 4
+# The distance to a holiday is counted up to this many days.
+MAX_HOLIDAY_DAYS = 4
 
 
-def habits_outline(known: AsOfData) -> FeatureSet:
-    """The centre is the recent profile of like days, and the unit how far the site swings."""
-    last: date = known.hours.day[-1].item()
-    days = [last - n * DAY for n in range(PAST_DAYS + known.count)][::-1]
-    is_rest = np.array([known.calendar.is_rest(day) and known.kind == "meter" for day in days])
+def load_profile_features(as_of: AsOfData) -> FeatureSet:
+    """Return the features of a target that follows a daily and weekly pattern.
+
+    The centre is the recent profile of the same day type (working day or rest day). The unit is how
+    much the site's values usually vary.
+    """
+    last: date = as_of.hours.day[-1].item()
+    days = [last - n * DAY for n in range(PAST_DAYS + as_of.day_count)][::-1]
+    is_rest = np.array([as_of.calendar.is_rest(day) and as_of.kind == "meter" for day in days])
     is_rest = is_rest[:, None, None]
-    was_rest, past = lags(is_rest).astype(bool), known.regular
-    if known.variable.is_additive:
-        past = levelled(past, _of_each_day(past, was_rest), is_plant=False)
-    usual = _of_each_day(past, was_rest)
+    was_rest, past = lags(is_rest).astype(bool), as_of.without_events
+    if as_of.variable.is_additive:
+        past = at_current_level(past, _day_type_median(past, was_rest), is_plant=False)
+    usual = _day_type_median(past, was_rest)
     work, rest = (_profile(past, usual, was_rest == kind) for kind in (False, True))
     work, rest = coalesce(work, rest), coalesce(rest, work)
     profile = np.where(ahead(is_rest), rest, work)
     centre = coalesce(profile, daily(stats.mean, profile), 0)
-    unit = _swing(known, past)
+    unit = _variation(as_of, past)
     expected = np.where(was_rest, rest[..., None], work[..., None])
-    errors = ((coalesce(past, known.measured) - expected) / unit[..., None]).clip(-WILD, WILD)
-    columns, terms = recent_columns(errors)
-    alike = _like_days(errors, was_rest == ahead(is_rest)[..., None])
-    weather = _weather_terms(known)
-    columns |= alike | weather | weather_features(known) | _calendar(known, days[PAST_DAYS:])
+    errors = (coalesce(past, as_of.measured) - expected) / unit[..., None]
+    errors = errors.clip(-OUTLIER_LIMIT, OUTLIER_LIMIT)
+    columns, terms = recent_error_features(errors)
+    alike = _similar_days(errors, was_rest == ahead(is_rest)[..., None])
+    weather = _weather_terms(as_of)
+    columns |= alike | weather | weather_features(as_of) | _calendar(as_of, days[PAST_DAYS:])
     columns |= {
         "profile:level": centre / unit,
         "profile:shape": (centre - daily(stats.mean, centre)) / unit,
@@ -61,29 +67,31 @@ def habits_outline(known: AsOfData) -> FeatureSet:
     return FeatureSet(unit, columns, terms | alike | weather, centre=centre)
 
 
-def _of_each_day(past: FloatArray, was_rest: BoolArray) -> FloatArray:
-    """For each past day, the median of those of its kind."""
+def _day_type_median(past: FloatArray, was_rest: BoolArray) -> FloatArray:
+    """Return, for each past day, the median of the past days of the same type."""
     work, rest = (stats.median(np.where(was_rest == kind, past, np.nan), -1) for kind in (0, 1))
     return np.where(was_rest, rest[..., None], work[..., None])
 
 
 def _profile(past: FloatArray, usual: FloatArray, is_alike: BoolArray) -> FloatArray:
-    """A mean that favours the last days, and that odd ones cannot drag far."""
-    reach = 3 * stats.median(np.abs(past - usual), -1)[..., None]
+    """Return the mean of the marked days, with outliers clipped and more weight on recent days."""
+    limit = 3 * stats.median(np.abs(past - usual), -1)[..., None]
     weights = 0.5 ** (np.arange(PAST_DAYS) / HALF_LIFE_DAYS) * (is_alike & np.isfinite(past))
-    tamed = np.nan_to_num(past.clip(usual - reach, usual + reach))
-    return stats.ratio((tamed * weights).sum(axis=-1), weights.sum(axis=-1))
+    clipped = np.nan_to_num(past.clip(usual - limit, usual + limit))
+    return stats.ratio((clipped * weights).sum(axis=-1), weights.sum(axis=-1))
 
 
-def _swing(known: AsOfData, past: FloatArray) -> FloatArray:
+def _variation(as_of: AsOfData, past: FloatArray) -> FloatArray:
+    """Return each site's mean absolute deviation, plus a fifth of its mean if it is additive."""
     mean = stats.mean(past, (1, 3))[:, None]
-    swing = stats.mean(np.abs(past - mean[..., None]), (1, 3))[:, None]
-    swing = swing + 0.2 * np.abs(mean) * known.variable.is_additive
-    # A site that has never moved still needs a unit: a small one, as it will hardly move now.
-    return coalesce(np.where(swing == 0, 1e-3 * known.size, swing), known.size)
+    variation = stats.mean(np.abs(past - mean[..., None]), (1, 3))[:, None]
+    variation = variation + 0.2 * np.abs(mean) * as_of.variable.is_additive
+    # A constant site still needs a unit above 0. The unit is small, since little change is likely.
+    return coalesce(np.where(variation == 0, 1e-3 * as_of.site_size, variation), as_of.site_size)
 
 
-def _like_days(errors: FloatArray, is_alike: BoolArray) -> InputColumns:
+def _similar_days(errors: FloatArray, is_alike: BoolArray) -> InputColumns:
+    """Return features from the errors of the latest day, of the same day type and weekday."""
     alike = np.where(is_alike, errors, np.nan)
     last_alike, weekly = newest(alike), alike[..., WEEK_DAYS - 1 :: WEEK_DAYS]
     return {
@@ -99,18 +107,21 @@ def _like_days(errors: FloatArray, is_alike: BoolArray) -> InputColumns:
     }
 
 
-def _weather_terms(known: AsOfData) -> InputColumns:
-    """How the weather differs from that which the profile, and the last day, already reflect."""
+def _weather_terms(as_of: AsOfData) -> InputColumns:
+    """Return how the weather of the day, and of the day before, differs from the last two weeks.
+
+    The profile already includes the effect of the usual weather.
+    """
     tables = {
-        f"{variable.name}:value": known.table(known.weather.values[:, :, index])
-        for index, variable in enumerate(known.weather.variables)
+        f"{variable.name}:value": as_of.table(as_of.weather.values[:, :, index])
+        for index, variable in enumerate(as_of.weather.variables)
         if not (variable.is_circular or variable.is_category)
     }
-    if (air := known.forecast_of("temperature")) is not None:
-        air = smoothed(air, 2)  # a building is slow to feel it
+    if (air := as_of.forecast_of("temperature")) is not None:
+        air = smoothed(air, 2)  # a building responds slowly to the air temperature
         tables |= {
-            "degrees:heating": (HEATING - air).clip(0),
-            "degrees:cooling": (air - COOLING).clip(0),
+            "degrees:heating": FORECAST_BASES.heating_degrees(air),
+            "degrees:cooling": FORECAST_BASES.cooling_degrees(air),
         }
     terms = {}
     for name, table in tables.items():
@@ -120,16 +131,20 @@ def _weather_terms(known: AsOfData) -> InputColumns:
     return terms
 
 
-def _calendar(known: AsOfData, days: list[date]) -> InputColumns:
-    def to_holiday(day: date, way: int) -> int:
-        near = (n for n in range(HOLIDAY_REACH) if known.calendar.is_holiday(day + way * n * DAY))
-        return next(near, HOLIDAY_REACH)
+def _calendar(as_of: AsOfData, days: list[date]) -> InputColumns:
+    """Return the features of the weekday, the holidays and the hour."""
+
+    def days_to_holiday(day: date, direction: int) -> int:
+        for distance in range(MAX_HOLIDAY_DAYS):
+            if as_of.calendar.is_holiday(day + direction * distance * DAY):
+                return distance
+        return MAX_HOLIDAY_DAYS
 
     by_day = {
         "weekday": [day.weekday() for day in days],
-        "is rest day": [known.calendar.is_rest(day) for day in days],
-        "days to a holiday": [to_holiday(day, 1) for day in days],
-        "days since a holiday": [to_holiday(day, -1) for day in days],
+        "is rest day": [as_of.calendar.is_rest(day) for day in days],
+        "days to a holiday": [days_to_holiday(day, 1) for day in days],
+        "days since a holiday": [days_to_holiday(day, -1) for day in days],
     }
     columns = {f"calendar:{name}": np.array(x, float)[:, None, None] for name, x in by_day.items()}
     return columns | {"calendar:hour": CLOCK.astype(float)}

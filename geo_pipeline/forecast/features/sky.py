@@ -1,4 +1,4 @@
-"""The light on a solar plant, as tables over all known days, in suns: 1 is 1,000 W/m2."""
+"""Compute the irradiance on solar plants, as tables of all days, in kW/m2."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,20 +11,24 @@ from geo_pipeline.forecast.as_of import CLOCK, AsOfData, coalesce
 from geo_pipeline.models import stats
 from geo_pipeline.models.input_columns import InputColumns
 
-BRIGHTEST_OF_DAYS = 14
+# Without coordinates, the clear sky is taken from the day itself and this many days before it.
+CLEAR_SKY_DAYS = 14
 
 
 @dataclass(frozen=True)
 class LocatedSky:
-    """By pvlib. Each hour is the mean of two of its moments."""
+    """The irradiance at sites with coordinates, by pvlib.
 
-    known: AsOfData
+    An hour's irradiance is the mean of the values at minutes 15 and 45.
+    """
+
+    as_of: AsOfData
 
     @cached_property
     def suns(self) -> list[SunPosition]:
-        hours, sites = self.known.target.hours, self.known.sites.with_coordinates_filled
+        hours, sites = self.as_of.target.hours, self.as_of.sites.with_coordinates_filled
         suns = (sun_position(hours, sites, minute) for minute in (15, 45))
-        return [SunPosition(*map(self.known.table, (sun.altitude, sun.azimuth))) for sun in suns]
+        return [SunPosition(*map(self.as_of.table, (sun.altitude, sun.azimuth))) for sun in suns]
 
     @cached_property
     def _clear(self) -> list[FloatArray]:
@@ -34,71 +38,81 @@ class LocatedSky:
 
     @cached_property
     def clear(self) -> FloatArray:
-        """Global irradiance under a clear sky."""
+        """Return the global irradiance under a clear sky."""
         return np.mean(self._clear, axis=0) / 1000
 
     @property
-    def place(self) -> InputColumns:
+    def position_columns(self) -> InputColumns:
+        """Return the features that say where the sun is."""
         return {"sun:altitude": self.suns[0].altitude, "sun:azimuth": self.suns[0].azimuth}
 
     def on_panels(self, clearness: FloatArray | float) -> FloatArray:
-        """Split by Erbs' model and transposed by Hay and Davies'.
+        """Return the irradiance on the panels if the global irradiance is `clearness * clear`.
 
-        Panels of which nothing is said face the equator, as steep as the latitude up to 35 degrees.
+        The Erbs model splits the irradiance into direct and diffuse, and the Hay-Davies model
+        transposes it. By default, panels face the equator, and their tilt is the latitude up to 35
+        degrees.
         """
         from pvlib.irradiance import erbs, get_total_irradiance
 
-        sites = self.known.sites.with_coordinates_filled
+        sites = self.as_of.sites.with_coordinates_filled
         latitude = sites.numbers("latitude")
         tilt = coalesce(sites.numbers("tilt"), np.abs(latitude).clip(max=35))
         facing = coalesce(sites.numbers("azimuth"), np.where(latitude < 0, 0.0, 180.0))
-        day = self.known.table(self.known.target.hours.day_of_year[:, None])
+        day = self.as_of.table(self.as_of.target.hours.day_of_year[:, None])
 
-        def at(sun: SunPosition, clear: FloatArray) -> FloatArray:
+        def on_panels_at(sun: SunPosition, clear: FloatArray) -> FloatArray:
             zenith, ghi = 90 - sun.altitude, clear * clearness
             parts = erbs(ghi, zenith, day)
-            light = get_total_irradiance(
+            irradiance = get_total_irradiance(
                 *(tilt, facing, zenith, sun.azimuth, parts["dni"], ghi, parts["dhi"]),
                 dni_extra=1367.0,
                 model="haydavies",
             )
-            return np.where(np.isnan(ghi), np.nan, np.nan_to_num(light["poa_global"]))
+            return np.where(np.isnan(ghi), np.nan, np.nan_to_num(irradiance["poa_global"]))
 
-        return np.mean(list(map(at, self.suns, self._clear)), axis=0) / 1000
+        return np.mean(list(map(on_panels_at, self.suns, self._clear)), axis=0) / 1000
 
     @cached_property
     def forecast(self) -> FloatArray | None:
-        """Global irradiance: as forecast, from its two parts, or by Kasten and Czeplak's clouds."""
-        of = self.known.forecast_of
-        if (light := of("irradiance")) is not None:
-            return light.clip(0) / 1000
-        direct, diffuse = of("direct_irradiance"), of("diffuse_irradiance")
+        """Return the forecast global irradiance, or None if no forecast variable gives it.
+
+        Without a forecast of its own, it is computed from direct and diffuse irradiance, or else
+        from cloud cover by the formula of Kasten and Czeplak.
+        """
+        forecast_of = self.as_of.forecast_of
+        if (irradiance := forecast_of("irradiance")) is not None:
+            return irradiance.clip(0) / 1000
+        direct, diffuse = forecast_of("direct_irradiance"), forecast_of("diffuse_irradiance")
         if direct is not None and diffuse is not None:
             height = np.sin(np.radians(np.mean([sun.altitude for sun in self.suns], axis=0)))
             return (direct * height.clip(0) + diffuse).clip(0) / 1000
-        if (clouds := of("cloud_cover")) is not None:
+        if (clouds := forecast_of("cloud_cover")) is not None:
             return self.clear * (1 - 0.75 * (clouds / 100).clip(0, 1) ** 3.4)
         return None
 
 
 @dataclass(frozen=True)
 class UnlocatedSky:
-    """Without coordinates, a clear sky is the brightest that has lately been forecast anywhere."""
+    """The irradiance at sites without coordinates. It has the same methods as `LocatedSky`.
 
-    known: AsOfData
+    The clear-sky irradiance of an hour is the highest recent forecast for that hour at any site.
+    """
+
+    as_of: AsOfData
     forecast: FloatArray
 
     @cached_property
     def clear(self) -> FloatArray:
         brightest = stats.highest(self.forecast, 2)
-        lately = [
-            stats.highest(brightest[max(day - BRIGHTEST_OF_DAYS, 0) : day + 1])
+        recent = [
+            stats.highest(brightest[max(day - CLEAR_SKY_DAYS, 0) : day + 1])
             for day in range(len(brightest))
         ]
-        return np.broadcast_to(np.array(lately)[:, :, None], self.forecast.shape)
+        return np.broadcast_to(np.array(recent)[:, :, None], self.forecast.shape)
 
     @property
-    def place(self) -> InputColumns:
+    def position_columns(self) -> InputColumns:
         return {"calendar:hour": np.broadcast_to(CLOCK.astype(float), self.forecast.shape)}
 
     def on_panels(self, clearness: FloatArray | float) -> FloatArray:
@@ -108,8 +122,9 @@ class UnlocatedSky:
 Sky = LocatedSky | UnlocatedSky
 
 
-def sky_of(known: AsOfData) -> Sky | None:
-    if known.sites.located.any():
-        return LocatedSky(known)
-    light = known.forecast_of("irradiance")
-    return None if light is None else UnlocatedSky(known, light.clip(0) / 1000)
+def sky_of(as_of: AsOfData) -> Sky | None:
+    """Return the sky model that the data allows, or None without coordinates and irradiance."""
+    if as_of.sites.located.any():
+        return LocatedSky(as_of)
+    irradiance = as_of.forecast_of("irradiance")
+    return None if irradiance is None else UnlocatedSky(as_of, irradiance.clip(0) / 1000)

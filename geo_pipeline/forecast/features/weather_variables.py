@@ -1,4 +1,4 @@
-"""Features that any forecast variable can give."""
+"""Build the general features that any weather forecast variable gives."""
 
 from collections.abc import Collection
 
@@ -12,29 +12,29 @@ from geo_pipeline.models import stats
 from geo_pipeline.models.input_columns import InputColumns
 
 
-def weather_features(known: AsOfData, but: Collection[str] = ()) -> InputColumns:
-    """Of each variable whose quantity is not among `but`."""
+def weather_features(as_of: AsOfData, exclude: Collection[str] = ()) -> InputColumns:
+    """Return the features of each forecast variable whose quantity is not in `exclude`."""
     columns: InputColumns = {}
-    for index, variable in enumerate(known.weather.variables):
-        if variable.quantity in but:
+    for index, variable in enumerate(as_of.weather.variables):
+        if variable.quantity in exclude:
             continue
-        table = known.table(known.weather.values[:, :, index])
+        table = as_of.table(as_of.weather.values[:, :, index])
         if variable.is_category:
-            found = {"value": ahead(table)}
+            features = {"value": ahead(table)}
         elif variable.is_circular:
-            found = _direction(np.radians(ahead(table)))
+            features = _direction_features(np.radians(ahead(table)))
         else:
-            found = _number(table)
-        columns |= {f"{variable.name}:{detail}": values for detail, values in found.items()}
+            features = _numeric_features(table)
+        columns |= {f"{variable.name}:{detail}": values for detail, values in features.items()}
     return columns
 
 
-def _direction(angle: FloatArray) -> InputColumns:
+def _direction_features(angle: FloatArray) -> InputColumns:
     parts = {"east": np.sin(angle), "north": np.cos(angle)}
     return parts | {f"network {side}": network_mean(smoothed(x, 2)) for side, x in parts.items()}
 
 
-def _number(table: FloatArray) -> InputColumns:
+def _numeric_features(table: FloatArray) -> InputColumns:
     values, before = ahead(table), lags(table)
     return {
         "value": values,

@@ -1,1 +1,1 @@
-"""The forecasters, one file each. `forecaster.py` has their interface."""
+"""The forecasting methods, one file each. `forecast/interface.py` explains how to add one."""

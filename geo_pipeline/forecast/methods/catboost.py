@@ -1,4 +1,4 @@
-"""Gradient-boosted trees: one CatBoost model for all sites (Corizzo 2019, section 3.4)."""
+"""The method `catboost`: one model of boosted trees for all sites (Corizzo 2019, section 3.4)."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,11 +9,13 @@ import numpy as np
 from geo_pipeline.config.settings import Forecast
 from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.forecast.forecast_inputs import ForecastInputs
+from geo_pipeline.forecast.interface import Forecaster
 from geo_pipeline.models import stats
 from geo_pipeline.models.trees import loaded, new_trees, saved
 
-MOST_ROWS = 100_000
-# Neighbouring rows share their errors, so each tree sees a part of the rows and of the columns.
+# A fit uses a random sample of up to this many site-hours, to limit its time.
+MAX_ROWS = 100_000
+# Neighbouring rows have correlated errors, so each tree uses a sample of the rows and the columns.
 TREES = {
     "loss_function": "RMSE",
     "iterations": 300,
@@ -23,11 +25,14 @@ TREES = {
     "bootstrap_type": "Bernoulli",
     "subsample": 0.5,
 }
-COLUMN_SHARE, FEWEST_COLUMNS = 0.3, 10
+# A split considers this share of the columns, and at least about this many columns.
+COLUMN_SHARE, MIN_COLUMNS = 0.3, 10
 
 
 @dataclass(frozen=True)
-class CatBoostForecaster:
+class CatBoostForecaster(Forecaster):
+    """Gradient-boosted `trees` in CatBoost's own format, and the `names` of their columns."""
+
     names: list[str]
     trees: bytes
 
@@ -35,22 +40,22 @@ class CatBoostForecaster:
     def fit(
         cls, inputs: ForecastInputs, shares: FloatArray, settings: Forecast, threads: int
     ) -> Self:
-        return cls.grow(inputs, shares, threads)
+        return cls.train(inputs, shares, threads)
 
     @classmethod
-    def grow(
+    def train(
         cls,
         inputs: ForecastInputs,
         shares: FloatArray,
         threads: int,
-        most: int = MOST_ROWS,
+        max_rows: int = MAX_ROWS,
         **changes: object,
     ) -> Self:
-        """From `most` rows at most, and with other settings of CatBoost."""
-        chosen = stats.sample_cells(np.isfinite(shares), most)
+        """Return trees trained on up to `max_rows` rows, with `changes` applied to `TREES`."""
+        chosen = stats.sample_cells(np.isfinite(shares), max_rows)
         rows = np.stack([x[chosen] for x in inputs.columns.values()], axis=-1, dtype=np.float32)
         weights = inputs.weight[chosen]
-        share = np.clip(FEWEST_COLUMNS / len(inputs.columns), COLUMN_SHARE, 1)
+        share = np.clip(MIN_COLUMNS / len(inputs.columns), COLUMN_SHARE, 1)
         trees = new_trees(threads, rsm=float(share), **TREES | changes)
         trees.fit(rows, shares[chosen], sample_weight=weights / weights.mean())
         return cls(list(inputs.columns), saved(trees))
@@ -61,5 +66,5 @@ class CatBoostForecaster:
 
     def predict(self, inputs: ForecastInputs) -> FloatArray:
         rows = inputs.rows(self.names)
-        given = self._trees.predict(rows.reshape(-1, len(self.names)), thread_count=1)
-        return given.reshape(rows.shape[:2])
+        forecast = self._trees.predict(rows.reshape(-1, len(self.names)), thread_count=1)
+        return forecast.reshape(rows.shape[:2])

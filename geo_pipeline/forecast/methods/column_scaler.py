@@ -1,4 +1,4 @@
-"""Columns as rows from 0 to 1 without gaps, which maps and neural networks need."""
+"""Scale the input columns to the range 0 to 1 and fill their gaps, for the neural methods."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -10,12 +10,13 @@ from geo_pipeline.core.arrays import BoolArray, FloatArray
 from geo_pipeline.forecast.forecast_inputs import ForecastInputs
 from geo_pipeline.models import stats
 
+# The training range leaves out this share of the values at each end.
 TAIL = 0.002
 
 
 @dataclass(frozen=True)
 class ColumnScaler:
-    """A gap takes its column's mean, and a value beyond those of training the nearest of them."""
+    """The range and the mean of each column in the training data."""
 
     names: list[str]
     low: FloatArray
@@ -23,14 +24,18 @@ class ColumnScaler:
     mean: FloatArray
 
     @classmethod
-    def fit(cls, inputs: ForecastInputs, cells: BoolArray, but: Collection[str] = ()) -> Self:
-        names = [name for name in inputs.columns if name not in but]
+    def fit(cls, inputs: ForecastInputs, cells: BoolArray, exclude: Collection[str] = ()) -> Self:
+        """Return a scaler fitted to `cells[hour, site]`, for all columns that are not excluded."""
+        names = [name for name in inputs.columns if name not in exclude]
         rows = inputs.rows(names)[cells]
         low, high = (stats.quantile(rows, level) for level in (TAIL, 1 - TAIL))
         return cls(names, low, high - low, stats.mean(rows))
 
     def rows(self, inputs: ForecastInputs) -> FloatArray:
-        """`[hour, site, column]`."""
+        """Return the scaled columns as `[hour, site, column]`.
+
+        A missing value takes its column's mean. A value outside the training range is clipped.
+        """
         rows = inputs.rows(self.names)
         scaled = stats.ratio(np.where(np.isnan(rows), self.mean, rows) - self.low, self.span)
         return np.nan_to_num(scaled).clip(0, 1).astype(np.float32)

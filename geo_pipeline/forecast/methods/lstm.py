@@ -1,7 +1,7 @@
-"""An LSTM that reads a day hour by hour: each hour's inputs, and the series' last value there."""
+"""The method `lstm`: a recurrent network that reads a day hour by hour."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -9,20 +9,32 @@ from geo_pipeline.config.settings import Forecast
 from geo_pipeline.core.arrays import BoolArray, FloatArray
 from geo_pipeline.core.panel import by_day_and_hour
 from geo_pipeline.forecast.forecast_inputs import ForecastInputs
+from geo_pipeline.forecast.interface import Forecaster
 from geo_pipeline.forecast.methods.column_scaler import ColumnScaler
 from geo_pipeline.models import stats
 from geo_pipeline.models.neural.lstm import Lstm
 
-MOST_SEQUENCES = 4000
+# A fit uses a random choice of up to this many samples, to limit its time.
+MAX_SEQUENCES = 4000
 
 
 @dataclass(frozen=True)
-class LstmForecaster:
-    """Vertical: a site's day is a sample. Horizontal: a day is, with the sites side by side."""
+class LstmForecaster(Forecaster):
+    """An LSTM on each hour's features and the last value measured at that hour on the clock.
 
-    scaled: ColumnScaler
+    In the vertical arrangement, each day of each site is one sample. In the horizontal arrangement,
+    each day is one sample with all sites side by side. The horizontal network can only forecast the
+    sites that had training data, which `can_forecast[site]` marks.
+    """
+
+    study_settings: ClassVar = {
+        "lstm": {"arrangement": "vertical"},
+        "lstm_horizontal": {"arrangement": "horizontal"},
+    }
+
+    scaler: ColumnScaler
     is_vertical: bool
-    learned: BoolArray
+    can_forecast: BoolArray
     network: Lstm
 
     @classmethod
@@ -30,31 +42,34 @@ class LstmForecaster:
         cls, inputs: ForecastInputs, shares: FloatArray, settings: Forecast, threads: int
     ) -> Self:
         is_vertical, is_known = settings.arrangement == "vertical", np.isfinite(shares)
-        scaled = ColumnScaler.fit(inputs, is_known)
+        scaler = ColumnScaler.fit(inputs, is_known)
         targets, weights = (
             _sequences(inputs, values[:, :, None], is_vertical)
             for values in (shares, inputs.weight)
         )
-        chosen = stats.sample_cells(np.any(np.isfinite(targets), axis=(1, 2)), MOST_SEQUENCES)
+        chosen = stats.sample_cells(np.any(np.isfinite(targets), axis=(1, 2)), MAX_SEQUENCES)
         network = Lstm.fit(
-            _steps(inputs, scaled, is_vertical)[chosen], targets[chosen], weights[chosen]
+            _steps(inputs, scaler, is_vertical)[chosen], targets[chosen], weights[chosen]
         )
-        return cls(scaled, is_vertical, np.any(is_known, axis=0) | is_vertical, network)
+        return cls(scaler, is_vertical, np.any(is_known, axis=0) | is_vertical, network)
 
     def predict(self, inputs: ForecastInputs) -> FloatArray:
-        given = self.network.predict(_steps(inputs, self.scaled, self.is_vertical))
+        forecast = self.network.predict(_steps(inputs, self.scaler, self.is_vertical))
         if self.is_vertical:
-            given = given.reshape(-1, len(inputs.sites), 24).transpose(0, 2, 1)
-        return np.where(self.learned, given[inputs.hours.day_index, inputs.hours.clock], np.nan)
+            forecast = forecast.reshape(-1, len(inputs.sites), 24).transpose(0, 2, 1)
+        return np.where(
+            self.can_forecast, forecast[inputs.hours.day_index, inputs.hours.clock], np.nan
+        )
 
 
-def _steps(inputs: ForecastInputs, scaled: ColumnScaler, is_vertical: bool) -> FloatArray:
-    rows = np.dstack([2 * scaled.rows(inputs) - 1, inputs.latest])
+def _steps(inputs: ForecastInputs, scaler: ColumnScaler, is_vertical: bool) -> FloatArray:
+    """Return the network's input as `[sample, hour on the clock, column]`, without NaN."""
+    rows = np.dstack([2 * scaler.rows(inputs) - 1, inputs.latest])
     return np.nan_to_num(_sequences(inputs, rows, is_vertical)).astype(np.float32)
 
 
 def _sequences(inputs: ForecastInputs, values: FloatArray, is_vertical: bool) -> FloatArray:
-    """From `[hour, site, column]` to `[sample, hour on the clock, column]`."""
+    """Return `values[hour, site, column]` as `[sample, hour on the clock, column]`."""
     days = by_day_and_hour(inputs.hours, values)
     if is_vertical:
         return days.transpose(0, 2, 1, 3).reshape(-1, 24, days.shape[3])

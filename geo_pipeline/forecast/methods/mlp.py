@@ -1,4 +1,4 @@
-"""A feed-forward network whose hidden layers start as an auto-encoder's encoder."""
+"""The method `mlp`: a feed-forward network that is pre-trained as an auto-encoder."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -8,6 +8,7 @@ import numpy as np
 from geo_pipeline.config.settings import Forecast
 from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.forecast.forecast_inputs import ForecastInputs
+from geo_pipeline.forecast.interface import Forecaster
 from geo_pipeline.forecast.methods.column_scaler import ColumnScaler
 from geo_pipeline.models import stats
 from geo_pipeline.models.neural.descent import seeded, train_with_adam
@@ -18,15 +19,17 @@ from geo_pipeline.models.neural.stacked_autoencoder import (
     train_autoencoder,
 )
 
-MOST_ROWS, MOST_ENCODED, ENCODER_ITERATIONS = 100_000, 4000, 200
-EPOCHS, BATCH, RATE = 30, 256, 0.005
+# Pre-training of the auto-encoder.
+MAX_ENCODER_ROWS, ENCODER_ITERATIONS = 4000, 200
+# Training on the target.
+MAX_ROWS, EPOCHS, BATCH_SIZE, LEARNING_RATE = 100_000, 30, 256, 0.005
 
 
 @dataclass(frozen=True)
-class MlpForecaster:
-    """Sigmoid layers, and then one linear output."""
+class MlpForecaster(Forecaster):
+    """A network of sigmoid layers and one linear output."""
 
-    scaled: ColumnScaler
+    scaler: ColumnScaler
     weights: list[FloatArray]
     biases: list[FloatArray]
 
@@ -34,21 +37,24 @@ class MlpForecaster:
     def fit(
         cls, inputs: ForecastInputs, shares: FloatArray, settings: Forecast, threads: int
     ) -> Self:
-        scaled = ColumnScaler.fit(inputs, np.isfinite(shares))
-        rows, cells = scaled.rows(inputs), stats.sample_cells(np.isfinite(shares), MOST_ROWS)
-        sample = rows[stats.sample_cells(np.isfinite(shares), MOST_ENCODED)]
-        start = train_autoencoder(sample, hidden_widths(len(scaled.names)), ENCODER_ITERATIONS)
-        return cls(scaled, *fine_tune(start, (rows[cells], shares[cells], inputs.weight[cells])))
+        scaler = ColumnScaler.fit(inputs, np.isfinite(shares))
+        rows, cells = scaler.rows(inputs), stats.sample_cells(np.isfinite(shares), MAX_ROWS)
+        sample = rows[stats.sample_cells(np.isfinite(shares), MAX_ENCODER_ROWS)]
+        start = train_autoencoder(sample, hidden_widths(len(scaler.names)), ENCODER_ITERATIONS)
+        return cls(scaler, *fine_tune(start, (rows[cells], shares[cells], inputs.weight[cells])))
 
     def predict(self, inputs: ForecastInputs) -> FloatArray:
-        codes = apply_sigmoid_layers(self.scaled.rows(inputs), self.weights[:-1], self.biases[:-1])
+        codes = apply_sigmoid_layers(self.scaler.rows(inputs), self.weights[:-1], self.biases[:-1])
         return codes @ self.weights[-1][0] + self.biases[-1]
 
 
 def fine_tune(
-    start: Autoencoder, data: tuple[FloatArray, FloatArray, FloatArray], rate: float = RATE
+    start: Autoencoder, data: tuple[FloatArray, FloatArray, FloatArray], rate: float = LEARNING_RATE
 ) -> tuple[list[FloatArray], list[FloatArray]]:
-    """The weights and biases of the encoder with an output on top, all trained on the target."""
+    """Return the weights and biases of the encoder plus a linear output, trained on the target.
+
+    `data` holds the rows, their target values and their weights.
+    """
     import torch
     from torch import nn
 
@@ -60,6 +66,6 @@ def fine_tune(
         output = nn.Linear(hidden[-1].out_features, 1)
         steps = [step for layer in hidden for step in (layer, nn.Sigmoid())]
         network = nn.Sequential(*steps, output, nn.Flatten(0))
-        train_with_adam(network, list(network.parameters()), data, EPOCHS, BATCH, rate)
+        train_with_adam(network, list(network.parameters()), data, EPOCHS, BATCH_SIZE, rate)
     layers = [*hidden, output]
     return [x.weight.detach().numpy() for x in layers], [x.bias.detach().numpy() for x in layers]

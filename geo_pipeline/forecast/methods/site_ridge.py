@@ -1,4 +1,4 @@
-"""A ridge regression for each site, on its own terms and its neighbours'."""
+"""A ridge regression for each site. It is the first step of the method `auto`."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -6,37 +6,46 @@ from typing import Self
 import numpy as np
 
 from geo_pipeline.core.arrays import FloatArray, IntArray
-from geo_pipeline.forecast.forecast_inputs import SEASON, WILD, ForecastInputs, subject_of
+from geo_pipeline.forecast.forecast_inputs import (
+    OUTLIER_LIMIT,
+    SEASON,
+    ForecastInputs,
+    feature_group,
+)
 from geo_pipeline.models import stats
 
+# Each site also uses the shared terms of this many other sites.
 NEIGHBOURS = 6
-# A site's coefficients are drawn to those of all sites with the weight of this many hours.
+# The ridge penalty. The common model has as much weight as this many of a site's own hours.
 PENALTY_HOURS = 400
-# From a shorter history, a season's terms learn a passing trend and carry it on.
-FEWEST_DAYS_FOR_SEASONS = 300
+# With fewer training days, the seasonal terms would learn a temporary trend and extrapolate it.
+MIN_DAYS_FOR_SEASONS = 300
 
 
 @dataclass(frozen=True)
 class SiteRidge:
-    """`coefficients[site]` are for 1, its terms, and the shared terms of its `circle[site]`.
+    """One linear model for each site, shrunk towards a common model of all sites.
 
-    A circle is the site itself, and then those whose first shared term is most like its own.
+    `coefficients[site]` apply to a constant, the site's terms, and the shared terms of the sites in
+    `neighbours[site]`. These are the site itself, then the sites whose first shared term correlates
+    best with its own. `mean` and `spread` standardize the terms.
     """
 
     mean: FloatArray
     spread: FloatArray
-    circle: IntArray
+    neighbours: IntArray
     coefficients: FloatArray
 
     @classmethod
     def fit(cls, inputs: ForecastInputs, shares: FloatArray) -> Self:
+        """Return the regressions fitted to `shares[hour, site]`. NaN values are not learned."""
         mean = np.array([stats.mean(term, (0, 1)) for term in _terms(inputs)])
         spread = np.array([stats.rms(x - stats.mean(x, (0, 1)), (0, 1)) for x in _terms(inputs)])
         days = inputs.hours.day_index[np.isfinite(shares).any(axis=1)]
-        if np.ptp(days) < FEWEST_DAYS_FOR_SEASONS:
-            spread[[n for n, name in enumerate(inputs.terms) if subject_of(name) == SEASON]] = 0
-        model = cls(mean, spread, _circles(inputs), np.zeros(0))
-        terms, own = model._standard(inputs), 1 + len(mean)
+        if np.ptp(days) < MIN_DAYS_FOR_SEASONS:
+            spread[[n for n, name in enumerate(inputs.terms) if feature_group(name) == SEASON]] = 0
+        model = cls(mean, spread, _neighbours(inputs), np.zeros(0))
+        terms, own = model._standardized(inputs), 1 + len(mean)
         grams, moments = [], []
         for site in range(len(inputs.sites)):
             is_known = np.isfinite(shares[:, site])
@@ -45,14 +54,16 @@ class SiteRidge:
             moments.append(rows.T @ shares[is_known, site])
         gram, moment = np.array(grams), np.array(moments)
         penalty, pooled = PENALTY_HOURS * np.eye(gram.shape[1]), np.zeros(gram.shape[1])
+        # The common model leaves out the other sites' terms, since each site has other neighbours.
         pooled[:own] = np.linalg.solve(
             (gram.sum(axis=0) + penalty)[:own, :own], moment.sum(axis=0)[:own]
         )
-        apart = np.linalg.solve(gram + penalty, (moment - gram @ pooled)[:, :, None])[:, :, 0]
-        return replace(model, coefficients=pooled + apart * inputs.knows_sites)
+        offsets = np.linalg.solve(gram + penalty, (moment - gram @ pooled)[:, :, None])[:, :, 0]
+        return replace(model, coefficients=pooled + offsets * inputs.knows_sites)
 
     def predict(self, inputs: ForecastInputs) -> FloatArray:
-        terms = self._standard(inputs)
+        """Return the forecast shares as `[hour, site]`."""
+        terms = self._standardized(inputs)
         return np.column_stack(
             [
                 self._rows(terms, site, len(inputs.terms)) @ coefficients
@@ -60,28 +71,32 @@ class SiteRidge:
             ]
         )
 
-    def _standard(self, inputs: ForecastInputs) -> FloatArray:
-        """`[hour, site, term]`, in standard deviations. A gap takes the mean."""
+    def _standardized(self, inputs: ForecastInputs) -> FloatArray:
+        """Return the standardized terms as `[hour, site, term]`. A missing value takes the mean."""
         terms = np.stack(_terms(inputs), axis=-1)
         terms -= self.mean
         terms /= np.where(self.spread > 0, self.spread, np.nan)
-        return np.nan_to_num(terms.clip(-WILD, WILD, out=terms), copy=False)
+        return np.nan_to_num(terms.clip(-OUTLIER_LIMIT, OUTLIER_LIMIT, out=terms), copy=False)
 
     def _rows(self, terms: FloatArray, site: int, own: int) -> FloatArray:
-        shared = terms[:, self.circle[site], own:].reshape(len(terms), -1)
-        return np.column_stack([np.ones(len(terms), terms.dtype), terms[:, site, :own], shared])
+        """Return a site's design matrix. The first `own` terms are not shared."""
+        shared_terms = terms[:, self.neighbours[site], own:].reshape(len(terms), -1)
+        return np.column_stack(
+            [np.ones(len(terms), terms.dtype), terms[:, site, :own], shared_terms]
+        )
 
 
 def _terms(inputs: ForecastInputs) -> list[FloatArray]:
-    return [*inputs.terms.values(), *inputs.shared.values()]
+    return [*inputs.terms.values(), *inputs.shared_terms.values()]
 
 
-def _circles(inputs: ForecastInputs) -> IntArray:
-    if not inputs.shared:
+def _neighbours(inputs: ForecastInputs) -> IntArray:
+    """Return `[site, rank]`: each site itself, then the sites that are most similar to it."""
+    if not inputs.shared_terms:
         return np.arange(len(inputs.sites))[:, None]
-    series = next(iter(inputs.shared.values()))
-    apart = series - stats.mean(series)
-    standard = np.nan_to_num(stats.ratio(apart, stats.rms(apart)))
-    likeness = standard.T @ standard
-    np.fill_diagonal(likeness, np.inf)
-    return np.argsort(-likeness, axis=1, kind="stable")[:, : 1 + NEIGHBOURS]
+    series = next(iter(inputs.shared_terms.values()))
+    centred = series - stats.mean(series)
+    standard = np.nan_to_num(stats.ratio(centred, stats.rms(centred)))
+    similarity = standard.T @ standard
+    np.fill_diagonal(similarity, np.inf)
+    return np.argsort(-similarity, axis=1, kind="stable")[:, : 1 + NEIGHBOURS]

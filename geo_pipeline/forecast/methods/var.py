@@ -1,4 +1,4 @@
-"""All sites' series, run on from the gate by a vector auto-regression. It needs no weather."""
+"""The method `var`: a vector auto-regression of the sites' series, continued from the gate."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -10,16 +10,24 @@ from geo_pipeline.core.arrays import FloatArray, IntArray
 from geo_pipeline.core.panel import by_day_and_hour
 from geo_pipeline.forecast.as_of import coalesce
 from geo_pipeline.forecast.forecast_inputs import ForecastInputs
+from geo_pipeline.forecast.interface import Forecaster
 from geo_pipeline.models import stats
 from geo_pipeline.models.autoregression import Autoregression
 
-# Coefficients grow with the square of the series, so a large network is cut into blocks.
-MOST_SITES = 12
+# The number of coefficients grows with the square of the number of sites, so a large network is
+# split into blocks of up to this many sites.
+MAX_SITES = 12
 
 
 @dataclass(frozen=True)
-class VarForecaster:
-    """The series are the departures from `usual[hour on the clock, site]`, as far as they weigh."""
+class VarForecaster(Forecaster):
+    """One vector auto-regression for each block of sites.
+
+    A site's series is its deviation from `usual[hour on the clock, site]`, multiplied by the square
+    root of the hour's weight.
+    """
+
+    uses_weather = False
 
     usual: FloatArray
     blocks: list[IntArray]
@@ -33,13 +41,13 @@ class VarForecaster:
         usual = coalesce(usual, stats.mean(usual))
         series, sites = (shares - usual[inputs.hours.clock]) * np.sqrt(inputs.weight), inputs.sites
         eastward = np.argsort(sites.numbers("longitude"), kind="stable")
-        blocks = np.array_split(eastward, -(-len(sites) // MOST_SITES))
+        blocks = np.array_split(eastward, -(-len(sites) // MAX_SITES))
         return cls(usual, blocks, [Autoregression.fit(series[:, block]) for block in blocks])
 
     def predict(self, inputs: ForecastInputs) -> FloatArray:
         hours, scale = inputs.hours, np.sqrt(inputs.weight)
         latest = (inputs.latest - self.usual[hours.clock]) * scale
-        # From 24 hours before the gate to the end of the day.
+        # A path runs from 24 hours before the gate to the end of the forecast day.
         clock = np.arange(inputs.hours_by_gate, 72) % 24
         paths = by_day_and_hour(hours, latest)[:, clock]
         paths[:, 24:] = np.nan

@@ -1,4 +1,4 @@
-"""What the store held of some days at their gates."""
+"""Read from the store the data that was available at a gate."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -28,7 +28,13 @@ from geo_pipeline.store.recipe import Recipe
 
 @dataclass(frozen=True)
 class AsOfReader:
-    """For `days`, and the weeks before them. Measurements are those known at the gate of `day`."""
+    """Reads the data of `days` and of the `PAST_DAYS` before them, for a block of sites or for all.
+
+    The measurements end at the gate of `day`. For a forecast, `days` is just this day. For a fit,
+    `days` are the training days and `day` is the refit day.
+
+    A gate such as 12:00 splits the day before `day` in two. That day is called the split day.
+    """
 
     work: Workspace
     days: Sequence[date]
@@ -37,97 +43,110 @@ class AsOfReader:
 
     @cached_property
     def inputs(self) -> list[Recipe[Any]]:
-        morning = anomalies(self.work, self._morning, "measured").inputs if self._morning else []
-        whole = (each for each in morning if getattr(each, "day", None) != self._morning)
-        return [*self._forecast, *self._measured, *whole]
+        """Return the recipes that the data depends on, except for the readings of the split day."""
+        day = self._split_day
+        of_split_day = anomalies(self.work, day, "measured").inputs if day else []
+        of_other_days = (each for each in of_split_day if getattr(each, "day", None) != day)
+        return [*self._weather_tables, *self._measured_tables, *of_other_days]
 
     @property
     def settings(self) -> object:
-        """What counts of the day that the gate cuts in two. Its later hours outdate nothing."""
-        work, day = self.work, self._morning
+        """Return what the data depends on in the split day, for a fingerprint.
+
+        While that day lasts, only its hours before the gate count. Later readings thus do not make
+        a forecast stale.
+        """
+        work, day = self.work, self._split_day
         if day is None:
             return None
-        files, last = hourly_values_of(work), min(work.now, work.calendar.gate_of(self.day)) - HOUR
+        hourly_values = hourly_values_of(work)
+        last = min(work.now, work.calendar.gate_of(self.day)) - HOUR
         content = (
-            files.digests.get((day, "measured"))
+            hourly_values.digests.get((day, "measured"))
             if work.is_over(day)
-            else files.hours(day).filter(pl.col("time") <= last).write_csv()
+            else hourly_values.hours(day).filter(pl.col("time") <= last).write_csv()
         )
         return [content, in_service(work, day, "measured"), recent_overrides(work, day, "measured")]
 
-    def known(self, target: Variable) -> AsOfData:
-        sound, is_event = self._measurements
+    def read(self, target: Variable) -> AsOfData:
+        """Return the weather forecasts and the measurements of one target."""
+        valid, is_event = self._measurements
         return AsOfData(
             self.work.network.settings.kind,
             self.work.calendar,
             len(self.days),
             self.gaps.usable,
-            sound.only(target.__eq__),
-            is_event[:, :, sound.variables.index(target)],
+            valid.only(target.__eq__),
+            is_event[:, :, valid.variables.index(target)],
         )
 
     @cached_property
     def gaps(self) -> WeatherGaps:
+        """Return the repaired weather forecasts with their gaps."""
         is_missing = ~(self._weather("status").values < Status.missing)
         return WeatherGaps(self._weather("value"), is_missing, self.work.network.settings.kind)
 
-    def doubt(self) -> FloatArray:
-        """About the last day's weather forecast."""
-        return self.gaps.doubt(self._weather("sigma").values)[self.gaps.mended.last_day]
+    def weather_uncertainty(self) -> FloatArray:
+        """Return `WeatherGaps.uncertainty` for the last of the days, as `[hour, site]`."""
+        return self.gaps.uncertainty(self._weather("sigma").values)[self.gaps.repaired.last_day]
 
     @cached_property
     def _span(self) -> list[date]:
         return self.work.calendar.days(self.days[0] - PAST_DAYS * DAY, self.days[-1])
 
     @cached_property
-    def _forecast(self) -> list[DayTable]:
+    def _weather_tables(self) -> list[DayTable]:
         return repaired_of(self.work, self._span, "forecast")
 
     @cached_property
-    def _measured(self) -> list[DayTable]:
+    def _measured_tables(self) -> list[DayTable]:
         last = self.work.calendar.last_whole_day(self.day)
         return repaired_of(self.work, [day for day in self._span if day <= last], "measured")
 
     @property
-    def _morning(self) -> date | None:
-        """The day that the gate cuts in two."""
+    def _split_day(self) -> date | None:
+        """Return the day that contains the gate, or None if the gate is at midnight."""
         day = self.day - DAY
         return day if gate_splits_a_day(self.work.network) and day in self._span else None
 
     def _weather(self, view: str) -> Panel:
-        if not self._forecast:
+        if not self._weather_tables:
             return blank_panel(self.work, self._span, (), self.block)
-        return read_panel(self.work, self._forecast, "forecast", view, self.block)
+        return read_panel(self.work, self._weather_tables, "forecast", view, self.block)
 
     @cached_property
     def _measurements(self) -> tuple[Panel, BoolArray]:
-        """The targets' sound values, never an estimate; and where they are events."""
-        sound = blank_panel(self.work, self._span, self.work.network.targets, self.block)
-        is_event = np.zeros(sound.values.shape, bool)
+        """Return the targets' valid measurements, without estimates, and a mask of their events."""
+        valid = blank_panel(self.work, self._span, self.work.network.targets, self.block)
+        is_event = np.zeros(valid.values.shape, bool)
         values, events = (
-            read_panel(self.work, self._measured, "measured", view, self.block)
+            read_panel(self.work, self._measured_tables, "measured", view, self.block)
             .only(lambda v: v.is_target)
             .values
             for view in ("valid", "is_event")
         )
-        sound.values[: len(values)], is_event[: len(values)] = values, events == 1
-        if self._morning:
-            hours = sound.hours.day == np.datetime64(self._morning)
-            morning, block = _until_the_gate(self.work, self._morning), self.block or slice(None)
-            sound.values[hours], is_event[hours] = (each[:, block] for each in morning)
-        return sound, is_event
+        valid.values[: len(values)], is_event[: len(values)] = values, events == 1
+        if self._split_day:
+            hours = valid.hours.day == np.datetime64(self._split_day)
+            before_gate = _until_the_gate(self.work, self._split_day)
+            block = self.block or slice(None)
+            valid.values[hours], is_event[hours] = (each[:, block] for each in before_gate)
+        return valid, is_event
 
 
 @once_per_workspace
 def _until_the_gate(work: Workspace, day: date) -> tuple[FloatArray, BoolArray]:
-    """Judged afresh, since the day's own verdicts draw on its later hours."""
+    """Return the targets' valid values before the gate, and their events: `[hour, site, target]`.
+
+    The values are checked again, because the day's stored flags also depend on its later hours.
+    """
     readings = read_panel(work, recent_readings(work, day, "measured"), "measured")
     is_later = readings.last_day & (readings.hours.clock >= work.calendar.hours_by_gate)
     readings = readings.without(is_later[:, None, None])
-    verdicts = flag_day(work, day, "measured", readings)
-    sound = readings.during(readings.last_day).without(verdicts.status >= Status.faulty)
-    is_event = verdicts.event.astype(bool)
-    return sound.values[:, :, sound.is_target], is_event[:, :, sound.is_target]
+    flags = flag_day(work, day, "measured", readings)
+    valid = readings.during(readings.last_day).without(flags.status >= Status.faulty)
+    is_event = flags.event.astype(bool)
+    return valid.values[:, :, valid.is_target], is_event[:, :, valid.is_target]
 
 
 def gate_splits_a_day(network: Network) -> bool:
