@@ -73,9 +73,11 @@ class Stage:
         settings and inputs of the table `shares_inputs_with`, which itself is not computed.
         """
 
+        applies = self.applies_to(work.network)
+
         def rows() -> pl.DataFrame:
             work.report_progress(f"computing {self.name} of {day}")
-            return self.table.conform(compute() if self.applies_to(work.network) else None)
+            return self.table.conform(compute() if applies else None)
 
         shared = [shares_inputs_with] if shares_inputs_with else []
         own = [self.name, day, part, self.version, settings]
@@ -87,7 +89,7 @@ class Stage:
             fingerprint,
             rows,
             day,
-            is_final=is_final,
+            is_final=is_final if applies else always,
             inputs=[*(recipe for other in shared for recipe in other.inputs), *inputs],
         )
         return table
