@@ -29,7 +29,8 @@ from geo_pipeline.engine.cpu import one_blas_thread
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.report.assemble import write_report
 from geo_pipeline.resources.compute import THREADS
-from geo_pipeline.resources.instance import IN_BATCHES, SETTINGS
+from geo_pipeline.resources.dagster_private import BATCH_SIZE_VARIABLE
+from geo_pipeline.resources.instance import EVENTS_PER_BATCH, SETTINGS
 from geo_pipeline.simulate.write import simulate
 from geo_pipeline.stages import STAGES
 from geo_pipeline.store.store import Store
@@ -38,7 +39,7 @@ from tests.operations.dask import cluster
 # The last day of every network. On this Thursday, only the meters' own models are refitted.
 LAST = date(2024, 6, 13)
 # The number of partitions that the part `recording` materializes.
-EVENTS = 1000
+RECORDED_PARTITIONS = 1000
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,9 @@ def recording(folder: Path) -> Iterator[Measurement]:
         home = Path(tempfile.mkdtemp(name, dir=folder))
         (home / "dagster.yaml").write_text(settings)
         os.environ["DAGSTER_HOME"] = str(home)
-        days = dg.StaticPartitionsDefinition([f"{number:04}" for number in range(EVENTS)])
+        days = dg.StaticPartitionsDefinition(
+            [f"{number:04}" for number in range(RECORDED_PARTITIONS)]
+        )
 
         @dg.asset(partitions_def=days, backfill_policy=dg.BackfillPolicy.single_run())
         def nothing() -> None: ...
@@ -111,13 +114,13 @@ def recording(folder: Path) -> Iterator[Measurement]:
             return time.perf_counter() - started
 
         with dg.DagsterInstance.get() as instance:
-            _, one, many = seconds(1), seconds(1), seconds(EVENTS)
+            _, one, many = seconds(1), seconds(1), seconds(RECORDED_PARTITIONS)
         del os.environ["DAGSTER_HOME"]
-        return 1000 * (many - one) / (EVENTS - 1)
+        return 1000 * (many - one) / (RECORDED_PARTITIONS - 1)
 
     warnings.simplefilter("ignore", dg.BetaWarning)
     usual = milliseconds("usual", "telemetry: {enabled: false}")
-    with patch.dict(os.environ, [IN_BATCHES]):
+    with patch.dict(os.environ, {BATCH_SIZE_VARIABLE: str(EVENTS_PER_BATCH)}):
         ours = milliseconds("ours", SETTINGS)
     work = "Recording a partition: Dagster's default instance / the store's instance"
     yield Measurement(work, f"{usual:.1f} and {ours:.1f} ms", usual / ours, minimum=4)
