@@ -25,7 +25,8 @@ def study(name, work, first=FIRST, last=LAST, methods=None, like=None):
     chosen = STUDIES[name]
     case = StudyCase.of(work, first, last, chosen.days, chosen.history, max_sites=20)
     return [
-        sheet.rows for sheet in chosen.run(replace(case, methods=chosen.choose(methods), like=like))
+        result.rows
+        for result in chosen.run(replace(case, methods=chosen.choose(methods), like=like))
     ]
 
 
@@ -50,14 +51,14 @@ def test_detection_ranks_every_detector_and_a_larger_k_flags_less(fleet):
     assert set(local["method"]) == {"auto", "dbn", "reconstruction", "knn", "consensus"}
     assert local["method"][0] in ("auto", "dbn")
     assert local["f1"][0] > 0.8
-    # A quarter of 2 days x 24 hours x 4 sites, each in two of four variables, but for dark hours.
+    # A quarter of 2 days x 24 hours x 4 sites, times 2 damaged variables. Nights have fewer.
     assert local["damaged"].unique().item() == pytest.approx(96, abs=5)
     few, many = local.filter(method="knn").sort("neighbours")["recall"]
     assert few > many
 
 
 @pytest.mark.usefixtures("small_grid")
-def test_repair_removes_nothing_without_a_method_and_most_with_ours(fleet):
+def test_repair_removes_nothing_without_a_method_and_most_with_auto(fleet):
     (rows,) = study("repair", open_work(fleet), first=LAST)
     known = dict(rows.filter(noise="local", detector="known")["method", "damage_removed"].rows())
     assert known["none"] == 0
@@ -70,15 +71,15 @@ def test_forecast_scores_what_a_run_stores_and_every_baseline(fleet):
     work = open_work(fleet)
     (rows,) = study("forecast", work, methods=",".join(["auto", "persistence", *BASELINES]))
     found = {row["method"]: row for row in rows.to_dicts()}
-    sound = rows_of(work, "repaired_readings", FIRST, LAST).filter(status="good")
-    both = rows_of(work, "forecasts", FIRST, LAST).join(sound, ["site_id", "time", "variable"])
+    valid = rows_of(work, "repaired_readings", FIRST, LAST).filter(status="good")
+    both = rows_of(work, "forecasts", FIRST, LAST).join(valid, ["site_id", "time", "variable"])
     capacity = pl.col("site_id").replace_strict({s.site_id: s.capacity for s in work.network.sites})
     errors = both.select((pl.col("forecast") - pl.col("raw")) / capacity).to_numpy()
     assert found["auto"]["rmse"] == pytest.approx(np.sqrt((errors**2).mean()))
     assert found["persistence"]["skill"] == 0
     assert rows["fallback"].max() == 0
     assert rows["rmse"].n_unique() == len(found) == 9
-    # Forecasting no output at all would be off by this much.
+    # This is the RMSE of a forecast that is always zero.
     nothing = np.sqrt((both.select(pl.col("raw") / capacity).to_numpy() ** 2).mean())
     assert rows.filter(pl.col("method") != "svr_sigmoid")["rmse"].max() < 0.6 * nothing
 
@@ -90,15 +91,15 @@ def test_pipeline_shows_that_noise_hurts_and_that_repair_helps(fleet):
     assert errors["undamaged"].n_unique() == 2
     assert (errors["undamaged"] < errors["noisy"]).all()
     assert errors.drop_nulls("repaired and embedded")["method"].to_list() == ["published"] * 4
-    # Each where its detector is strong. Two days are too few to tell the rest apart.
+    # Test each method on the noise that it detects well. Two days are too few for the other noise.
     for method, noise in (("published", "diffused"), ("auto", "local")):
         found = errors.filter(method=method, noise=noise, rate=0.25).row(0, named=True)
         assert found["repaired"] < found["noisy"]
     assert (len(tests), set(tests["pairs"])) == (2 * 2 * (3 + 1), {2})
-    assert tests["winner"].is_null().all()  # two pairs can prove nothing
+    assert tests["winner"].is_null().all()  # two pairs are too few for a significant result
 
 
-def test_redundancy_finds_the_twins_and_the_loner(tmp_path):
+def test_redundancy_finds_two_similar_sites_and_one_independent_site(tmp_path):
     rng, hours = np.random.default_rng(0), 40 * 24
     times = pl.datetime_range(date(2024, 1, 1), date(2024, 2, 10), "1h", closed="left", eager=True)
     shared, own = (np.convolve(rng.normal(0, 1, hours), np.ones(24), "same") for _ in range(2))
@@ -141,7 +142,7 @@ def test_consumption_trades_false_alarms_for_recall_by_epsilon(campus):
     assert (upper < published).all()
 
 
-def test_changes_finds_the_planted_step_at_its_site_alone(campus):
+def test_changes_finds_the_injected_step_only_at_its_site(campus):
     (rows,) = study("changes", campus.open(), campus.day(42), None, methods="auto,echad,lof")
     auto = rows.row(0, named=True)
     assert (auto["planted"], auto["found"], auto["by_chance"], auto["false_a_month"]) == (
@@ -153,7 +154,7 @@ def test_changes_finds_the_planted_step_at_its_site_alone(campus):
     assert rows["method"].to_list() == ["auto", "echad", "lof"]
 
 
-def test_regimes_tell_workdays_from_weekends_and_recognize_a_named_week(campus):
+def test_regimes_distinguish_workdays_from_weekends_and_recognize_a_named_week(campus):
     like = DaySpan(campus.day(7), campus.day(11), None)  # Monday to Friday
     rows, clusters, alike = study("regimes", campus.open(), None, None, like=like)
     is_rest = pl.col("day").dt.weekday() > 5
@@ -213,6 +214,6 @@ def test_a_large_network_is_studied_at_neighbouring_sites(tmp_path):
         ("regimes", {"like": DaySpan(FIRST, LAST, "labs")}, 'Did you mean "lab"'),
     ],
 )
-def test_a_study_that_cannot_be_made_says_why(campus, name, options, message):
+def test_a_study_that_cannot_run_says_why(campus, name, options, message):
     with pytest.raises(InputError, match=message):
         study(name, campus.open(), **{"first": None, "last": None} | options)
