@@ -1,8 +1,8 @@
-"""How the time and memory of the default detection and repair grow from 100 to 1,000 sites.
+"""Measures the time and memory of the default detection and repair at 100 and 1,000 sites.
 
     python -m benchmarks.cleaning
 
-Exits with 1 if the time grows more than twelvefold, or a step takes over 4 GB.
+Exits with 1 if the larger network takes over 12 times as long, or over 4 GB.
 """
 
 import sys
@@ -20,7 +20,7 @@ from geo_pipeline.stages import STAGES
 from geo_pipeline.store.store import Store
 
 LAST_DAY, DAYS = date(2024, 6, 30), 104
-MOST_GROWTH, MOST_GB = 12, 4
+MAX_GROWTH, MAX_GB = 12, 4
 
 
 def _open(folder: Path) -> Workspace:
@@ -29,12 +29,16 @@ def _open(folder: Path) -> Workspace:
 
 
 def prepare(folder: Path, sites: int) -> None:
+    """Simulate a weather network and read its files, which is not timed."""
     simulate(folder, "weather", sites, DAYS, seed=0, last_day=LAST_DAY)
     open_hourly_cache(_open(folder))
 
 
 def clean(folder: Path) -> int:
-    """One day from an empty store: every fit, and the verdicts of the two weeks before it."""
+    """Return the number of repaired rows of the last two days, computed from an empty store.
+
+    This includes every fit, and the flags of the two weeks before.
+    """
     work = _open(folder)
     return sum(
         len(STAGES["repaired_readings"].compute(work, day)) for day in (LAST_DAY - DAY, LAST_DAY)
@@ -42,6 +46,7 @@ def clean(folder: Path) -> int:
 
 
 def main() -> None:
+    """Print the time and the peak memory for each size of network."""
     on_two_cores()
     print("| Sites | Seconds | GB |\n|---|---|---|")
     costs = []
@@ -51,7 +56,7 @@ def main() -> None:
             seconds, gb, _ = in_new_process(timed, clean, folder, 1)
         costs.append((seconds, gb))
         print(f"| {sites:,} | {seconds:.0f} | {gb:.2f} |")
-    sys.exit(costs[1][0] > MOST_GROWTH * costs[0][0] or costs[1][1] > MOST_GB)
+    sys.exit(costs[1][0] > MAX_GROWTH * costs[0][0] or costs[1][1] > MAX_GB)
 
 
 if __name__ == "__main__":

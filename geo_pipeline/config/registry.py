@@ -34,23 +34,23 @@ class Registry(Mapping[str, Any]):
 # The choices of detect.method. See geo_pipeline/detect/interface.py.
 DETECTORS = Registry(
     {
-        "auto": "",
-        "knn": "",
-        "reconstruction": "",
-        "dbn": "",
-        "consensus": "",
+        "auto": "geo_pipeline.detect.methods.auto:AutoDetector",
+        "knn": "geo_pipeline.detect.methods.knn:KnnDetector",
+        "reconstruction": "geo_pipeline.detect.methods.reconstruction:ReconstructionDetector",
+        "dbn": "geo_pipeline.detect.methods.dbn:DbnDetector",
+        "consensus": "geo_pipeline.detect.methods.consensus:ConsensusDetector",
     }
 )
 
 # The choices of repair.method. See geo_pipeline/repair/interface.py.
 REPAIRS = Registry(
     {
-        "auto": "",
-        "selective": "",
-        "non_selective": "",
-        "dbn": "",
-        "linear": "",
-        "none": "",
+        "auto": "geo_pipeline.repair.methods.auto:AutoRepair",
+        "selective": "geo_pipeline.repair.methods.selective:SelectiveRepair",
+        "non_selective": "geo_pipeline.repair.methods.non_selective:NonSelectiveRepair",
+        "dbn": "geo_pipeline.repair.methods.dbn:DbnRepair",
+        "linear": "geo_pipeline.repair.methods.linear:LinearRepair",
+        "none": "geo_pipeline.repair.methods.none:NoRepair",
     }
 )
 

@@ -1,1 +1,1 @@
-"""Which readings are faulty."""
+"""Fault detection: the rules, the detectors, and the flags that they give to readings."""

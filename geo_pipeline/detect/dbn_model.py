@@ -1,7 +1,7 @@
-"""Readings that the other sites and the hour before speak against (Dereszynski 2011)."""
+"""The dynamic Bayesian networks of all variables, for the detector and the repair named `dbn`."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
@@ -13,16 +13,24 @@ from geo_pipeline.models.dbn.site_blocks import split_into_blocks
 from geo_pipeline.models.dbn.training_data import DbnTrainingData
 from geo_pipeline.models.neural.weather_encoder import learnable
 
+# The filter starts this many days before the day that it checks or repairs. With a fixed start,
+# the result for a day is the same in a daily run as in a backfill.
+WARM_UP_DAYS = 3
+
+
+def hours_to_filter(readings: Panel) -> BoolArray:
+    """Return which hours are in the last day of the readings or in its warm-up days."""
+    return readings.hours.day_index >= readings.hours.day_index[-1] - WARM_UP_DAYS
+
 
 @dataclass(frozen=True)
 class Dbn:
-    """One model for each block of sites and each variable.
+    """One process model for each variable and each block of sites (Dereszynski 2011).
 
-    `home[site, variable]` is the number of the model that judges a series, or -1. The lists give
-    each model's variable, its sites, and its process.
+    `model_index[site, variable]` is the number of the model that checks a series, or -1. The three
+    lists have each model's variable, its sites, and the model itself.
     """
 
-    name: ClassVar[str] = "dbn"
     model_index: IntArray
     variables: list[int]
     sites: list[IntArray]
@@ -30,7 +38,10 @@ class Dbn:
 
     @classmethod
     def fit(cls, history: Panel, variant: DbnVariant = "joint") -> Self | None:
-        """None with nothing to learn from. Directions and categories are not learned."""
+        """Return the models, or None if no series can be learned.
+
+        Directions and categories are not learned.
+        """
         learned = learnable(history) & ~history.is_circular & ~history.is_category
         if not learned.any():
             return None
@@ -49,27 +60,32 @@ class Dbn:
 
     @property
     def learned(self) -> BoolArray:
+        """Return which series have a model, as `[site, variable]`."""
         return self.model_index >= 0
 
     def infer(self, readings: Panel) -> Inference:
-        """As `[hour, site, variable]`. No hour's result depends on a later hour."""
+        """Return the filter's results as `[hour, site, variable]`. No hour uses a later hour."""
         if (shape := readings.values.shape)[1:] != self.model_index.shape:
             raise ValueError(
-                f"The model has {self.model_index.shape} sites and variables, the readings {shape[1:]}"
+                f"The model has {self.model_index.shape} sites and variables, "
+                f"but the readings have {shape[1:]}."
             )
-        whole = Inference.blank(shape)
+        result = Inference.blank(shape)
         for number, (variable, sites) in enumerate(zip(self.variables, self.sites, strict=True)):
             part = run_filter(self.processes[number], readings.values[:, sites, variable])
-            is_home = self.model_index[sites, variable] == number
+            is_core = self.model_index[sites, variable] == number
             for name, array in vars(part).items():
-                getattr(whole, name)[:, sites[is_home], variable] = array[:, is_home]
-        return whole
+                getattr(result, name)[:, sites[is_core], variable] = array[:, is_core]
+        return result
 
     def donors(self, site: int, variable: int) -> list[tuple[int, float]]:
-        """The sites that inform this one when all work, heaviest first. The weights add up to 1."""
+        """Return the sites that inform a site when all sensors work, with their weights.
+
+        The largest weight comes first, and the weights add up to 1.
+        """
         if (number := self.model_index[site, variable]) < 0:
             return []
         sites = self.sites[number]
         weights = np.abs(self.processes[number].influence[sites == site][0])
-        heaviest = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
-        return [(int(sites[n]), float(weights[n] / weights.sum())) for n in heaviest]
+        largest = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
+        return [(int(sites[n]), float(weights[n] / weights.sum())) for n in largest]

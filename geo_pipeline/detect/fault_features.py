@@ -1,7 +1,8 @@
-"""The signs by which a faulty value differs from a true one, all free of units.
+"""The features from which the classifier distinguishes faults from weather. None has a unit.
 
-Each hour's signs rest on the two weeks before it and on the rest of its own day, so they are the
-same in training as in daily operation.
+The features of an hour use only the earlier days and the rest of the hour's own day. So they are
+the same in training as in daily operation. A change to the features, or to their order, needs a new
+`MODEL_VERSION` in stages/inputs/cleaning_models.py.
 """
 
 from collections.abc import Iterator
@@ -16,199 +17,222 @@ from geo_pipeline.models import stats
 from geo_pipeline.models.rolling import WindowMeans, run_length_so_far, shift_hours
 from geo_pipeline.models.spatial.model import SpatialModel, SpatialPrediction
 
+# The position of the feature that is the absolute error in standard deviations.
+ERROR_FEATURE = 0
+# The recent behaviour of a series is taken from this many days.
 RECENT_DAYS = 14
-RUN_LEVELS = (1.0, 2.2)
+# Runs of errors are measured above each of these numbers of standard deviations.
+RUN_SIGMAS = (1.0, 2.2)
 
 
 @dataclass(frozen=True)
 class FaultFeatures:
-    """Of the hours in `wanted`, which are whole days.
+    """Computes the features of the hours in `is_wanted`, which must be whole days.
 
-    What `is_ruled_out` has no say in what has been usual of late.
+    The cells in `is_invalid` do not count in the recent behaviour of their series.
     """
 
     readings: Panel
     expected: SpatialPrediction
     model: SpatialModel
-    wanted: BoolArray
-    is_ruled_out: BoolArray | bool = False
-
-    @cached_property
-    def _now(self) -> IntArray:
-        return np.flatnonzero(self.wanted)
-
-    @cached_property
-    def _end(self) -> IntArray:
-        """The last hour of each wanted hour's day."""
-        days = self.readings.hours.day
-        return np.searchsorted(days, days[self._now], side="right") - 1
-
-    def _recent(self, values: FloatArray, level: float, default: float) -> FloatArray:
-        """For each hour, the median over the days before its own of each day's quantile."""
-        hours = self.readings.hours
-        daily = stats.quantile(
-            by_day_and_hour(hours, np.where(self.is_ruled_out, np.nan, values)), level, axis=1
-        )
-        usual = np.full(daily.shape, default)
-        first = max(hours.day_index[self._now[0]] - 5, 3)
-        for day in range(first, len(daily)):
-            # Three days of the default steady a short or broken record.
-            usual[day] = stats.median(
-                np.concatenate([daily[max(day - RECENT_DAYS, 0) : day], usual[:3]])
-            )
-        return usual[hours.day_index]
-
-    @cached_property
-    def error(self) -> FloatArray:
-        return stats.difference(
-            self.readings.values, self.expected.value, self.readings.is_circular
-        )
-
-    @cached_property
-    def _raw(self) -> FloatArray:
-        return self.error / self.expected.sigma
-
-    @cached_property
-    def _bias(self) -> FloatArray:
-        return self._recent(self._raw, 0.5, 0)
-
-    @cached_property
-    def apart(self) -> FloatArray:
-        """The error in standard deviations, without the bias that the series has had of late."""
-        return self._raw - self._bias
-
-    @cached_property
-    def _steady(self) -> FloatArray:
-        """As `apart`, in one unit for all hours of the day, so that an offset is level."""
-        return self.apart * self.expected.sigma / self.model.sigma
-
-    def _ahead(self, values: FloatArray, hours: int) -> FloatArray:
-        later = self._now + hours
-        return np.where(
-            (later <= self._end)[:, None, None], values[later.clip(max=len(values) - 1)], np.nan
-        )
-
-    def _means(
-        self, values: FloatArray, back: tuple[int, ...], on: tuple[int, ...]
-    ) -> Iterator[FloatArray]:
-        windows, now = WindowMeans(values), self._now
-        yield from (windows.mean(now - hours + 1, now) for hours in back)
-        yield from (windows.mean(now, np.minimum(now + hours - 1, self._end)) for hours in on)
-
-    def _run(self, flags: BoolArray) -> tuple[IntArray, IntArray]:
-        """The first and last hour of the run of set flags around each cell, within its day."""
-        now, end = self._now[:, None, None], self._end[:, None, None]
-        ahead = run_length_so_far(flags[self._now[0] :][::-1])[::-1][self._now - self._now[0]]
-        return now - run_length_so_far(flags)[self._now] + 1, np.minimum(now + ahead - 1, end)
-
-    def _at(self, values: FloatArray, hours: IntArray) -> FloatArray:
-        found = np.take_along_axis(values, hours.clip(0, len(values) - 1), 0)
-        return np.where((hours >= 0) & (hours <= self._end[:, None, None]), found, np.nan)
+    is_wanted: BoolArray
+    is_invalid: BoolArray | bool = False
 
     def table(self) -> np.ndarray:
-        """`[wanted hour, site, variable, sign]`."""
-        shape = (len(self._now), *self.readings.values.shape[1:])
-        signs = [*self._of_level(), *self._of_runs(), *self._of_motion(), *self._of_setting()]
-        return np.stack([np.broadcast_to(sign, shape).astype(np.float32) for sign in signs], -1)
+        """Return the features as `[wanted hour, site, variable, feature]`."""
+        shape = (len(self._hours), *self.readings.values.shape[1:])
+        features = [
+            *self._error_features(),
+            *self._run_features(),
+            *self._movement_features(),
+            *self._context_features(),
+        ]
+        return np.stack([np.broadcast_to(each, shape).astype(np.float32) for each in features], -1)
 
-    @cached_property
-    def _side(self) -> FloatArray:
-        """Signed figures are turned so that the value lies above, which halves what is to learn."""
-        return np.where(self.apart[self._now] < 0, -1.0, 1.0)
-
-    def _of_level(self) -> Iterator[FloatArray]:
-        now, side, steady = self._now, self._side, self._steady
-        yield from (side * each[now] for each in (self.apart, self._raw, steady))
+    def _error_features(self) -> Iterator[FloatArray]:
+        """Yield the error, its values in nearby hours, and its means over several windows."""
+        now, sign, z_score, level = self._hours, self._sign, self._z_score, self._level_z_score
+        yield from (sign * each[now] for each in (z_score, self._raw_z_score, level))
+        # The error if no neighbour is set aside as faulty. It is small under a local storm.
         readings, expected = self.readings, self.expected
-        trusting = stats.difference(readings.values, expected.value_from_all, readings.is_circular)
-        trusting = trusting / expected.sigma - self._bias
-        yield from (side * trusting[now], stats.ratio(trusting, self.apart)[now])
-        yield from (side * mean for mean in self._means(trusting.clip(-8, 8), (6,), (4,)))
-        yield from (side * shift_hours(steady, hours)[now] for hours in (1, 2, 24))
-        yield from (side * self._ahead(steady, hours) for hours in (1, 2))
-        means = self._means(steady.clip(-8, 8), (3, 6, 12, 24, 48, 96), (3, 6, 12, 24))
-        yield from (side * mean for mean in means)
-        yield from (side * mean for mean in self._means(np.tanh(self.apart), (8, 24), (8,)))
-        yield from self._means(np.abs(self.apart).clip(max=8), (6, 24), (6,))
+        from_all = stats.difference(readings.values, expected.value_from_all, readings.is_circular)
+        from_all = from_all / expected.sigma - self._bias
+        yield from (sign * from_all[now], stats.ratio(from_all, z_score)[now])
+        yield from (sign * mean for mean in self._means(from_all.clip(-8, 8), (6,), (4,)))
+        yield from (sign * shift_hours(level, hours)[now] for hours in (1, 2, 24))
+        yield from (sign * self._later(level, hours) for hours in (1, 2))
+        means = self._means(level.clip(-8, 8), (3, 6, 12, 24, 48, 96), (3, 6, 12, 24))
+        yield from (sign * mean for mean in means)
+        yield from (sign * mean for mean in self._means(np.tanh(z_score), (8, 24), (8,)))
+        yield from self._means(np.abs(z_score).clip(max=8), (6, 24), (6,))
 
-    def _of_runs(self) -> Iterator[FloatArray]:
-        """How long the value has been out on its side, and how abruptly it left and came back."""
-        steady, side, now = self._steady, self._side, self._now[:, None, None]
-        jump, windows = steady - shift_hours(steady), WindowMeans(steady)
+    def _run_features(self) -> Iterator[FloatArray]:
+        """Yield how long a large error has kept its sign, and how abruptly it began and ended."""
+        level, sign, now = self._level_z_score, self._sign, self._hours[:, None, None]
+        jump, windows, step = level - shift_hours(level), WindowMeans(level), self._unusual_step
         jump = jump / self._recent(np.abs(jump), 0.7, 0.8).clip(0.05)
-        for level in RUN_LEVELS:
-            above, below = self._run(steady > level), self._run(steady < -level)
-            first, last = (np.where(side > 0, *ends) for ends in zip(above, below, strict=True))
+        for sigmas in RUN_SIGMAS:
+            above, below = self._run(level > sigmas), self._run(level < -sigmas)
+            first, last = (np.where(sign > 0, *ends) for ends in zip(above, below, strict=True))
             first, last = np.minimum(first, now), np.maximum(last, now)
-            yield from (last - first + 1.0, side * windows.mean(first, last))
-            yield from (side * self._at(jump, first), side * self._at(jump, last + 1))
-            yield from (side * self._at(self._move, first), side * self._at(self._move, last + 1))
-        yield side * jump[self._now]
-        yield side * self._ahead(jump, 1)
+            yield from (last - first + 1.0, sign * windows.mean(first, last))
+            yield from (sign * self._at(jump, first), sign * self._at(jump, last + 1))
+            yield from (sign * self._at(step, first), sign * self._at(step, last + 1))
+        yield sign * jump[self._hours]
+        yield sign * self._later(jump, 1)
         yield from self._means(np.abs(jump).clip(max=12), (3, 8, 24), (4, 10))
 
-    @cached_property
-    def _steps(self) -> tuple[FloatArray, FloatArray]:
-        """From hour to hour, of the readings and of what was expected."""
-        is_circular = self.readings.is_circular
-        seen, due = (
-            stats.difference(each, shift_hours(each), is_circular)
+    def _movement_features(self) -> Iterator[FloatArray]:
+        """Yield how much the readings move from hour to hour, to find stuck and noisy sensors."""
+        now, sign, step = self._hours, self._sign, self._unusual_step
+        yield from (sign * step[now], sign * self._later(step, 1))
+        yield from self._means(np.abs(step).clip(max=12), (3, 8), (4,))
+
+        # The movement of the readings, alone and relative to the movement of the prediction.
+        moved, predicted = (
+            np.abs(self._steps(each)) / stats.mean(self.model.step)
             for each in (self.readings.values, self.expected.value)
         )
-        return seen, due
-
-    @cached_property
-    def _move(self) -> FloatArray:
-        """The readings' step beyond the usual day's, in its usual size. It needs no other site."""
-        usual = self.model.usual[self.readings.hours.clock]
-        own = self._steps[0] - (usual - shift_hours(usual)) * ~self.readings.is_circular
-        return own / self.model.step[self.readings.hours.clock]
-
-    def _of_motion(self) -> Iterator[FloatArray]:
-        now, side, move = self._now, self._side, self._move
-        seen, due = (np.abs(each) / stats.mean(self.model.step) for each in self._steps)
-        yield from (side * move[now], side * self._ahead(move, 1))
-        yield from self._means(np.abs(move).clip(max=12), (3, 8), (4,))
-        spans = (3, 6, 16), (4, 10)
-        for moved, expected in zip(
-            self._means(seen, *spans), self._means(due, *spans), strict=True
+        windows = (3, 6, 16), (4, 10)
+        for mean, predicted_mean in zip(
+            self._means(moved, *windows), self._means(predicted, *windows), strict=True
         ):
-            yield from (moved, (moved + 0.02) / (expected + 0.02))
-        first, last = self._run(seen == 0)
-        ahead = self._run(np.roll(seen, -1, axis=0) == 0)[1] + 1
-        length = np.maximum(np.minimum(ahead, self._end[:, None, None]), last) - first + 1
-        yield from (now[:, None, None] - first + 1.0, length.astype(float))
-        # How unlikely that run is, given how often the series has repeated itself of late.
-        hours, repeats = (
-            np.arange(len(seen)),
-            WindowMeans(np.where(np.isnan(seen), np.nan, seen == 0)),
-        )
-        odds = self._recent(repeats.mean(hours - 23, hours), 0.5, 0.1).clip(0.01, 0.99)
-        yield length * -np.log(odds)[now]
-        turns = np.sign(self._steps[0]) != np.sign(shift_hours(self._steps[0]))
-        yield from self._means(np.where(np.isnan(seen), np.nan, turns), (8,), (8,))
+            yield from (mean, (mean + 0.02) / (predicted_mean + 0.02))
 
-    def _of_setting(self) -> Iterator[FloatArray]:
-        """The weather around: a storm unsettles a site's other sensors and its neighbours too."""
-        readings, now, side, model = self.readings, self._now, self._side, self.model
+        # The run of equal values: its hours so far, and its whole length.
+        first, last = self._run(moved == 0)
+        next_last = self._run(np.roll(moved, -1, axis=0) == 0)[1] + 1
+        length = np.maximum(np.minimum(next_last, self._day_ends[:, None, None]), last) - first + 1
+        yield from (now[:, None, None] - first + 1.0, length.astype(float))
+
+        # How unlikely that run is, given how often the series has recently repeated a value.
+        hours = np.arange(len(moved))
+        repeats = WindowMeans(np.where(np.isnan(moved), np.nan, moved == 0))
+        repeat_rate = self._recent(repeats.mean(hours - 23, hours), 0.5, 0.1).clip(0.01, 0.99)
+        yield length * -np.log(repeat_rate)[now]
+
+        # How often the readings change between rising and falling.
+        steps = self._steps(self.readings.values)
+        turns = np.sign(steps) != np.sign(shift_hours(steps))
+        yield from self._means(np.where(np.isnan(moved), np.nan, turns), (8,), (8,))
+
+    def _context_features(self) -> Iterator[FloatArray]:
+        """Yield how unusual the weather is. A storm also disturbs other sensors and other sites."""
+        readings, now, sign, model = self.readings, self._hours, self._sign, self.model
         clock, values = readings.hours.clock[now], readings.values[now]
         for each in (values, self.expected.value[now]):
-            yield side * (each - model.usual[clock]) / model.spread[clock]
-        yield side * (values - stats.mean(model.usual)) / stats.rms(model.spread)
-        first = max(now[0] - 3, 0)
-        late, end = now - first, self._end - first
-        for signs, most in ((self.apart, 4), (self._move, 6)):
-            unrest = np.abs(signs[first:]).clip(max=most)
-            total, count = np.nan_to_num(unrest), np.isfinite(unrest).astype(float)
+            yield sign * (each - model.usual[clock]) / model.spread[clock]
+        yield sign * (values - stats.mean(model.usual)) / stats.rms(model.spread)
+
+        # The mean error and the mean step of the neighbours, and of the site's other variables.
+        start = max(now[0] - 3, 0)
+        hours, day_ends = now - start, self._day_ends - start
+        for signed, limit in ((self._z_score, 4), (self._unusual_step, 6)):
+            size = np.abs(signed[start:]).clip(max=limit)
+            total, count = np.nan_to_num(size), np.isfinite(size).astype(float)
             nearby = [model.sum_over_neighbours(each) for each in (total, count)]
             at_site = [each.sum(axis=2, keepdims=True) for each in (total, count)]
             for totals, counts in (nearby, at_site):
                 others = stats.ratio(totals - total, (counts - count).clip(0))
-                yield others[late]
-                yield WindowMeans(others).mean(late - 3, np.minimum(late + 3, end))
+                yield others[hours]
+                yield WindowMeans(others).mean(hours - 3, np.minimum(hours + 3, day_ends))
+
         yield readings.is_resting[now].astype(float)
         yield self.expected.sigma[now] / model.spread[clock]
-        yield self._recent(np.abs(self.apart), 0.7, 1)[now]
-        yield side
-        yield (self._end - now)[:, None, None].astype(float)
+        yield self._recent(np.abs(self._z_score), 0.7, 1)[now]
+        yield sign
+        yield (self._day_ends - now)[:, None, None].astype(float)
         yield np.arange(len(readings.variables), dtype=float)
+
+    @cached_property
+    def _hours(self) -> IntArray:
+        """The indices of the wanted hours."""
+        return np.flatnonzero(self.is_wanted)
+
+    @cached_property
+    def _day_ends(self) -> IntArray:
+        """For each wanted hour, the index of the last hour of its day."""
+        days = self.readings.hours.day
+        return np.searchsorted(days, days[self._hours], side="right") - 1
+
+    @cached_property
+    def _raw_z_score(self) -> FloatArray:
+        """The error of the prediction, in standard deviations."""
+        error = stats.difference(
+            self.readings.values, self.expected.value, self.readings.is_circular
+        )
+        return error / self.expected.sigma
+
+    @cached_property
+    def _bias(self) -> FloatArray:
+        return self._recent(self._raw_z_score, 0.5, 0)
+
+    @cached_property
+    def _z_score(self) -> FloatArray:
+        """The error in standard deviations, without the recent bias of its series."""
+        return self._raw_z_score - self._bias
+
+    @cached_property
+    def _level_z_score(self) -> FloatArray:
+        """`_z_score` with one sigma for all hours of the day, so that an offset is constant."""
+        return self._z_score * self.expected.sigma / self.model.sigma
+
+    @cached_property
+    def _sign(self) -> FloatArray:
+        """The sign of the error. Multiplying by it makes faults above and below look the same."""
+        return np.where(self._z_score[self._hours] < 0, -1.0, 1.0)
+
+    @cached_property
+    def _unusual_step(self) -> FloatArray:
+        """The hourly step minus that of the usual day, in usual steps. It needs no other site."""
+        clock, is_circular = self.readings.hours.clock, self.readings.is_circular
+        usual = self.model.usual[clock]
+        step = self._steps(self.readings.values) - (usual - shift_hours(usual)) * ~is_circular
+        return step / self.model.step[clock]
+
+    def _steps(self, values: FloatArray) -> FloatArray:
+        """Return the change from the hour before."""
+        return stats.difference(values, shift_hours(values), self.readings.is_circular)
+
+    def _recent(self, values: FloatArray, quantile: float, default: float) -> FloatArray:
+        """Return, for each hour, the median of a daily quantile over the days before its day."""
+        hours = self.readings.hours
+        by_day = by_day_and_hour(hours, np.where(self.is_invalid, np.nan, values))
+        daily = stats.quantile(by_day, quantile, axis=1)
+        recent = np.full(daily.shape, default)
+        # No window of a feature starts more than five days before the first wanted hour.
+        first_day = max(hours.day_index[self._hours[0]] - 5, 3)
+        for day in range(first_day, len(daily)):
+            # Three extra days with the default value keep the median stable in a short history.
+            recent[day] = stats.median(
+                np.concatenate([daily[max(day - RECENT_DAYS, 0) : day], recent[:3]])
+            )
+        return recent[hours.day_index]
+
+    def _later(self, values: FloatArray, hours: int) -> FloatArray:
+        """Return the value some hours after each wanted hour, or NaN after the end of its day."""
+        later = self._hours + hours
+        is_same_day = (later <= self._day_ends)[:, None, None]
+        return np.where(is_same_day, values[later.clip(max=len(values) - 1)], np.nan)
+
+    def _at(self, values: FloatArray, hours: IntArray) -> FloatArray:
+        """Return the value at one given hour for each cell, or NaN after the end of its day."""
+        found = np.take_along_axis(values, hours.clip(0, len(values) - 1), 0)
+        return np.where((hours >= 0) & (hours <= self._day_ends[:, None, None]), found, np.nan)
+
+    def _means(
+        self, values: FloatArray, hours_back: tuple[int, ...], hours_ahead: tuple[int, ...]
+    ) -> Iterator[FloatArray]:
+        """Yield the means of the windows before each wanted hour, then of the windows after it."""
+        windows, now = WindowMeans(values), self._hours
+        for hours in hours_back:
+            yield windows.mean(now - hours + 1, now)
+        for hours in hours_ahead:
+            yield windows.mean(now, np.minimum(now + hours - 1, self._day_ends))
+
+    def _run(self, is_set: BoolArray) -> tuple[IntArray, IntArray]:
+        """Return the first and last hour of each cell's run of true values, up to the day's end."""
+        hours, now = self._hours, self._hours[:, None, None]
+        ahead = run_length_so_far(is_set[hours[0] :][::-1])[::-1][hours - hours[0]]
+        first = now - run_length_so_far(is_set)[hours] + 1
+        return first, np.minimum(now + ahead - 1, self._day_ends[:, None, None])

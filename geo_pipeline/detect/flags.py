@@ -1,4 +1,4 @@
-"""What has been found of each of a day's values."""
+"""The status of each value of a day, with its reason."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,8 +9,13 @@ import numpy as np
 
 from geo_pipeline.core.arrays import BoolArray, FloatArray, IntArray, TextArray
 
+# Takes the indices of an hour, a site and a variable. Returns the kind of fault and the reason.
+FaultExplainer = Callable[[int, int, int], tuple[str, str]]
+
 
 class Status(IntEnum):
+    """The values of the column `status`. A value is valid if its status is below `faulty`."""
+
     good = 0
     unchecked = 1
     faulty = 2
@@ -19,10 +24,9 @@ class Status(IntEnum):
 
 @dataclass(frozen=True)
 class Flags:
-    """All as `[hour, site, variable]`. The first verdict on a value stands.
+    """The columns of the table `anomalies` for one day, each as `[hour, site, variable]`.
 
-    A value that `is_anomaly` may be true, but is no witness for other sites. One that the operator
-    has vouched for stays good.
+    Every value starts as good. The first other status that a value gets is final.
     """
 
     status: IntArray
@@ -31,25 +35,32 @@ class Flags:
     reason: TextArray
     score: FloatArray
     is_anomaly: BoolArray
-    is_vouched_for: BoolArray
+    """The value may be true, but it is too unusual to be a donor for other sites."""
+    is_confirmed: BoolArray
+    """An override says that the value is good, so the value cannot become faulty or unchecked."""
 
     @classmethod
-    def of(cls, shape: tuple[int, ...], is_vouched_for: BoolArray) -> Self:
+    def all_good(cls, is_confirmed: BoolArray) -> Self:
+        """Return flags in the shape of `is_confirmed`, with every value good."""
+        shape = is_confirmed.shape
         fault, event, reason = np.full((3, *shape), None)
         status, score = np.full(shape, Status.good), np.full(shape, np.nan)
-        return cls(status, fault, event, reason, score, np.zeros(shape, bool), is_vouched_for)
+        return cls(status, fault, event, reason, score, np.zeros(shape, bool), is_confirmed)
 
-    def mark(self, cells: BoolArray, status: Status, why: Callable[[int, int, int], str]) -> None:
+    def set_status(
+        self, cells: BoolArray, status: Status, reason: Callable[[int, int, int], str]
+    ) -> None:
+        """Set the status of the cells that are still good. `reason` is called for each cell."""
         cells = cells & (self.status == Status.good)
-        cells &= ~self.is_vouched_for | (status == Status.missing)
+        cells &= ~self.is_confirmed | (status == Status.missing)
         self.status[cells] = status
-        self.reason[cells] = [why(*cell) for cell in np.argwhere(cells).tolist()]
+        self.reason[cells] = [reason(*cell) for cell in np.argwhere(cells).tolist()]
 
-    def blame(self, cells: BoolArray, why: Callable[[int, int, int], tuple[str, str]]) -> None:
-        """`why` gives the kind of fault and the reason."""
+    def set_faulty(self, cells: BoolArray, explain: FaultExplainer) -> None:
+        """Flag the cells that are still good as faulty, each with its kind of fault and reason."""
 
         def reason(hour: int, site: int, index: int) -> str:
-            self.fault[hour, site, index], text = why(hour, site, index)
+            self.fault[hour, site, index], text = explain(hour, site, index)
             return text
 
-        self.mark(cells, Status.faulty, reason)
+        self.set_status(cells, Status.faulty, reason)

@@ -1,62 +1,196 @@
-"""What detectors offer: the published ones score a site's hour, the others each value."""
+"""The interface of a fault detector, which is a choice of `detect.method`.
 
+To add a detector, write a frozen dataclass in detect/methods/<name>.py, and add one line to
+`DETECTORS` in config/registry.py. Runs, `evaluate detection` and tests/detect/test_conformance.py
+then find the detector. Subclass `ValueDetector` to score each value, or `HourDetector` to score
+each hour of a site. This is a complete detect/methods/zscore.py:
+
+    from dataclasses import dataclass
+    from typing import Self
+
+    from geo_pipeline.config.settings import Detect
+    from geo_pipeline.core.arrays import BoolArray, FloatArray
+    from geo_pipeline.core.panel import Panel
+    from geo_pipeline.detect.interface import Detection, ModelLoader, ValueDetector
+    from geo_pipeline.models import stats
+
+    @dataclass(frozen=True)
+    class ZScoreDetector(ValueDetector):
+        name = "zscore"
+        threshold = 3.0
+        mean: FloatArray  # [site, variable]
+        sigma: FloatArray
+
+        @classmethod
+        def fit(cls, history: Panel, settings: Detect, load_model: ModelLoader) -> Self:
+            mean = stats.mean(history.values)  # over the hours, without the gaps
+            return cls(mean, stats.rms(history.values - mean))
+
+        @property
+        def learned(self) -> BoolArray:
+            return self.sigma > 0
+
+        def detect(self, readings: Panel, valid: Panel) -> Detection:
+            return Detection.from_expected(readings, self.mean, self.sigma, self.threshold)
+
+Its line in the registry is `"zscore": "geo_pipeline.detect.methods.zscore:ZScoreDetector",`.
+
+- A `Panel` holds `values[hour, site, variable]`, with NaN for a gap.
+- The store saves the fields of the dataclass. A field can be a NumPy array, bytes, a Python number
+  or string, a list or another dataclass.
+- A detector only scores. detect/flagging.py applies overrides and rules, and writes the reasons.
+- Import torch or catboost inside functions, because loading a network file imports the detector.
+- Stored detectors are not fitted again when their code changes. Delete your test store, or raise
+  `MODEL_VERSION` in stages/inputs/cleaning_models.py if the detector is already released.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Protocol, runtime_checkable
+from typing import Any, ClassVar, Literal, Self
 
+import numpy as np
+
+from geo_pipeline.config.settings import Detect
 from geo_pipeline.core.arrays import BoolArray, FloatArray
 from geo_pipeline.core.panel import Panel
 from geo_pipeline.core.variables import Variable
+from geo_pipeline.models import stats
 
-SIGMAS = 3
+# A value is unusual from this many standard deviations on.
+UNUSUAL_SIGMAS = 3
+
+# The models that are fitted once and shared between methods, by their names in the store.
+# Their classes are WeatherEncoder, SpatialModel, FaultClassifier and Dbn.
+SharedModelName = Literal["autoencoder", "spatial", "trees", "dbn"]
+# Returns a shared model, or None if there was too little history to fit the model.
+ModelLoader = Callable[[SharedModelName], Any]
 
 
 @dataclass(frozen=True)
 class Detection:
-    """`score` and `is_faulty` are of the last day, and `score` is NaN where nothing can be told.
-
-    `error` and `sigma` span all of `readings`: each value less what was expected, and how large
-    that usually is.
-    """
+    """The result of a `ValueDetector`. All arrays are `[hour, site, variable]`."""
 
     score: FloatArray
+    """For the last day. Higher is more suspect. NaN for targets and for unchecked values."""
     is_faulty: BoolArray
+    """For the last day. It is ignored for targets."""
     readings: Panel
+    """The last day, and any days before it that help to name the kind of a fault."""
     error: FloatArray
+    """For all hours of `readings`: the value minus the expected value."""
     sigma: FloatArray
+    """For all hours of `readings`: the usual size of `error`."""
+
+    @classmethod
+    def from_expected(
+        cls, readings: Panel, expected: FloatArray, sigma: FloatArray, threshold: float
+    ) -> Self:
+        """Return a detection whose score is the distance from `expected`, in units of `sigma`.
+
+        Both arrays are `[site, variable]`, or have the shape of the readings. A score above
+        `threshold` is a fault. Targets and categories get no score.
+        """
+        error = stats.difference(readings.values, expected, readings.is_circular)
+        sigma = np.broadcast_to(sigma, error.shape)
+        score = stats.ratio(np.abs(error), sigma)[readings.last_day]
+        score = np.where(readings.is_target | readings.is_category, np.nan, score)
+        return cls(score, score > threshold, readings, error, sigma)
 
 
-class Detector(Protocol):
+class Detector(ABC):
+    """The part that all detectors have in common. Subclass `ValueDetector` or `HourDetector`."""
+
     name: ClassVar[str]
+    """The key in the registry, and the name of the file."""
+    threshold: float
+    """A score above this is an anomaly. Set it on the class, or make it a fitted field."""
+    shared_models: ClassVar[tuple[SharedModelName, ...]] = ()
+    """The models that `fit` may load. Their order is part of the fingerprint."""
+    needs_coordinates: ClassVar[bool] = False
+    """If true, the network file is refused unless every site has a latitude and a longitude."""
+    uses_weather_rules: ClassVar[bool] = False
+    """If true, the rules for stuck, dead and erratic weather sensors also apply (detect/rules.py),
+    and no model learns from corrupted days. The published methods have no such rules."""
+    unchecked_reason: ClassVar[str] = (
+        "too few varying readings at this site when the model was fitted"
+    )
+    """The `reason` of a value that got no score, although `can_check` accepts its variable."""
+    study_grid: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+    """Maps a label to values of `[detect]` settings. `evaluate` tries each entry separately."""
+    study_repairs: ClassVar[tuple[str, ...]] = ("auto",)
+    """The repair methods that `evaluate repair` applies after this detector."""
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, history: Panel, settings: Detect, load_model: ModelLoader) -> Self | None:
+        """Return the fitted detector, or None if there is too little history.
+
+        `history` has the days before the refit day, without the values that break a rule. It may
+        be as short as one day, have many gaps, or have no weather variable.
+        """
 
     @property
-    def threshold(self) -> float:
-        """A score above this is an anomaly."""
-
-    @property
+    @abstractmethod
     def learned(self) -> BoolArray:
-        """`[site, variable]`: the series that it can speak for."""
+        """Return which series the detector can check, as `[site, variable]` of the history."""
+
+    @staticmethod
+    def reads(variable: Variable) -> bool:
+        """Return whether the panels that the detector gets have this variable."""
+        return True
+
+    @staticmethod
+    def can_check(variable: Variable) -> bool:
+        """Return whether this kind of variable gets scores. Only the `reason` depends on this."""
+        return not variable.is_category
 
 
-@runtime_checkable
-class HourDetector(Detector, Protocol):
-    """Fitted on past weather, without the targets."""
+class ValueDetector(Detector):
+    """A detector that scores each value.
 
+    Its panels also have the targets, whose errors are used to find outages and curtailment.
+    """
+
+    @abstractmethod
+    def detect(self, readings: Panel, valid: Panel) -> Detection:
+        """Return the scores and the faults of the last day of `readings`.
+
+        `readings` has the day and up to 30 days before it, without impossible values. `valid` is
+        the same panel without any value that a rule or an override doubts. Predict from `valid`.
+        """
+
+
+class HourDetector(Detector):
+    """A detector that gives one score to all weather of a site in one hour, as in Corizzo 2019.
+
+    In an hour with a score above the threshold, the values that are unusual for their site and time
+    of day are flagged as faulty. The panels of this detector have no targets.
+    """
+
+    study_repairs = ("selective", "non_selective")
+
+    @abstractmethod
     def score(self, weather: Panel) -> FloatArray:
-        """`[hour, site]`; NaN where it cannot tell."""
+        """Return the scores as `[hour, site]`, with NaN where the hour cannot be checked."""
 
+    @staticmethod
+    def reads(variable: Variable) -> bool:
+        return is_weather(variable)
 
-@runtime_checkable
-class ValueDetector(Detector, Protocol):
-    """Fitted on all past variables."""
-
-    def examine(self, readings: Panel, sound: Panel) -> Detection:
-        """The last day of the readings. `sound` lacks those that are known to be faulty."""
+    @staticmethod
+    def can_check(variable: Variable) -> bool:
+        return True
 
 
 def is_weather(variable: Variable) -> bool:
-    """Detectors leave targets alone: an odd output is news from the world, not a fault."""
+    """Return whether detectors may flag the variable, which is true for all but targets.
+
+    An unusual value of a target is more often a real event, such as an outage, than a fault.
+    """
     return not variable.is_target
 
 
-def three_sigma(training: FloatArray) -> float:
-    return float(training.mean() + SIGMAS * training.std())
+def three_sigma_threshold(training_scores: FloatArray) -> float:
+    """Return the mean of the scores plus three standard deviations."""
+    return float(training_scores.mean() + UNUSUAL_SIGMAS * training_scores.std())

@@ -1,27 +1,31 @@
-"""Whether a meter's 0 is a reading like any other, or a lost one."""
+"""Decides whether 0 is a normal reading of a meter."""
 
 import numpy as np
 
 from geo_pipeline.core.arrays import BoolArray, FloatArray
 from geo_pipeline.models import stats
 
-# A meter whose low readings are this share of its mean, or this many of its steps, can read 0.
-LOW, STEPS = 0.1, 2
-# The shares of zeros that tell of a timer: on most days of use, or more on days of rest.
-DAILY, WEEKLY = 0.1, 0.4
+# A meter can read 0 if its low readings are within this share of its mean, or within this many
+# steps of its resolution.
+LOW_SHARE, LOW_STEPS = 0.1, 2
+# A meter is on a daily timer if this share of a typical day's hours is 0.
+DAILY_ZERO_SHARE = 0.1
+# A meter is on a weekly timer if the share of zeros is this much higher on days of rest.
+WEEKLY_ZERO_SHARE = 0.4
 
 
 def never_reads_zero(values: FloatArray, is_rest: BoolArray) -> BoolArray:
-    """The series of `[day, clock, ...]` that do not come down to 0 in ordinary use.
+    """Return which series of `values[day, hour of day, ...]` do not reach 0 in normal use.
 
-    How many zeros there are says nothing, since readings may be lost for weeks.
+    `is_rest` marks the weekends and holidays. The number of zeros alone is no evidence, because a
+    meter can lose its readings for weeks.
     """
     is_zero = np.where(np.isnan(values), np.nan, values == 0)
-    used = np.where(values == 0, np.nan, values).reshape(-1, *values.shape[2:])
-    steps, mean = np.diff(np.sort(used, axis=0), axis=0), stats.mean(used)
-    step = stats.lowest(np.where(steps > 1e-9 * mean, steps, np.nan))
-    is_far = stats.quantile(used, 0.05) > np.fmax(LOW * mean, STEPS * step)
+    nonzero = np.where(values == 0, np.nan, values).reshape(-1, *values.shape[2:])
+    steps, mean = np.diff(np.sort(nonzero, axis=0), axis=0), stats.mean(nonzero)
+    resolution = stats.lowest(np.where(steps > 1e-9 * mean, steps, np.nan))
+    stays_high = stats.quantile(nonzero, 0.05) > np.fmax(LOW_SHARE * mean, LOW_STEPS * resolution)
     shares = stats.mean(is_zero, axis=1)
-    is_daily = stats.median(np.where(shares < 1, shares, np.nan)) >= DAILY
-    is_weekly = stats.mean(shares[is_rest]) - stats.mean(shares[~is_rest]) >= WEEKLY
-    return is_far & (stats.lowest(used) > 0) & ~is_daily & ~is_weekly
+    is_daily = stats.median(np.where(shares < 1, shares, np.nan)) >= DAILY_ZERO_SHARE
+    is_weekly = stats.mean(shares[is_rest]) - stats.mean(shares[~is_rest]) >= WEEKLY_ZERO_SHARE
+    return stays_high & (stats.lowest(nonzero) > 0) & ~is_daily & ~is_weekly

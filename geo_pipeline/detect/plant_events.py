@@ -1,4 +1,4 @@
-"""True but unusual output of a plant: it stands still, or is held down."""
+"""Finds outages and curtailment, in which a plant's output is true but far below the expected."""
 
 from collections.abc import Iterator
 
@@ -9,19 +9,25 @@ from geo_pipeline.detect.interface import Detection
 from geo_pipeline.models import stats
 from geo_pipeline.models.rolling import run_lengths, shift_hours
 
-# As shares of the plant's recent peak.
-NOTHING, LEVEL, SHORTFALL = 0.01, 0.01, 0.2
-SHORTEST_CURTAILMENT = 3
+# In an event, output is below the expected by this share of the recent peak and this many sigmas.
+SHORTFALL_SHARE, SHORTFALL_SIGMAS = 0.2, 2
+# Output up to this share of the recent peak counts as no output.
+OFF_SHARE = 0.01
+# Curtailed output changes by at most this share of the recent peak an hour, for this many hours.
+FLAT_SHARE, MIN_CURTAILMENT_HOURS = 0.01, 3
 
 
-def events(found: Detection) -> Iterator[tuple[str, BoolArray]]:
-    """Each kind with its cells on the last day. Both need output far below what was expected."""
-    readings = found.readings
+def find_events(detection: Detection) -> Iterator[tuple[str, BoolArray]]:
+    """Yield the name of each kind of event, and its cells on the last day."""
+    readings, shortfall = detection.readings, -detection.error
     output = np.where(readings.is_target, readings.values, np.nan)
     peak = stats.quantile(output, 0.99)
-    is_short = (-found.error > SHORTFALL * peak) & (-found.error > 2 * found.sigma)
-    is_off = np.abs(output) <= NOTHING * peak
-    yield "outage", (is_off & is_short)[readings.last_day]
-    is_level = np.abs(output - shift_hours(output)) <= LEVEL * peak
-    hours = np.maximum(run_lengths(is_level), np.roll(run_lengths(is_level), -1, axis=0)) + 1
-    yield "curtailment", (~is_off & is_short & (hours >= SHORTEST_CURTAILMENT))[readings.last_day]
+    is_low = (shortfall > SHORTFALL_SHARE * peak) & (shortfall > SHORTFALL_SIGMAS * detection.sigma)
+    is_off = np.abs(output) <= OFF_SHARE * peak
+    yield "outage", (is_off & is_low)[readings.last_day]
+
+    flat_steps = run_lengths(np.abs(output - shift_hours(output)) <= FLAT_SHARE * peak)
+    # The hour before the first flat step is also part of the flat period.
+    flat_hours = np.maximum(flat_steps, np.roll(flat_steps, -1, axis=0)) + 1
+    is_curtailed = ~is_off & is_low & (flat_hours >= MIN_CURTAILMENT_HOURS)
+    yield "curtailment", is_curtailed[readings.last_day]

@@ -1,4 +1,4 @@
-"""Faults that need no model: impossible values, and stuck or dead sensors."""
+"""Rules for faults that need no model: impossible values, and stuck, dead or erratic sensors."""
 
 import numpy as np
 
@@ -9,79 +9,27 @@ from geo_pipeline.core.panel import Panel
 from geo_pipeline.models import stats
 from geo_pipeline.models.rolling import run_lengths, shift_hours
 
-# A run is stuck once it is this unlikely, given how often the variable repeats itself.
-CHANCE = 1e-6
-SHORTEST_RUN = 6
-# A plant held at one output may be curtailed, which is an event; it gets half a day's grace.
-SHORTEST_TARGET_RUN = 12
-# Near its own peak a plant clips, and an aged humidity sensor is saturated though it reads 90.
-CLIPPING, SATURATION = 0.9, 0.87
-# No calm or darkness lasts this long at one site, while most others have wind or light.
-LONGEST_REST = 48
-RESTLESS = ("wind_speed", "wind_direction", "irradiance", "diffuse_irradiance")
-# A value that a sensor has been stuck at for this long is how such sensors fail. Where readings
-# all but never repeat, a second hour of it is enough.
-TELLING_RUN, RARE = 24, 0.02
-SMOOTH = ("temperature", "dew_point", "humidity", "pressure")
-# Samples this restless may be a cold front's, and need a second sign; wild ones are no weather.
-UNSETTLED, WILD = 3, 8
-
-
-def impossible(panel: Panel) -> BoolArray:
-    low, high = possible_limits(panel.variables, panel.sites)
-    return (panel.values < low) | (panel.values > high)
-
-
-def stuck(panel: Panel, *, weather: bool) -> BoolArray:
-    """The repeats in each run of equal values that is too long for its variable.
-
-    Targets are always examined, other measured variables with `weather`. Calm, darkness,
-    saturation and a plant at its ceiling may last, and so may anything that never varies.
-    """
-    values, is_target = panel.values, panel.is_target
-    is_exempt = panel.where(lambda variable: variable.is_category or variable.role == "forecast")
-    may_last = panel.is_resting | (values >= _ceiling(panel)) | is_exempt
-    counts = np.isfinite(values + shift_hours(values)) & ~may_last & (is_target | weather)
-    repeats = counts & (values == shift_hours(values))
-
-    # Other sites tell how often weather repeats, so a sensor stuck for weeks cannot excuse itself.
-    own_odds = stats.mean(np.where(counts, repeats, np.nan))
-    odds = np.where(is_target, own_odds, stats.quantile(own_odds, 0.3))
-    too_long = np.log(CHANCE) / np.log(odds.clip(CHANCE, 1 - CHANCE))
-    too_long = np.maximum(too_long, np.where(is_target, SHORTEST_TARGET_RUN, SHORTEST_RUN))
-    hours_equal = run_lengths(repeats) + 1
-    found = repeats & (hours_equal >= too_long)
-    if not weather:
-        return found
-    for index in np.flatnonzero((odds < RARE).all(axis=0) & ~is_target):
-        series, is_long = values[:, :, index], hours_equal[:, :, index] >= TELLING_RUN
-        is_twice = repeats[:, :, index] | np.roll(repeats[:, :, index], -1, axis=0)
-        found[:, :, index] |= is_twice & np.isin(series, series[is_long & found[:, :, index]])
-    return found | (_dead(panel) & ~is_exempt)
-
-
-def _ceiling(panel: Panel) -> FloatArray:
-    """`[site, variable]`: from where on a plant may be clipping, or a sensor saturated."""
-    tops = [v.natural[1] if v.natural[1] in v.resting else np.nan for v in panel.variables]
-    saturated = np.maximum(0.96 * stats.quantile(panel.values, 0.8), SATURATION * np.array(tops))
-    return np.where(panel.is_target, CLIPPING * stats.highest(panel.values), saturated)
-
-
-def _dead(panel: Panel) -> BoolArray:
-    is_resting = panel.is_resting & panel.where(lambda variable: variable.quantity in RESTLESS)
-    is_long = run_lengths(is_resting) >= LONGEST_REST
-    is_known = np.isfinite(panel.values)
-    shared = stats.ratio(is_long.sum(axis=1) - 1.0, is_known.sum(axis=1) - 1.0)
-    return is_long & (shared < 0.5)[:, None]
-
-
-def unrest(panel: Panel, spans: FloatArray | None) -> FloatArray:
-    """How many times wider than is common an hour's samples lie apart, for what moves smoothly."""
-    if spans is None:
-        return np.zeros(panel.values.shape)
-    common = stats.quantile(spans.reshape(-1, spans.shape[2]), 0.9)
-    is_smooth = panel.where(lambda variable: variable.quantity in SMOOTH)
-    return np.nan_to_num(stats.ratio(spans, common)) * is_smooth
+# A run of equal values is stuck if its probability is below this, and it lasts this many hours.
+STUCK_PROBABILITY = 1e-6
+MIN_STUCK_HOURS = 6
+# A target needs a longer run, because a plant with constant output may be curtailed.
+MIN_STUCK_TARGET_HOURS = 12
+# Above this share of its own peak, a plant may be clipping.
+CLIPPING_SHARE = 0.9
+# Above this share of the upper limit, a sensor may be saturated. Old humidity sensors stop at 90%.
+SATURATION_SHARE = 0.87
+# A value at which one sensor was stuck for this many hours is a failure code of such sensors.
+FAILURE_CODE_HOURS = 24
+# If a variable repeats in less than this share of its hours, two hours of a failure code are stuck.
+RARE_REPEAT_SHARE = 0.02
+# A sensor of these quantities is dead after this many hours of calm or darkness at its site only.
+DEAD_HOURS = 48
+WIND_AND_LIGHT = ("wind_speed", "wind_direction", "irradiance", "diffuse_irradiance")
+# These quantities change slowly, so the samples of one hour are normally close together.
+SMOOTH_QUANTITIES = ("temperature", "dew_point", "humidity", "pressure")
+# Limits of `relative_span`. A cold front can cause a suspect span, so that value must also be far
+# from its prediction to be faulty. No weather causes an erratic span.
+SUSPECT_SPAN, ERRATIC_SPAN = 3, 8
 
 
 def plausible(
@@ -91,12 +39,81 @@ def plausible(
     marks: OverrideMasks | None = None,
     spans: FloatArray | None = None,
 ) -> Panel:
-    """The panel without the values that break a rule. The operator's marks win.
+    """Return the panel without the values that break a rule. The overrides in `marks` come first.
 
-    `spans` says how far each hour's samples lie apart.
+    Impossible values and stuck targets are always removed. `weather` adds the rules for stuck, dead
+    and erratic weather sensors. `spans` has the range of each hour's samples.
     """
     marks = marks or OverrideMasks.none(panel)
-    is_wild = weather & (unrest(panel, spans) > WILD)
-    possible = panel.without(impossible(panel) | marks.is_faulty | is_wild)
-    sound = possible.without(stuck(possible, weather=weather))
-    return panel.with_values(np.where(marks.is_good, panel.values, sound.values))
+    is_erratic = weather & (relative_span(panel, spans) > ERRATIC_SPAN)
+    possible = panel.without(impossible(panel) | marks.is_faulty | is_erratic)
+    valid = possible.without(stuck(possible, weather=weather))
+    return panel.with_values(np.where(marks.is_good, panel.values, valid.values))
+
+
+def impossible(panel: Panel) -> BoolArray:
+    """Return which values are outside the limits of their variable and site."""
+    low, high = possible_limits(panel.variables, panel.sites)
+    return (panel.values < low) | (panel.values > high)
+
+
+def stuck(panel: Panel, *, weather: bool) -> BoolArray:
+    """Return which values repeat in a run of equal values that is too long for its variable.
+
+    Targets are always checked. `weather` adds the other measured variables, failure codes and dead
+    sensors. Calm, darkness, saturation, clipping and a variable that never changes are not stuck.
+    """
+    values, is_target, previous = panel.values, panel.is_target, shift_hours(panel.values)
+    is_exempt = panel.where(lambda variable: variable.is_category or variable.role == "forecast")
+    may_repeat = panel.is_resting | (values >= _ceiling(panel)) | is_exempt
+    is_checked = np.isfinite(values + previous) & ~may_repeat & (is_target | weather)
+    repeats = is_checked & (values == previous)
+
+    # For weather, the repeat rate comes from all sites. A sensor that is stuck for weeks would
+    # raise its own rate so much that the run would look normal.
+    own_rate = stats.mean(np.where(is_checked, repeats, np.nan))
+    rate = np.where(is_target, own_rate, stats.quantile(own_rate, 0.3))
+    min_hours = np.log(STUCK_PROBABILITY) / np.log(
+        rate.clip(STUCK_PROBABILITY, 1 - STUCK_PROBABILITY)
+    )
+    min_hours = np.maximum(min_hours, np.where(is_target, MIN_STUCK_TARGET_HOURS, MIN_STUCK_HOURS))
+    run_hours = run_lengths(repeats) + 1
+    is_stuck = repeats & (run_hours >= min_hours)
+    if not weather:
+        return is_stuck
+    for index in np.flatnonzero((rate < RARE_REPEAT_SHARE).all(axis=0) & ~is_target):
+        series, is_long = values[:, :, index], run_hours[:, :, index] >= FAILURE_CODE_HOURS
+        failure_codes = series[is_long & is_stuck[:, :, index]]
+        is_repeated = repeats[:, :, index] | np.roll(repeats[:, :, index], -1, axis=0)
+        is_stuck[:, :, index] |= is_repeated & np.isin(series, failure_codes)
+    return is_stuck | (_dead(panel) & ~is_exempt)
+
+
+def relative_span(panel: Panel, spans: FloatArray | None) -> FloatArray:
+    """Return the range of each hour's samples, divided by the variable's 90th percentile of it.
+
+    The result is 0 for quantities that can change quickly, and where `spans` is not known.
+    """
+    if spans is None:
+        return np.zeros(panel.values.shape)
+    usual = stats.quantile(spans.reshape(-1, spans.shape[2]), 0.9)
+    is_smooth = panel.where(lambda variable: variable.quantity in SMOOTH_QUANTITIES)
+    return np.nan_to_num(stats.ratio(spans, usual)) * is_smooth
+
+
+def _ceiling(panel: Panel) -> FloatArray:
+    """Return the level where clipping or saturation may begin, as `[site, variable]`."""
+    tops = [v.natural[1] if v.natural[1] in v.resting else np.nan for v in panel.variables]
+    saturated = np.maximum(
+        0.96 * stats.quantile(panel.values, 0.8), SATURATION_SHARE * np.array(tops)
+    )
+    return np.where(panel.is_target, CLIPPING_SHARE * stats.highest(panel.values), saturated)
+
+
+def _dead(panel: Panel) -> BoolArray:
+    """Return which values are in a long calm or darkness that most other sites do not have."""
+    is_zero = panel.is_resting & panel.where(lambda variable: variable.quantity in WIND_AND_LIGHT)
+    is_long = run_lengths(is_zero) >= DEAD_HOURS
+    has_value = np.isfinite(panel.values)
+    share_of_others = stats.ratio(is_long.sum(axis=1) - 1.0, has_value.sum(axis=1) - 1.0)
+    return is_long & (share_of_others < 0.5)[:, None]

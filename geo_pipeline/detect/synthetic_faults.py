@@ -1,6 +1,8 @@
-"""Faults as instruments have them, put into a network's history for the detector to learn."""
+"""Adds typical sensor faults to a network's history, as training data for the classifier."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,119 +10,142 @@ from geo_pipeline.core.arrays import BoolArray, FloatArray
 from geo_pipeline.core.panel import Panel
 from geo_pipeline.models import stats
 
-SHARE, SHARED_ODDS = 0.18, 0.02
-# In standard errors of the prediction. Damage below `SLIGHT` is neither a fault nor sound.
-SIZES, SLIGHT = (2.5, 25), 2
-# Of a weather forecast: the share of days garbled, of their values, and by how many of its spreads.
-GARBLED_DAYS, GARBLED_SHARES, GARBLED_SIZES = 0.15, (0.03, 0.4), (0.3, 4)
-
-# From the true values, the value before them, a signed size and the series' mean.
-Fault = Callable[[FloatArray, float, float, float, np.random.Generator], FloatArray]
-
-
-def _ramp(count: int, rng: np.random.Generator) -> FloatArray:
-    return np.linspace(0, 1, count + 1)[1:] ** rng.uniform(0.6, 1.8)
+# Faults are drawn until their hours add up to this share of all values. Overlaps are skipped.
+FAULT_SHARE = 0.18
+# The smallest and the largest fault, in standard errors of the prediction.
+SIZE_RANGE = (2.5, 25)
+# With this probability, a fault of up to this many hours hits this share of all sites at once.
+WIDE_PROBABILITY, MAX_WIDE_HOURS, WIDE_SITE_SHARE = 0.02, 12, 0.75
+# For weather forecasts: the share of corrupted days, the range of the share of changed values on
+# such a day, and the range of a change in standard deviations of the series.
+CORRUPTED_DAY_SHARE, CORRUPTED_VALUE_SHARES, CORRUPTED_SIZES = 0.15, (0.03, 0.4), (0.3, 4)
 
 
-def _lagging(true: FloatArray, last: float, *_: object) -> FloatArray:
-    """As behind a clogged filter."""
-    from scipy.signal import lfilter
+@dataclass(frozen=True)
+class _Period:
+    """The hours of one series that get a fault. Each method returns the faulty values."""
 
-    return lfilter([0.12], [1, -0.88], np.nan_to_num(true - last)) + last
+    true: FloatArray
+    previous: float
+    """The last value before the fault."""
+    size: float
+    """The size of the fault in the variable's unit, with its sign."""
+    mean: float
+    """The mean of the whole series."""
+    rng: np.random.Generator
+
+    def offset(self) -> FloatArray:
+        return self.true + self.size
+
+    def drift(self) -> FloatArray:
+        ramp = np.linspace(0, 1, len(self.true) + 1)[1:] ** self.rng.uniform(0.6, 1.8)
+        return self.true + self.size * ramp
+
+    def noise(self) -> FloatArray:
+        return self.true + self.rng.normal(0, abs(self.size), len(self.true))
+
+    def loose_contact(self) -> FloatArray:
+        is_off = self.rng.random(len(self.true)) < self.rng.uniform(0.15, 0.6)
+        return self.true + self.size * is_off
+
+    def stuck(self) -> FloatArray:
+        return np.full(len(self.true), self.previous)
+
+    def stuck_with_jitter(self) -> FloatArray:
+        return self.previous + self.rng.normal(0, abs(self.size) / 80, len(self.true))
+
+    def dead(self) -> FloatArray:
+        return np.full(len(self.true), self.mean + 2 * self.size)
+
+    def wrong_gain_about_mean(self) -> FloatArray:
+        return self.mean + (self.true - self.mean) * self.rng.choice([0.2, 2.2])
+
+    def wrong_gain_about_zero(self) -> FloatArray:
+        return self.true * (1 + self.size / max(abs(self.mean), 2 * abs(self.size)))
+
+    def slow_response(self) -> FloatArray:
+        from scipy.signal import lfilter
+
+        return lfilter([0.12], [1, -0.88], np.nan_to_num(self.true - self.previous)) + self.previous
 
 
-# Each with its odds, and its shortest and longest hours.
-FAULTS: list[tuple[float, int, int, Fault]] = [
-    (70, 1, 1, lambda true, last, size, mean, rng: true + size),
-    (6, 2, 120, lambda true, last, size, mean, rng: true + size),
-    (1.5, 24, 200, lambda true, last, size, mean, rng: true + size * _ramp(len(true), rng)),
-    (3, 4, 60, lambda true, last, size, mean, rng: true + rng.normal(0, abs(size), len(true))),
-    # A loose contact: off now and then.
-    (
-        1.5,
-        4,
-        60,
-        lambda true, last, size, mean, rng: (
-            true + size * (rng.random(len(true)) < rng.uniform(0.15, 0.6))
-        ),
-    ),
-    # Stuck, exactly or with a jitter; and dead at some other value.
-    (3, 4, 72, lambda true, last, size, mean, rng: np.full(len(true), last)),
-    (
-        1.5,
-        6,
-        72,
-        lambda true, last, size, mean, rng: last + rng.normal(0, abs(size) / 80, len(true)),
-    ),
-    (1, 2, 72, lambda true, last, size, mean, rng: np.full(len(true), mean + 2 * size)),
-    # A wrong gain, about the mean or about zero; and a slow response.
-    (
-        0.7,
-        12,
-        120,
-        lambda true, last, size, mean, rng: mean + (true - mean) * rng.choice([0.2, 2.2]),
-    ),
-    (
-        0.7,
-        12,
-        120,
-        lambda true, last, size, mean, rng: true * (1 + size / max(abs(mean), 2 * abs(size))),
-    ),
-    (0.4, 12, 96, _lagging),
+class _FaultKind(NamedTuple):
+    frequency: float
+    min_hours: int
+    max_hours: int
+    apply: Callable[[_Period], FloatArray]
+
+
+FAULT_KINDS = [
+    _FaultKind(70, 1, 1, _Period.offset),  # A spike is an offset of one hour.
+    _FaultKind(6, 2, 120, _Period.offset),
+    _FaultKind(1.5, 24, 200, _Period.drift),
+    _FaultKind(3, 4, 60, _Period.noise),
+    _FaultKind(1.5, 4, 60, _Period.loose_contact),
+    _FaultKind(3, 4, 72, _Period.stuck),
+    _FaultKind(1.5, 6, 72, _Period.stuck_with_jitter),
+    _FaultKind(1, 2, 72, _Period.dead),
+    _FaultKind(0.7, 12, 120, _Period.wrong_gain_about_mean),
+    _FaultKind(0.7, 12, 120, _Period.wrong_gain_about_zero),
+    _FaultKind(0.4, 12, 96, _Period.slow_response),
 ]
 
 
-def rehearse(
+def add_synthetic_faults(
     history: Panel, sigma: FloatArray, rng: np.random.Generator
 ) -> tuple[Panel, BoolArray]:
-    """The history with faults, and the cells of their spans. `sigma` is `[site, variable]`.
+    """Return a copy of the history with faults, and the cells that the faults cover.
 
-    A few faults strike many sites at once, as a power cut or lightning does. Weather forecasts come
-    in one delivery for all sites, so there some whole days are garbled.
+    `sigma[site, variable]` is the standard error of the prediction. A series without one gets no
+    sensor fault. A few faults hit most sites at once, as a power cut or lightning does. Weather
+    forecasts come in one delivery for all sites, so they also get whole days that are corrupted.
     """
     true = history.values
-    values, is_hit = true.copy(), np.zeros(true.shape, bool)
+    values, is_changed = true.copy(), np.zeros(true.shape, bool)
     series, means = np.argwhere(sigma > 0), stats.mean(true)
-    odds = np.array([fault[0] for fault in FAULTS])
-    left = SHARE * len(true) * len(series)
-    while left > 0:
-        _, shortest, longest, fault = FAULTS[rng.choice(len(odds), p=odds / odds.sum())]
-        hours = min(int(np.exp(rng.uniform(np.log(shortest), np.log(longest + 1)))), len(true) // 3)
+    frequencies = np.array([kind.frequency for kind in FAULT_KINDS])
+    hours_left = FAULT_SHARE * len(true) * len(series)
+    while hours_left > 0:
+        kind = FAULT_KINDS[rng.choice(len(FAULT_KINDS), p=frequencies / frequencies.sum())]
+        hours = int(np.exp(rng.uniform(np.log(kind.min_hours), np.log(kind.max_hours + 1))))
+        hours = min(hours, len(true) // 3)
         first, (site, index) = rng.integers(1, len(true) - hours), rng.choice(series)
-        size = np.exp(rng.uniform(*np.log(SIZES))) * rng.choice([-1, 1])
+        sigmas = np.exp(rng.uniform(*np.log(SIZE_RANGE))) * rng.choice([-1, 1])
         sites = [site]
-        if rng.random() < SHARED_ODDS and hours <= 12:
-            sites = np.flatnonzero((sigma[:, index] > 0) & (rng.random(len(sigma)) < 0.75)).tolist()
-            size = np.sign(size) * rng.uniform(*SIZES) * 3
-        span = slice(first, first + hours)
+        if rng.random() < WIDE_PROBABILITY and hours <= MAX_WIDE_HOURS:
+            is_hit = (sigma[:, index] > 0) & (rng.random(len(sigma)) < WIDE_SITE_SHARE)
+            sites = np.flatnonzero(is_hit).tolist()
+            sigmas = np.sign(sigmas) * rng.uniform(*SIZE_RANGE) * 3
         for site in sites:
-            left -= hours
-            if not is_hit[first - 1 : first + hours + 1, site, index].any():
-                own, last = true[span, site, index], true[first - 1, site, index]
-                step = size * sigma[site, index] * rng.uniform(0.7, 1.3)
-                values[span, site, index] = fault(own, last, step, means[site, index], rng)
-                is_hit[span, site, index] = True
+            hours_left -= hours
+            if not is_changed[first - 1 : first + hours + 1, site, index].any():
+                cells = slice(first, first + hours), site, index
+                size = sigmas * sigma[site, index] * rng.uniform(0.7, 1.3)
+                previous = true[first - 1, site, index]
+                period = _Period(true[cells], previous, size, means[site, index], rng)
+                values[cells], is_changed[cells] = kind.apply(period), True
     if history.variables[0].role == "forecast":
-        _garble(history, values, is_hit, rng)
+        _corrupt_days(history, values, is_changed, rng)
     values = history.clip(np.where(history.is_circular, values % 360, values))
-    written = np.where(np.isnan(true + values), true, _as_written(values, true))
-    return history.with_values(np.where(is_hit, written, true)), is_hit
+    rounded = np.where(np.isnan(true + values), true, _round_to_resolution(values, true))
+    return history.with_values(np.where(is_changed, rounded, true)), is_changed
 
 
-def _garble(
-    history: Panel, values: FloatArray, is_hit: BoolArray, rng: np.random.Generator
+def _corrupt_days(
+    history: Panel, values: FloatArray, is_changed: BoolArray, rng: np.random.Generator
 ) -> None:
-    """On some days, in place of their other faults."""
+    """Change `values` and `is_changed` on some random days. Those days lose their other faults."""
     true, days = history.values, history.hours.day_index
-    hours = (rng.random(days[-1] + 1) < GARBLED_DAYS)[days]
-    shares, shape = rng.uniform(*GARBLED_SHARES, days[-1] + 1)[days[hours]], true[hours].shape
-    steps = rng.uniform(*GARBLED_SIZES, shape) * rng.choice([-1, 1], shape)
-    is_hit[hours] = rng.random(shape) < shares[:, None, None]
+    hours = (rng.random(days[-1] + 1) < CORRUPTED_DAY_SHARE)[days]
+    shares = rng.uniform(*CORRUPTED_VALUE_SHARES, days[-1] + 1)[days[hours]]
+    shape = true[hours].shape
+    steps = rng.uniform(*CORRUPTED_SIZES, shape) * rng.choice([-1, 1], shape)
+    is_changed[hours] = rng.random(shape) < shares[:, None, None]
     values[hours] = true[hours] + steps * stats.rms(true - stats.mean(true))
 
 
-def _as_written(values: FloatArray, true: FloatArray) -> FloatArray:
-    """At each series' own resolution, so that its digits do not give a fault away."""
+def _round_to_resolution(values: FloatArray, true: FloatArray) -> FloatArray:
+    """Return the values at each series' resolution, so that extra digits do not reveal a fault."""
     steps = np.diff(np.sort(true, axis=0), axis=0)
     step = np.nan_to_num(stats.quantile(np.where(steps > 1e-9, steps, np.nan), 0.2), nan=1e-9)
     origin = np.nan_to_num(stats.lowest(true))

@@ -1,7 +1,7 @@
-"""Days with known damage, and the detectors and repairs that they are put through."""
+"""Days with known damage, on which the studies test detectors and repair methods."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from itertools import product
@@ -9,42 +9,50 @@ from typing import Any
 
 import numpy as np
 
-from geo_pipeline.core.arrays import BoolArray, FloatArray
+from geo_pipeline.config.registry import DETECTORS
+from geo_pipeline.core.arrays import BoolArray, FloatArray, IntArray
 from geo_pipeline.core.panel import Panel
 from geo_pipeline.core.variables import Pass
 from geo_pipeline.detect.flagging import HISTORY_DAYS
 from geo_pipeline.detect.flags import Flags, Status
+from geo_pipeline.detect.interface import HourDetector
 from geo_pipeline.detect.rules import plausible
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.evaluate.case import StudyCase
-from geo_pipeline.noise.injection import NOISES, can_damage, spread
-from geo_pipeline.noise.instrument_faults import INSTRUMENTS, instrument_faults
+from geo_pipeline.noise.injection import NOISES, can_damage, series_sigma
+from geo_pipeline.noise.instrument_faults import INSTRUMENTS
+from geo_pipeline.noise.kinds import inject
 from geo_pipeline.repair.interface import FlaggedReadings
 from geo_pipeline.repair.replacement import RepairedDay, repair_last_day
 from geo_pipeline.stages.anomalies import flag_day
 from geo_pipeline.stages.inputs.cleaning_models import repair_models
 
-# The grid of Corizzo 2019, and a rate nearer to what real networks suffer.
-WINDOWS, RATES = (30, 60, 90), (0.05, 0.25, 0.5)
-NEIGHBOURS, RADII_KM = (5, 10, 50, 100, 150, 200), (15, 30, 45)
+# The lengths of the training window in days, as in Corizzo 2019.
+WINDOWS = (30, 60, 90)
+# The shares of damaged site-hours. The paper has the last two. The first is closer to real data.
+RATES = (0.05, 0.25, 0.5)
+# A kind of noise and its rate. Instrument faults have no rate.
 NoiseLevel = tuple[str, float | None]
 ALL_NOISES: list[NoiseLevel] = [*product(NOISES, RATES), (INSTRUMENTS, None)]
 
 
 @dataclass(frozen=True)
 class DamagedDay:
-    """A day's `values` under one noise. `recent` has the true day, after the weeks before it."""
+    """One day with one level of noise."""
 
     day: date
     pass_: Pass
     recent: Panel
-    sound: Panel
+    """The undamaged day and the weeks before it."""
+    valid: Panel
+    """`recent` without the values that break a rule."""
     values: FloatArray
+    """The day's values with the damage."""
 
     @cached_property
     def truth(self) -> Panel:
-        """The day without what breaks a rule. Only these values are scored."""
-        return self.sound.during(self.sound.last_day).without(~self.sound.where(can_damage))
+        """Return the day's valid, undamaged weather. Only these values are scored."""
+        return self.valid.during(self.valid.last_day).without(~self.valid.where(can_damage))
 
     @cached_property
     def is_scored(self) -> BoolArray:
@@ -56,94 +64,114 @@ class DamagedDay:
 
     @cached_property
     def sigma(self) -> FloatArray:
-        return spread(self.sound)
+        """Return the standard deviation of each series, as `[site, variable]`."""
+        return series_sigma(self.valid)
 
     def flagged_by(self, work: Workspace) -> Flags:
-        """By the detector that a run with these settings has in force on the day."""
+        """Return the flags from the detector that a run with these settings has on this day."""
         values = self.recent.values.copy()
         values[self.recent.last_day] = self.values
         return flag_day(work, self.day, self.pass_, self.recent.with_values(values))
 
-    def known(self) -> Flags:
-        """Those of a detector that makes no mistake."""
-        verdicts = Flags.of(self.values.shape, np.zeros(self.values.shape, bool))
-        verdicts.status[:] = _status(self.values, self.sound.values[self.sound.last_day])
-        verdicts.status[self.is_injected] = Status.faulty
-        verdicts.is_anomaly[:] = self.is_injected.any(axis=2, keepdims=True)
-        return verdicts
+    def perfect_flags(self) -> Flags:
+        """Return the flags from a detector that makes no mistake."""
+        flags = Flags.all_good(is_confirmed=np.zeros(self.values.shape, bool))
+        flags.status[:] = _status_by_rules(self.values, self.valid.values[self.valid.last_day])
+        flags.status[self.is_injected] = Status.faulty
+        flags.is_anomaly[:] = self.is_injected.any(axis=2, keepdims=True)
+        return flags
 
-    def repaired_by(self, work: Workspace, verdicts: Flags) -> RepairedDay:
-        """The days before it have been judged by the rules alone."""
+    def repaired_by(self, work: Workspace, flags: Flags) -> RepairedDay:
+        """Return the day after repair. The days before it are checked by the rules only."""
         settings, days = work.network.settings.repair, self.recent.hours.day_index
         hours = days >= days[-1] - settings.window_days
-        status = _status(self.recent.values, self.sound.values)[hours]
+        status = _status_by_rules(self.recent.values, self.valid.values)[hours]
         past = FlaggedReadings(self.recent.during(hours), status, np.zeros(status.shape, bool))
         models = (model.load() for model in repair_models(work, self.day, self.pass_))
-        judged = past.with_last_day(self.values, verdicts)
-        return repair_last_day(judged, settings.method, *models, with_donors=False)
+        flagged = past.with_last_day(self.values, flags)
+        return repair_last_day(flagged, settings.method, *models, with_donors=False)
 
 
-def _status(values: FloatArray, sound: FloatArray) -> Any:
+def _status_by_rules(values: FloatArray, valid: FloatArray) -> IntArray:
     return np.select(
-        [np.isnan(values), np.isnan(sound)], [Status.missing, Status.faulty], Status.good
+        [np.isnan(values), np.isnan(valid)], [Status.missing, Status.faulty], Status.good
     )
 
 
 def weather_pass(case: StudyCase) -> Pass:
-    """The measured weather, or failing that the forecast one."""
+    """Return the pass to damage: the measured weather if there is any, or else the forecast."""
     for pass_ in case.network.passes:
         if any(map(can_damage, case.network.variables_of(pass_))):
             return pass_
-    raise case.requirement_error(
-        "a variable that is no target and no category, since only those are mended"
-    )
+    raise case.requirement_error("a variable to damage that is neither a target nor a category")
 
 
 def damaged_days(
     case: StudyCase, pass_: Pass, noises: Sequence[NoiseLevel]
 ) -> dict[NoiseLevel, list[DamagedDay]]:
-    settings, found = case.network.settings.noise, {noise: list[DamagedDay]() for noise in noises}
+    """Return a damaged copy of each day of the study, for each level of noise."""
+    settings = case.network.settings.noise
+    copies: dict[NoiseLevel, list[DamagedDay]] = {noise: [] for noise in noises}
     for day in case.days:
         recent = case.readings([*case.work.calendar.before(day, HISTORY_DAYS), day], pass_)
-        sound, today = plausible(recent, weather=True), recent.last_day
-        for name, rate in noises:
+        valid, today = plausible(recent, weather=True), recent.last_day
+        for kind, rate in noises:
             rng = np.random.default_rng([settings.seed, day.toordinal()])
-            values = (
-                instrument_faults(sound, rng).values
-                if name == INSTRUMENTS
-                else NOISES[name](sound, settings.model_copy(update={"instance_rate": rate}), rng)
-            )
-            values = np.where(np.isnan(sound.values[today]), recent.values[today], values)
-            found[name, rate].append(DamagedDay(day, pass_, recent, sound, values))
-    if not any(each.is_injected.any() for days in found.values() for each in days):
+            at_rate = settings.model_copy(update={"instance_rate": rate}) if rate else settings
+            values = inject(kind, valid, at_rate, rng).values
+            # The day's real faults stay in the copy, as a run would see them.
+            values = np.where(np.isnan(valid.values[today]), recent.values[today], values)
+            copies[kind, rate].append(DamagedDay(day, pass_, recent, valid, values))
+    if not any(each.is_injected.any() for days in copies.values() for each in days):
         raise case.requirement_error(
-            "readings that vary on the days that it tests. Choose others with --to"
+            "readings that vary on the days that it tests. Choose other days with --to"
         )
-    return found
+    return copies
+
+
+def noise_label(noise: NoiseLevel) -> str:
+    """Return a label such as "local 25%"."""
+    kind, rate = noise
+    return kind if rate is None else f"{kind} {rate:.0%}"
 
 
 @dataclass(frozen=True)
 class DetectorSetup:
+    """A detector with one entry of its `study_grid`."""
+
     method: str
-    neighbours: int | None = None
-    radius_km: int | None = None
+    grid_label: str = ""
+    grid_settings: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def label(self) -> str:
-        more = f", k {self.neighbours}" if self.neighbours else f", {self.radius_km} km"
-        return self.method + more * bool(self.neighbours or self.radius_km)
+        """Return a label such as "knn, k 5"."""
+        return f"{self.method}, {self.grid_label}" if self.grid_label else self.method
 
-    def settings(self, window: int) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if value} | {"window_days": window}
+    def settings(self, window_days: int) -> dict[str, Any]:
+        """Return the keys to set in the table `[detect]`."""
+        return {"method": self.method, **self.grid_settings, "window_days": window_days}
+
+    def grid_columns(self) -> dict[str, Any]:
+        """Return the value of each setting that is in any detector's grid, or None for it."""
+        grids = (entry for cls in DETECTORS.values() for entry in cls.study_grid.values())
+        return {key: self.grid_settings.get(key) for entry in grids for key in entry}
 
 
-def detectors(case: StudyCase) -> Iterator[DetectorSetup]:
-    yield from map(DetectorSetup, ("auto", "dbn", "reconstruction"))
-    yield from (DetectorSetup("knn", neighbours=k) for k in NEIGHBOURS)
-    if case.network.sites.located.all():
-        yield from (DetectorSetup("consensus", radius_km=km) for km in RADII_KM)
+def detector_names() -> list[str]:
+    """Return all detectors in the order of the studies' rows. Those with many rows come last."""
+
+    def position(name: str) -> tuple[bool, bool]:
+        return bool(DETECTORS[name].study_grid), issubclass(DETECTORS[name], HourDetector)
+
+    return sorted(DETECTORS, key=position)
 
 
-def noise_label(noise: NoiseLevel) -> str:
-    name, rate = noise
-    return name if rate is None else f"{name} {rate:.0%}"
+def detector_setups(case: StudyCase) -> list[DetectorSetup]:
+    """Return each detector that can run on the network, once for each entry of its grid."""
+    return [
+        DetectorSetup(name, label, settings)
+        for name in detector_names()
+        if case.network.sites.located.all() or not DETECTORS[name].needs_coordinates
+        for label, settings in (DETECTORS[name].study_grid or {"": {}}).items()
+    ]

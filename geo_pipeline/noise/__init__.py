@@ -1,1 +1,1 @@
-"""Known damage, to measure how much of it is caught and mended."""
+"""Known damage for the drill, which measures how much of the damage is found and repaired."""

@@ -1,4 +1,7 @@
-"""How much of known damage was caught and mended. The fault is the positive class."""
+"""Counts how much of the injected damage was found and repaired, for the table `drill_scores`.
+
+All results are sums over one day as `[site, variable]`, so that any selection can be added up.
+"""
 
 import numpy as np
 
@@ -6,28 +9,28 @@ from geo_pipeline.core.arrays import BoolArray, FloatArray
 from geo_pipeline.core.panel import Panel
 from geo_pipeline.models import stats
 
+# 95% of a normal distribution is within this many standard deviations of its mean.
 NORMAL_95 = 1.96
 
 
 def drill_counts(
-    truth: Panel, damaged: FloatArray, flagged: BoolArray, mended: FloatArray, sigma: FloatArray
+    truth: Panel, damaged: FloatArray, flagged: BoolArray, repaired: FloatArray, sigma: FloatArray
 ) -> dict[str, FloatArray]:
-    """Sums over the day as `[site, variable]`, so that any part of them can be added up.
+    """Return the counts of detection, and the damage before and after repair.
 
-    Damage is squared error in units of `sigma`. A value that repair withheld counts as still
-    damaged, and harm to untouched values counts against repair. A gap is neither.
+    Damage is the squared error in units of `sigma`. A value without an estimate keeps its damage,
+    and a change to an undamaged value adds damage. Gaps are not counted.
     """
-    is_there = np.isfinite(truth.values + damaged)
-    is_injected = is_there & (damaged != truth.values)
+    has_value = np.isfinite(truth.values + damaged)
+    is_injected = has_value & (damaged != truth.values)
+    after_repair = np.where(np.isnan(repaired), damaged, repaired)
     return {
         "injected": is_injected.sum(0),
         "caught": (is_injected & flagged).sum(0),
-        "untouched": (is_there & ~is_injected).sum(0),
-        "false_alarms": (is_there & ~is_injected & flagged).sum(0),
-        "damage_before": _squares(truth, damaged, sigma, is_there),
-        "damage_after": _squares(
-            truth, np.where(np.isnan(mended), damaged, mended), sigma, is_there
-        ),
+        "untouched": (has_value & ~is_injected).sum(0),
+        "false_alarms": (has_value & ~is_injected & flagged).sum(0),
+        "damage_before": _squared_error(truth, damaged, sigma, has_value),
+        "damage_after": _squared_error(truth, after_repair, sigma, has_value),
     }
 
 
@@ -35,26 +38,29 @@ def repair_counts(
     truth: Panel,
     damaged: FloatArray,
     estimates: tuple[FloatArray, FloatArray],
-    line: FloatArray,
+    interpolated: FloatArray,
     sigma: FloatArray,
 ) -> dict[str, FloatArray]:
-    """As `drill_counts`, of the damage and the gaps that got an estimate and its standard error.
+    """Return the counts and errors of the estimates for damaged values and injected gaps.
 
-    The errors are of those that a straight `line` has an estimate for too.
+    `estimates` has the values and their standard errors. The squared errors are summed only where
+    linear interpolation also has an estimate, so that the two can be compared.
     """
-    value, error = estimates
-    is_estimate = np.isfinite(truth.values + value + error) & (damaged != truth.values)
-    is_compared = is_estimate & np.isfinite(line)
-    apart = np.abs(stats.difference(value, truth.values, truth.is_circular))
+    value, standard_error = estimates
+    is_estimate = np.isfinite(truth.values + value + standard_error) & (damaged != truth.values)
+    is_compared = is_estimate & np.isfinite(interpolated)
+    error = np.abs(stats.difference(value, truth.values, truth.is_circular))
     return {
         "estimated": is_estimate.sum(0),
-        "covered": (is_estimate & (apart <= NORMAL_95 * error)).sum(0),
+        "covered": (is_estimate & (error <= NORMAL_95 * standard_error)).sum(0),
         "compared": is_compared.sum(0),
-        "repair_error": _squares(truth, value, sigma, is_compared),
-        "linear_error": _squares(truth, line, sigma, is_compared),
+        "repair_error": _squared_error(truth, value, sigma, is_compared),
+        "linear_error": _squared_error(truth, interpolated, sigma, is_compared),
     }
 
 
-def _squares(truth: Panel, values: FloatArray, sigma: FloatArray, cells: BoolArray) -> FloatArray:
+def _squared_error(
+    truth: Panel, values: FloatArray, sigma: FloatArray, cells: BoolArray
+) -> FloatArray:
     errors = stats.ratio(stats.difference(values, truth.values, truth.is_circular), sigma)
     return np.nansum(np.where(cells, errors, 0) ** 2, axis=0)

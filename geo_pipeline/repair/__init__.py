@@ -1,1 +1,1 @@
-"""Estimates for faulty and missing readings."""
+"""Repair: estimates for faulty and missing readings."""

@@ -1,30 +1,28 @@
-"""Which values each repair method replaces, and with what."""
+"""Replaces the faulty and missing values of a day with the estimates of a repair method."""
 
 import json
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from geo_pipeline.config.registry import REPAIRS
 from geo_pipeline.core.arrays import BoolArray, FloatArray, TextArray
-from geo_pipeline.detect.dbn_model import Dbn
+from geo_pipeline.core.panel import Panel
 from geo_pipeline.detect.flags import Status
-from geo_pipeline.models.spatial.model import SpatialModel
-from geo_pipeline.repair.donor_estimates import adjusted_donors, alike_donors
-from geo_pipeline.repair.interface import Estimates, FlaggedReadings
-from geo_pipeline.repair.methods.auto import conditional_mean
-from geo_pipeline.repair.methods.dbn import posterior_mean
-from geo_pipeline.repair.methods.linear import interpolate
-from geo_pipeline.repair.methods.selective import closeness_mean
+from geo_pipeline.repair.fallbacks import estimate_without_model
+from geo_pipeline.repair.interface import Estimates, FlaggedReadings, RepairMethod
 
-SHORT_GAP_HOURS = 3
-MOST_DONORS = 10
+# The column `donors` lists at most this many sites.
+MAX_LISTED_DONORS = 10
 
 
 @dataclass(frozen=True)
 class RepairedDay:
-    """The last day as `[hour, site, variable]`. `method`, `sigma` and `donors` go with estimates.
+    """One day after repair, as `[hour, site, variable]`.
 
-    `donors` is a JSON object of the heaviest sites' shares.
+    `method`, `sigma` and `donors` are set only where the value is an estimate. `donors` is a JSON
+    object with the shares of the sites that contributed most.
     """
 
     value: FloatArray
@@ -35,30 +33,37 @@ class RepairedDay:
 
 
 def repair_last_day(
-    judged: FlaggedReadings,
-    method: str,
-    model: SpatialModel | Dbn | None = None,
+    flagged: FlaggedReadings,
+    method_name: str,
+    model: Any = None,
     *,
     with_donors: BoolArray | bool = True,
 ) -> RepairedDay:
-    """Mend the last day. A replaced value for which there is no estimate becomes NaN."""
-    readings = judged.readings
-    today = readings.last_day
-    raw, donors = readings.values[today], np.full(readings.values[today].shape, None)
-    is_bad = judged.status[today] >= Status.faulty
-    is_swept_along = judged.is_anomaly[today] & ~readings.is_target & (method == "non_selective")
-    if method == "none" or not (is_bad | is_swept_along).any():
+    """Return the last day after repair. A replaced value without an estimate becomes NaN.
+
+    `model` is the method's shared model, if that exists. Listing the donors is slow, so
+    `with_donors` says which cells need the list.
+    """
+    method: RepairMethod = REPAIRS[method_name]()
+    readings, today = flagged.readings, flagged.readings.last_day
+    raw = readings.values[today]
+    donors = np.full(raw.shape, None)
+    is_invalid = flagged.status[today] >= Status.faulty
+    is_anomalous = flagged.is_anomaly[today] & ~readings.is_target & method.replaces_anomalous_hours
+    if not (method.replaces_values and (is_invalid | is_anomalous).any()):
+        no_text = np.full(raw.shape, None)
         return RepairedDay(
-            raw, np.zeros(raw.shape, bool), donors, np.full(raw.shape, np.nan), donors
+            raw, np.zeros(raw.shape, bool), no_text, np.full(raw.shape, np.nan), donors
         )
-    estimates = _estimate(judged, method, model)
-    # Without a donor, a value that nothing else speaks against is better than none.
-    is_replaced = is_bad | (is_swept_along & np.isfinite(estimates.value[today]))
-    value = np.where(is_replaced, _possible(judged, estimates.value[today]), raw)
+    estimates = _estimate_with_fallback(flagged, method, model)
+    # A valid value in an anomalous hour is kept if it has no estimate. That is better than a gap.
+    is_replaced = is_invalid | (is_anomalous & np.isfinite(estimates.value[today]))
+    value = np.where(is_replaced, _within_limits(estimates.value[today], flagged.valid), raw)
     is_estimate = is_replaced & np.isfinite(value)
+    first_hour = len(today) - len(raw)
     for hour, site, index in np.argwhere(is_estimate & with_donors).tolist():
-        weights = estimates.weights_of(hour + len(today) - len(raw), site, index)
-        donors[hour, site, index] = _listed(weights, readings.sites.ids)
+        weights = estimates.donor_weights(first_hour + hour, site, index)
+        donors[hour, site, index] = _donors_as_json(weights, readings.sites.ids)
     return RepairedDay(
         value=value,
         is_replaced=is_replaced,
@@ -68,40 +73,28 @@ def repair_last_day(
     )
 
 
-def _possible(judged: FlaggedReadings, values: FloatArray) -> FloatArray:
-    """A plant that never draws power is not given a negative output."""
-    sound = judged.sound
-    never_draws = sound.is_target & ~(sound.values < 0).any(axis=0)
-    return sound.clip(np.where(never_draws, np.maximum(values, 0), values))
-
-
-def _listed(weights: dict[int, float], ids: list[str]) -> str | None:
-    total, heaviest = sum(weights.values()), sorted(weights, key=lambda site: -weights[site])
-    shares = {ids[site]: round(weights[site] / total, 3) for site in heaviest[:MOST_DONORS]}
-    return json.dumps(shares, ensure_ascii=False) if shares else None
-
-
-def _estimate(judged: FlaggedReadings, method: str, model: SpatialModel | Dbn | None) -> Estimates:
-    if method == "linear":
-        return interpolate(judged.sound)
-    if method in ("selective", "non_selective"):
-        # The published methods are for weather: a mean of plants of other sizes is no output.
-        is_target = judged.readings.is_target
-        return closeness_mean(judged, method).unless(is_target, adjusted_donors(judged))
+def _estimate_with_fallback(
+    flagged: FlaggedReadings, method: RepairMethod, model: Any
+) -> Estimates:
+    if method.shared_model is None:
+        return method.estimate(flagged, None)
     if model is None:
-        return _without_a_model(judged)
-    found = (
-        posterior_mean(judged, model) if isinstance(model, Dbn) else conditional_mean(judged, model)
-    )
-    is_left = np.isnan(judged.sound.values) & ~model.learned
-    if is_left[judged.readings.last_day].any():
-        return found.unless(~model.learned, _without_a_model(judged))
-    return found
+        return estimate_without_model(flagged)
+    estimates = method.estimate(flagged, model)
+    needs_fallback = np.isnan(flagged.valid.values) & ~model.learned
+    if needs_fallback[flagged.readings.last_day].any():
+        return estimates.replaced_where(~model.learned, estimate_without_model(flagged))
+    return estimates
 
 
-def _without_a_model(judged: FlaggedReadings) -> Estimates:
-    """For a network's first days, a new site and categories."""
-    adjusted, line = adjusted_donors(judged), interpolate(judged.sound, SHORT_GAP_HOURS)
-    is_line_better = np.isfinite(line.value) & ~(adjusted.sigma < line.sigma)
-    best = adjusted.unless(is_line_better | np.isnan(adjusted.value), line)
-    return best.unless(np.isnan(best.value), alike_donors(judged))
+def _within_limits(values: FloatArray, valid: Panel) -> FloatArray:
+    """Return the values within physical limits. A target that was never negative stays so."""
+    is_never_negative = valid.is_target & ~(valid.values < 0).any(axis=0)
+    return valid.clip(np.where(is_never_negative, np.maximum(values, 0), values))
+
+
+def _donors_as_json(weights: dict[int, float], site_ids: list[str]) -> str | None:
+    total = sum(weights.values())
+    largest = sorted(weights, key=lambda site: -weights[site])[:MAX_LISTED_DONORS]
+    shares = {site_ids[site]: round(weights[site] / total, 3) for site in largest}
+    return json.dumps(shares, ensure_ascii=False) if shares else None

@@ -1,4 +1,4 @@
-"""The `anomalies` stage: a verdict on every value of a day."""
+"""The `anomalies` stage: the status of every value of a day, with its reason."""
 
 from datetime import date
 
@@ -19,8 +19,8 @@ from geo_pipeline.engine.table_panels import STATUS, read_panel, text_series
 from geo_pipeline.engine.workspace import DayTable, Workspace
 from geo_pipeline.stages.hourly_readings import readings_of
 from geo_pipeline.stages.inputs.cleaning_models import (
+    detector_class,
     detector_model,
-    detects_by_auto,
     fitted_on,
     overrides_of,
 )
@@ -38,21 +38,25 @@ from geo_pipeline.text.wording import first_few
 
 
 def recent_readings(work: Workspace, day: date, pass_: Pass) -> list[DayTable]:
-    """The day's readings, after those that say what is usual."""
+    """Return the recipes of the readings that detection needs: the weeks before, then the day."""
     return readings_of(work, [*work.calendar.before(day, HISTORY_DAYS), day], pass_)
 
 
 def recent_overrides(work: Workspace, day: date, pass_: Pass) -> list[Override]:
+    """Return the overrides that apply to the days of `recent_readings`."""
     return overrides_of(work, [*work.calendar.before(day, HISTORY_DAYS), day], pass_)
 
 
 def flag_day(work: Workspace, day: date, pass_: Pass, readings: Panel) -> Flags:
-    """By the day's own detector. `readings` are the recent ones, or an altered copy of them."""
+    """Return the day's flags from the rules and the active detector.
+
+    `readings` is the panel of `recent_readings`, or a copy of it with injected damage.
+    """
     spans = read_panel(work, recent_readings(work, day, pass_), pass_, "span")
     return flag_last_day(
         readings,
         detector_model(work, fitted_on(work, day), pass_).load(),
-        is_auto=detects_by_auto(work),
+        weather_rules=detector_class(work.network).uses_weather_rules,
         marks=OverrideMasks.of(recent_overrides(work, day, pass_), readings),
         spans=spans.without(np.isnan(readings.values)).values,
         kind=work.network.settings.kind,
@@ -61,6 +65,7 @@ def flag_day(work: Workspace, day: date, pass_: Pass, readings: Panel) -> Flags:
 
 @in_site_epoch
 def anomalies(work: Workspace, day: date, pass_: Pass) -> DayTable:
+    """Return the recipe of a day's flags."""
     recent = recent_readings(work, day, pass_)
     model = detector_model(work, fitted_on(work, day), pass_)
 
@@ -68,20 +73,21 @@ def anomalies(work: Workspace, day: date, pass_: Pass) -> DayTable:
         if recent[-1].load().is_empty():
             return None
         readings, detector = read_panel(work, recent, pass_), model.load()
-        # An hour that impossible samples left without a value is faulty, and shows one of them.
+        # If an hour has no value because its samples were impossible, one of those samples is
+        # used. The hour is then flagged as faulty, and not as missing.
         rows = recent[-1].load().with_columns(value=pl.coalesce("value", "impossible"))
         readings.values[readings.locate(rows)] = rows["value"].to_numpy()
-        verdicts = flag_day(work, day, pass_, readings)
+        flags = flag_day(work, day, pass_, readings)
         cells = readings.during(readings.last_day).locate(rows)
         threshold = detector.threshold if detector else None
         return rows.with_columns(
-            status=STATUS.categories.gather(verdicts.status[cells]),
+            status=STATUS.categories.gather(flags.status[cells]),
             **{
-                name: text_series(getattr(verdicts, name)[cells])
+                name: text_series(getattr(flags, name)[cells])
                 for name in ("fault", "event", "reason")
             },
-            score=pl.Series(verdicts.score[cells], nan_to_null=True),
-            is_anomaly=verdicts.is_anomaly[cells],
+            score=pl.Series(flags.score[cells], nan_to_null=True),
+            is_anomaly=flags.is_anomaly[cells],
         ).with_columns(
             threshold=pl.when(pl.col("score").is_not_null()).then(threshold),
             reason=pl.coalesce(pl.when(pl.col("status") == "missing").then("note"), "reason"),
@@ -89,20 +95,15 @@ def anomalies(work: Workspace, day: date, pass_: Pass) -> DayTable:
 
     overrides = recent_overrides(work, day, pass_)
     return STAGE.day_table(
-        work,
-        day,
-        compute,
-        part=pass_,
-        settings=overrides,
-        inputs=[*recent, model],
+        work, day, compute, part=pass_, settings=overrides, inputs=[*recent, model]
     )
 
 
 def _unchecked_values(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
     unchecked = rows.filter(status="unchecked").sort("reason")
     return [
-        f"{first_few(part['variable'].unique().sort())} at {first_few(part['site_id'].unique().sort())} "
-        f"left unchecked ({reason})"
+        f"{first_few(part['variable'].unique().sort())} at "
+        f"{first_few(part['site_id'].unique().sort())} left unchecked ({reason})"
         for (reason,), part in unchecked.group_by("reason", maintain_order=True)
     ]
 
@@ -122,7 +123,8 @@ STAGE = Stage(
         reason=REASON_COLUMN,
         score=(
             NUMBER,
-            "With `auto`, the probability of a fault. With `dbn`, the error in standard deviations. With other detectors, the score of the whole hour",
+            "With `auto`, the probability of a fault. With `dbn`, the error in standard "
+            "deviations. With `knn`, `reconstruction` and `consensus`, the score of the whole hour",
         ),
         threshold=(NUMBER, "As in `thresholds`"),
         is_anomaly=(FLAG, "True for an event or an anomalous hour. Such a value is not a donor"),

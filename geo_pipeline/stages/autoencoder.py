@@ -30,11 +30,9 @@ from geo_pipeline.store.tables import (
 
 @in_site_epoch
 def autoencoder(work: Workspace, day: date, pass_: Pass) -> DayTable:
-    """For each site, the auto-encoder that is in force."""
-    model, sites = (
-        encoder_model(work, fitted_on(work, day), pass_),
-        sites_with_weather(work, day, pass_),
-    )
+    """Return the recipe of a day's rows, which describe the active auto-encoder for each site."""
+    model = encoder_model(work, fitted_on(work, day), pass_)
+    sites = sites_with_weather(work, day, pass_)
 
     def compute() -> pl.DataFrame:
         rows = site_rows(day, sites).with_columns(role=pl.lit(pass_))

@@ -1,4 +1,4 @@
-"""The `drill_scores` stage: how much of the injected damage is found and repaired."""
+"""The `drill_scores` stage: how much of the injected damage is flags and repaired."""
 
 from datetime import date
 
@@ -18,7 +18,7 @@ from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.table_panels import read_panel
 from geo_pipeline.engine.workspace import DayTable, Workspace
 from geo_pipeline.noise.drill_counts import drill_counts, repair_counts
-from geo_pipeline.noise.injection import spread
+from geo_pipeline.noise.injection import series_sigma
 from geo_pipeline.repair.methods.linear import interpolate
 from geo_pipeline.repair.replacement import repair_last_day
 from geo_pipeline.stages.anomalies import flag_day, recent_readings
@@ -30,27 +30,29 @@ from geo_pipeline.store.tables import COUNT, NOISE_COLUMNS, NUMBER, SITE_DAY, ta
 
 @in_site_epoch
 def drill_scores(work: Workspace, day: date, pass_: Pass) -> DayTable:
-    """Each damaged copy, put through the day's own detection and repair."""
+    """Return the recipe of the scores of the day's detection and repair on each damaged copy."""
     settings, noise = work.network.settings.repair, injected_noise(work, day, pass_)
-    recent, verdicts = recent_readings(work, day, pass_), recent_anomalies(work, day, pass_)
+    recent, recent_flags = recent_readings(work, day, pass_), recent_anomalies(work, day, pass_)
     models = repair_models(work, day, pass_)
 
     def score(copy: pl.DataFrame) -> pl.DataFrame:
         readings = read_panel(work, recent, pass_)
-        sigma = spread(plausible(readings, weather=True))
+        sigma = series_sigma(plausible(readings, weather=True))
         today = readings.during(readings.last_day)
-        truth = today.with_values(_overlaid(today, copy, "truth", np.nan))
-        damaged = _overlaid(today, copy, "value", today.values)
+        truth = today.with_values(_column_as_array(today, copy, "truth", np.nan))
+        damaged = _column_as_array(today, copy, "value", today.values)
         readings.values[readings.last_day] = damaged
-        found = flag_day(work, day, pass_, readings)
-        judged = read_flagged(work, verdicts, pass_).with_last_day(damaged, found)
-        mended = repair_last_day(
-            judged, settings.method, *(model.load() for model in models), with_donors=False
+        flags = flag_day(work, day, pass_, readings)
+        flagged = read_flagged(work, recent_flags, pass_).with_last_day(damaged, flags)
+        repaired = repair_last_day(
+            flagged, settings.method, *(model.load() for model in models), with_donors=False
         )
-        flagged = (found.status == Status.faulty) | mended.is_replaced
-        counts = drill_counts(truth, damaged, flagged, mended.value, sigma)
-        line = interpolate(judged.sound).value[judged.readings.last_day]
-        counts |= repair_counts(truth, damaged, (mended.value, mended.sigma), line, sigma)
+        is_flagged = (flags.status == Status.faulty) | repaired.is_replaced
+        counts = drill_counts(truth, damaged, is_flagged, repaired.value, sigma)
+        interpolated = interpolate(flagged.valid).value[flagged.readings.last_day]
+        counts |= repair_counts(
+            truth, damaged, (repaired.value, repaired.sigma), interpolated, sigma
+        )
         series = copy.unique(["site_id", "variable"], keep="first", maintain_order=True)
         _, site, variable = today.locate(series)
         return series.with_columns(**{name: each[site, variable] for name, each in counts.items()})
@@ -59,12 +61,15 @@ def drill_scores(work: Workspace, day: date, pass_: Pass) -> DayTable:
         copies = noise.load().partition_by("noise")
         return pl.concat(map(score, copies)) if copies else None
 
-    inputs = [noise, *recent, *verdicts, *models]
+    inputs = [noise, *recent, *recent_flags, *models]
     return STAGE.day_table(work, day, compute, part=pass_, settings=settings, inputs=inputs)
 
 
-def _overlaid(day: Panel, rows: pl.DataFrame, column: str, base: FloatArray | float) -> FloatArray:
-    values = np.full(day.values.shape, base)
+def _column_as_array(
+    day: Panel, rows: pl.DataFrame, column: str, default: FloatArray | float
+) -> FloatArray:
+    """Return a column in the shape of the day's panel, with `default` where there is no row."""
+    values = np.full(day.values.shape, default)
     values[day.locate(rows)] = rows[column].to_numpy()
     return values
 
@@ -90,9 +95,9 @@ STAGE = Stage(
         "variable",
         **NOISE_COLUMNS,
         injected=(COUNT, "The number of damaged values"),
-        caught=(COUNT, "The number of damaged values that were flagged"),
+        caught=(COUNT, "The number of damaged values that were is_flagged"),
         untouched=(COUNT, "The number of undamaged values"),
-        false_alarms=(COUNT, "The number of undamaged values that were flagged"),
+        false_alarms=(COUNT, "The number of undamaged values that were is_flagged"),
         damage_before=(NUMBER, "The sum of squared errors, in standard deviations of the series"),
         damage_after=(NUMBER, "The sum of squared errors after repair"),
         estimated=(COUNT, "The number of damaged values and gaps that got an estimate"),
@@ -102,7 +107,7 @@ STAGE = Stage(
         linear_error=(NUMBER, "The damage that linear interpolation leaves in the compared values"),
     ),
     checks=[
-        Check("repair_does_no_harm", "Repair left less damage than it found.", _added_damage),
+        Check("repair_does_no_harm", "Repair left less damage than it flags.", _added_damage),
     ],
     preview=Preview(
         {

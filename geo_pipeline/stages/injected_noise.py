@@ -15,15 +15,19 @@ from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.table_panels import read_panel, text_series
 from geo_pipeline.engine.workspace import DayTable, Workspace
-from geo_pipeline.noise.injection import NOISES, can_damage
-from geo_pipeline.noise.instrument_faults import INSTRUMENTS, InjectedFaults, instrument_faults
+from geo_pipeline.noise.injection import can_damage
+from geo_pipeline.noise.kinds import NOISE_KINDS, inject
 from geo_pipeline.stages.anomalies import recent_readings
 from geo_pipeline.store.tables import FLAG, NOISE_COLUMNS, NUMBER, SITE_HOUR_VARIABLE, table_spec
 
 
-def _kinds(work: Workspace, day: date) -> list[str]:
-    """Each costs as much as the day's cleaning, so a large network's days take them in turn."""
-    kinds = [*NOISES, INSTRUMENTS]
+def _kinds_of_day(work: Workspace, day: date) -> list[str]:
+    """Return the kinds of noise to inject on a day.
+
+    Scoring one kind costs as much as cleaning the day. So a network of several blocks gets only one
+    kind a day, in rotation, and only after the day has ended.
+    """
+    kinds = list(NOISE_KINDS)
     if len(blocks_of(work)) == 1:
         return kinds
     return [kinds[day.toordinal() % len(kinds)]] if work.is_over(day) else []
@@ -31,9 +35,9 @@ def _kinds(work: Workspace, day: date) -> list[str]:
 
 @in_site_epoch
 def injected_noise(work: Workspace, day: date, pass_: Pass) -> DayTable:
-    """A copy of the day's weather for each kind of noise, without what is plainly faulty."""
+    """Return the recipe of one damaged copy of the day's plausible weather for each noise."""
     settings, recent = work.network.settings.noise, recent_readings(work, day, pass_)
-    kinds = _kinds(work, day)
+    kinds = _kinds_of_day(work, day)
 
     def compute() -> pl.DataFrame | None:
         if not kinds:
@@ -44,13 +48,7 @@ def injected_noise(work: Workspace, day: date, pass_: Pass) -> DayTable:
         cells = today.locate(rows)
         is_kept = (np.isfinite(today.values) & today.where(can_damage))[cells]
         rng = np.random.default_rng([settings.seed, day.toordinal(), pass_ == "forecast"])
-        none = np.full(today.values.shape[1:], None)
-        damages = {
-            name: instrument_faults(truth, rng)
-            if name == INSTRUMENTS
-            else InjectedFaults(NOISES[name](truth, settings, rng), none, none)
-            for name in kinds
-        }
+        damages = {name: inject(name, truth, settings, rng) for name in kinds}
         copies = [
             rows.with_columns(
                 noise=pl.lit(name),
@@ -64,12 +62,7 @@ def injected_noise(work: Workspace, day: date, pass_: Pass) -> DayTable:
         return pl.concat(copies).with_columns(is_injected=pl.col("value") != pl.col("truth"))
 
     return STAGE.day_table(
-        work,
-        day,
-        compute,
-        part=pass_,
-        settings=[settings, kinds],
-        inputs=recent,
+        work, day, compute, part=pass_, settings=[settings, kinds], inputs=recent
     )
 
 

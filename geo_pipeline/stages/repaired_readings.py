@@ -1,4 +1,4 @@
-"""The `repaired_readings` stage."""
+"""The `repaired_readings` stage: the readings, with estimates in place of faults and gaps."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -30,18 +30,17 @@ from geo_pipeline.store.tables import (
     table_spec,
 )
 
-WHOLE_HOUR = "in an anomalous hour, all of which non_selective replaces"
-
 
 def recent_anomalies(work: Workspace, day: date, pass_: Pass) -> list[DayTable]:
-    """The day's verdicts, after those that repair learns from."""
+    """Return the recipes of the flags that repair needs: the window before, then the day."""
     before = work.calendar.before(day, work.network.settings.repair.window_days)
     return [anomalies(work, each, pass_) for each in [*before, day]]
 
 
 def read_flagged(work: Workspace, tables: Sequence[DayTable], pass_: Pass) -> FlaggedReadings:
+    """Return the readings and flags of these days of `anomalies`. No row means missing."""
     readings, status, is_anomaly = (
-        read_panel(work, tables, pass_, view) for view in ("value", "status", "is_anomaly")
+        read_panel(work, tables, pass_, column) for column in ("value", "status", "is_anomaly")
     )
     codes = np.nan_to_num(status.values, nan=Status.missing).astype(np.int64)
     return FlaggedReadings(readings, codes, is_anomaly.values == 1)
@@ -49,43 +48,41 @@ def read_flagged(work: Workspace, tables: Sequence[DayTable], pass_: Pass) -> Fl
 
 @in_site_epoch
 def repaired_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
+    """Return the recipe of a day's repaired readings."""
     settings, recent = work.network.settings.repair, recent_anomalies(work, day, pass_)
     models = repair_models(work, day, pass_)
 
     def compute() -> pl.DataFrame | None:
         if (rows := recent[-1].load()).is_empty():
             return None
-        judged = read_flagged(work, recent, pass_)
-        today = judged.readings.during(judged.readings.last_day)
+        flagged = read_flagged(work, recent, pass_)
+        today = flagged.readings.during(flagged.readings.last_day)
         cells, has_row = today.locate(rows), np.zeros(today.values.shape, bool)
         has_row[cells] = True
-        mended = repair_last_day(
-            judged, settings.method, *(m.load() for m in models), with_donors=has_row
+        repaired = repair_last_day(
+            flagged, settings.method, *(model.load() for model in models), with_donors=has_row
         )
-        is_swept_along = pl.lit(mended.is_replaced[cells]) & (pl.col("status") == "good")
+        # A method with `replaces_anomalous_hours` also replaces good values. They become faulty.
+        reason = f"in an anomalous hour, all of which {settings.method} replaces"
+        is_replaced_good = pl.lit(repaired.is_replaced[cells]) & (pl.col("status") == "good")
         return rows.with_columns(
             raw="value",
-            value=mended.value[cells],
-            status=pl.when(is_swept_along).then(pl.lit("faulty")).otherwise("status"),
-            reason=pl.when(is_swept_along).then(pl.lit(WHOLE_HOUR)).otherwise("reason"),
-            fault=pl.when(is_swept_along).then(pl.lit("unusual")).otherwise("fault"),
-            donors=text_series(mended.donors[cells]),
-            method=text_series(mended.method[cells]),
-            sigma=mended.sigma[cells],
+            value=repaired.value[cells],
+            status=pl.when(is_replaced_good).then(pl.lit("faulty")).otherwise("status"),
+            reason=pl.when(is_replaced_good).then(pl.lit(reason)).otherwise("reason"),
+            fault=pl.when(is_replaced_good).then(pl.lit("unusual")).otherwise("fault"),
+            donors=text_series(repaired.donors[cells]),
+            method=text_series(repaired.method[cells]),
+            sigma=repaired.sigma[cells],
         )
 
     return STAGE.day_table(
-        work,
-        day,
-        compute,
-        part=pass_,
-        settings=settings,
-        inputs=[*recent, *models],
+        work, day, compute, part=pass_, settings=settings, inputs=[*recent, *models]
     )
 
 
 def repaired_of(work: Workspace, days: Sequence[date], pass_: Pass) -> list[DayTable]:
-    """None for a pass that the network has no variable of."""
+    """Return the recipes of these days, or an empty list if the network has no such pass."""
     return [repaired_readings(work, day, pass_) for day in days if pass_ in work.network.passes]
 
 
@@ -108,7 +105,8 @@ STAGE = Stage(
         sigma=(NUMBER, "The standard error of the estimate"),
         donors=(
             TEXT,
-            "JSON: the ten sites with the largest shares in the estimate. The share of the site itself comes from its other sensors or its other hours",
+            "JSON: the ten sites with the largest shares in the estimate. The share of the "
+            "site itself comes from its other sensors or its other hours",
         ),
     ),
     checks=[

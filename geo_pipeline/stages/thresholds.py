@@ -6,7 +6,7 @@ import polars as pl
 from polars import col
 
 from geo_pipeline.core.variables import Pass
-from geo_pipeline.detect.interface import ValueDetector, is_weather
+from geo_pipeline.detect.interface import is_weather
 from geo_pipeline.engine.day_checks import Check, sites_where
 from geo_pipeline.engine.preview import Preview
 from geo_pipeline.engine.site_epochs import in_site_epoch
@@ -32,24 +32,22 @@ from geo_pipeline.store.tables import (
 
 @in_site_epoch
 def thresholds(work: Workspace, day: date, pass_: Pass) -> DayTable:
-    """For each site, the detector that is in force, and how many variables it has learned there."""
-    model, sites = (
-        detector_model(work, fitted_on(work, day), pass_),
-        sites_with_weather(work, day, pass_),
-    )
+    """Return the recipe of a day's rows, which describe the active detector for each site."""
+    model = detector_model(work, fitted_on(work, day), pass_)
+    sites = sites_with_weather(work, day, pass_)
 
     def compute() -> pl.DataFrame:
         rows = site_rows(day, work.network.sites.ids).with_columns(
             role=pl.lit(pass_), fitted_on=None, method=None, threshold=None, variables_learned=0
         )
         if detector := model.load():
-            weather = [is_weather(variable) for variable in work.network.variables_of(pass_)]
-            is_judged = weather if isinstance(detector, ValueDetector) else slice(None)
+            variables = filter(detector.reads, work.network.variables_of(pass_))
+            weather = [is_weather(variable) for variable in variables]
             rows = rows.with_columns(
                 fitted_on=fitted_on(work, day),
                 method=pl.lit(detector.name),
                 threshold=detector.threshold,
-                variables_learned=detector.learned[:, is_judged].sum(axis=1),
+                variables_learned=detector.learned[:, weather].sum(axis=1),
             )
         return rows.filter(pl.col("site_id").is_in(sites))
 

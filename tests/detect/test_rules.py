@@ -22,7 +22,7 @@ def test_a_run_of_equal_values_is_stuck_from_its_second_hour():
 @pytest.mark.parametrize(
     ("quantity", "value"), [("humidity", 100), ("wind_speed", 0), ("power", 0), ("power", 61)]
 )
-def test_saturation_calm_outage_and_clipping_may_last(quantity, value):
+def test_saturation_calm_outage_and_clipping_are_not_stuck(quantity, value):
     values = varying()
     values[50:90, 0] = value
     assert not rules.stuck(panel(values, quantity), weather=True).any()
@@ -40,18 +40,18 @@ def test_calm_that_lasts_for_days_at_one_site_is_a_dead_sensor():
     assert not rules.stuck(panel(values, "wind_speed"), weather=True).any()
 
 
-def test_a_value_that_one_sensor_died_at_is_known_at_once_in_another():
+def test_the_failure_code_of_one_sensor_is_flagged_after_two_hours_in_another():
     values = varying()
     values[10:50, 0] = values[-2:, 1] = -1
     assert rules.stuck(panel(values, "temperature"), weather=True)[-3:, 1, 0].tolist() == [0, 1, 1]
 
 
-def test_an_hour_whose_samples_lie_wildly_apart_is_faulty_whatever_its_mean():
+def test_an_hour_with_erratic_samples_is_faulty_even_if_its_mean_is_normal():
     readings, spans = panel(varying(), "temperature"), np.ones((96, 3, 1))
     spans[90, 0], spans[91, 0] = 40, 5
-    verdicts = flag_last_day(readings, None, is_auto=True, spans=spans)
-    assert np.argwhere(verdicts.status == Status.faulty).tolist() == [[18, 0, 0]]
-    assert verdicts.reason[18, 0, 0] == "erratic readings: the hour's samples lie 40 degC apart"
+    flags = flag_last_day(readings, None, weather_rules=True, spans=spans)
+    assert np.argwhere(flags.status == Status.faulty).tolist() == [[18, 0, 0]]
+    assert flags.reason[18, 0, 0] == "erratic readings: the hour's samples lie 40 degC apart"
 
 
 def test_a_coarse_sensor_may_repeat_itself_for_longer():
@@ -63,7 +63,7 @@ def test_a_target_is_faulty_only_when_impossible_or_stuck():
     values = varying(sites=1)
     values[72:75, 0] = [130, 0, 301]  # over its capacity, an outage, and three times its capacity
     values[80:, 0] = 40
-    verdicts = flag_last_day(panel(values, "power", capacity=[100]), None, is_auto=False)
-    assert np.flatnonzero(verdicts.status == Status.faulty).tolist() == [2, *range(9, 24)]
-    assert verdicts.reason[2, 0, 0] == "301 kW is impossible: outside -300 to 300"
-    assert verdicts.reason[9, 0, 0] == "stuck at 40 kW"
+    flags = flag_last_day(panel(values, "power", capacity=[100]), None, weather_rules=False)
+    assert np.flatnonzero(flags.status == Status.faulty).tolist() == [2, *range(9, 24)]
+    assert flags.reason[2, 0, 0] == "301 kW is impossible: outside -300 to 300"
+    assert flags.reason[9, 0, 0] == "stuck at 40 kW"

@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 
 from geo_pipeline.cli.main import StudyName
+from geo_pipeline.config.registry import DETECTORS
 from geo_pipeline.errors import InputError
 from geo_pipeline.evaluate import damage
 from geo_pipeline.evaluate.case import DaySpan, StudyCase
@@ -33,8 +34,10 @@ def study(name, work, first=FIRST, last=LAST, methods=None, like=None):
 @pytest.fixture
 def small_grid(monkeypatch):
     monkeypatch.setattr(damage, "WINDOWS", (90,))
-    monkeypatch.setattr(damage, "NEIGHBOURS", (5, 200))
-    monkeypatch.setattr(damage, "RADII_KM", (45,))
+    monkeypatch.setattr(
+        DETECTORS["knn"], "study_grid", {f"k {k}": {"neighbours": k} for k in (5, 200)}
+    )
+    monkeypatch.setattr(DETECTORS["consensus"], "study_grid", {"45 km": {"radius_km": 45}})
     monkeypatch.setattr(
         damage, "ALL_NOISES", [("local", 0.25), ("diffused", 0.5), ("instruments", None)]
     )

@@ -53,9 +53,9 @@ def test_scores_worked_by_hand():
     def day(*values):
         return panel(np.c_[list(values)], "temperature")
 
-    truth, damaged, mended = day(0, 0, 0, 0, 0), day(4, 6, 2, 0, 0), day(2, 6, np.nan, 2, 0)
+    truth, damaged, repaired = day(0, 0, 0, 0, 0), day(4, 6, 2, 0, 0), day(2, 6, np.nan, 2, 0)
     flagged = day(1, 0, 1, 1, 0).values == 1
-    counts = drill_counts(truth, damaged.values, flagged, mended.values, np.array([[2.0]]))
+    counts = drill_counts(truth, damaged.values, flagged, repaired.values, np.array([[2.0]]))
     assert {name: count.item() for name, count in counts.items()} == {
         "injected": 3,
         "caught": 2,
@@ -66,7 +66,7 @@ def test_scores_worked_by_hand():
     }
 
 
-def test_repair_is_scored_beside_a_line_where_both_have_an_estimate():
+def test_repair_is_compared_with_interpolation_where_both_have_an_estimate():
     def day(*values):
         return panel(np.c_[list(values)], "temperature").values
 

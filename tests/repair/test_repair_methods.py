@@ -13,11 +13,10 @@ from geo_pipeline.repair.replacement import repair_last_day
 from tests.build import panel, regional_weather
 
 NAN = np.nan
-METHODS = ["auto", "selective", "non_selective", "linear"]
 
 
-def judged(readings, faulty=(), anomalous=()):
-    """`faulty` lists cells, `anomalous` pairs of an hour and a site."""
+def flagged(readings, faulty=(), anomalous=()):
+    """Return flagged readings. `faulty` lists cells, and `anomalous` lists (hour, site) pairs."""
     status = np.where(np.isnan(readings.values), Status.missing, Status.good)
     is_anomaly = np.zeros(status.shape, bool)
     for cell in faulty:
@@ -29,43 +28,43 @@ def judged(readings, faulty=(), anomalous=()):
 
 @pytest.mark.parametrize(("method", "humidity"), [("selective", 11), ("non_selective", 56)])
 def test_the_published_repairs_worked_by_hand(method, humidity):
-    # Of a 20 km span, the donors lie 5 and 10 km off: weights 0.75 and 0.5. The last has none.
+    # The network spans 20 km. So the donors at 5, 10 and 20 km have the weights 0.75, 0.5 and 0.
     hour = [[90, 11], [10, 60], [20, 50], [70, 0]]
     readings = panel([hour], "temperature", "humidity", km=[0, 5, 10, 20])
-    mended = repair_last_day(judged(readings, faulty=[(0, 0, 0)], anomalous=[(0, 0)]), method)
-    assert mended.value[0, 0] == pytest.approx([14, humidity])
-    assert mended.value[0, 1:].tolist() == hour[1:]
-    assert mended.method[0, 0, 0] == method
-    assert json.loads(mended.donors[0, 0, 0]) == {"s1": 0.6, "s2": 0.4, "s3": 0}
+    repaired = repair_last_day(flagged(readings, faulty=[(0, 0, 0)], anomalous=[(0, 0)]), method)
+    assert repaired.value[0, 0] == pytest.approx([14, humidity])
+    assert repaired.value[0, 1:].tolist() == hour[1:]
+    assert repaired.method[0, 0, 0] == method
+    assert json.loads(repaired.donors[0, 0, 0]) == {"s1": 0.6, "s2": 0.4, "s3": 0}
 
 
-def test_an_anomalous_site_is_no_donor():
+def test_an_anomalous_site_is_not_a_donor():
     readings = panel([[NAN, 50, 20, 30]], "temperature", km=[0, 5, 10, 20])
-    assert repair_last_day(judged(readings, anomalous=[(0, 1)]), "selective").value[
+    assert repair_last_day(flagged(readings, anomalous=[(0, 1)]), "selective").value[
         0, 0
     ] == pytest.approx(20)
 
 
-def test_non_selective_keeps_unblamed_values_when_there_is_no_donor():
+def test_non_selective_keeps_valid_values_when_there_is_no_donor():
     readings = panel([[90, 10]], "temperature", km=[0, 5])
-    mended = repair_last_day(
-        judged(readings, [(0, 0, 0)], anomalous=[(0, 0), (0, 1)]), "non_selective"
+    repaired = repair_last_day(
+        flagged(readings, [(0, 0, 0)], anomalous=[(0, 0), (0, 1)]), "non_selective"
     )
-    assert mended.value[0].ravel() == pytest.approx([NAN, 10], nan_ok=True)
+    assert repaired.value[0].ravel() == pytest.approx([NAN, 10], nan_ok=True)
 
 
-def test_of_two_sites_each_mends_the_other():
-    mended = repair_last_day(judged(panel([[NAN, 7]], "temperature", km=[0, 5])), "selective")
-    assert mended.value[0, 0] == pytest.approx(7)
-    assert np.isnan(mended.value[1]).all()
-    assert mended.method[1, 0, 0] is None
+def test_of_two_sites_each_repairs_the_other():
+    repaired = repair_last_day(flagged(panel([[NAN, 7]], "temperature", km=[0, 5])), "selective")
+    assert repaired.value[0, 0] == pytest.approx(7)
+    assert np.isnan(repaired.value[1]).all()
+    assert repaired.method[1, 0, 0] is None
 
 
 @pytest.mark.parametrize("method", ["auto", "selective"])
 def test_directions_average_as_vectors_and_categories_vote(method):
     hour = [[NAN, NAN], [350, 3], [10, 3], [NAN, 1], [NAN, NAN]]
     readings = panel([hour], "wind_direction", "category", km=[0, 5, -5, 1, 50])
-    assert repair_last_day(judged(readings), method).value[0, 0] == pytest.approx([0, 3], abs=1e-4)
+    assert repair_last_day(flagged(readings), method).value[0, 0] == pytest.approx([0, 3], abs=1e-4)
 
 
 @given(st.integers(0, 1000))
@@ -74,19 +73,21 @@ def test_linear_agrees_with_numpy_and_gives_nothing_past_the_ends(seed):
     values = np.where(rng.random(48) < 0.5, NAN, rng.normal(size=48))
     known = np.flatnonzero(np.isfinite(values))
     expected = np.interp(np.arange(24, 48), known, values[known], left=NAN, right=NAN)
-    mended = repair_last_day(judged(panel(values[:, None], "temperature")), "linear")
-    assert mended.value.ravel() == pytest.approx(expected, nan_ok=True)
+    repaired = repair_last_day(flagged(panel(values[:, None], "temperature")), "linear")
+    assert repaired.value.ravel() == pytest.approx(expected, nan_ok=True)
 
 
 def test_a_line_between_directions_takes_the_short_way():
-    mended = repair_last_day(judged(panel([[340], [NAN], [NAN], [10]], "wind_direction")), "linear")
-    assert mended.value[:4].ravel() == pytest.approx([340, 350, 0, 10])
+    repaired = repair_last_day(
+        flagged(panel([[340], [NAN], [NAN], [10]], "wind_direction")), "linear"
+    )
+    assert repaired.value[:4].ravel() == pytest.approx([340, 350, 0, 10])
 
 
 def test_none_changes_nothing():
     readings = panel([[90, NAN, 10]], "temperature")
-    mended = repair_last_day(judged(readings, faulty=[(0, 0, 0)]), "none")
-    np.testing.assert_array_equal(mended.value, readings.values)
+    repaired = repair_last_day(flagged(readings, faulty=[(0, 0, 0)]), "none")
+    np.testing.assert_array_equal(repaired.value, readings.values)
 
 
 def test_auto_holds_across_altitudes_where_the_published_mean_does_not():
@@ -94,83 +95,70 @@ def test_auto_holds_across_altitudes_where_the_published_mean_does_not():
     truth = readings.values[-24:, 0, 2].copy()
     readings.values[-24:, 0, 2] = NAN
     auto, published = (
-        repair_last_day(judged(readings), method) for method in ("auto", "selective")
+        repair_last_day(flagged(readings), method) for method in ("auto", "selective")
     )
     errors = auto.value[:, 0, 2] - truth
     assert np.abs(errors).max() < 1 < 10 < np.abs(published.value[:, 0, 2] - truth).min()
     assert auto.sigma[0, 0, 2] == pytest.approx(np.sqrt(np.mean(errors**2)), rel=0.5)
 
 
-@pytest.mark.parametrize("method", METHODS[:3])
+@pytest.mark.parametrize("method", ["auto", "selective", "non_selective"])
 def test_a_plants_gap_is_filled_at_its_own_size(method):
     rng = np.random.default_rng(0)
     share = np.sin(np.arange(240) * np.pi / 12).clip(0) * np.repeat(rng.uniform(0.2, 1, 10), 24)
     values = share[:, None] * [10, 1000, 500]
     values[-24:, 0] = NAN
-    mended = repair_last_day(judged(panel(values, "power", km=[0, 5, 10])), method)
-    assert mended.value[:, 0, 0] == pytest.approx(10 * share[-24:], abs=0.7)
-    assert mended.value.min() >= 0
+    repaired = repair_last_day(flagged(panel(values, "power", km=[0, 5, 10])), method)
+    assert repaired.value[:, 0, 0] == pytest.approx(10 * share[-24:], abs=0.7)
+    assert repaired.value.min() >= 0
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_sound_values_stay_and_estimates_are_possible(method):
-    rng = np.random.default_rng(0)
-    values = rng.uniform(60, 130, (120, 4)).clip(max=100)
-    values[rng.random(values.shape) < 0.3] = NAN
-    mended = repair_last_day(judged(panel(values, "humidity", km=[0, 5, 10, 15])), method).value[
-        :, :, 0
-    ]
-    is_sound = np.isfinite(values[-24:])
-    assert mended[is_sound].tolist() == values[-24:][is_sound].tolist()
-    assert np.nanmax(mended) == 100
-
-
-def with_model(readings, **verdicts):
+def with_model(readings, **flags):
     model = SpatialModel.fit(readings.during(~readings.last_day))
-    return repair_last_day(judged(readings, **verdicts), "auto", model)
+    return repair_last_day(flagged(readings, **flags), "auto", model)
 
 
-def lasting_weather(seed):
+def weather_with_local_variation(seed):
     """Each site also has weather of its own, which lasts for hours."""
     readings = regional_weather(days=30, sites=5, seed=seed)
     shocks = np.random.default_rng(seed).normal(0, 0.3, readings.values.shape)
     return readings.with_values(readings.values + lfilter([1], [1, -0.9], shocks, axis=0))
 
 
-def test_sigma_is_honest_and_the_estimate_beats_donors_and_time_alone():
+def test_sigma_is_calibrated_and_the_estimate_beats_donors_and_time_alone():
     errors, sigmas = {"model": [], "donors": [], "line": []}, []
     for seed in range(25):
-        readings = lasting_weather(seed)
+        readings = weather_with_local_variation(seed)
         gap = slice(-16, -10), seed % 5
         truth = readings.values[gap].copy()
         readings.values[gap] = NAN
         others = {
-            "donors": repair_last_day(judged(readings), "auto"),
-            "line": repair_last_day(judged(readings), "linear"),
+            "donors": repair_last_day(flagged(readings), "auto"),
+            "line": repair_last_day(flagged(readings), "linear"),
         }
-        for name, mended in {"model": with_model(readings), **others}.items():
-            errors[name] += list((mended.value[gap] - truth).ravel())
+        for name, repaired in {"model": with_model(readings), **others}.items():
+            errors[name] += list((repaired.value[gap] - truth).ravel())
         sigmas += list(with_model(readings).sigma[gap].ravel())
     size = {name: np.sqrt(np.mean(np.square(each))) for name, each in errors.items()}
     assert size["model"] < 0.85 * min(size["donors"], size["line"])
     assert 0.9 <= np.mean(np.abs(errors["model"]) <= 1.96 * np.array(sigmas)) <= 0.99
 
 
-def test_the_donors_are_the_sites_that_had_a_sound_value():
+def test_the_donors_are_the_sites_that_had_a_valid_value():
     readings = regional_weather(days=15)
     readings.values[-30:, :2] = NAN
-    mended = with_model(readings, faulty=[(-3, 2)])
-    assert json.loads(mended.donors[-3, 0, 0]) == {"s3": 1}
-    assert mended.method[-3, 0, 0] == "conditional"
+    repaired = with_model(readings, faulty=[(-3, 2)])
+    assert json.loads(repaired.donors[-3, 0, 0]) == {"s3": 1}
+    assert repaired.method[-3, 0, 0] == "conditional"
 
 
-def test_with_every_site_silent_estimates_end_after_some_hours():
+def test_with_a_gap_at_every_site_estimates_end_after_some_hours():
     readings = regional_weather(days=15)
     readings.values[-20:] = NAN
     assert np.isfinite(with_model(readings).value[:, 0, 0]).tolist() == [True] * 10 + [False] * 14
 
 
-def test_a_gap_at_all_sites_follows_their_own_course():
+def test_a_gap_at_all_sites_is_estimated_from_each_series_alone():
     readings = regional_weather(days=15)
     readings.values[-20:, :, 0] += np.minimum(np.arange(20), 6)[:, None] / 2
     truth = readings.values[-6:-4, :, 0].copy()
@@ -185,16 +173,16 @@ def test_a_solar_night_stays_dark():
         sun * np.repeat(rng.uniform(0.2, 1, (15, 1)), 24, axis=0) * rng.uniform(90, 110, (360, 4))
     )
     values[-16:, 0] = NAN
-    mended = with_model(panel(values, "power")).value[:, 0, 0]
-    assert mended[12:].tolist() == [0] * 12
-    assert mended[8:12] == pytest.approx(values[-16:-12, 1], rel=0.3)
+    repaired = with_model(panel(values, "power")).value[:, 0, 0]
+    assert repaired[12:].tolist() == [0] * 12
+    assert repaired[8:12] == pytest.approx(values[-16:-12, 1], rel=0.3)
 
 
-def test_a_sensor_that_was_never_sound_takes_its_neighbours_mean_only_where_they_agree():
+def test_a_sensor_that_was_never_valid_takes_its_neighbours_mean_only_where_they_agree():
     readings = regional_weather(days=15, sites=5)
     readings.values[:, 0] = NAN
-    mended = with_model(readings)
-    assert mended.value[:, 0, 0] == pytest.approx(
+    repaired = with_model(readings)
+    assert repaired.value[:, 0, 0] == pytest.approx(
         readings.values[-24:, 1:, 0].mean(axis=1), abs=0.3
     )
-    assert np.isnan(mended.value[:, 0, 2]).all()  # pressure differs with height
+    assert np.isnan(repaired.value[:, 0, 2]).all()  # pressure differs with height

@@ -11,10 +11,12 @@ DAY = date(2024, 4, 3)
 HEADER = "site_id;variable;start;end;status;reason\n"
 
 
-def test_the_operators_verdicts_win_and_redo_only_their_days(fleet):
-    wild = pl.when(pl.col("time").str.starts_with(f"{DAY}T12")).then(70.0).otherwise("temperature")
+def test_overrides_decide_the_status_and_make_only_their_days_stale(fleet):
+    outlier = (
+        pl.when(pl.col("time").str.starts_with(f"{DAY}T12")).then(70.0).otherwise("temperature")
+    )
     edit_csv(
-        fleet.parent / "readings/plant_02.csv", lambda rows: rows.with_columns(temperature=wild)
+        fleet.parent / "readings/plant_02.csv", lambda rows: rows.with_columns(temperature=outlier)
     )
     assert (
         rows_of(open_work(fleet), "repaired_readings", DAY).filter(raw=70)["status"].item()
@@ -48,7 +50,7 @@ def test_the_operators_verdicts_win_and_redo_only_their_days(fleet):
         ("a;;2024-01-02;2024-01-01 10:00;good;", "any end after it"),
     ],
 )
-def test_a_mistake_is_named_with_its_line(tmp_path, line, message):
+def test_an_invalid_override_is_reported_with_its_line(tmp_path, line, message):
     (tmp_path / "own.csv").write_text(HEADER + line)
     with pytest.raises(InputError, match=f"own.csv, line 2.*{message}"):
         load_network(write_network(tmp_path, {}, more='overrides = "own.csv"'))

@@ -1,51 +1,64 @@
-"""The default detector: a spatial model says what to expect, and trees weigh the departures."""
+"""The default detector. A spatial model predicts each value, and a classifier rates the error."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Self
 
 import numpy as np
 
+from geo_pipeline.config.settings import Detect
 from geo_pipeline.core.arrays import BoolArray
 from geo_pipeline.core.panel import Panel
 from geo_pipeline.detect.classifier import FaultClassifier
 from geo_pipeline.detect.fault_features import FaultFeatures
-from geo_pipeline.detect.interface import Detection
+from geo_pipeline.detect.interface import Detection, ModelLoader, ValueDetector
 from geo_pipeline.models import stats
 from geo_pipeline.models.spatial.model import SpatialModel
 
+# The features of a day are computed from this many days before it.
 CONTEXT_DAYS = 19
-# Close sites predict each other so well that a cold hollow stands out. A fault must also be this
-# share of its series' own variation, or else this many of its standard errors.
-WORTH, CERTAIN = 0.45, 5
+# Close sites predict each other so well that harmless local weather can look like a fault. So the
+# error of a fault must also exceed this share of the series' spread, or this many standard errors.
+MIN_ERROR_SHARE, MIN_ERROR_SIGMAS = 0.45, 5
 
 
 @dataclass(frozen=True)
-class AutoDetector:
-    name: ClassVar[str] = "auto"
-    threshold: ClassVar[float] = 0.72
+class AutoDetector(ValueDetector):
+    """Scores each value with the probability that the value is faulty."""
+
+    name = "auto"
+    threshold = 0.72
+    shared_models = ("spatial", "trees")
+    uses_weather_rules = True
+    study_repairs = ("auto", "linear")
+
     spatial: SpatialModel
-    judge: FaultClassifier
+    classifier: FaultClassifier
+
+    @classmethod
+    def fit(cls, history: Panel, settings: Detect, load_model: ModelLoader) -> Self | None:
+        if (spatial := load_model("spatial")) is None:
+            return None
+        return cls(spatial, load_model("trees") or FaultClassifier())
 
     @property
     def learned(self) -> BoolArray:
         return self.spatial.learned
 
-    def examine(self, readings: Panel, sound: Panel) -> Detection:
-        """The last day. Only what is in `sound` is a witness for other values."""
+    def detect(self, readings: Panel, valid: Panel) -> Detection:
         days = readings.hours.day_index
         is_recent = days >= days[-1] - CONTEXT_DAYS
-        readings, sound = readings.during(is_recent), sound.during(is_recent)
-        today, expected = readings.last_day, self.spatial.expect(sound, robust=True)
+        readings, valid = readings.during(is_recent), valid.during(is_recent)
+        today, expected = readings.last_day, self.spatial.expect(valid, robust=True)
         score = np.full(readings.values[today].shape, np.nan)
-        if self.judge.trees:
-            odds = self.judge.odds(
-                FaultFeatures(
-                    readings, expected, self.spatial, today, np.isnan(sound.values)
-                ).table()
+        if self.classifier.trees:
+            features = FaultFeatures(
+                readings, expected, self.spatial, today, np.isnan(valid.values)
             )
-            is_judged = np.isfinite(readings.values + expected.value)[today] & ~readings.is_target
-            score = np.where(is_judged, odds, np.nan)
+            is_checked = np.isfinite(readings.values + expected.value)[today] & ~readings.is_target
+            score = np.where(is_checked, self.classifier.probability(features.table()), np.nan)
         error = stats.difference(readings.values, expected.value, readings.is_circular)
-        worth = np.minimum(WORTH * stats.rms(self.spatial.spread), CERTAIN * self.spatial.sigma)
-        is_faulty = (score > self.threshold) & (np.abs(error[today]) > worth)
+        min_error = np.minimum(
+            MIN_ERROR_SHARE * stats.rms(self.spatial.spread), MIN_ERROR_SIGMAS * self.spatial.sigma
+        )
+        is_faulty = (score > self.threshold) & (np.abs(error[today]) > min_error)
         return Detection(score, is_faulty, readings, error, expected.sigma)

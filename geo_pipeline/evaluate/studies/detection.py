@@ -1,4 +1,4 @@
-"""The study `detection`: how much of known damage each detector finds."""
+"""The study `detection`: how much of the injected damage each detector finds."""
 
 from itertools import product
 
@@ -12,33 +12,35 @@ from geo_pipeline.evaluate.case import StudyCase
 from geo_pipeline.evaluate.results import ResultTable, plot_json, table
 from geo_pipeline.evaluate.scores import flag_scores
 
-METHODS = ("auto", "dbn", "reconstruction", "knn", "consensus")
-ABOUT = (
-    "Each day's weather is damaged in a copy, and judged by the detector that a run would have. "
-    "The fault is the positive class. The scores are of single values, but hour_f1 is of a site's "
-    "whole hours, as in Corizzo 2019. Flags on real faults count as false alarms."
+METHODS = tuple(damage.detector_names())
+DESCRIPTION = (
+    "A copy of each day's weather is damaged, and checked by the detector that a run would use. "
+    "A fault is the positive class. The scores count single values, but hour_f1 counts whole hours "
+    "of a site, as in Corizzo 2019. Flags on real faults count as false alarms."
 )
 
 
 def detection(case: StudyCase) -> list[ResultTable]:
-    chosen = [each for each in damage.detectors(case) if each.method in case.methods]
+    """Return the scores of each detector, for each training window and each level of noise."""
+    chosen = [each for each in damage.detector_setups(case) if each.method in case.methods]
     if not chosen:
-        raise case.requirement_error("every site's coordinates for consensus")
+        raise case.requirement_error(f"the coordinates of every site for {', '.join(case.methods)}")
     noises, rows = damage.damaged_days(case, damage.weather_pass(case), damage.ALL_NOISES), []
     for window, detector in product(case.windows(damage.WINDOWS), chosen):
         case.work.progress(f"{detector.label}, learning from {window} days")
         work = case.with_settings(detect=detector.settings(window))
         for noise, days in noises.items():
             rows.append(
-                {**vars(detector), "window_days": window, "noise": noise[0], "rate": noise[1]}
+                {"method": detector.method, **detector.grid_columns(), "window_days": window}
+                | {"noise": noise[0], "rate": noise[1]}
                 | _scores(days, [day.flagged_by(work) for day in days])
                 | {"detector": detector.label, "damage": damage.noise_label(noise)}
             )
-    found = table(rows)
-    longest = found.filter(pl.col("window_days") == pl.max("window_days"))
+    scores = table(rows)
+    longest = scores.filter(pl.col("window_days") == pl.max("window_days"))
     plot = plot_json(
         px.scatter,
-        found.cast({"window_days": pl.String}),
+        scores.cast({"window_days": pl.String}),
         height=300 + 60 * len(chosen),
         x="f1",
         y="detector",
@@ -48,15 +50,19 @@ def detection(case: StudyCase) -> list[ResultTable]:
         facet_col_wrap=3,
         range_x=(-0.03, 1.03),
     )
-    gist = longest.pivot("damage", index="detector", values="f1")
-    return [ResultTable("F1 of detection", ABOUT, found.drop("detector", "damage"), plot, gist)]
+    summary = longest.pivot("damage", index="detector", values="f1")
+    return [
+        ResultTable(
+            "F1 of detection", DESCRIPTION, scores.drop("detector", "damage"), plot, summary
+        )
+    ]
 
 
-def _scores(days: list[damage.DamagedDay], verdicts: list[Flags]) -> dict[str, float]:
+def _scores(days: list[damage.DamagedDay], flags: list[Flags]) -> dict[str, float]:
     is_scored = np.concatenate([day.is_scored for day in days])
     is_fault = np.concatenate([day.is_injected for day in days])
-    is_flagged = is_scored & np.concatenate([each.status == Status.faulty for each in verdicts])
-    is_suspect = is_flagged | (is_scored & np.concatenate([each.is_anomaly for each in verdicts]))
+    is_flagged = is_scored & np.concatenate([each.status == Status.faulty for each in flags])
+    is_suspect = is_flagged | (is_scored & np.concatenate([each.is_anomaly for each in flags]))
     hours = (np.any(cells, axis=2)[np.any(is_scored, axis=2)] for cells in (is_fault, is_suspect))
     return {
         "damaged": int(is_fault.sum()),

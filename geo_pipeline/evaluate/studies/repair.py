@@ -1,4 +1,4 @@
-"""The study `repair`: how much of known damage each repair removes, after each detector."""
+"""The study `repair`: how much of the injected damage each repair removes after each detector."""
 
 from collections import Counter
 from itertools import product
@@ -7,6 +7,8 @@ import numpy as np
 import plotly.express as px
 import polars as pl
 
+from geo_pipeline.config.registry import DETECTORS, REPAIRS
+from geo_pipeline.config.settings import Detect
 from geo_pipeline.evaluate import damage
 from geo_pipeline.evaluate.case import StudyCase
 from geo_pipeline.evaluate.results import ResultTable, plot_json, table
@@ -14,40 +16,45 @@ from geo_pipeline.evaluate.scores import share
 from geo_pipeline.noise.drill_counts import drill_counts
 from geo_pipeline.repair.replacement import RepairedDay
 
-METHODS = ("auto", "dbn", "selective", "non_selective", "linear", "none")
-KNOWN = damage.DetectorSetup("known")
-# The others get the repairs of Corizzo 2019.
-AFTER = {"known": METHODS, "auto": ("auto", "linear"), "dbn": ("dbn",)}
-ABOUT = (
-    "Each day's weather is damaged in a copy, judged and mended. The detector 'known' makes no "
-    "mistake, and so shows a repair alone. Errors are over all values, in standard deviations of "
-    "their series, so harm to sound values counts. A value without an estimate stays damaged. "
-    "Below 0, more damage is left than was found; the plot ends at -1."
+# The methods with a fitted model come first in the results.
+METHODS = tuple(sorted(REPAIRS, key=lambda name: REPAIRS[name].shared_model is None))
+# Every repair method is also tested after a detector that makes no mistake.
+PERFECT = damage.DetectorSetup("known")
+DESCRIPTION = (
+    "A copy of each day's weather is damaged, checked and repaired. The detector 'known' makes no "
+    "mistake, so its rows show the repair alone. Errors are in standard deviations of the series. "
+    "They cover all values, so harm to undamaged values counts. A value without an estimate stays "
+    "damaged. A share below 0 means that repair added damage. The plot ends at -1."
 )
 
 
 def repair(case: StudyCase) -> list[ResultTable]:
+    """Return the errors of each repair method, for each detector, window and level of noise."""
     noises, rows = damage.damaged_days(case, damage.weather_pass(case), damage.ALL_NOISES), []
-    for window, detector in product(case.windows(damage.WINDOWS), [KNOWN, *damage.detectors(case)]):
-        after = AFTER.get(detector.method, ("selective", "non_selective"))
-        if not (methods := [method for method in after if method in case.methods]):
+    detectors = [PERFECT, *damage.detector_setups(case)]
+    for window, detector in product(case.windows(damage.WINDOWS), detectors):
+        repairs = METHODS if detector is PERFECT else DETECTORS[detector.method].study_repairs
+        if not (methods := [method for method in repairs if method in case.methods]):
             continue
         case.work.progress(f"after {detector.label}, learning from {window} days")
-        detect = (damage.DetectorSetup("auto") if detector is KNOWN else detector).settings(window)
+        detect = detector.settings(window)
+        if detector is PERFECT:
+            # The detector's rules also clean the history of the repair's model. Use the default's.
+            detect["method"] = Detect().method
         works = {
             each: case.with_settings(detect=detect, repair={"method": each}) for each in methods
         }
         for noise, days in noises.items():
-            found = [
-                day.known() if detector is KNOWN else day.flagged_by(works[methods[0]])
+            flags = [
+                day.perfect_flags() if detector is PERFECT else day.flagged_by(works[methods[0]])
                 for day in days
             ]
             rows += [
-                {"method": method, "detector": detector.method, "neighbours": detector.neighbours}
-                | {"radius_km": detector.radius_km, "window_days": window}
-                | {"noise": noise[0], "rate": noise[1]}
+                {"method": method, "detector": detector.method, **detector.grid_columns()}
+                | {"window_days": window, "noise": noise[0], "rate": noise[1]}
                 | _scores(
-                    days, [day.repaired_by(work, own) for day, own in zip(days, found, strict=True)]
+                    days,
+                    [day.repaired_by(work, each) for day, each in zip(days, flags, strict=True)],
                 )
                 | {"after": detector.label, "damage": damage.noise_label(noise)}
                 for method, work in works.items()
@@ -65,23 +72,27 @@ def repair(case: StudyCase) -> list[ResultTable]:
         facet_col="damage",
         facet_col_wrap=3,
     )
-    gist = longest.pivot("damage", index=["method", "after"], values="damage_removed")
+    summary = longest.pivot("damage", index=["method", "after"], values="damage_removed")
     return [
         ResultTable(
-            "Share of the damage removed", ABOUT, scores.drop("after", "damage"), plot, gist
+            "Share of the damage removed",
+            DESCRIPTION,
+            scores.drop("after", "damage"),
+            plot,
+            summary,
         )
     ]
 
 
-def _scores(days: list[damage.DamagedDay], mended: list[RepairedDay]) -> dict[str, float]:
+def _scores(days: list[damage.DamagedDay], repaired: list[RepairedDay]) -> dict[str, float]:
     sums = Counter[str]()
-    for day, each in zip(days, mended, strict=True):
+    for day, each in zip(days, repaired, strict=True):
         counts = drill_counts(day.truth, day.values, each.is_replaced, each.value, day.sigma)
         sums.update({name: cells.sum() for name, cells in counts.items()})
-    values = sums["injected"] + sums["untouched"]
+    count = sums["injected"] + sums["untouched"]
     return {
         "damaged": int(sums["injected"]),
-        "rmse_before": np.sqrt(share(sums["damage_before"], values)),
-        "rmse_after": np.sqrt(share(sums["damage_after"], values)),
+        "rmse_before": np.sqrt(share(sums["damage_before"], count)),
+        "rmse_after": np.sqrt(share(sums["damage_after"], count)),
         "damage_removed": 1 - share(sums["damage_after"], sums["damage_before"]),
     }

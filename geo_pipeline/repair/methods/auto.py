@@ -1,4 +1,4 @@
-"""The default estimate: what the spatial model expects, plus what is left of its latest errors."""
+"""The default repair: the spatial model's prediction, corrected by its errors in nearby hours."""
 
 import numpy as np
 
@@ -9,102 +9,126 @@ from geo_pipeline.models import stats
 from geo_pipeline.models.rolling import run_length_so_far, shift_hours
 from geo_pipeline.models.spatial.kriging import fit_autocovariance, krige
 from geo_pipeline.models.spatial.model import SpatialModel
-from geo_pipeline.repair.interface import Estimates, FlaggedReadings
+from geo_pipeline.repair.interface import Estimates, FlaggedReadings, RepairMethod
 
-# Without another site's reading, an estimate this far from the series' own is a mere guess.
-LONGEST_ALONE = 6
-# No error carries over by more than this many standard deviations.
-WILD = 5
-# The series' own course is tried where sigma has grown by this factor, and taken if clearly better.
-FEW_WITNESSES, CLEARLY = 1.3, 0.75
-# The errors that set sigma are those of sound hours, and the wildest weather is not among them.
-UNSETTLED = 1.15
-
-
-def conditional_mean(judged: FlaggedReadings, model: SpatialModel) -> Estimates:
-    """For the faulty and missing cells of the last day."""
-    donors, clock = judged.donors, judged.readings.hours.clock
-    witnesses = donors.without(_is_shaken(judged, model))
-    expected = model.expect(witnesses)
-    is_wanted = np.isnan(judged.sound.values) & model.learned
-    smoothed = _smoothed(donors, expected.value, model)
-    value, sigma = _kriged(donors, smoothed, expected.sigma, is_wanted)
-    # Where witnesses are few, as in a gap at all sites, the series' own course says more.
-    usual = np.where(model.learned, model.usual[clock], np.nan)
-    is_doubtful = is_wanted & (expected.sigma > FEW_WITNESSES * model.sigma)
-    alone, alone_sigma = _kriged(donors, usual, model.spread[clock], is_doubtful)
-    is_alone = alone_sigma < CLEARLY * sigma
-    value = np.where(is_alone, alone, value)
-    sigma = UNSETTLED * np.where(is_alone, alone_sigma, sigma)
-    always = _always(donors)
-    value, sigma = np.where(np.isnan(always), value, always), np.where(np.isnan(always), sigma, 0)
-
-    def weights(hour: int, site: int, index: int) -> dict[int, float]:
-        shares: dict[int, float] = {}
-        if is_alone[hour, site, index]:
-            return {site: 1}
-        for (other, _), share in model.predictor_shares(witnesses, hour, site, index).items():
-            shares[other] = shares.get(other, 0) + share
-        return shares
-
-    is_honest = is_wanted & _is_witnessed(donors, model)
-    return Estimates.named("conditional", np.where(is_honest, value, np.nan), sigma, weights)
+# Without a reading from a nearby site, the series must have its own value within this many hours.
+MAX_HOURS_WITHOUT_DONOR = 6
+# Errors are clipped to this many standard deviations before they correct other hours.
+MAX_ERROR_SIGMAS = 5
+# If missing predictors raise sigma by this factor, an estimate from the series alone is tried.
+FEW_PREDICTORS_FACTOR = 1.3
+# The estimate from the series alone is used if its sigma is below this share of the other sigma.
+OWN_SIGMA_SHARE = 0.75
+# Sigma is widened by this factor, because the valid hours exclude the most extreme weather.
+SIGMA_FACTOR = 1.15
+# An hour of the day counts as always zero only if it has values on this many days.
+MIN_ZERO_DAYS = 5
 
 
-def _smoothed(sound: Panel, expected: FloatArray, model: SpatialModel) -> FloatArray:
-    """Weather reaches sites at different hours, so the predictions just before and after count too.
+class AutoRepair(RepairMethod):
+    """Estimates a value from the other values of its hour, and from its own series by kriging.
 
-    Their weights are fitted for each variable, on its sound values.
+    The column `method` calls these estimates `conditional`.
     """
-    usual, spread = model.usual[sound.hours.clock], model.spread[sound.hours.clock]
-    course, errors = (expected - usual) / spread, (sound.values - expected) / spread
-    beside = [shift_hours(course[::way], lag)[::way] - course for lag in (1, 2) for way in (1, -1)]
-    steps, smoothed = np.nan_to_num(np.stack(beside, axis=-1)), expected.copy()
-    for index in np.flatnonzero(~sound.is_circular):
-        is_known = np.isfinite(errors[:, :, index])
-        rows, wanted = steps[:, :, index][is_known], errors[:, :, index][is_known].clip(-3, 3)
-        weights = np.linalg.solve(rows.T @ rows + np.eye(len(beside)), rows.T @ wanted)
+
+    name = "auto"
+    shared_model = "spatial"
+
+    def estimate(self, flagged: FlaggedReadings, model: SpatialModel) -> Estimates:
+        donors, clock = flagged.donors, flagged.readings.hours.clock
+        predictors = donors.without(_most_neighbours_are_faulty(flagged, model))
+        expected = model.expect(predictors)
+        is_wanted = np.isnan(flagged.valid.values) & model.learned
+        smoothed = _smooth_in_time(donors, expected.value, model)
+        value, sigma = _correct_by_kriging(donors, smoothed, expected.sigma, is_wanted)
+
+        # With few predictors, as in a gap at all sites, the series alone can be more precise.
+        usual = np.where(model.learned, model.usual[clock], np.nan)
+        has_few_predictors = is_wanted & (expected.sigma > FEW_PREDICTORS_FACTOR * model.sigma)
+        own, own_sigma = _correct_by_kriging(donors, usual, model.spread[clock], has_few_predictors)
+        uses_own = own_sigma < OWN_SIGMA_SHARE * sigma
+        value = np.where(uses_own, own, value)
+        sigma = SIGMA_FACTOR * np.where(uses_own, own_sigma, sigma)
+
+        is_zero = _is_always_zero(donors)
+        value, sigma = np.where(is_zero, 0, value), np.where(is_zero, 0, sigma)
+
+        def weights(hour: int, site: int, index: int) -> dict[int, float]:
+            if uses_own[hour, site, index]:
+                return {site: 1}
+            shares: dict[int, float] = {}
+            for (donor, _), share in model.predictor_shares(predictors, hour, site, index).items():
+                shares[donor] = shares.get(donor, 0) + share
+            return shares
+
+        is_reliable = is_wanted & _has_value_nearby(donors, model)
+        return Estimates.of("conditional", np.where(is_reliable, value, np.nan), sigma, weights)
+
+
+def _smooth_in_time(valid: Panel, expected: FloatArray, model: SpatialModel) -> FloatArray:
+    """Return the predictions, mixed with the predictions of the two hours before and after.
+
+    This helps because weather reaches the sites at different times. The weights of the four hours
+    are fitted for each variable, by ridge regression on its valid values.
+    """
+    usual, spread = model.usual[valid.hours.clock], model.spread[valid.hours.clock]
+    departure, errors = (expected - usual) / spread, (valid.values - expected) / spread
+    adjacent = [
+        shift_hours(departure[::way], lag)[::way] - departure for lag in (1, 2) for way in (1, -1)
+    ]
+    steps, smoothed = np.nan_to_num(np.stack(adjacent, axis=-1)), expected.copy()
+    for index in np.flatnonzero(~valid.is_circular):
+        has_error = np.isfinite(errors[:, :, index])
+        rows, target = steps[:, :, index][has_error], errors[:, :, index][has_error].clip(-3, 3)
+        weights = np.linalg.solve(rows.T @ rows + np.eye(len(adjacent)), rows.T @ target)
         smoothed[:, :, index] += steps[:, :, index] @ weights * spread[:, :, index]
     return smoothed
 
 
-def _kriged(
-    own: Panel, base: FloatArray, scale: FloatArray, is_wanted: BoolArray
+def _correct_by_kriging(
+    valid: Panel, prediction: FloatArray, scale: FloatArray, is_wanted: BoolArray
 ) -> tuple[FloatArray, FloatArray]:
-    """`base`, corrected by its errors before and after, and what error is then left."""
-    today = own.last_day
-    apart = (stats.difference(own.values, base, own.is_circular) / scale).clip(-WILD, WILD)
-    shift, variance = np.full((2, *apart.shape), np.nan)
-    series = np.any(is_wanted[today], axis=0)
-    for index in np.flatnonzero(series.any(axis=0)):
-        covariance = fit_autocovariance(apart[:, :, index])
-        for site in np.flatnonzero(series[:, index]):
+    """Return the prediction corrected by its errors around each gap, and the standard error.
+
+    `scale` is the usual size of the prediction's errors. Both results are NaN except on the last
+    day, in the series that have a wanted cell on that day.
+    """
+    today = valid.last_day
+    errors = stats.difference(valid.values, prediction, valid.is_circular) / scale
+    errors = errors.clip(-MAX_ERROR_SIGMAS, MAX_ERROR_SIGMAS)
+    shift, variance = np.full((2, *errors.shape), np.nan)
+    is_wanted_series = np.any(is_wanted[today], axis=0)
+    for index in np.flatnonzero(is_wanted_series.any(axis=0)):
+        covariance = fit_autocovariance(errors[:, :, index])
+        for site in np.flatnonzero(is_wanted_series[:, index]):
             cells = today, site, index
-            shift[cells], variance[cells] = krige(apart[:, site, index], covariance, today.sum())
-    value = base + shift * scale
-    return np.where(own.is_circular, value % 360, value), np.sqrt(variance) * scale
+            shift[cells], variance[cells] = krige(errors[:, site, index], covariance, today.sum())
+    value = prediction + shift * scale
+    return np.where(valid.is_circular, value % 360, value), np.sqrt(variance) * scale
 
 
-def _is_shaken(judged: FlaggedReadings, model: SpatialModel) -> BoolArray:
-    """`[hour, site, 1]`: most nearby sites are faulty, so the rest are not to be trusted either."""
-    is_faulty, is_there = judged.is_faulty, judged.status != Status.missing
-    faulty, there = model.sum_over_neighbours(is_faulty), model.sum_over_neighbours(is_there)
-    return np.any((2 * faulty > there) & (faulty >= stats.FEWEST_SITES), axis=2, keepdims=True)
+def _most_neighbours_are_faulty(flagged: FlaggedReadings, model: SpatialModel) -> BoolArray:
+    """Return `[hour, site, 1]`. Where it is true, the site's valid values are doubtful too."""
+    faulty = model.sum_over_neighbours(flagged.is_faulty)
+    present = model.sum_over_neighbours(flagged.status != Status.missing)
+    return np.any((2 * faulty > present) & (faulty >= stats.MIN_SITES), axis=2, keepdims=True)
 
 
-def _always(sound: Panel) -> FloatArray:
-    """The resting value at the hours of the day that have had no other, as a solar night has."""
-    days = by_day_and_hour(sound.hours, sound.values)
-    is_sure = (np.isfinite(days).sum(axis=0) >= 5) & (stats.highest(np.abs(days)) == 0)
-    is_daily = (stats.median(days) > 0).any(axis=0)  # a dry fortnight is no such thing
-    return np.where(is_sure & is_daily, 0, np.nan)[sound.hours.clock]
+def _is_always_zero(valid: Panel) -> BoolArray:
+    """Return which cells are at a time of day that was always 0, such as a solar plant's night."""
+    days = by_day_and_hour(valid.hours, valid.values)
+    is_zero = (np.isfinite(days).sum(axis=0) >= MIN_ZERO_DAYS) & (stats.highest(np.abs(days)) == 0)
+    # Some other time of day must usually be above 0. That excludes rain during dry weeks.
+    has_daily_cycle = (stats.median(days) > 0).any(axis=0)
+    return (is_zero & has_daily_cycle)[valid.hours.clock]
 
 
-def _is_witnessed(donors: Panel, model: SpatialModel) -> BoolArray:
-    """A nearby site has this variable in the hour, or the series itself has it close by."""
+def _has_value_nearby(donors: Panel, model: SpatialModel) -> BoolArray:
+    """Return which cells have a value at a nearby site, or in a nearby hour of their own series."""
     is_gap = np.isnan(donors.values)
     has_donor = model.sum_over_neighbours(~is_gap) > 0
     hour = np.arange(len(is_gap))[:, None, None]
     since, until = run_length_so_far(is_gap), run_length_so_far(is_gap[::-1])[::-1]
-    is_after = (since <= LONGEST_ALONE) & (since <= hour)
-    return has_donor | is_after | ((until <= LONGEST_ALONE) & (until < len(is_gap) - hour))
+    has_value_before = (since <= MAX_HOURS_WITHOUT_DONOR) & (since <= hour)
+    has_value_after = (until <= MAX_HOURS_WITHOUT_DONOR) & (until < len(is_gap) - hour)
+    return has_donor | has_value_before | has_value_after

@@ -1,20 +1,28 @@
-"""The dynamic Bayesian network's posterior of the true value (Dereszynski 2011)."""
+"""Replaces faults and gaps with a dynamic Bayesian network's estimates (Dereszynski 2011)."""
 
 import numpy as np
 
-from geo_pipeline.detect.dbn_model import Dbn
-from geo_pipeline.detect.methods.dbn import warm_up
-from geo_pipeline.repair.interface import Estimates, FlaggedReadings
+from geo_pipeline.detect.dbn_model import Dbn, hours_to_filter
+from geo_pipeline.repair.interface import Estimates, FlaggedReadings, RepairMethod
 
 
-def posterior_mean(judged: FlaggedReadings, network: Dbn) -> Estimates:
-    donors = judged.donors
-    hours, (value, sigma) = warm_up(donors), np.full((2, *donors.values.shape), np.nan)
-    found = network.infer(donors.during(hours))
-    value[hours], sigma[hours] = found.value, found.sigma
+class DbnRepair(RepairMethod):
+    """Estimates a value as the posterior mean of the true value."""
 
-    def weights(hour: int, site: int, index: int) -> dict[int, float]:
-        usual = network.donors(site, index)
-        return {n: weight for n, weight in usual if np.isfinite(donors.values[hour, n, index])}
+    name = "dbn"
+    shared_model = "dbn"
 
-    return Estimates.named("dbn", value, sigma, weights)
+    def estimate(self, flagged: FlaggedReadings, model: Dbn) -> Estimates:
+        donors = flagged.donors
+        hours = hours_to_filter(donors)
+        inference = model.infer(donors.during(hours))
+        value, sigma = np.full((2, *donors.values.shape), np.nan)
+        value[hours], sigma[hours] = inference.value, inference.sigma
+
+        def weights(hour: int, site: int, index: int) -> dict[int, float]:
+            has_value = np.isfinite(donors.values[hour, :, index])
+            return {
+                donor: weight for donor, weight in model.donors(site, index) if has_value[donor]
+            }
+
+        return Estimates.of(self.name, value, sigma, weights)

@@ -1,20 +1,28 @@
-"""A straight line between the sound values on either side."""
+"""Replaces faults and gaps by linear interpolation in time."""
 
 import numpy as np
 
 from geo_pipeline.core.panel import Panel
 from geo_pipeline.models import stats
-from geo_pipeline.repair.interface import Estimates
+from geo_pipeline.repair.interface import Estimates, FlaggedReadings, RepairMethod
 
 
-def interpolate(sound: Panel, longest: float = np.inf) -> Estimates:
-    """Bridge gaps of up to `longest` hours. A gap that is still open has no estimate.
+class LinearRepair(RepairMethod):
+    """Draws a straight line between the valid values before and after a gap of any length."""
 
-    The error is that of a random walk tied at both ends. A category holds its last value.
+    name = "linear"
+
+    def estimate(self, flagged: FlaggedReadings, model: None) -> Estimates:
+        return interpolate(flagged.valid)
+
+
+def interpolate(valid: Panel, max_gap_hours: float = np.inf) -> Estimates:
+    """Return linear estimates. A gap that is too long, or that has not ended, gets no estimate.
+
+    The standard error is that of a random walk with both ends fixed. A direction turns the short
+    way round, and a category keeps its last value.
     """
-    values = sound.values
-    is_circular = sound.is_circular
-    is_category = sound.is_category
+    values, is_circular, is_category = valid.values, valid.is_circular, valid.is_category
     hour, last = np.arange(len(values))[:, None, None], len(values) - 1
     before = np.maximum.accumulate(np.where(np.isnan(values), 0, hour))
     after = np.minimum.accumulate(np.where(np.isnan(values), last, hour)[::-1])[::-1]
@@ -24,4 +32,5 @@ def interpolate(sound: Panel, longest: float = np.inf) -> Estimates:
     line = np.where(is_circular, line % 360, line)
     step = stats.rms(stats.difference(values[1:], values[:-1], is_circular))
     sigma = np.where(is_category, np.nan, step * np.sqrt(share * (after - hour)))
-    return Estimates.named("linear", np.where(after - before - 1 <= longest, line, np.nan), sigma)
+    is_short = after - before - 1 <= max_gap_hours
+    return Estimates.of(LinearRepair.name, np.where(is_short, line, np.nan), sigma)

@@ -1,4 +1,4 @@
-"""What detection and repair learn on each refit day."""
+"""The recipes of the models that detection and repair fit on each refit day."""
 
 from collections.abc import Callable, Sequence
 from datetime import date
@@ -6,18 +6,14 @@ from typing import Any, TypeVar
 
 from geo_pipeline.config.network import Network
 from geo_pipeline.config.overrides import Override, OverrideMasks
+from geo_pipeline.config.registry import DETECTORS, REPAIRS
 from geo_pipeline.core.calendar import DAY
 from geo_pipeline.core.panel import Panel
 from geo_pipeline.core.variables import Pass
 from geo_pipeline.detect.classifier import FaultClassifier
 from geo_pipeline.detect.corrupted_days import without_corrupted_days
 from geo_pipeline.detect.dbn_model import Dbn
-from geo_pipeline.detect.interface import Detector, is_weather
-from geo_pipeline.detect.methods.auto import AutoDetector
-from geo_pipeline.detect.methods.consensus import ConsensusDetector
-from geo_pipeline.detect.methods.dbn import DbnDetector
-from geo_pipeline.detect.methods.knn import KnnDetector
-from geo_pipeline.detect.methods.reconstruction import ReconstructionDetector
+from geo_pipeline.detect.interface import Detector, SharedModelName, is_weather
 from geo_pipeline.detect.rules import plausible
 from geo_pipeline.engine.hourly_cache import hourly_values_of
 from geo_pipeline.engine.site_epochs import in_site_epoch
@@ -29,28 +25,132 @@ from geo_pipeline.stages.hourly_readings import in_service, readings_of
 from geo_pipeline.store.recipe import Recipe
 
 T = TypeVar("T")
-# Raise it when a change of code changes any model in this file.
+# Raise it when a change of code changes a detector or a shared model.
 MODEL_VERSION = 4
-# The trees are dear, and what they learn is free of units: they last this many refits.
-TREES_LAST, YOUNG_DAYS = 4, 34
+# The trees are expensive to fit, and their features have no units. So they last this many refits.
+TREES_REFIT_FACTOR = 4
+# Until the readings are this many days old, the trees are fitted on every refit day.
+EARLY_DAYS = 34
+
+
+def detector_class(network: Network) -> type[Detector]:
+    """Return the detector that `detect.method` chooses."""
+    return DETECTORS[network.settings.detect.method]
+
+
+def detector_reads_autoencoder(network: Network) -> bool:
+    """Return whether the chosen detector is fitted on the auto-encoder."""
+    return "autoencoder" in detector_class(network).shared_models
+
+
+def repair_has_model(network: Network) -> bool:
+    """Return whether the chosen repair method uses a model that is fitted on `hourly_readings`."""
+    return REPAIRS[network.settings.repair.method].shared_model is not None
 
 
 def fitted_on(work: Workspace, day: date) -> date:
+    """Return the refit day of the cleaning models that are active on `day`."""
     return work.calendar.refit_day(day, work.network.settings.detect.refit_days)
 
 
-def detects_by_auto(work: Workspace) -> bool:
-    return work.network.settings.detect.method == "auto"
-
-
 def overrides_of(work: Workspace, days: Sequence[date], pass_: Pass) -> list[Override]:
-    """Those that touch these days, so that no other is in their fingerprint."""
+    """Return the overrides that apply to these days and this pass.
+
+    A recipe has only these in its fingerprint, so that a new override leaves other days fresh.
+    """
+    if not days:
+        return []
     names = {None, *(variable.name for variable in work.network.variables_of(pass_))}
-    span = [work.calendar.midnight(day) for day in (days[0], days[-1] + DAY)] if days else None
-    return [o for o in work.network.overrides if span and o.variable in names and o.touches(*span)]
+    start, end = work.calendar.midnight(days[0]), work.calendar.midnight(days[-1] + DAY)
+    return [o for o in work.network.overrides if o.variable in names and o.touches(start, end)]
 
 
-def _model(
+def sites_with_weather(work: Workspace, day: date, pass_: Pass) -> list[str]:
+    """Return the sites in service, or no sites if the pass has only targets."""
+    has_weather = any(map(is_weather, work.network.variables_of(pass_)))
+    return in_service(work, day, pass_) if has_weather else []
+
+
+@once_per_workspace
+def detector_model(work: Workspace, refit_day: date, pass_: Pass) -> Recipe[Detector | None]:
+    """Return the recipe of the chosen detector."""
+    cls, settings = detector_class(work.network), work.network.settings.detect
+    shared = {name: SHARED_MODELS[name](work, refit_day, pass_) for name in cls.shared_models}
+
+    def load_model(name: SharedModelName) -> Any:
+        if name not in shared:
+            raise LookupError(f'Add "{name}" to {cls.__name__}.shared_models to load that model.')
+        return shared[name].load()
+
+    def fit(history: Panel) -> Detector | None:
+        return cls.fit(history.only(cls.reads), settings, load_model)
+
+    inputs = list(shared.values())
+    return _recipe(work, "detector", cls, refit_day, pass_, fit, settings=settings, inputs=inputs)
+
+
+def repair_models(work: Workspace, day: date, pass_: Pass) -> list[Recipe[Any]]:
+    """Return the recipe of the chosen repair method's model on `day`, as a list of one or none."""
+    name = REPAIRS[work.network.settings.repair.method].shared_model
+    return [SHARED_MODELS[name](work, fitted_on(work, day), pass_)] if name else []
+
+
+@once_per_workspace
+def encoder_model(work: Workspace, refit_day: date, pass_: Pass) -> Recipe[WeatherEncoder | None]:
+    """Return the recipe of the auto-encoder of the weather."""
+
+    def fit(history: Panel) -> WeatherEncoder | None:
+        return fit_encoder(history.only(is_weather))
+
+    return _recipe(work, "autoencoder", WeatherEncoder, refit_day, pass_, fit)
+
+
+@once_per_workspace
+def _spatial_model(work: Workspace, refit_day: date, pass_: Pass) -> Recipe[SpatialModel | None]:
+    return _recipe(work, "spatial", SpatialModel, refit_day, pass_, SpatialModel.fit)
+
+
+@once_per_workspace
+def _dbn_model(work: Workspace, refit_day: date, pass_: Pass) -> Recipe[Dbn | None]:
+    variant = work.network.settings.detect.variant
+
+    def fit(history: Panel) -> Dbn | None:
+        return Dbn.fit(history, variant)
+
+    return _recipe(work, "dbn", Dbn, refit_day, pass_, fit, settings=variant)
+
+
+def _active_trees(work: Workspace, refit_day: date, pass_: Pass) -> Recipe[FaultClassifier | None]:
+    """Return the recipe of the trees that are active on a refit day. They may be older than it."""
+    period = TREES_REFIT_FACTOR * work.network.settings.detect.refit_days
+    regular_day = refit_day - (refit_day.toordinal() - 1) % period * DAY
+    first_days = [day for day in hourly_values_of(work).first_days.values() if day < refit_day]
+    first_day = max(min(first_days, default=refit_day), work.calendar.start)
+    # The last early fit stays active until a regular day comes after it.
+    early_day = fitted_on(work, min(refit_day, first_day + EARLY_DAYS * DAY))
+    return _trees_model(work, max(regular_day, early_day), pass_)
+
+
+@in_site_epoch
+def _trees_model(work: Workspace, day: date, pass_: Pass) -> Recipe[FaultClassifier | None]:
+    """Return the recipe of the trees. They stay usable when sites join the network."""
+
+    def fit(history: Panel) -> FaultClassifier:
+        return FaultClassifier.fit(history, work.threads)
+
+    return _recipe(work, "trees", FaultClassifier, day, pass_, fit)
+
+
+# The models that a detector or a repair method can ask for.
+SHARED_MODELS: dict[SharedModelName, Callable[[Workspace, date, Pass], Recipe[Any]]] = {
+    "autoencoder": encoder_model,
+    "spatial": _spatial_model,
+    "trees": _active_trees,
+    "dbn": _dbn_model,
+}
+
+
+def _recipe(
     work: Workspace,
     name: str,
     cls: type[T],
@@ -61,156 +161,27 @@ def _model(
     settings: object = None,
     inputs: Sequence[Recipe[Any]] = (),
 ) -> Recipe[T | None]:
-    """A model of the weeks before a refit day, without what is plainly faulty in them."""
+    """Return the recipe of a model that `fit` learns from the plausible readings before a day."""
     days = work.calendar.before(refit_day, work.network.settings.detect.window_days)
     window, overrides = readings_of(work, days, pass_), overrides_of(work, days, pass_)
-    is_auto = detects_by_auto(work)
+    weather_rules = detector_class(work.network).uses_weather_rules
 
-    def fitted() -> T | None:
+    def fit_on_window() -> T | None:
         if not window:
             return None
         history = read_panel(work, window, pass_)
-        marks, spans = (
-            OverrideMasks.of(overrides, history),
-            read_panel(work, window, pass_, "span").values,
-        )
-        history = plausible(history, weather=is_auto, marks=marks, spans=spans)
-        return fit(without_corrupted_days(history) if is_auto else history)
+        marks = OverrideMasks.of(overrides, history)
+        spans = read_panel(work, window, pass_, "span").values
+        history = plausible(history, weather=weather_rules, marks=marks, spans=spans)
+        return fit(without_corrupted_days(history) if weather_rules else history)
 
-    own = [is_auto, overrides, settings]
     return work.model(
         name,
         refit_day,
         cls,
-        fitted,
+        fit_on_window,
         part=pass_,
         version=MODEL_VERSION,
-        settings=own,
+        settings=[weather_rules, overrides, settings],
         inputs=[*window, *inputs],
     )
-
-
-@once_per_workspace
-def encoder_model(work: Workspace, refit_day: date, pass_: Pass) -> Recipe[WeatherEncoder | None]:
-    return _model(
-        work,
-        "autoencoder",
-        WeatherEncoder,
-        refit_day,
-        pass_,
-        lambda history: fit_encoder(history.only(is_weather)),
-    )
-
-
-@once_per_workspace
-def spatial_model(work: Workspace, refit_day: date, pass_: Pass) -> Recipe[SpatialModel | None]:
-    return _model(work, "spatial", SpatialModel, refit_day, pass_, SpatialModel.fit)
-
-
-@once_per_workspace
-def dbn_model(work: Workspace, refit_day: date, pass_: Pass) -> Recipe[Dbn | None]:
-    variant = work.network.settings.detect.variant
-    return _model(
-        work,
-        "dbn",
-        Dbn,
-        refit_day,
-        pass_,
-        lambda history: Dbn.fit(history, variant),
-        settings=variant,
-    )
-
-
-@in_site_epoch
-def _trees(work: Workspace, refit_day: date, pass_: Pass) -> Recipe[FaultClassifier | None]:
-    """They know no site by its place, and so serve later eras too."""
-    return _model(
-        work,
-        "trees",
-        FaultClassifier,
-        refit_day,
-        pass_,
-        lambda history: FaultClassifier.fit(history, work.threads),
-    )
-
-
-@once_per_workspace
-def detector_model(work: Workspace, refit_day: date, pass_: Pass) -> Recipe[Detector | None]:
-    settings = work.network.settings.detect
-
-    def model(
-        cls: type[Detector], fit: Callable[[Panel], Detector | None], *inputs: Recipe[Any]
-    ) -> Recipe[Detector | None]:
-        return _model(
-            work, "detector", cls, refit_day, pass_, fit, settings=settings, inputs=inputs
-        )
-
-    if settings.method == "auto":
-        spatial = spatial_model(work, refit_day, pass_)
-        trees = _trees(work, _trees_day(work, refit_day), pass_)
-
-        def auto(_: Panel) -> AutoDetector | None:
-            return (
-                AutoDetector(found, trees.load() or FaultClassifier())
-                if (found := spatial.load())
-                else None
-            )
-
-        return model(AutoDetector, auto, spatial, trees)
-    if settings.method == "dbn":
-        network = dbn_model(work, refit_day, pass_)
-        return model(
-            DbnDetector, lambda _: DbnDetector(dbn) if (dbn := network.load()) else None, network
-        )
-    if settings.method == "consensus":
-        return model(
-            ConsensusDetector,
-            lambda history: ConsensusDetector.fit(history.only(is_weather), settings.radius_km),
-        )
-    encoder, is_knn = encoder_model(work, refit_day, pass_), settings.method == "knn"
-
-    def on_codes(history: Panel) -> Detector | None:
-        if (codes := encoder.load()) is None:
-            return None
-        weather = history.only(is_weather)
-        return (
-            KnnDetector.fit(weather, codes, settings.neighbours)
-            if is_knn
-            else ReconstructionDetector.fit(weather, codes)
-        )
-
-    return model(KnnDetector if is_knn else ReconstructionDetector, on_codes, encoder)
-
-
-def _trees_day(work: Workspace, refit_day: date) -> date:
-    """The spatial model's own day while the readings are young, and then every fourth of them."""
-    every = TREES_LAST * work.network.settings.detect.refit_days
-    regular = refit_day - (refit_day.toordinal() - 1) % every * DAY
-    began = [day for day in hourly_values_of(work).first_days.values() if day < refit_day]
-    first = max(min(began, default=refit_day), work.calendar.start)
-    # Until a regular day has four weeks behind it, the fit of the fourth week stays in force.
-    return max(regular, fitted_on(work, min(refit_day, first + YOUNG_DAYS * DAY)))
-
-
-def repair_models(work: Workspace, day: date, pass_: Pass) -> list[Recipe[Any]]:
-    """The one that the repair method needs, if any."""
-    method, refit_day = work.network.settings.repair.method, fitted_on(work, day)
-    if method == "dbn":
-        return [dbn_model(work, refit_day, pass_)]
-    return [spatial_model(work, refit_day, pass_)] if method == "auto" else []
-
-
-def sites_with_weather(work: Workspace, day: date, pass_: Pass) -> list[str]:
-    """The sites in service; none if the pass has only targets, which no detector sees."""
-    has_weather = any(map(is_weather, work.network.variables_of(pass_)))
-    return in_service(work, day, pass_) if has_weather else []
-
-
-def detector_reads_autoencoder(network: Network) -> bool:
-    """Return whether the chosen detector is fitted on the auto-encoder."""
-    return network.settings.detect.method in ("knn", "reconstruction")
-
-
-def repair_has_model(network: Network) -> bool:
-    """Return whether the chosen repair method uses a model that is fitted on `hourly_readings`."""
-    return network.settings.repair.method in ("auto", "dbn")

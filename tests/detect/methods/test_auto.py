@@ -1,4 +1,4 @@
-"""The default detector, on weather that it has learned and on faults that are made here."""
+"""The default detector, on simulated weather with faults that each test adds."""
 
 import numpy as np
 import pytest
@@ -16,8 +16,8 @@ DAYS, SITES = 50, 5
 HOURS = np.arange(DAYS * 24)[:, None]
 
 
-def lasting(rng, size, keep, sites=1):
-    return lfilter([1], [1, -keep], rng.normal(0, size, (len(HOURS), sites)), axis=0)
+def autoregressive(rng, size, persistence, sites=1):
+    return lfilter([1], [1, -persistence], rng.normal(0, size, (len(HOURS), sites)), axis=0)
 
 
 def weather():
@@ -30,12 +30,14 @@ def weather():
         12
         + 5 * np.sin(HOURS * np.pi / 12)
         + fronts
-        + lasting(rng, 0.3, 0.98)
-        + lasting(rng, 0.2, 0.7, SITES)
+        + autoregressive(rng, 0.3, 0.98)
+        + autoregressive(rng, 0.2, 0.7, SITES)
     )
-    dust = np.exp(2 + lasting(rng, 0.3, 0.9) + lasting(rng, 0.08, 0.5, SITES))
-    direction = (lasting(rng, 15, 0.98) + lasting(rng, 6, 0.5, SITES) + 20 * np.arange(SITES)) % 360
-    power = 60 + lasting(rng, 3, 0.9) + lasting(rng, 1, 0.5, SITES)
+    dust = np.exp(2 + autoregressive(rng, 0.3, 0.9) + autoregressive(rng, 0.08, 0.5, SITES))
+    direction = (
+        autoregressive(rng, 15, 0.98) + autoregressive(rng, 6, 0.5, SITES) + 20 * np.arange(SITES)
+    ) % 360
+    power = 60 + autoregressive(rng, 3, 0.9) + autoregressive(rng, 1, 0.5, SITES)
     values = np.stack([heat, dust, direction, power], axis=-1).round(2)
     return panel(
         values, "temperature", "other", "wind_direction", "power", km=10 * np.arange(SITES)
@@ -52,8 +54,8 @@ def detector():
     return fitted(weather())
 
 
-def verdicts_on(readings, detector):
-    return flag_last_day(readings, detector, is_auto=True, kind="solar")
+def flags_of(readings, detector):
+    return flag_last_day(readings, detector, weather_rules=True, kind="solar")
 
 
 JITTER = np.resize([0, 0.01], 12)
@@ -71,23 +73,23 @@ JITTER = np.resize([0, 0.01], 12)
         ("offset", 2, 12, lambda x: (x + 180) % 360),
     ],
 )
-def test_a_fault_is_found_and_named_and_accuses_no_neighbour(
+def test_a_fault_is_found_and_named_and_no_neighbour_is_flagged(
     detector, fault, variable, hours, change
 ):
     readings = weather()
     cells = slice(-hours - 2, -2), 1, variable
     readings.values[cells] = change(readings.values[cells])
-    found = verdicts_on(readings, detector)
-    assert np.mean(found.fault[cells] == fault) >= 0.6
-    assert np.mean(found.status[cells] == Status.faulty) >= 0.8
-    assert (np.delete(found.status, 1, axis=1) == Status.faulty).sum() <= 1
+    flags = flags_of(readings, detector)
+    assert np.mean(flags.fault[cells] == fault) >= 0.6
+    assert np.mean(flags.status[cells] == Status.faulty) >= 0.8
+    assert (np.delete(flags.status, 1, axis=1) == Status.faulty).sum() <= 1
 
 
 def test_a_reason_has_its_figures(detector):
     readings = weather()
     true = readings.values[-6, 1, 0]
     readings.values[-6, 1, 0] = 40
-    words = verdicts_on(readings, detector).reason[-6, 1, 0].split()
+    words = flags_of(readings, detector).reason[-6, 1, 0].split()
     assert " ".join(words[:5]) == "a spike: 40 degC is"
     assert (float(words[5]), float(words[-1])) == pytest.approx((40 - true, true), abs=1)
 
@@ -95,28 +97,28 @@ def test_a_reason_has_its_figures(detector):
 def test_a_front_that_crosses_the_region_is_weather(detector):
     readings = weather()
     readings.values[-12:, :, 0] -= 9
-    assert (verdicts_on(readings, detector).status == Status.faulty).sum() <= 1
+    assert (flags_of(readings, detector).status == Status.faulty).sum() <= 1
 
 
 def test_most_sites_failing_at_once_is_still_a_failure(detector):
     readings = weather()
     readings.values[-8, :4, 0] += [35, 50, 42, 60]
-    status = verdicts_on(readings, detector).status[-8, :, 0]
+    status = flags_of(readings, detector).status[-8, :, 0]
     assert status.tolist() == [Status.faulty] * 4 + [Status.good]
 
 
-def test_a_site_alone_is_judged_on_its_own_past():
+def test_a_site_alone_is_checked_against_its_own_history():
     readings = weather().at(np.array([0])).only(lambda variable: variable.name == "temperature")
     readings.values[-8] += 30
-    status = verdicts_on(readings, fitted(readings)).status.ravel()
+    status = flags_of(readings, fitted(readings)).status.ravel()
     assert np.flatnonzero(status == Status.faulty).tolist() == [16]
 
 
 @pytest.mark.parametrize(("event", "output"), [("outage", 0), ("curtailment", 20)])
-def test_a_plants_event_is_named_and_is_no_fault(detector, event, output):
+def test_a_plants_event_is_named_and_is_not_a_fault(detector, event, output):
     readings = weather()
     readings.values[-10:-4, 2, 3] = output
-    found = verdicts_on(readings, detector)
-    assert found.event[:, 2, 3].tolist() == [None] * 14 + [event] * 6 + [None] * 4
-    assert (found.status[:, :, 3] == Status.good).all()
-    assert (found.status == Status.faulty).sum() <= 1
+    flags = flags_of(readings, detector)
+    assert flags.event[:, 2, 3].tolist() == [None] * 14 + [event] * 6 + [None] * 4
+    assert (flags.status[:, :, 3] == Status.good).all()
+    assert (flags.status == Status.faulty).sum() <= 1

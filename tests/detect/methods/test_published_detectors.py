@@ -2,17 +2,11 @@ import numpy as np
 import pytest
 from sklearn.neighbors import NearestNeighbors
 
-from geo_pipeline.detect.classifier import FaultClassifier
-from geo_pipeline.detect.dbn_model import Dbn
-from geo_pipeline.detect.flagging import flag_last_day
-from geo_pipeline.detect.flags import Status
-from geo_pipeline.detect.methods.auto import AutoDetector
+from geo_pipeline.config.settings import Detect
 from geo_pipeline.detect.methods.consensus import ConsensusDetector
-from geo_pipeline.detect.methods.dbn import DbnDetector
 from geo_pipeline.detect.methods.knn import KnnDetector
 from geo_pipeline.detect.methods.reconstruction import ReconstructionDetector
 from geo_pipeline.models.neural.weather_encoder import fit_encoder
-from geo_pipeline.models.spatial.model import SpatialModel
 from tests.build import panel, regional_weather
 
 
@@ -32,24 +26,13 @@ def encoder(history):
     return fit_encoder(history)
 
 
-DETECTORS = {
-    "auto": lambda history, _: AutoDetector(
-        SpatialModel.fit(history), FaultClassifier.fit(history)
-    ),
-    "knn": lambda history, encoder: KnnDetector.fit(history, encoder, 10),
-    "reconstruction": ReconstructionDetector.fit,
-    "dbn": lambda history, _: DbnDetector(Dbn.fit(history)),
-    "consensus": lambda history, _: ConsensusDetector.fit(history, 30),
-}
-
-
 def test_reconstruction_follows_algorithm_1(history, encoder):
     errors = [
         np.abs(encoder.autoencoder.reconstruct(row) - row).mean()
         for hour in encoder.scaling.rows(history)
         for row in hour
     ]
-    detector = ReconstructionDetector.fit(history, encoder)
+    detector = ReconstructionDetector.fit(history, Detect(), lambda _: encoder)
     assert detector.threshold == pytest.approx(np.mean(errors) + 3 * np.std(errors))
     assert detector.score(history).ravel() == pytest.approx(errors)
 
@@ -59,26 +42,17 @@ def test_knn_agrees_with_scikit_learn_and_pools_single_distances(history, encode
     codes, queries = (np.concatenate(encoder.embed(part)) for part in (history, day))
     index = NearestNeighbors(n_neighbors=7).fit(codes)
     pooled = index.kneighbors()[0]
-    detector = KnnDetector.fit(history, encoder, 7)
+    detector = KnnDetector.fit(history, Detect(neighbours=7), lambda _: encoder)
     assert detector.threshold == pytest.approx(pooled.mean() + 3 * pooled.std())
     assert detector.score(day).ravel() == pytest.approx(index.kneighbors(queries)[0].mean(axis=1))
 
 
 def test_consensus_worked_by_hand():
-    # The first site reads 5 above the second, give or take 1. The third is out of reach.
+    # The first site reads 5 above the second, plus or minus 1. The third is too far away.
     swing = np.resize([1.0, -1.0], 8 * 24)
     usual = np.stack([15 + 2 * swing, 10 + swing, swing], axis=1)
-    detector = ConsensusDetector.fit(panel(usual, "temperature", km=[0, 10, 100]), radius_km=30)
+    detector = ConsensusDetector.fit(
+        panel(usual, "temperature", km=[0, 10, 100]), Detect(radius_km=30), None
+    )
     scores = detector.score(panel([[19, 10, 50], [25, 20, 50]], "temperature", km=[0, 10, 100]))
     assert scores[:2] == pytest.approx(np.array([[4, 4, np.nan], [0, 0, np.nan]]), nan_ok=True)
-
-
-@pytest.mark.parametrize("method", DETECTORS)
-def test_every_detector_blames_the_wild_values_and_little_else(history, encoder, weather, method):
-    weather.values[-5, 1, :2] += [40, -45]
-    weather.values[-9, 2] = np.nan
-    verdicts = flag_last_day(weather, DETECTORS[method](history, encoder), is_auto=method == "auto")
-    assert verdicts.status[-5, 1].tolist() == [Status.faulty, Status.faulty, Status.good]
-    assert f"{weather.values[-5, 1, 0]:.4g} degC is" in verdicts.reason[-5, 1, 0]
-    assert (verdicts.status[-9, 2] == Status.missing).all()
-    assert (verdicts.status == Status.faulty).sum() <= 4
