@@ -47,7 +47,7 @@ def test_overrides_decide_the_status_and_make_only_their_days_stale(fleet):
         ("a;temperatur;2024-01-01;;good;", 'Did you mean "temperature"'),
         ("a;;2024-01-01;;bad;", "Choose from: good, faulty"),
         ("a;;01/02/2024;;good;", "Write times as"),
-        ("a;;2024-01-02;2024-01-01 10:00;good;", "any end after it"),
+        ("a;;2024-01-02;2024-01-01 10:00;good;", "must be later"),
     ],
 )
 def test_an_invalid_override_is_reported_with_its_line(tmp_path, line, message):
