@@ -50,20 +50,18 @@ class FaultClassifier:
         features, is_fault, cell = _training_data(history, model, sigma, is_usable)
         weight = np.where(is_fault | (features[:, ERROR_FEATURE] > EASY_SIGMAS), 1, 1 / EASY_SHARE)
 
-        def fit_rows(rows: np.ndarray, tree_count: int) -> Self:
-            return cls(
-                _fit_trees(features[rows], is_fault[rows], weight[rows], tree_count, threads)
-            )
+        def fit_rows(rows: np.ndarray, tree_count: int) -> bytes:
+            return _fit_trees(features[rows], is_fault[rows], weight[rows], tree_count, threads)
 
         every_hour = np.ones(len(history.hours), bool)
         real_features = FaultFeatures(history, expected, model, every_hour).table()
         kept = np.arange(len(is_fault))
         for _ in range(CLEANING_FITS):
-            quick = fit_rows(kept[::2], CLEANING_TREES)
+            quick = cls(fit_rows(kept[::2], CLEANING_TREES))
             is_suspect = quick.probability(real_features).ravel() > SUSPECT_PROBABILITY
             # A fit that suspects most of the history has failed, and is ignored.
             kept = kept if is_suspect.mean() > 0.5 else np.flatnonzero(~is_suspect[cell])
-        return fit_rows(kept, TREES)
+        return cls(fit_rows(kept, TREES))
 
     @cached_property
     def _catboost(self) -> Any:
