@@ -2,7 +2,7 @@
 
     make docs
 
-A page says where one goes, as `<!-- generated: sources -->`, and it ends at `<!-- end -->`.
+A generated part of a page begins with `<!-- generated: NAME -->` and ends with `<!-- end -->`.
 """
 
 import json
@@ -35,14 +35,14 @@ KEYS = ("Key", "Meaning", "Default", "Choices")
 
 
 def table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
-    """Without the columns that are empty."""
+    """Return a Markdown table, without its empty columns."""
     columns = [column for column in zip(header, *rows, strict=True) if any(column[1:])]
     head, *body = (f"| {' | '.join(row)} |\n" for row in zip(*columns, strict=True))
     return "".join([head, "|---" * len(columns) + "|\n", *body])
 
 
 def _table_of(field: FieldInfo) -> type[BaseModel] | None:
-    """If the key holds one table of more keys."""
+    """Return the model of a key that holds one table of more keys, or else None."""
     hints = [] if get_origin(field.annotation) in (list, dict) else get_args(field.annotation)
     for hint in (field.annotation, *hints):
         if isinstance(hint, type) and issubclass(hint, BaseModel):
@@ -67,7 +67,7 @@ def _default(field: FieldInfo) -> str:
 
 
 def keys(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, ...]]:
-    """Its own, without those of the tables in it."""
+    """Yield a row for each key of a settings table, without the tables inside it."""
     for name, field in model.model_fields.items():
         if not _table_of(field):
             if not field.description:
@@ -80,6 +80,7 @@ def keys(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, ...]]:
 
 
 def inner_keys(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, ...]]:
+    """Yield a row for each key of the tables inside a settings table."""
     for name, field in model.model_fields.items():
         if inner := _table_of(field):
             yield from keys(inner, f"{prefix}{name}.")
@@ -87,6 +88,7 @@ def inner_keys(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, 
 
 
 def quantities() -> Iterator[tuple[str, ...]]:
+    """Yield a row for each quantity."""
     for name, quantity in QUANTITIES.items():
         low, high = quantity.possible
         limits = "" if low == -inf else f"from {low:g}" if high == inf else f"{low:g} to {high:g}"
@@ -94,6 +96,7 @@ def quantities() -> Iterator[tuple[str, ...]]:
 
 
 def columns(declared: Columns) -> str:
+    """Return a Markdown table of these columns."""
     rows = [
         (f"`{name}`", TYPES.get(str(dtype), "time"), about)
         for name, (dtype, about) in declared.items()
@@ -102,6 +105,7 @@ def columns(declared: Columns) -> str:
 
 
 def tables() -> str:
+    """Return a section for each stage's table and each log."""
     parts = []
     for name, declared in (
         {name: stage.table for name, stage in STAGES.items()} | LOG_TABLES
@@ -109,13 +113,14 @@ def tables() -> str:
         own = {key: each for key, each in declared.columns.items() if each != KEY_COLUMNS.get(key)}
         shared = ", ".join(f"`{key}`" for key in declared.columns if key not in own)
         parts.append(
-            f"### `{name}`\n\nA row for each {declared.row}: {shared}, and\n\n{columns(own)}"
+            f"### `{name}`\n\nThere is a row for each {declared.row}.\n"
+            f"The columns are {shared}, and:\n\n{columns(own)}"
         )
     return "\n".join(parts)
 
 
 def marts() -> str:
-    """DuckDB knows their columns once it has built them."""
+    """Return a Markdown table of the marts. They are built once, to learn their columns."""
     with tempfile.TemporaryDirectory() as folder:
         work = open_workspace(simulate(Path(folder, "any"), "weather", sites=1, days=1, seed=0))
         publish(work)
@@ -148,6 +153,7 @@ PARTS: dict[str, Callable[[], str]] = {
 
 
 def generated(page: str) -> str:
+    """Return the page with all its generated parts renewed."""
     return REGION.sub(lambda found: f"{found[1]}{PARTS[found[2]]()}{found[3]}", page)
 
 
