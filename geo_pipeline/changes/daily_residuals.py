@@ -23,8 +23,10 @@ class DailyResiduals:
     error: FloatArray
     """The weighted median of the residuals of all references."""
     sigma: FloatArray
-    """The usual size of `error`. It is larger on a day that is unlike the training days, or on
-    which the best references are missing."""
+    """The usual size of `error`.
+
+    It is larger on a day that is unlike the training days, or whose best references are missing.
+    """
     neighbour_error: FloatArray
     """As `error`, from the neighbours alone. For a site without neighbours it equals `error`."""
 

@@ -31,7 +31,7 @@ def alerts(work: Workspace, day: date) -> DayTable:
 
 
 def latest_alerts(work: Workspace, day: date) -> DayTable:
-    """Return the recipe for hourly scoring: final if a run has finished the day, or provisional."""
+    """Return the recipe for hourly scoring. It is provisional until a run has finished the day."""
     if work.is_over(day) and work.store.table_path("alerts", day, FINAL_PART).exists():
         return alerts(work, day)
     return _alerts_recipe(work, day, latest_consumption, is_provisional=True)

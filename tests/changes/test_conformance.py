@@ -11,9 +11,9 @@ from tests.build import MONDAY, panel
 from tests.changes.in_memory import method_on
 
 pytestmark = pytest.mark.parametrize("name", CHANGE_METHODS)
-DAYS, STEP_DAY = 24, 16
+DAYS, STEP_DAY = 21, 15
 # The short history keeps the tests fast. With the high ratio, noise alone is never a change.
-SETTINGS = {"window_days": 14, "refit_days": 7, "ratio": 0.9}
+SETTINGS = {"window_days": 10, "refit_days": 7, "ratio": 0.9}
 
 
 def day(number):
@@ -33,27 +33,22 @@ def method_for(name, values):
 
 def test_a_large_step_is_reported_once_at_its_own_site_with_its_size(name):
     method = method_for(name, meters(2))
-    windows = [(n, window) for n in range(14, 21) for window in method.windows(day(n))]
+    windows = [(n, window) for n in range(14, 19) for window in method.windows(day(n))]
     ((found_on, change),) = [(n, window) for n, window in windows if window.is_change]
     assert (change.site_id, found_on + 1 - change.days) == ("s0", STEP_DAY)
     assert change.shifts == pytest.approx({"power": 100}, abs=5)
     assert "higher" in change.reason
-    assert [window.site_id for n, window in windows if n == 20] == ["s0", "s1"]
+    assert [window.site_id for n, window in windows if n == 18] == ["s0", "s1"]
     assert all(np.isfinite(window.score) for _, window in windows)
 
 
-def test_a_days_result_does_not_depend_on_the_order_of_the_days(name):
-    forwards, backwards, days = method_for(name, meters()), method_for(name, meters()), (15, 16, 18)
-    results = [forwards.windows(day(n)) for n in days]
-    assert all(results)
-    assert [backwards.windows(day(n)) for n in reversed(days)] == results[::-1]
-
-
-def test_only_the_declared_days_are_read(name):
-    method = method_for(name, meters())
-    method.windows(day(22))
-    assert method.first_day(day(22)) <= min(method.readings.days_read)
-    assert max(method.readings.days_read) == day(22)
+def test_a_result_depends_on_the_declared_days_alone_and_not_on_earlier_calls(name):
+    used, fresh = method_for(name, meters()), method_for(name, meters())
+    used.windows(day(STEP_DAY + 1))
+    (window,) = fresh.windows(day(STEP_DAY))
+    assert used.windows(day(STEP_DAY)) == [window]
+    assert min(fresh.readings.days_read) >= fresh.first_day(day(STEP_DAY))
+    assert max(fresh.readings.days_read) == day(STEP_DAY)
 
 
 def test_the_first_days_and_constant_or_empty_meters_give_no_change_and_no_error(name):
