@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from geo_pipeline.config.column_mapping import ColumnMapping, column_mappings_of
 from geo_pipeline.config.overrides import Override, read_overrides
+from geo_pipeline.config.registry import DETECTORS, REPAIRS
 from geo_pipeline.config.settings import Settings
 from geo_pipeline.config.site_list import read_sites
 from geo_pipeline.config.validation_errors import explain
@@ -172,8 +173,12 @@ def _check_channels(network: Network) -> None:
 def _check_coordinates(network: Network) -> None:
     settings = network.settings
     unlocated = [site.site_id for site in network.sites if site.latitude is None]
-    for table, method in (("detect", settings.detect.method), ("repair", settings.repair.method)):
-        if unlocated and method in ("consensus", "selective", "non_selective"):
+    for table, registry, method in (
+        ("detect", DETECTORS, settings.detect.method),
+        ("repair", REPAIRS, settings.repair.method),
+    ):
+        # Looking up a method imports it, so the lookup comes last.
+        if unlocated and registry[method].needs_coordinates:
             raise InputError(
                 f'{network.path}, {table}.method: "{method}" needs the distances between sites, '
                 f'but "{unlocated[0]}" has no latitude and longitude in {settings.sites}. '

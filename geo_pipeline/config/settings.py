@@ -308,11 +308,6 @@ class Consumption(SettingsTable):
     day_types: bool = True
     """Whether `parx` fits separate models for workdays and for weekends and holidays."""
 
-    @property
-    def days(self) -> int:
-        """Return the days of training history: `window_days`, or the method's default."""
-        return self.window_days or (42 if self.method == "auto" else 182)
-
 
 class Changes(SettingsTable):
     """The `[changes]` table: how lasting changes are detected."""

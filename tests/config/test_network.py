@@ -19,6 +19,7 @@ from tests.build import variable, write_network
         ({"more": 'features.space = "embedding"'}, 'no variable has role = "forecast"'),
         ({"more": 'detect.method = "consensus"'}, '"a" has no latitude and longitude'),
         ({"more": 'repair.method = "selective"'}, "needs the distances between sites"),
+        ({"more": 'repair.method = "non_selective"'}, "needs the distances between sites"),
         ({"zone": "Europe/Madird"}, 'Did you mean "Europe/Madrid"?'),
         ({"source": 'path = "{site_id}.csv"'}, 'sources[1]: the key "time" is missing'),
         (
