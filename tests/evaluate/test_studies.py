@@ -209,7 +209,7 @@ def test_a_large_network_is_studied_at_neighbouring_sites(tmp_path):
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("detection", {}, "a variable that is no target"),
+        ("detection", {}, "neither a target nor a category"),
         ("pipeline", {}, 'one with role = "forecast"'),
         ("forecast", {"methods": "lsmt"}, 'Did you mean "lstm"'),
         ("forecast", {"first": date(2024, 2, 20)}, "can test days from 2024-03-04 on"),
