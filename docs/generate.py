@@ -58,7 +58,7 @@ def _choices(hint: Any) -> list[str]:
 
 def _default(field: FieldInfo) -> str:
     if field.is_required():
-        return "needed"
+        return "required"
     if isinstance(field.default, time):
         return f'`"{field.default:%H:%M}"`'
     if isinstance(field.default, list):

@@ -12,9 +12,10 @@ from geo_pipeline.config.alert_settings import AlertKind
 from geo_pipeline.config.network import Network
 from geo_pipeline.core.calendar import DAY
 from geo_pipeline.core.episodes import EPISODE_GAP_HOURS
+from geo_pipeline.detect.flags import IS_VALID
 from geo_pipeline.text.wording import count
 
-IS_VALID, IS_MISSING = col("status").is_in(["good", "unchecked"]), col("status") == "missing"
+IS_MISSING = col("status") == "missing"
 # An hour has output if it is above this share of the site's highest reading in the given days.
 MIN_OUTPUT_SHARE = 0.01
 # The normal hours that must pass before a sensor can raise the same kind of alert again.

@@ -172,7 +172,7 @@ def _hourly_values(network: Network, readings: pl.DataFrame) -> pl.DataFrame:
     """
     readings.write_parquet(buffer := io.BytesIO())
     source = network.settings.sources[0]
-    file = MemoryFile(Path(READINGS), READINGS, None, source, 0, content=buffer.getvalue())
+    file = MemoryFile(READINGS, None, source, 0, content=buffer.getvalue())
     read = read_network(network, [file])
     for _, row, reason in read.rejected.head(1).rows():
         problems = count(len(read.rejected), "problem")

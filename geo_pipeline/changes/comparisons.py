@@ -13,6 +13,7 @@ from geo_pipeline.core.calendar import WEEK_DAYS
 from geo_pipeline.core.panel import Panel
 from geo_pipeline.models import stats
 from geo_pipeline.models.degree_days import CHANGE_BASES
+from geo_pipeline.models.pv_output import RATED_TEMPERATURE, pv_output
 
 # A daily mean needs this share of the day's hours. A solar plant's logger may be off at night.
 MIN_HOURS_SHARE, MIN_SOLAR_HOURS_SHARE = 0.75, 0.3
@@ -20,8 +21,6 @@ MIN_HOURS_SHARE, MIN_SOLAR_HOURS_SHARE = 0.75, 0.3
 WEEKEND_SCALE, WEEKDAY_SCALE, DEGREE_SCALE, LOG_SCALE, READING_SCALE = 0.1, 1.4, 2, 0.3, 10
 # The wind speeds, in m/s, at which a typical turbine starts and reaches full power.
 CUT_IN_SPEED, RATED_SPEED = 2, 12
-# The share of its output that a solar module loses for each degree above 25 degrees Celsius.
-LOSS_PER_DEGREE = 0.004
 # The degrees by which a solar module is warmer than the air, for each W/m2 of irradiance.
 WARMING_PER_WATT = 0.03
 
@@ -131,7 +130,8 @@ def _potential(kind: str, weather: Panel) -> FloatArray | None:
         light, air = _weather(weather, "irradiance"), _weather(weather, "temperature")
         if light is None or air is None:
             return light
-        return light * (1 - LOSS_PER_DEGREE * np.nan_to_num(air + WARMING_PER_WATT * light - 25))
+        cells = np.nan_to_num(air + WARMING_PER_WATT * light, nan=RATED_TEMPERATURE)
+        return pv_output(light, cells, rated=1000)  # on the scale of `light`
     speed, east, north = (_weather(weather, name) for name in ("wind_speed", "wind_u", "wind_v"))
     if speed is None and east is not None and north is not None:
         speed = np.hypot(east, north)

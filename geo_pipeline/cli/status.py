@@ -68,8 +68,8 @@ def _day_ranges(days: Sequence[date]) -> str:
 
 
 def _archive_notes(work: Workspace) -> Iterator[str]:
-    keeper, withdrawn_folder = open_hourly_cache(work).keeper, work.store.folder / WITHDRAWN
-    if archived := {file.path for file in keeper.files if file.is_copy and file.path.exists()}:
+    updater, withdrawn_folder = open_hourly_cache(work).updater, work.store.folder / WITHDRAWN
+    if archived := {file.path for file in updater.files if file.is_copy and file.path.exists()}:
         yield f"Archived: {count(len(archived), 'file')}, read from the store's copies."
     if withdrawn := sum(path.is_file() for path in withdrawn_folder.rglob("*")):
         yield f"Withdrawn: {count(withdrawn, 'file')}, with the last copies in {withdrawn_folder}."

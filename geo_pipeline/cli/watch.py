@@ -41,7 +41,7 @@ def watch_files(open_work: Callable[[], Workspace], seconds: float | None) -> No
 def _poll_and_print(work: Workspace, last_fingerprint: str | None) -> str:
     """Return the fingerprint of the inputs, after scoring new hours and sending pending alerts."""
     if (fingerprint := poll_fingerprint(work)) == last_fingerprint:
-        if len(attempts := deliver(work, is_patient=True)):
+        if len(attempts := deliver(work, back_off=True)):
             publish(work)
     else:
         work.progress = lambda message: say(f"  {message}")

@@ -6,6 +6,7 @@ from enum import IntEnum
 from typing import Self
 
 import numpy as np
+import polars as pl
 
 from geo_pipeline.core.arrays import BoolArray, FloatArray, IntArray, TextArray
 
@@ -20,6 +21,10 @@ class Status(IntEnum):
     unchecked = 1
     faulty = 2
     missing = 3
+
+
+# True for the rows of a table whose value is neither faulty nor missing.
+IS_VALID = pl.col("status").is_in([Status.good.name, Status.unchecked.name])
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ class HourlyCache:
     line break yet.
     """
 
-    keeper: LedgerUpdater
+    updater: LedgerUpdater
     index: pl.DataFrame
     rejected: Recipe[pl.DataFrame]
     unended: Recipe[pl.DataFrame]
@@ -66,7 +66,7 @@ class HourlyCache:
 
         A source that applies to all sites counts only if the network has no other kind of source.
         """
-        network, rows = self.keeper.network, self.index.reverse().rows()
+        network, rows = self.updater.network, self.index.reverse().rows()
         firsts = {(site, pass_): day for day, pass_, _, sites, _ in rows for site in sites}
         if network.has_own_readings:
             return firsts
@@ -78,11 +78,11 @@ class HourlyCache:
         """Return the day's hours that have a sample. `site_id` is null for values of all sites."""
         digests = self.index.filter(day=day)["period"]
         if digests.is_empty():
-            return empty_hours(self.keeper.network).cast({pl.Enum: pl.String})
-        store, digest = self.keeper.store, digests[0]
+            return empty_hours(self.updater.network).cast({pl.Enum: pl.String})
+        store, digest = self.updater.store, digests[0]
         stored = Recipe(store, hours_path(store, digest), Parquet(), digest, pl.DataFrame)
         if (hours := stored.peek()) is None:
-            self.keeper.update(redo=period_of(day))
+            self.updater.update(redo=period_of(day))
         if hours is None and (hours := stored.peek()) is None:
             raise InputError(f"The files of {day} changed while they were read. Run again.")
         return hours.filter(day=day)

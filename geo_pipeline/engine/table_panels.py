@@ -11,12 +11,11 @@ from geo_pipeline.core.arrays import TextArray
 from geo_pipeline.core.calendar import Hours
 from geo_pipeline.core.panel import Panel
 from geo_pipeline.core.variables import Pass, Variable
-from geo_pipeline.detect.flags import Status
+from geo_pipeline.detect.flags import IS_VALID, Status
 from geo_pipeline.engine.workspace import DayTable, Workspace
 from geo_pipeline.store.tables import TIME
 
 STATUS = pl.Enum([status.name for status in Status])
-IS_VALID = pl.col("status").is_in(["good", "unchecked"])
 # The ways in which `read_panel` can turn a row of a table into one number.
 VIEWS = {
     "value": pl.col("value"),

@@ -10,7 +10,6 @@ from geo_pipeline.core.arrays import BoolArray, FloatArray, IntArray
 Axis = int | tuple[int, ...]
 # Sites needed for a median over sites. With fewer, one faulty site would move the median.
 MIN_SITES = 3
-FEWEST_SITES = MIN_SITES
 # The share at each end of a series that `trimmed_range` ignores, so that faults do not set a scale.
 TRIMMED_SHARE = 0.002
 

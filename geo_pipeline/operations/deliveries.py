@@ -21,10 +21,10 @@ LOG = "deliveries"
 MIN_PAUSE, MAX_PAUSE = timedelta(minutes=1), timedelta(hours=1)
 
 
-def deliver(work: Workspace, *, is_patient: bool = False) -> pl.DataFrame:
+def deliver(work: Workspace, *, back_off: bool = False) -> pl.DataFrame:
     """Send the alerts that are due. Return the last attempt for each alert and channel.
 
-    With `is_patient`, a failing channel is paused for as long as it has been failing.
+    With `back_off`, a failing channel is paused for as long as it has been failing.
     """
     settings, attempts = work.network.settings.alerts, [LOGS[LOG].to_frame()]
     if not settings.channels:
@@ -35,7 +35,7 @@ def deliver(work: Workspace, *, is_patient: bool = False) -> pl.DataFrame:
         recent = stored.filter(col("day") >= oldest)
         for channel in settings.channels:
             own = log.filter(channel=channel.name)
-            if is_patient and _is_paused(own, work.clock()):
+            if back_off and _is_paused(own, work.clock()):
                 continue
             due = pending_alerts(work.network, channel, recent, stored["alert_id"], own)
             attempts += [

@@ -25,7 +25,7 @@ def failures_of(store: Store, stage: str) -> dict[date, str]:
 
 @contextmanager
 def recording_failure(store: Store, stage: str, day: date) -> Iterator[None]:
-    """Record the error if the block fails, and delete the day's earlier error if it succeeds."""
+    """Return a context that records the day's error on failure, and deletes it on success."""
     path = _folder(store, stage) / f"{day}.txt"
     try:
         yield

@@ -48,7 +48,7 @@ def poll(work: Workspace) -> PollResult:
         new.append(
             table.load() if before is None else table.load().join(before, "alert_id", "anti")
         )
-    attempts = deliver(work, is_patient=True)
+    attempts = deliver(work, back_off=True)
     publish(work)
     return PollResult(days, pl.concat(new), attempts)
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from geo_pipeline.core.arrays import FloatArray
+from geo_pipeline.models.degree_days import SIMULATION_BASES
+from geo_pipeline.models.pv_output import pv_output
 from geo_pipeline.simulate.weather import SAMPLES_PER_HOUR, Region
 
 Weather = dict[str, FloatArray]
@@ -38,9 +40,9 @@ class SimulatedKind:
 
 
 def _solar(region: Region, weather: Weather) -> FloatArray:
-    light = weather["irradiance"] / 1000
-    cell_temperature = weather["temperature"] + 28 * light
-    share = 1.05 * light * (1 - 0.004 * (cell_temperature - 25)) * (1 + region.noise(0.02))
+    light = weather["irradiance"]
+    cell_temperature = weather["temperature"] + 0.028 * light
+    share = pv_output(light, cell_temperature, rated=1.05) * (1 + region.noise(0.02))
     return share.clip(0, 0.95)  # the inverter limit
 
 
@@ -54,8 +56,9 @@ def _building(region: Region, weather: Weather) -> FloatArray:
     opens, closes = region.rng.uniform(7, 9, count), region.rng.uniform(17, 21, count)
     is_open = (region.clock - opens).clip(0, 1) * (closes - region.clock).clip(0, 1)
     occupancy = is_open * np.where(region.each_sample(region.hours.is_rest), 0.15, 1)
-    temperature = weather["temperature"]
-    heating_and_cooling = 0.012 * (15 - temperature).clip(0) + 0.025 * (temperature - 23).clip(0)
+    heating = SIMULATION_BASES.heating_degrees(weather["temperature"])
+    cooling = SIMULATION_BASES.cooling_degrees(weather["temperature"])
+    heating_and_cooling = 0.012 * heating + 0.025 * cooling
     variation = np.exp(0.05 * region.field(3, km=0.1) + region.noise(0.03))
     return (
         (0.3 + 0.5 * occupancy + heating_and_cooling * (0.5 + occupancy))

@@ -6,9 +6,10 @@ time that it is run in another range, and the UI would show the assets after it 
 
 from collections.abc import Iterator
 from functools import cache, wraps
+from inspect import signature
 from typing import Any
 
-from dagster._core.definitions.data_version import DATA_VERSION_TAG
+from dagster._core.definitions.data_version import DATA_VERSION_TAG, DataVersion
 from dagster._core.execution.plan import execute_step
 
 # A partition's metadata has its data version under this label.
@@ -22,10 +23,13 @@ def use_partition_data_versions() -> None:
 
     @wraps(original)
     def events(*args: Any, **kwargs: Any) -> Iterator[Any]:
+        step = signature(original).bind(*args, **kwargs).arguments["step_context"]
         for event in original(*args, **kwargs):
             if version := event.metadata.get(DATA_VERSION_LABEL):
                 tags = {**(event.tags or {}), DATA_VERSION_TAG: str(version.value)}
                 event = event._replace(tags=tags)
+                # Dagster warns if the step's version differs from that of its last event.
+                step.set_data_version(event.asset_key, DataVersion(str(version.value)))
             yield event
 
     execute_step._get_output_asset_events = events

@@ -147,8 +147,8 @@ def test_a_channel_that_is_down_for_weeks_loses_nothing_and_delays_no_other_chan
     deliver(campus.open(campus.at(12)))
     assert len(chat.posts) == 2
     monkeypatch.setenv("OTHER_URL", chat.url)
-    assert deliver(campus.open(campus.at(12, 0, 0.5)), is_patient=True).is_empty()
-    assert delivery_problems(deliver(campus.open(campus.at(30)), is_patient=True)) == []
+    assert deliver(campus.open(campus.at(12, 0, 0.5)), back_off=True).is_empty()
+    assert delivery_problems(deliver(campus.open(campus.at(30)), back_off=True)) == []
     deliver(campus.open(campus.at(31)))
     assert len(chat.posts) == 4
 

@@ -1,5 +1,6 @@
 """Code versions, data versions, and what Dagster then shows as out of date."""
 
+import logging
 from dataclasses import replace
 from datetime import date, timedelta
 
@@ -28,11 +29,17 @@ class History:
         self.instance = instance
 
     def run(self, first, last, *assets):
-        build_definitions(self.path).resolve_job_def("pipeline").execute_in_process(
-            instance=self.instance,
-            tags=DaysAndSites(load_network(self.path)).range_tags(first, last),
-            asset_selection=[dg.AssetKey(name) for name in assets] or None,
+        result = (
+            build_definitions(self.path)
+            .resolve_job_def("pipeline")
+            .execute_in_process(
+                instance=self.instance,
+                tags=DaysAndSites(load_network(self.path)).range_tags(first, last),
+                asset_selection=[dg.AssetKey(name) for name in assets] or None,
+            )
         )
+        log = self.instance.all_logs(result.run_id)
+        assert [each.user_message for each in log if each.level >= logging.WARNING] == []
 
     def out_of_date(self):
         """Return each asset and day that is stale or missing, by the resolver behind the UI."""

@@ -30,7 +30,15 @@ EXPECTED = {
     f"{SQLITE_LOG}.end_watch": ["self", "run_id", "handler"],
     f"{WATCHER}.watch_run": ["self", "run_id", "cursor", "callback"],
     f"{WATCHER}.unwatch_run": ["self", "run_id", "handler"],
-    f"{STEP}:_get_output_asset_events": ["asset_key", "asset_partitions"],
+    f"{STEP}:_get_output_asset_events": [
+        "asset_key",
+        "asset_partitions",
+        "output",
+        "output_def",
+        "io_manager_metadata",
+        "step_context",
+    ],
+    "dagster:StepExecutionContext.set_data_version": ["self", "asset_key", "data_version"],
     "dagster:MultiPartitionsDefinition.get_tags_for_partition_key": ["self", "partition_key"],
     "dagster:MultiPartitionsDefinition.get_partition_keys_in_range": [
         "self",

@@ -11,6 +11,7 @@ from geo_pipeline.forecast.features.sky import Sky
 from geo_pipeline.forecast.features.weather_variables import weather_features
 from geo_pipeline.models import stats
 from geo_pipeline.models.input_columns import InputColumns
+from geo_pipeline.models.pv_output import pv_output
 
 # Irradiance in kW/m2. A divisor is raised to `DIM`, because ratios to weaker light are noisy.
 # A plant's level is measured in the hours above `BRIGHT`, or above half of a dark day's peak.
@@ -67,13 +68,12 @@ def _envelope(past: FloatArray) -> FloatArray:
 
 def _output(sky: Sky, irradiance: FloatArray) -> FloatArray:
     """Return the output of a plant of capacity 1, by PVWatts with the Ross cell temperature."""
-    from pvlib.pvsystem import pvwatts_dc
     from pvlib.temperature import ross
 
     on_panels = 1000 * sky.on_panels(irradiance / sky.clear.clip(DIM))
     air = sky.as_of.forecast_of("temperature")
     cells = ross(on_panels, coalesce(np.nan if air is None else air, 15), noct=42)
-    return pvwatts_dc(on_panels, cells, pdc0=1, gamma_pdc=-0.004)
+    return pv_output(on_panels, cells)
 
 
 def _yields(as_of: AsOfData, past: FloatArray, expected: FloatArray) -> InputColumns:

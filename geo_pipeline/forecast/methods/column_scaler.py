@@ -10,9 +10,6 @@ from geo_pipeline.core.arrays import BoolArray, FloatArray
 from geo_pipeline.forecast.forecast_inputs import ForecastInputs
 from geo_pipeline.models import stats
 
-# The training range leaves out this share of the values at each end.
-TAIL = 0.002
-
 
 @dataclass(frozen=True)
 class ColumnScaler:
@@ -28,7 +25,7 @@ class ColumnScaler:
         """Return a scaler fitted to `cells[hour, site]`, for all columns that are not excluded."""
         names = [name for name in inputs.columns if name not in exclude]
         rows = inputs.rows(names)[cells]
-        low, high = (stats.quantile(rows, level) for level in (TAIL, 1 - TAIL))
+        low, high = stats.trimmed_range(rows)
         return cls(names, low, high - low, stats.mean(rows))
 
     def rows(self, inputs: ForecastInputs) -> FloatArray:

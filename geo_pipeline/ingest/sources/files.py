@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO, ClassVar, Literal
 
 from geo_pipeline.config.network import Network
-from geo_pipeline.config.settings import SITE_PLACEHOLDER, Source
+from geo_pipeline.config.settings import SITE_PLACEHOLDER
 from geo_pipeline.errors import InputError
 from geo_pipeline.ingest.file_errors import FileError
 from geo_pipeline.ingest.formats.read_tables import archive_suffixes, member_names
@@ -45,14 +45,11 @@ class ArchivedCopy(DiskFile):
     is_copy: ClassVar[bool] = True
 
 
+@dataclass(frozen=True)
 class MemoryFile(SourceFile):
     """Bytes that are not on any disk, such as a frame that is passed to the Python API."""
 
-    def __init__(
-        self, _: Path, name: str, site_id: None, source: Source, number: int, *, content: bytes
-    ) -> None:
-        super().__init__(name, site_id, source, number)
-        self.content = content
+    content: bytes = field(kw_only=True, repr=False)
 
     def open(self, mode: Literal["rb"], /) -> IO[bytes]:
         return io.BytesIO(self.content)
