@@ -1,4 +1,4 @@
-"""The manual's pages, and the code on them."""
+"""List the manual's pages, and extract their code blocks and commands."""
 
 import re
 import shlex
@@ -9,13 +9,13 @@ PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted(ROOT.glob("doc
 
 
 def blocks(language, pages=PAGES):
+    """Return the text of each code block in this language, in the order of the pages."""
     pattern = re.compile(rf"^```{language}\n(.*?)^```", re.DOTALL | re.MULTILINE)
     return [block for page in pages for block in pattern.findall(page.read_text())]
 
 
 def commands(pages=PAGES):
-    """The words after the program's name, of each call of it. One may go on in indented lines."""
-    calls = (
-        re.findall(r"^geo-pipeline (.*(?:\n +.*)*)", block, re.M) for block in blocks("sh", pages)
-    )
-    return [shlex.split(call, comments=True) for found in calls for call in found]
+    """Return the arguments of each `geo-pipeline` call. A call may continue on indented lines."""
+    pattern = re.compile(r"^geo-pipeline (.*(?:\n +.*)*)", re.MULTILINE)
+    calls = (call for block in blocks("sh", pages) for call in pattern.findall(block))
+    return [shlex.split(call, comments=True) for call in calls]

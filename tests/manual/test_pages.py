@@ -1,12 +1,13 @@
-"""The manual says what the product has. tests/cli/test_install.py runs its commands."""
+"""Check the manual's links, commands and settings against the product.
 
-import io
+The commands are only parsed here. test_tutorial.py and tests/cli/test_install.py run them.
+"""
+
 import re
 import runpy
 import shutil
 import tomllib
-import zipfile
-from datetime import UTC, date, datetime
+from datetime import date
 from pathlib import Path
 
 import pytest
@@ -17,6 +18,7 @@ from geo_pipeline.cli.main import app
 from geo_pipeline.config.network import load_network, parse_settings
 from geo_pipeline.evaluate.study_list import STUDIES
 from tests.build import open_work, rows_of
+from tests.manual import haute_borne
 from tests.manual.pages import PAGES, ROOT, blocks, commands
 
 
@@ -25,7 +27,7 @@ def test_the_generated_tables_are_current(page):
     assert generate.generated(page.read_text()) == page.read_text(), "run: make docs"
 
 
-def test_every_link_leads_to_a_page_and_a_heading():
+def test_every_link_points_to_an_existing_file_and_heading():
     for page in PAGES:
         for target in re.findall(r"\]\((?!https?:)(.*?)\)", page.read_text()):
             name, _, anchor = target.partition("#")
@@ -33,61 +35,51 @@ def test_every_link_leads_to_a_page_and_a_heading():
             assert path.exists(), (page.name, target)
             if anchor:
                 headings = re.findall(r"^#+ (.*)", path.read_text().lower(), re.MULTILINE)
-                anchors = [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+                anchors = [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
                 assert anchor in anchors, (page.name, target)
 
 
-def test_every_command_is_listed_and_every_call_is_well_formed():
+def test_the_manual_lists_every_command():
     program = typer.main.get_command(app)
     listed = re.findall(r"^\| `(\w+) [A-Z\[]", (ROOT / "docs/running.md").read_text(), re.MULTILINE)
     assert sorted(listed) == sorted(program.commands)
-    for name, *words in commands():
-        given = program.commands[name].make_context(name, words).params
+
+
+def test_every_command_in_the_manual_has_valid_arguments():
+    program = typer.main.get_command(app)
+    for name, *arguments in commands():
+        parsed = program.commands[name].make_context(name, arguments).params
         if name == "evaluate":
-            STUDIES[given["study"]].choose(given["methods"])
-        if str(given.get("network")).startswith("examples"):
-            assert (ROOT / given["network"]).exists()
+            STUDIES[parsed["study"]].choose(parsed["methods"])
+        if str(parsed.get("network")).startswith("examples"):
+            assert (ROOT / parsed["network"]).exists()
 
 
-def test_every_piece_of_a_network_file_fits_into_the_readmes(tmp_path):
-    whole, *pieces = blocks("toml")
-    (tmp_path / "network.toml").write_text(whole)
+def test_every_toml_block_is_valid_when_added_to_the_network_file_of_the_readme(tmp_path):
+    readme_file, *other_blocks = blocks("toml")
+    (tmp_path / "network.toml").write_text(readme_file)
     (tmp_path / "sites.csv").write_text("site_id\na\n")
     assert load_network(tmp_path / "network.toml").passes == ["measured", "forecast"]
-    for piece in pieces:
-        parse_settings(tmp_path, tomllib.loads(whole) | tomllib.loads(piece))
+    for block in other_blocks:
+        parse_settings(tmp_path, tomllib.loads(readme_file) | tomllib.loads(block))
 
 
 @pytest.mark.parametrize(
-    "path", sorted(ROOT.glob("examples/*/network.toml")), ids=lambda p: p.parent.name
+    "path", sorted(ROOT.glob("examples/*/network.toml")), ids=lambda path: path.parent.name
 )
-def test_an_examples_network_file_loads(path, tmp_path):
+def test_the_network_file_of_each_example_loads(path, tmp_path):
     (tmp_path / "network.toml").write_text(path.read_text())
     (tmp_path / "sites.csv").write_text("site_id\na\n")
     assert load_network(tmp_path / "network.toml").calendar.end
 
 
-def test_la_haute_borne_is_read_from_files_in_its_published_layout(tmp_path):
+def test_the_example_script_prepares_files_that_its_network_file_reads(tmp_path):
     example = ROOT / "examples/la_haute_borne"
-    files = {
-        "la-haute-borne-data-2014-2015": "Wind_turbine_name,Date_time,P_avg,Ws_avg,Ot_avg,Wa_avg\n"
-        + "".join(
-            f"T,2014-{day}T12:{n}0:00+02:00,{100 * n},7,15,180\n"
-            for day in ("05-31", "06-01")
-            for n in range(6)
-        ),
-        "era5_wind_la_haute_borne": ",datetime,u_100,v_100,t_2m,surf_pres\n"
-        + "".join(
-            f"{n},{year}-06-01 12:00:00,3,4,288,97000\n" for n, year in enumerate((1999, 2014))
-        ),
-        "la-haute-borne_asset_table": "Wind_turbine_name,Latitude,Longitude,elevation_m,"
-        "Rated_power,Hub_height_m,Model\nT,48,5,400,2000,80,X\n",
-    }
-    with zipfile.ZipFile(held := io.BytesIO(), "w") as archive:
-        for name, text in files.items():
-            archive.writestr(f"{name}.csv", text)
-    runpy.run_path(example / "run.py")["prepare"](held.getvalue(), tmp_path)
+    runpy.run_path(example / "run.py")["prepare"](haute_borne.data_archive(), tmp_path)
     work = open_work(Path(shutil.copy(example / "network.toml", tmp_path)))
-    rows = rows_of(work, "hourly_readings", date(2014, 6, 1)).drop_nulls("value")
-    assert rows["time"].unique().item() == datetime(2014, 6, 1, 12, tzinfo=UTC)
-    assert (len(rows), rows.filter(variable="power")["value"].item()) == (8, 250)
+    rows = rows_of(work, "hourly_readings", date(2014, 6, 8)).drop_nulls("value")
+    assert len(rows) == 4 * 8 * 24  # turbines, variables and hours
+    # The temperatures would be two hours early if the script kept the offsets.
+    rows = rows.filter(variable="temperature")
+    truth = haute_borne.true_hourly_temperature(rows["time"])
+    assert rows["value"].to_numpy() == pytest.approx(truth, abs=0.2)
