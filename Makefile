@@ -13,7 +13,7 @@ demo: $(INSTALLED)
 example: $(INSTALLED)
 	$(BIN)/python examples/la_haute_borne/run.py
 
-# The tests start some hundred processes, which would else each compile the project.
+# The tests start hundreds of processes. Compiling first saves each of them that work.
 test: lint
 	$(BIN)/python -m compileall -q geo_pipeline assets resources
 	$(BIN)/pytest -n 2

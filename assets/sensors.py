@@ -48,7 +48,7 @@ def _find_stale_days(context: dg.OpExecutionContext, workspace: WorkspaceResourc
     with workspace.open(context.log.info) as work:
         found = plan_runs(work, days_with_freshness(work, ["stale"], DueDays.at(work, GRACE)))
         publish(work)
-    listed = json.dumps([astuple(run_plan) for run_plan in found], default=str)
+    listed = json.dumps(list(map(astuple, found)), default=str)
     context.instance.add_run_tags(context.run.run_id, {FOUND_TAG: listed})
     delete_old_runs(context.instance, work.network)
 
@@ -83,19 +83,16 @@ def late_data(
         """Recomputes the days that are stale after a change to a file, setting or site."""
         instance, (state, handled) = context.instance, json.loads(context.cursor or "[null, null]")
         fail_dead_runs(instance, network)
-        if own_runs(
-            instance, network, UNDER_WAY, tags={WORK_TAG: [ASSETS, FIND_STALE_DAYS]}, limit=1
-        ):
+        computing = {WORK_TAG: [ASSETS, FIND_STALE_DAYS]}
+        if own_runs(instance, network, UNDER_WAY, tags=computing, limit=1):
             return dg.SkipReason("A run is under way.")
         last = own_runs(instance, network, ENDED, tags={WORK_TAG: FIND_STALE_DAYS}, limit=1)
         if last and (run := last[0].dagster_run).run_id != handled:
-            requests = [
-                request_for(run_plan, partitions, keys, job=pipeline.name)
+            planned = [
+                PlannedRun(date.fromisoformat(first), date.fromisoformat(end), stages)
                 for first, end, stages in json.loads(run.tags.get(FOUND_TAG, "[]"))
-                for run_plan in [
-                    PlannedRun(date.fromisoformat(first), date.fromisoformat(end), stages)
-                ]
             ]
+            requests = [request_for(each, partitions, keys, job=pipeline.name) for each in planned]
             return dg.SensorResult(requests, cursor=json.dumps([state, run.run_id]))
         if _must_pause(instance, network, last):
             return dg.SkipReason(

@@ -1,4 +1,4 @@
-"""Pages in a real Chromium, which must neither complain nor ask for anything else."""
+"""Pages in a real Chromium, which must log no error and request no other file."""
 
 import os
 import shutil
@@ -24,17 +24,17 @@ def browser():
 
 @pytest.fixture
 def open_page(browser):
-    contexts, troubles = [], []
+    contexts, problems = [], []
 
     def opened(path, width=1200):
         size = {"width": width, "height": 900}
         contexts.append(browser.new_context(viewport=size, timezone_id="Pacific/Auckland"))
         page = contexts[-1].new_page()
         page.set_default_timeout(60_000)
-        page.on("pageerror", troubles.append)
-        page.on("dialog", lambda dialog: (troubles.append(dialog.message), dialog.dismiss()))
-        page.on("console", lambda line: line.type == "error" and troubles.append(line.text))
-        page.on("request", lambda asked: asked.url == path.as_uri() or troubles.append(asked.url))
+        page.on("pageerror", problems.append)
+        page.on("dialog", lambda dialog: (problems.append(dialog.message), dialog.dismiss()))
+        page.on("console", lambda line: line.type == "error" and problems.append(line.text))
+        page.on("request", lambda asked: asked.url == path.as_uri() or problems.append(asked.url))
         page.goto(path.as_uri())
         page.wait_for_selector("body[data-ready]")
         return page
@@ -42,7 +42,7 @@ def open_page(browser):
     yield opened
     for context in contexts:
         context.close()
-    assert troubles == []
+    assert problems == []
 
 
 def traces(page, chart):

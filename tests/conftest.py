@@ -24,7 +24,7 @@ os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 
 
 @pytest.fixture(scope="session")
-def settled_fleet(tmp_path_factory):
+def computed_fleet(tmp_path_factory):
     """Four solar plants from 11 March to 3 April 2024, with every stage's last two days done."""
     root = tmp_path_factory.getbasetemp()
     folder = (root.parent if "PYTEST_XDIST_WORKER" in os.environ else root) / "fleet"
@@ -45,6 +45,6 @@ def short_descent(monkeypatch):
 
 
 @pytest.fixture
-def fleet(settled_fleet, tmp_path):
+def fleet(computed_fleet, tmp_path):
     """The network file of a copy of that fleet and its store, free to change."""
-    return shutil.copytree(settled_fleet, tmp_path / "fleet") / "network.toml"
+    return shutil.copytree(computed_fleet, tmp_path / "fleet") / "network.toml"

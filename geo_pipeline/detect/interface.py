@@ -157,7 +157,8 @@ class ValueDetector(Detector):
         """Return the scores and the faults of the last day of `readings`.
 
         `readings` has the day and up to 30 days before it, without impossible values. `valid` is
-        the same panel without any value that a rule or an override doubts. Predict from `valid`.
+        the same panel without any value that breaks a rule or is overridden as faulty, and
+        without hours whose samples are erratic. Predict from `valid`.
         """
 
 

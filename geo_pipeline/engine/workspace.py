@@ -106,7 +106,7 @@ class Workspace:
         """
 
         def fit_with_progress() -> T | None:
-            self.report_progress(f"fitting the {name} of {day}")
+            self.report_progress(f"fitting the {name} model of {day}")
             return fit()
 
         fingerprint = self.fingerprint([name, day, part, version, settings], inputs)

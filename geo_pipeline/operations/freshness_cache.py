@@ -23,10 +23,8 @@ class FreshnessCache:
     """The days of one stage that are known to be fresh. Test a day with `in`."""
 
     def __init__(self, work: Workspace, stage: str) -> None:
-        self._path, self._known_fresh = (
-            work.store.folder / "intake" / "fresh" / f"{stage}.json",
-            set(),
-        )
+        self._path = work.store.folder / "intake" / "fresh" / f"{stage}.json"
+        self._known_fresh: set[str] = set()
         with suppress(FileNotFoundError, ValueError, TypeError):
             self._known_fresh = set(json.loads(self._path.read_bytes()))
         files = defaultdict(list)
@@ -43,9 +41,8 @@ class FreshnessCache:
     def keep(self, fresh: Iterable[date]) -> None:
         """Add these days to the cache, and delete the entries that no longer match."""
         valid = self._known_fresh.intersection(self._current.values())
-        if (
-            entries := valid | {self._current[day] for day in fresh if day in self._current}
-        ) != self._known_fresh:
+        entries = valid | {self._current[day] for day in fresh if day in self._current}
+        if entries != self._known_fresh:
             write_atomically(self._path, json.dumps(sorted(entries)).encode())
 
 

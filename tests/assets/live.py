@@ -107,6 +107,16 @@ class Dagster:
         assert status() == "COMPLETED_SUCCESS"
         return self.finished_runs(tagged("dagster/backfill", launched["backfillId"]))
 
+    def stale_statuses(self, assets, partitions):
+        """Return the statuses that the UI shows for these partitions of these assets."""
+        nodes = self.ask(
+            """query($assets: [AssetKeyInput!], $keys: [String!]) {
+                assetNodes(assetKeys: $assets) { staleStatusByPartition(partitions: $keys) } }""",
+            assets=[{"path": [name]} for name in assets],
+            keys=partitions,
+        )
+        return {status for node in nodes for status in node["staleStatusByPartition"]}
+
     def finished_runs(self, which):
         def finished():
             runs = self.ask(

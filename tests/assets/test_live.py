@@ -102,6 +102,8 @@ def test_the_daemon_ticks_and_finishes_yesterday_and_forecasts_today(dagster, re
     forecast = {key for asset, key in recorded(runs) if asset == "forecasts"}
     assert forecast >= {*partitions(today - ONE, today)}
     assert_stored_as_in(reference, "anomalies", today - ONE, today - ONE)
+    assert dagster.stale_statuses(STAGES, partitions(today - ONE, today)) == {"FRESH"}
+    assert "STALE" not in dagster.stale_statuses(STAGES, partitions(day(reference, 1)))
 
 
 def test_it_listens_on_this_machine_only_and_a_second_ui_is_refused(dagster, network_file):

@@ -1,4 +1,4 @@
-"""The sensor for late data, and the upkeep of Dagster's runs, on a real instance."""
+"""The sensor for late data, and the clean-up of old and dead runs, on a real instance."""
 
 import os
 import subprocess
@@ -47,12 +47,12 @@ def test_the_sensor_asks_for_the_stale_days_once_and_waits_for_a_run(fleet, inst
         cursor = result.cursor
         return result.run_requests
 
-    def look():
+    def search():
         (request,) = tick()
         definitions.resolve_job_def(request.job_name).execute_in_process(instance=instance)
         return tick()
 
-    assert (look(), tick()) == ([], [])
+    assert (search(), tick()) == ([], [])
     assert (fleet.parent / "store/warehouse.duckdb").exists()
     later = pl.col("temperature") + pl.col("time").str.starts_with("2024-04-03T12")
     edit_csv(fleet.parent / "readings/plant_01.csv", lambda rows: rows.with_columns(later))
@@ -61,7 +61,7 @@ def test_the_sensor_asks_for_the_stale_days_once_and_waits_for_a_run(fleet, inst
     )
     assert tick() == []
     instance.delete_run(busy)
-    (request,) = look()
+    (request,) = search()
     assert (request.job_name, request.asset_selection) == ("pipeline", None)
     assert {"2024-04-03|plant_01", "2024-04-03|plant_04"} <= {*request.tags.values()}
     assert tick() == []
@@ -83,12 +83,12 @@ def test_only_our_own_runs_whose_process_has_ended_are_failed(fleet, instance):
     assert [instance.get_run_by_id(run).is_failure for run in runs] == [True] + [False] * 4
 
 
-def test_our_own_finished_runs_are_forgotten_in_time(fleet, instance):
+def test_our_own_finished_runs_are_deleted_when_old(fleet, instance):
     configure(fleet, "retention.run_days = 30")
     network, done = load_network(fleet), dg.DagsterRunStatus.SUCCESS
-    ours, looks = own_tags(network), own_tags(network, WATCH)
+    ours, polls = own_tags(network), own_tags(network, WATCH)
     runs = []
-    for tags, days in [(ours, 31), (looks, 8), (ours, 29), (looks, 6), ({}, 400)]:
+    for tags, days in [(ours, 31), (polls, 8), (ours, 29), (polls, 6), ({}, 400)]:
         runs.append(add_run(instance, tags, done))
         then = f"{datetime.now(UTC) - timedelta(days):%Y-%m-%d %H:%M:%S}"
         with instance.run_storage.connect() as database:

@@ -57,7 +57,7 @@ def stop(process):
 
 
 def test_the_services_redo_a_corrected_day_by_themselves(postgres, tmp_path):
-    # No meters: their speed layer might redo the day first.
+    # No meters: hourly scoring might redo the day first.
     readings = "time,temperature\n2024-01-01 00:00,1\n2024-01-02 00:00,2\n2024-01-03 00:00,3\n"
     network = write_network(tmp_path, {"a.csv": readings}, more="end = 2024-01-03")
     home = tmp_path / "home"

@@ -24,7 +24,7 @@ FORECASTING = {"features", "forecasters", "forecasts", "fleet_forecasts"}
 
 
 def not_fresh(fleet, due=DUE, **options):
-    """For each stage, the first such day and its verdict."""
+    """Return the first day of each stage that is not fresh, with its state."""
     work = open_work(fleet, **options)
     found = {stage: freshness_by_day(work, stage, due).items() for stage in STAGES}
     late = {stage: [each for each in days if each[1] != "fresh"] for stage, days in found.items()}
@@ -45,7 +45,7 @@ def test_touched_files_and_other_names_make_nothing_stale(fleet):
 
 
 def test_a_correction_reaches_only_the_days_that_rest_on_it(fleet):
-    assert not_fresh(fleet) == {}  # which leaves receipts
+    assert not_fresh(fleet) == {}  # this fills the freshness cache
     correct(fleet, SECOND)
     stale = not_fresh(fleet)
     assert stale["hourly_readings"] == stale["repaired_readings"] == (SECOND, "stale")
@@ -79,7 +79,7 @@ def test_readings_after_the_gate_leave_tomorrows_forecast_fresh(fleet):
     assert freshness_by_day(open_work(fleet, now=evening), "features", DUE)[THIRD] == "stale"
 
 
-def test_lost_damaged_and_failed_days_are_told_apart(fleet):
+def test_lost_damaged_and_failed_days_are_distinguished(fleet):
     tables, work = fleet.parent / "store/tables", open_work(fleet)
     assert not_fresh(fleet) == {}
     (tables / "anomalies/2024-03-20.forecast.parquet").unlink()
@@ -120,13 +120,13 @@ def test_a_day_is_due_once_its_tick_has_had_its_time(fleet, clock, finished, for
     )
 
 
-def test_old_models_and_scraps_go_and_the_tables_stay_fresh_and_can_be_made_again(fleet):
+def test_old_models_and_temporary_files_go_and_the_tables_stay_fresh_and_can_be_made_again(fleet):
     store, before = fleet.parent / "store", rows_of(open_work(fleet), "forecasts", THIRD)
-    (scrap := store / f"tables/alerts/.a.{'0' * 32}.tmp").touch()
+    (temporary := store / f"tables/alerts/.a.{'0' * 32}.tmp").touch()
     delete_expired_files(open_work(fleet))
-    assert scrap.exists()
+    assert temporary.exists()
     assert list(store.glob("models/*/*"))
     delete_expired_files(open_work(fleet, now=datetime.now(UTC) + timedelta(91)))
-    assert (scrap.exists(), list(store.glob("models/*/*")), not_fresh(fleet)) == (False, [], {})
+    assert (temporary.exists(), list(store.glob("models/*/*")), not_fresh(fleet)) == (False, [], {})
     (store / f"tables/forecasts/{THIRD}.all.parquet").unlink()
     assert rows_of(open_work(fleet), "forecasts", THIRD).equals(before)

@@ -27,7 +27,7 @@ def served(work):
     return query(work.store, sql).rows()
 
 
-def test_a_load_is_told_within_its_hour_and_the_run_replaces_it_without_a_second_alert(
+def test_a_load_is_reported_within_its_hour_and_the_run_replaces_it_without_a_second_alert(
     campus, monkeypatch
 ):
     campus.more = HOOK
@@ -52,19 +52,19 @@ def test_a_load_is_told_within_its_hour_and_the_run_replaces_it_without_a_second
     assert len(chat.posts) == 1
 
 
-def test_after_days_without_a_look_no_hour_is_lost_or_doubled(campus):
+def test_after_days_without_a_poll_no_hour_is_lost_or_doubled(campus):
     poll(campus.write(campus.at(30, 22, 1)))
     campus.alter("shop", campus.at(32, 3), 2, lambda use: use + 50)
     found = poll(work := campus.write(campus.at(38, 9, 1)))
     assert found.alerts["site_id"].to_list() == ["shop"]
     hours = [campus.at(30, 20 + n) for n in range(8)] + [campus.at(32, 3), campus.at(32, 4)]
     assert [time for time, _ in served(work)] == hours
-    stamp = work.store.warehouse.stat().st_mtime_ns
+    modified = work.store.warehouse.stat().st_mtime_ns
     poll(campus.open(campus.at(38, 9, 2)))
-    assert work.store.warehouse.stat().st_mtime_ns == stamp
+    assert work.store.warehouse.stat().st_mtime_ns == modified
 
 
-def test_the_provisional_verdicts_are_those_of_the_run_on_sound_readings(campus):
+def test_the_provisional_results_are_those_of_the_run_on_valid_readings(campus):
     poll(work := campus.write(campus.at(31, 0, 1)))
     provisional = query(work.store, f"FROM consumption_anomalies WHERE day = '{campus.day(30)}'")
     final = rows_of(campus.open(campus.at(31, 1)), "consumption_anomalies", campus.day(30))
@@ -74,7 +74,7 @@ def test_the_provisional_verdicts_are_those_of_the_run_on_sound_readings(campus)
     )
 
 
-def test_a_look_uses_the_latest_fit_and_makes_none_of_its_own(campus):
+def test_a_poll_uses_the_latest_fit_and_makes_none_of_its_own(campus):
     work = campus.write(campus.at(29, 0, 30))
     rows_of(work, "alerts", campus.day(27), campus.day(29))
     fits = sorted(work.store.folder.glob("models/consumption/*"))
@@ -115,7 +115,7 @@ def test_an_hour_of_power_waits_for_its_last_samples(tmp_path):
     assert len(poll(campus.open(campus.at(30, 20, 2))).alerts) == 1
 
 
-def test_only_a_changed_file_or_a_new_hour_calls_for_a_look(campus):
+def test_only_a_changed_file_or_a_new_hour_calls_for_a_poll(campus):
     first = poll_fingerprint(campus.write(campus.at(3, 5, 1)))
     assert poll_fingerprint(campus.open(campus.at(3, 5, 59))) == first
     assert poll_fingerprint(campus.open(campus.at(3, 6, 0))) != first

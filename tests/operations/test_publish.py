@@ -36,8 +36,8 @@ def test_the_warehouse_alone_holds_every_table_and_passes_its_data_tests(fleet, 
 
 
 def test_changed_days_are_replaced_and_an_unchanged_warehouse_is_left(fleet):
-    stamp = published(fleet).store.warehouse.stat().st_mtime_ns
-    assert published(fleet).store.warehouse.stat().st_mtime_ns == stamp
+    modified = published(fleet).store.warehouse.stat().st_mtime_ns
+    assert published(fleet).store.warehouse.stat().st_mtime_ns == modified
     configure(fleet, 'forecast.method = "persistence"')
     rows_of(open_work(fleet), "forecasts", DAY)
     sql = "SELECT model, count(*) FROM forecasts GROUP BY day, model ORDER BY day"

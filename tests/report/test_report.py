@@ -41,8 +41,8 @@ def campus(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def solar(settled_fleet, tmp_path_factory):
-    folder = shutil.copytree(settled_fleet, tmp_path_factory.mktemp("solar") / "fleet")
+def solar(computed_fleet, tmp_path_factory):
+    folder = shutil.copytree(computed_fleet, tmp_path_factory.mktemp("solar") / "fleet")
     work = open_work(folder / "network.toml", now=datetime(2024, 4, 4, tzinfo=UTC))
     write_report(work, work.store.report)
     return work

@@ -36,17 +36,19 @@ def test_midnight_runs_on_growing_files_equal_a_backfill(fleet, tmp_path):
             assert_frame_equal(yesterday, rows_of(backfill, stage, day - ONE), check_exact=True)
 
 
-def stamps(fleet):
+def modification_times(fleet):
     files = [*fleet.parent.glob("store/tables/*/*"), *fleet.parent.glob("store/models/*/*")]
     return {f"{path.parent.name}/{path.stem}": path.stat().st_mtime_ns for path in files}
 
 
 def rewritten(fleet):
     """The partitions and models that a run of the last two days writes."""
-    before, work = stamps(fleet), open_work(fleet)
+    before, work = modification_times(fleet), open_work(fleet)
     for stage in STAGES:
         rows_of(work, stage, DAY, DAY + ONE)
-    return {name for name, stamp in stamps(fleet).items() if stamp != before.get(name)}
+    return {
+        name for name, modified in modification_times(fleet).items() if modified != before.get(name)
+    }
 
 
 def test_nothing_is_redone_for_a_moved_store_or_a_file_saved_again(fleet):

@@ -132,7 +132,7 @@ def forecast(hour, value, reach, issued_at, **more):
     )
 
 
-def test_scores_by_hand_with_a_night_a_gate_and_what_was_given_out():
+def test_scores_by_hand_with_a_night_a_gate_and_issued_forecasts():
     given = {
         "repaired_readings": measured({-35: 18, -13: 16, -11: 999, 0: 0, 11: 10, 13: 10}),
         "forecasts": [forecast(0, 0, 0, -12), forecast(11, 13, 5, -12), forecast(13, 6, 1, -12)],

@@ -42,7 +42,7 @@ def test_a_failure_leaves_the_old_file_and_no_other(tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["format.json", "locks", "t.parquet"]
 
 
-def test_of_many_askers_one_computes(tmp_path):
+def test_only_one_of_many_threads_computes_a_file(tmp_path):
     def ask(number):
         def slowly():
             time.sleep(0.2)
