@@ -89,11 +89,12 @@ def materialize(
     scope.log_if_slow_to_record()
     return dg.MaterializeResult(
         check_results=list(checks.results()),
-        data_version=dg.DataVersion(fingerprint_of(versions)),  # each partition's own replaces it
+        # This version is for the whole range. `add_metadata` gave each partition its own version.
+        data_version=dg.DataVersion(fingerprint_of(versions)),
     )
 
 
 def _data_version(stage: Stage, work: Workspace, day: date) -> str:
-    """Return a hash of the day's fingerprints. A result that rests on a failed fit has another."""
+    """Return a hash of the day's fingerprints, and of whether each result is final."""
     recipes = stage.recipes(work, day)
     return fingerprint_of([(each.fingerprint, each.is_final(each.load())) for each in recipes])

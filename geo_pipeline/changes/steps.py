@@ -14,8 +14,8 @@ from geo_pipeline.models import stats
 
 # A step is searched for in this many last days.
 MAX_STEP_DAYS = 14
-# The median day of a three-day step must be off by this many sigmas. For other lengths, this
-# threshold is multiplied by (3 / days) to the power of the exponent.
+# In a step of three days, the median error must be at least this many sigmas. For other lengths,
+# this threshold is multiplied by (3 / days) to the power of the exponent.
 STEP_SIGMAS, STEP_EXPONENT = 3, 0.25
 # Nearly every day of a step must be off by this share of the threshold.
 EACH_DAY_SHARE = 0.8
@@ -84,7 +84,8 @@ class StepSearch:
         scale = np.sign(shift) / np.fmax(self.watched.min_size * usual, noise).clip(1e-12)
         sizes = errors * scale
 
-        # Each test passes at 1. Adding 0 times the errors leaves out the days without an error.
+        # Each test gives a ratio to its threshold, so it passes at 1 or more.
+        # Adding 0 times the errors leaves out the days without an error.
         weakest_day = np.min([sizes[0], sizes[-1], stats.quantile(sizes, 0.15)], axis=0)
         sudden = stats.median((errors - before) * scale) / SUDDEN_SHARE
         if self.watched.against == "calendar":

@@ -30,7 +30,7 @@ def flag_last_day(
     detector: Detector | None,
     *,
     weather_rules: bool,
-    marks: OverrideMasks | None = None,
+    overrides: OverrideMasks | None = None,
     spans: FloatArray | None = None,
     kind: str = "weather",
 ) -> Flags:
@@ -40,13 +40,13 @@ def flag_last_day(
     rules for stuck, dead and erratic weather sensors. `spans` has the range of each hour's samples.
     The network's `kind` decides which events the targets can have.
     """
-    marks, today = marks or OverrideMasks.none(readings), readings.last_day
+    overrides, today = overrides or OverrideMasks.none(readings), readings.last_day
     day = readings.during(today)
-    valid = rules.plausible(readings, weather=weather_rules, marks=marks, spans=spans)
-    flags = Flags.all_good(is_confirmed=marks.is_good[today])
+    valid = rules.plausible(readings, weather=weather_rules, overrides=overrides, spans=spans)
+    flags = Flags.all_good(is_confirmed=overrides.is_good[today])
     flags.set_status(np.isnan(day.values), Status.missing, lambda *_: "no reading for this hour")
-    override_reasons = marks.reason[today]
-    flags.set_faulty(marks.is_faulty[today], lambda *cell: ("override", override_reasons[cell]))
+    override_reasons = overrides.reason[today]
+    flags.set_faulty(overrides.is_faulty[today], lambda *cell: ("override", override_reasons[cell]))
     relative_span = rules.relative_span(readings, spans) * weather_rules
 
     def explain_erratic(hour: int, site: int, index: int) -> tuple[str, str]:

@@ -36,19 +36,19 @@ def plausible(
     panel: Panel,
     *,
     weather: bool,
-    marks: OverrideMasks | None = None,
+    overrides: OverrideMasks | None = None,
     spans: FloatArray | None = None,
 ) -> Panel:
-    """Return the panel without the values that break a rule. The overrides in `marks` come first.
+    """Return the panel without the values that break a rule. The `overrides` come first.
 
     Impossible values and stuck targets are always removed. `weather` adds the rules for stuck, dead
     and erratic weather sensors. `spans` has the range of each hour's samples.
     """
-    marks = marks or OverrideMasks.none(panel)
+    overrides = overrides or OverrideMasks.none(panel)
     is_erratic = weather & (relative_span(panel, spans) > ERRATIC_SPAN)
-    possible = panel.without(impossible(panel) | marks.is_faulty | is_erratic)
+    possible = panel.without(impossible(panel) | overrides.is_faulty | is_erratic)
     valid = possible.without(stuck(possible, weather=weather))
-    return panel.with_values(np.where(marks.is_good, panel.values, valid.values))
+    return panel.with_values(np.where(overrides.is_good, panel.values, valid.values))
 
 
 def impossible(panel: Panel) -> BoolArray:

@@ -24,7 +24,7 @@ FRESHNESS_OF_STATE: dict[State, Freshness] = {
     "missing": "missing",
     "stale": "stale",
     "damaged": "stale",
-    "provisional": "failed",
+    "not_final": "failed",
 }
 # One run also covers up to this many fresh days between stale ones. That is faster than two runs.
 MAX_GAP_IN_RUN = 14 * DAY
@@ -118,7 +118,8 @@ def plan_runs(
 ) -> list[PlannedRun]:
     """Return the runs that cover the `asked` run and these other days, the newest first.
 
-    A day that was computed only as history for later days gets no stage that it did not have.
+    Early days may have only the stages that later days needed as history, such as the cleaning. A
+    run of such a day has only those stages.
     """
     chosen = asked.stages if asked else None
     wanted: Mapping[date, Sequence[str] | None] = {

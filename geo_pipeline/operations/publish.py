@@ -21,7 +21,7 @@ from geo_pipeline.store.sql_models import load_models
 from geo_pipeline.store.tables import DATE, FLAG, LOGS, NUMBER, TEXT
 from geo_pipeline.text.wording import command
 
-# These small tables are written whole_tables, and not a day at a time.
+# These small tables are written whole, and not a day at a time.
 WHOLE_TABLES = ("network", "sites", "days", "rejected_rows")
 SITES = pl.Schema(
     {"site_id": TEXT, "name": TEXT, **dict.fromkeys(NUMERIC_COLUMNS, NUMBER)}

@@ -57,7 +57,7 @@ def flag_day(work: Workspace, day: date, pass_: Pass, readings: Panel) -> Flags:
         readings,
         detector_model(work, fitted_on(work, day), pass_).load(),
         weather_rules=detector_class(work.network).uses_weather_rules,
-        marks=OverrideMasks.of(recent_overrides(work, day, pass_), readings),
+        overrides=OverrideMasks.of(recent_overrides(work, day, pass_), readings),
         spans=spans.without(np.isnan(readings.values)).values,
         kind=work.network.settings.kind,
     )
@@ -124,7 +124,7 @@ STAGE = Stage(
         score=(
             NUMBER,
             "With `auto`, the probability of a fault. With `dbn`, the error in standard "
-            "deviations. With `knn`, `reconstruction` and `consensus`, the score of the whole hour",
+            "deviations. With a detector of whole hours, such as `knn`, the score of the hour",
         ),
         threshold=(NUMBER, "As in `thresholds`"),
         is_anomaly=(FLAG, "True for an event or an anomalous hour. Such a value is not a donor"),

@@ -1,4 +1,4 @@
-"""The `drill_scores` stage: how much of the injected damage is flags and repaired."""
+"""The `drill_scores` stage: how much of the injected damage is found and repaired."""
 
 from datetime import date
 
@@ -95,9 +95,9 @@ STAGE = Stage(
         "variable",
         **NOISE_COLUMNS,
         injected=(COUNT, "The number of damaged values"),
-        caught=(COUNT, "The number of damaged values that were is_flagged"),
+        caught=(COUNT, "The number of damaged values that were flagged"),
         untouched=(COUNT, "The number of undamaged values"),
-        false_alarms=(COUNT, "The number of undamaged values that were is_flagged"),
+        false_alarms=(COUNT, "The number of undamaged values that were flagged"),
         damage_before=(NUMBER, "The sum of squared errors, in standard deviations of the series"),
         damage_after=(NUMBER, "The sum of squared errors after repair"),
         estimated=(COUNT, "The number of damaged values and gaps that got an estimate"),
@@ -107,7 +107,7 @@ STAGE = Stage(
         linear_error=(NUMBER, "The damage that linear interpolation leaves in the compared values"),
     ),
     checks=[
-        Check("repair_does_no_harm", "Repair left less damage than it flags.", _added_damage),
+        Check("repair_does_no_harm", "The repair did not increase the damage.", _added_damage),
     ],
     preview=Preview(
         {

@@ -11,11 +11,13 @@ from geo_pipeline.store.serializers import DamagedFileError, Serializer
 from geo_pipeline.store.store import Store
 
 T = TypeVar("T")
-State = Literal["fresh", "stale", "missing", "damaged", "provisional"]
+State = Literal["fresh", "stale", "missing", "damaged", "not_final"]
+# A result that is not final is stored with this text in place of its fingerprint.
+NOT_FINAL = "provisional"
 
 
 def fingerprint_of(*parts: Any) -> str:
-    """Return a hash of the parts. A part that JSON cannot hold counts by its `str`."""
+    """Return a hash of the parts. An object that is not a JSON value is converted with `str`."""
     return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()[:32]
 
 
@@ -51,8 +53,8 @@ class Recipe(Generic[T]):
             return "missing"
         except DamagedFileError:
             return "damaged"
-        if found == "provisional":
-            return "provisional"
+        if found == NOT_FINAL:
+            return "not_final"
         return "fresh" if found == self.fingerprint else "stale"
 
     def load(self) -> T:
@@ -79,9 +81,7 @@ class Recipe(Generic[T]):
         self.store.cached((self.path, self.fingerprint), lambda: value)
 
     def _write(self, value: T) -> bytes:
-        data = self.serializer.dump(
-            value, self.fingerprint if self.is_final(value) else "provisional"
-        )
+        data = self.serializer.dump(value, self.fingerprint if self.is_final(value) else NOT_FINAL)
         self.store.write(self.path, data)
         return data
 

@@ -15,12 +15,16 @@ from tests.golden.run import run_cases
 FIGURES = Path(__file__).with_name("figures.json")
 IS_COMPARABLE = (platform.system(), platform.machine()) == ("Linux", "x86_64")
 OTHER_MACHINE = "The golden figures hold for Linux on x86-64. Other machines round differently."
+RAISE_THE_VERSION = (
+    "If you intended this, raise the version of the first result of each case, and run make golden."
+    '\n"Change a result" in CONTRIBUTING.md says where each version is.'
+)
 
 
 def renew(path, new):
     old = json.loads(path.read_text())
     if changes := unversioned_changes(old, new):
-        raise SystemExit("\n".join([*changes, "Raise the version of the first one in each case."]))
+        raise SystemExit("\n".join([*changes, RAISE_THE_VERSION]))
     renewed = new_fingerprints(old, new)
     lines = [
         f"{json.dumps(name)}: {json.dumps(new[name] if name in renewed else old[name])}"

@@ -82,11 +82,17 @@ def _figures_of(case, folder):
     models = defaultdict(list)
     for recipe in sorted(work.recipes.values(), key=lambda recipe: recipe.path):
         if recipe.path.suffix == ".safetensors" and recipe.peek():
-            models[f"{recipe.path.parent.name} model"].append(recipe)
+            models[_result_name(recipe)].append(recipe)
     for name, recipes in models.items():
         figures = model_figures([recipe.load() for recipe in recipes])
         found[name] = {"fingerprint": _fingerprint(recipes), **figures}
-    return found
+    # A recipe is built after its inputs. In this order, the first changed result is the cause.
+    order = ["hourly cache", *map(_result_name, work.recipes.values())]
+    return {name: found[name] for name in dict.fromkeys(order) if name in found}
+
+
+def _result_name(recipe):
+    return recipe.path.parent.name + " model" * (recipe.path.suffix == ".safetensors")
 
 
 def _fingerprint(recipes):

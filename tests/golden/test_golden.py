@@ -7,8 +7,13 @@ import pytest
 
 from tests.golden.cases import CASES
 from tests.golden.figures import new_fingerprints, table_figures, unversioned_changes
-from tests.golden.renew import FIGURES, IS_COMPARABLE, OTHER_MACHINE, renew
+from tests.golden.renew import FIGURES, IS_COMPARABLE, OTHER_MACHINE, RAISE_THE_VERSION, renew
 from tests.golden.run import run_cases
+
+RENEW = (
+    "These results are new, are gone, or have a new fingerprint. Users' stores will compute a "
+    "result with a new fingerprint again. If you intended this, run make golden."
+)
 
 
 @pytest.mark.skipif(not IS_COMPARABLE, reason=OTHER_MACHINE)
@@ -17,8 +22,10 @@ def test_results_equal_the_golden_figures(case):
     kept = json.loads(FIGURES.read_text())
     old = {name: figures for name, figures in kept.items() if name.startswith(f"{case}/")}
     new = run_cases([case])
-    assert not unversioned_changes(old, new), "Raise the first one's version, then: make golden"
-    assert not new_fingerprints(old, new), "If users should compute these again: make golden"
+    if changes := unversioned_changes(old, new):
+        pytest.fail("\n".join([*changes, RAISE_THE_VERSION]), pytrace=False)
+    if outdated := new_fingerprints(old, new):
+        pytest.fail("\n".join([*outdated, RENEW]), pytrace=False)
 
 
 def result(fingerprint, values=(1013.2, None, 1013.4), status="good"):

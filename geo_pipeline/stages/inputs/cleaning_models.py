@@ -170,9 +170,9 @@ def _recipe(
         if not window:
             return None
         history = read_panel(work, window, pass_)
-        marks = OverrideMasks.of(overrides, history)
+        masks = OverrideMasks.of(overrides, history)
         spans = read_panel(work, window, pass_, "span").values
-        history = plausible(history, weather=weather_rules, marks=marks, spans=spans)
+        history = plausible(history, weather=weather_rules, overrides=masks, spans=spans)
         return fit(without_corrupted_days(history) if weather_rules else history)
 
     return work.model(

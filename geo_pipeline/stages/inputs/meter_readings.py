@@ -98,4 +98,6 @@ class MeterReadings:
         panel = panel.only(lambda each: each == variable)
         if not self.is_provisional:
             return panel
-        return rules.plausible(panel, weather=False, marks=OverrideMasks.of(self.overrides, panel))
+        return rules.plausible(
+            panel, weather=False, overrides=OverrideMasks.of(self.overrides, panel)
+        )
