@@ -5,7 +5,7 @@ TORCH_INDEX ?=
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo example test test-live drill golden lint docs install
+.PHONY: demo example test test-live drill compile golden lint docs install
 
 demo: $(INSTALLED)
 	$(BIN)/geo-pipeline demo
@@ -13,18 +13,20 @@ demo: $(INSTALLED)
 example: $(INSTALLED)
 	$(BIN)/python examples/la_haute_borne/run.py
 
-# The tests start hundreds of processes. Compiling first saves each of them that work.
-test: lint
-	$(BIN)/python -m compileall -q geo_pipeline assets resources
+test: lint compile
 	$(BIN)/pytest -n 2
 
-test-live: $(INSTALLED)
+test-live: compile
 	$(BIN)/pytest -n 2 -m live
 
-drill: $(INSTALLED)
+drill: compile
 	$(BIN)/pytest -m drill
 
-golden: $(INSTALLED)
+# The tests start hundreds of processes. Compiling first saves each of them that work.
+compile: $(INSTALLED)
+	$(BIN)/python -m compileall -q geo_pipeline assets resources
+
+golden: compile
 	$(BIN)/python -m tests.golden.renew
 
 lint: $(INSTALLED)
@@ -44,5 +46,7 @@ $(INSTALLED): pyproject.toml constraints.txt
 ifneq ($(TORCH_INDEX),)
 	$(BIN)/pip install --quiet --index-url '$(TORCH_INDEX)' --no-deps -c constraints.txt torch
 endif
-	$(BIN)/pip install --quiet -c constraints.txt -e '.[dev]'
+	$(BIN)/pip install --quiet --no-compile -c constraints.txt -e '.[dev]'
+# pip compiles on one core only. A few files of the libraries are not meant to be compiled.
+	$(BIN)/python -W ignore -m compileall -qq -j 0 .venv/lib || true
 	@touch $@

@@ -57,7 +57,7 @@ class History:
 
 @pytest.fixture
 def history(tmp_path):
-    with dg.instance_for_test({"telemetry": {"enabled": False}}) as instance:
+    with dg.DagsterInstance.ephemeral(settings={"telemetry": {"enabled": False}}) as instance:
         yield History(tmp_path / "fleet", instance)
 
 
