@@ -13,8 +13,9 @@ demo: $(INSTALLED)
 example: $(INSTALLED)
 	$(BIN)/python examples/la_haute_borne/run.py
 
+# Many tests wait for a process or a lock, so three workers keep two cores busier than two do.
 test: lint compile
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 3
 
 test-live: compile
 	$(BIN)/pytest -n 2 -m live

@@ -16,12 +16,14 @@ RENEW = (
 )
 
 
+# The cases of one network share a process, because importing the libraries takes seconds.
 @pytest.mark.skipif(not IS_COMPARABLE, reason=OTHER_MACHINE)
-@pytest.mark.parametrize("case", CASES)
-def test_results_equal_the_golden_figures(case):
+@pytest.mark.parametrize("network", sorted({case.network for case in CASES.values()}))
+def test_results_equal_the_golden_figures(network):
+    cases = [name for name, case in CASES.items() if case.network == network]
     kept = json.loads(FIGURES.read_text())
-    old = {name: figures for name, figures in kept.items() if name.startswith(f"{case}/")}
-    new = run_cases([case])
+    old = {name: figures for name, figures in kept.items() if name.partition("/")[0] in cases}
+    new = run_cases(cases)
     if changes := unversioned_changes(old, new):
         pytest.fail("\n".join([*changes, RAISE_THE_VERSION]), pytrace=False)
     if outdated := new_fingerprints(old, new):
