@@ -13,9 +13,8 @@ demo: $(INSTALLED)
 example: $(INSTALLED)
 	$(BIN)/python examples/la_haute_borne/run.py
 
-# Many tests wait for a process or a lock, so three workers keep two cores busier than two do.
 test: lint compile
-	$(BIN)/pytest -n 3
+	$(BIN)/pytest -n 2
 
 test-live: compile
 	$(BIN)/pytest -n 2 -m live

@@ -77,6 +77,7 @@ def test_a_scheduler_without_workers_or_one_that_goes_away_is_named(fleet, tmp_p
             compute_on_cluster(open_work(fleet), "alerts", DAYS)
 
 
+@pytest.mark.drill
 def test_an_unreachable_scheduler_fails_the_run_with_one_message_that_status_repeats(fleet):
     address = f"tcp://127.0.0.1:{free_port()}"
     configure(fleet, f'compute.scheduler = "{address}"', "end = 2024-04-04")

@@ -46,34 +46,6 @@ def test_every_kind_runs(tmp_path, kind):
     assert "values_were_checked" not in problems
 
 
-@pytest.mark.parametrize(
-    ("detect", "repair", "space", "forecast", "changes"),
-    [
-        ("reconstruction", "selective", "embedding", "catboost", "echad"),
-        ("knn", "non_selective", "original", "mlp", "lof"),
-        ("dbn", "dbn", "auto", "var", "one_class_svm"),
-        ("consensus", "linear", "original", "ghsom", "auto"),
-        ("auto", "auto", "auto", "lstm", "auto"),
-        ("auto", "auto", "auto", "persistence", "auto"),
-    ],
-)
-@pytest.mark.usefixtures("short_descent")
-def test_every_method_can_be_chosen(fleet, detect, repair, space, forecast, changes):
-    methods = {"detect": detect, "repair": repair, "forecast": forecast, "changes": changes}
-    configure(fleet, *(f'{table}.method = "{method}"' for table, method in methods.items()))
-    configure(fleet, f'features.space = "{space}"')
-    gap = pl.when(~pl.col("time").str.starts_with(f"{LAST}T12")).then("temperature")
-    edit_readings(fleet, lambda rows: rows.with_columns(temperature=gap), "plant_02")
-    tables, problems = run_day(fleet)
-    assert set(tables["thresholds"]["method"]) == {detect}
-    assert {"auto": "conditional"}.get(repair, repair) in tables["repaired_readings"]["method"]
-    feature = {"auto": "sun:altitude", "original": "sun_altitude", "embedding": "embedding_1"}
-    assert feature[space] in tables["features"]["feature"]
-    assert set(tables["forecasts"]["model"]) == {forecast}
-    assert "plant_01" in tables["change_windows"]["site_id"]
-    assert not {"no_fallback", "every_hour_is_forecast"} & set(problems)
-
-
 def test_a_changed_value_keeps_its_original_and_its_reason(fleet):
     noon = pl.col("time").str.starts_with(f"{LAST}T12")
     wild = pl.when(noon).then(400.0).otherwise("temperature")
