@@ -120,7 +120,7 @@ def features(work: Workspace, day: date) -> DayTable:
         return rows.with_columns(variable=pl.lit(as_of.variable.name), value=stack(columns)[cells])
 
     def compute() -> pl.DataFrame | None:
-        if not (targets and sites):
+        if not sites:
             return None
         reader = AsOfReader(work, [day], day, blocks_of(work)[0].sites)
         return pl.concat(rows_of(reader.read(target)) for target in targets)

@@ -166,9 +166,8 @@ def forecasters(work: Workspace, day: date) -> DayTable:
             "failure": next((each.failure for each in active if each.failure), None),
         }
 
-    def compute() -> pl.DataFrame | None:
-        rows = [row_of(target) for target in work.network.targets if variant.is_fitted]
-        return pl.DataFrame(rows) if rows else None
+    def compute() -> pl.DataFrame:
+        return pl.DataFrame([row_of(target) for target in work.network.targets])
 
     return STAGE.day_table(
         work,

@@ -45,7 +45,7 @@ def forecasts(work: Workspace, day: date) -> DayTable:
     network, sites = work.network, in_service(work, day, "forecast")
 
     def compute() -> pl.DataFrame | None:
-        if not (network.targets and sites):
+        if not sites:
             return None
         parts = product(network.targets, blocks_of(work))
         rows = pl.concat(_rows(work, day, target, block, sites) for target, block in parts)
