@@ -5,8 +5,14 @@ To add a method, write one file in `forecast/methods/` and add one line to `FORE
 `forecast`, and a case of `tests/forecast/methods/test_conformance.py`. That test requires a fitted
 method to beat persistence on simulated wind farms.
 
-A method that learns from data subclasses `Forecaster`. This complete method forecasts halfway
-between the last value and the mean:
+A method that learns from data subclasses `Forecaster`. This complete methods/halfway.py forecasts
+halfway between the last value and the mean:
+
+    from dataclasses import dataclass
+
+    import numpy as np
+
+    from geo_pipeline.forecast.interface import Forecaster
 
     @dataclass(frozen=True)
     class HalfwayForecaster(Forecaster):
@@ -20,6 +26,8 @@ between the last value and the mean:
 
         def predict(self, inputs):
             return (np.nan_to_num(inputs.latest, nan=self.mean) + self.mean) / 2
+
+Its line in the registry is `"halfway": "geo_pipeline.forecast.methods.halfway:HalfwayForecaster",`.
 
 The pipeline adds the rest: features, bands, importances, physical limits, fallbacks and storage.
 A method that needs no training subclasses `UnfittedForecaster`, as `methods/persistence.py` does.

@@ -1,6 +1,5 @@
 """One class and one line in the registry are enough for a new method to work in a run."""
 
-from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
@@ -8,25 +7,13 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from geo_pipeline.config.registry import FORECASTERS
+from geo_pipeline.forecast import interface
 from geo_pipeline.forecast.bands import symmetric_band
-from geo_pipeline.forecast.interface import Forecaster, UnfittedForecaster
+from geo_pipeline.forecast.interface import UnfittedForecaster
 from tests.build import configure, open_work, rows_of
+from tests.docstring_examples import register_example
 
 DAY = date(2024, 4, 3)
-
-
-@dataclass(frozen=True)
-class HalfwayForecaster(Forecaster):
-    uses_weather = False
-
-    mean: float
-
-    @classmethod
-    def fit(cls, inputs, shares, settings, threads):
-        return cls(float(np.nanmean(shares)))
-
-    def predict(self, inputs):
-        return (np.nan_to_num(inputs.latest, nan=self.mean) + self.mean) / 2
 
 
 class ConstantForecaster(UnfittedForecaster):
@@ -35,26 +22,23 @@ class ConstantForecaster(UnfittedForecaster):
         return symmetric_band(as_of.hourly(np.array(7.0)), 1)
 
 
-def register(monkeypatch, network_file, method):
-    monkeypatch.setitem(FORECASTERS.locations, "new", f"{__name__}:{method.__name__}")
-    configure(network_file, 'forecast.method = "new"')
-
-
 def test_a_new_fitted_method_forecasts_and_its_model_is_loaded_from_the_store(fleet, monkeypatch):
-    register(monkeypatch, fleet, HalfwayForecaster)
+    name = register_example(interface, FORECASTERS, monkeypatch)
+    configure(fleet, f'forecast.method = "{name}"')
     rows = rows_of(open_work(fleet), "forecasts", DAY)
-    assert set(rows["model"]) == {"new"}
+    assert set(rows["model"]) == {"halfway"}
     assert rows["forecast"].max() > 0
 
     stored = list(fleet.parent.glob(f"store/*/forecasts/{DAY}*"))
     assert len(stored) == 1
     stored[0].unlink()
-    monkeypatch.setattr(HalfwayForecaster, "fit", lambda *_: pytest.fail("it was fitted again"))
+    monkeypatch.setattr(FORECASTERS[name], "fit", lambda *_: pytest.fail("it was fitted again"))
     assert_frame_equal(rows_of(open_work(fleet), "forecasts", DAY), rows)
 
 
 def test_a_new_unfitted_method_forecasts_without_a_model(fleet, monkeypatch):
-    register(monkeypatch, fleet, ConstantForecaster)
+    monkeypatch.setitem(FORECASTERS.locations, "new", f"{__name__}:ConstantForecaster")
+    configure(fleet, 'forecast.method = "new"')
     work = open_work(fleet)
     rows = rows_of(work, "forecasts", DAY)
     assert set(rows["model"]) == {"new"}
