@@ -6,7 +6,12 @@ from geo_pipeline import stages
 from geo_pipeline.assets.network_assets import Result
 from geo_pipeline.assets.stage_assets import materialize, stage_asset
 from geo_pipeline.resources.workspace import WorkspaceResource
-from geo_pipeline.stages.inputs.cleaning_models import detector_reads_autoencoder, repair_has_model
+from geo_pipeline.stages.inputs.cleaning_models import (
+    detector_reads_autoencoder,
+    repair_has_model,
+    repair_model_reads_faults,
+)
+from geo_pipeline.stages.tracked_faults import tracks_faults
 
 
 @stage_asset(group="cleaning")
@@ -18,7 +23,22 @@ def hourly_readings(context: AssetExecutionContext, workspace: WorkspaceResource
     return materialize(stages.hourly_readings.STAGE, context, workspace)
 
 
-@stage_asset(group="cleaning", kind="pytorch", deps=[hourly_readings])
+@stage_asset(group="cleaning", deps=[hourly_readings])
+def tracked_faults(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
+    """The lasting faults that are known at the end of the day, such as an offset or a wrong clock.
+
+    A fault stays open until it ends, or until you accept the sensor's new level in `overrides`. The
+    table `lasting_faults` has one row for each fault.
+    """
+    return materialize(stages.tracked_faults.STAGE, context, workspace)
+
+
+@stage_asset(
+    group="cleaning",
+    kind="pytorch",
+    deps=[hourly_readings],
+    deps_if=[(tracked_faults, tracks_faults)],
+)
 def autoencoder(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
     """The stacked auto-encoder that is active on the day. It is fitted on the weeks before.
 
@@ -32,7 +52,7 @@ def autoencoder(context: AssetExecutionContext, workspace: WorkspaceResource) ->
     group="cleaning",
     kind="catboost",
     deps=[hourly_readings],
-    deps_if=[(autoencoder, detector_reads_autoencoder)],
+    deps_if=[(autoencoder, detector_reads_autoencoder), (tracked_faults, tracks_faults)],
 )
 def thresholds(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
     """The fault detector that is active on the day, and the score above which it sees a fault.
@@ -42,7 +62,9 @@ def thresholds(context: AssetExecutionContext, workspace: WorkspaceResource) -> 
     return materialize(stages.thresholds.STAGE, context, workspace)
 
 
-@stage_asset(group="cleaning", deps=[hourly_readings, thresholds])
+@stage_asset(
+    group="cleaning", deps=[hourly_readings, thresholds], deps_if=[(tracked_faults, tracks_faults)]
+)
 def anomalies(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
     """The status of every hourly value, with its reason: good, unchecked, faulty or missing.
 
@@ -51,7 +73,11 @@ def anomalies(context: AssetExecutionContext, workspace: WorkspaceResource) -> R
     return materialize(stages.anomalies.STAGE, context, workspace)
 
 
-@stage_asset(group="cleaning", deps=[anomalies], deps_if=[(hourly_readings, repair_has_model)])
+@stage_asset(
+    group="cleaning",
+    deps=[anomalies],
+    deps_if=[(hourly_readings, repair_has_model), (tracked_faults, repair_model_reads_faults)],
+)
 def repaired_readings(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
     """Hourly readings, with faults and gaps replaced by estimates from nearby sites.
 

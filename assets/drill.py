@@ -3,10 +3,11 @@
 from dagster import AssetExecutionContext
 
 from geo_pipeline import stages
-from geo_pipeline.assets.cleaning import anomalies, hourly_readings, thresholds
+from geo_pipeline.assets.cleaning import anomalies, hourly_readings, thresholds, tracked_faults
 from geo_pipeline.assets.network_assets import Result
 from geo_pipeline.assets.stage_assets import materialize, stage_asset
 from geo_pipeline.resources.workspace import WorkspaceResource
+from geo_pipeline.stages.tracked_faults import tracks_faults
 
 
 @stage_asset(group="drill", deps=[hourly_readings])
@@ -15,7 +16,11 @@ def injected_noise(context: AssetExecutionContext, workspace: WorkspaceResource)
     return materialize(stages.injected_noise.STAGE, context, workspace)
 
 
-@stage_asset(group="drill", deps=[injected_noise, hourly_readings, thresholds, anomalies])
+@stage_asset(
+    group="drill",
+    deps=[injected_noise, hourly_readings, thresholds, anomalies],
+    deps_if=[(tracked_faults, tracks_faults)],
+)
 def drill_scores(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
     """How much of the injected damage the day's models find and repair.
 

@@ -32,6 +32,13 @@ SELECT
         WHEN 'spike' THEN printf('spiked to %.6g', last_raw)
         WHEN 'offset' THEN 'offset from what is expected'
         WHEN 'drift' THEN 'drifting'
+        WHEN 'gain' THEN 'reading with a wrong gain'
+        WHEN 'unit' THEN 'reading in another unit'
+        WHEN 'clock' THEN 'logged with a wrong clock'
+        WHEN 'swap' THEN 'swapped with another sensor'
+        WHEN 'broken' THEN 'reading nonsense'
+        WHEN 'blocked' THEN 'blocked'
+        WHEN 'false_rain' THEN 'showing false rain'
         WHEN 'noise' THEN 'erratic'
         WHEN 'override' THEN 'marked faulty'
         ELSE 'unusual'

@@ -80,7 +80,9 @@ class StepMethod(ChangeMethod):
             panels = [self.readings.panel([day], pass_) for pass_ in self.network.passes]
             if watched.against != "calendar":
                 kind = self.network.settings.kind
-                return compare_with_neighbours(watched, panels, kind, self._neighbours)
+                return compare_with_neighbours(
+                    watched, panels, self.readings.references(day), kind, self._neighbours
+                )
             panels[0] = panels[0].without(np.array(not self.watches(day)))
             return compare_with_calendar(watched, panels, day.weekday())
 

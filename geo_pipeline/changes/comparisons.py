@@ -19,6 +19,8 @@ from geo_pipeline.models.pv_output import RATED_TEMPERATURE, pv_output
 MIN_HOURS_SHARE, MIN_SOLAR_HOURS_SHARE = 0.75, 0.3
 # Each regression term is divided by its scale. A larger scale is a stronger ridge penalty.
 WEEKEND_SCALE, WEEKDAY_SCALE, DEGREE_SCALE, LOG_SCALE, READING_SCALE = 0.1, 1.4, 2, 0.3, 10
+# The same for a neighbour's daily mean temperature, and for its standard deviation within the day.
+HEAT_SCALE, RANGE_SCALE = 2, 1
 # The wind speeds, in m/s, at which a typical turbine starts and reaches full power.
 CUT_IN_SPEED, RATED_SPEED = 2, 12
 # The degrees by which a solar module is warmer than the air, for each W/m2 of irradiance.
@@ -90,16 +92,17 @@ def compare_with_calendar(
 
 
 def compare_with_neighbours(
-    watched: WatchedVariable, panels: Sequence[Panel], kind: str, neighbours: IntArray
+    watched: WatchedVariable, panels: Sequence[Panel], sound: Panel, kind: str, neighbours: IntArray
 ) -> Comparisons:
     """Return one day's differences from `neighbours[site]`, over the hours that both sites have.
 
-    A plant's output is also compared with the weather in each of the `panels`.
+    A plant's output is also compared with the weather in each of the `panels`. The neighbours'
+    readings come from `sound`, which has no known faults.
     """
     values = _series(watched, panels[0])
     potentials = [_potential(kind, panel) for panel in panels if watched.against == "plant"]
     own = [each[:, :, None] for each in potentials if each is not None]
-    references = np.concatenate([*own, values[:, neighbours]], axis=2)
+    references = np.concatenate([*own, _series(watched, sound)[:, neighbours]], axis=2)
     share = MIN_SOLAR_HOURS_SHARE if kind == "solar" else MIN_HOURS_SHARE
     # Adding 0 times an array copies that array's NaN.
     ours = _daily_mean(values[:, :, None] + 0 * references, share)
@@ -107,8 +110,22 @@ def compare_with_neighbours(
     if watched.is_ratio:  # a day without output is an outage, not a change
         ours, theirs = (np.log(np.where(each > 0, each, np.nan)) for each in (ours, theirs))
     terms = theirs[None, ..., None] / (LOG_SCALE if watched.is_ratio else READING_SCALE)
+    if watched.variable.tolerance is not None:
+        terms = np.concatenate([terms, _heat_terms(sound)[None, neighbours]], axis=3)
     level = stats.mean(values)[None]
     return Comparisons((ours - theirs)[None], terms, level, np.zeros(1, bool), len(own))
+
+
+def _heat_terms(panel: Panel) -> FloatArray:
+    """Return `[site, term]`: how hot the day was, and how much the temperature varied in it.
+
+    Hot, sunny weather moves sites apart: the coast stays cool, and pressure rises on a mountain.
+    """
+    degrees = _weather(panel, "temperature")
+    if degrees is None:
+        return np.zeros((len(panel.sites), 0))
+    mean = _daily_mean(degrees, MIN_HOURS_SHARE)
+    return np.column_stack([mean / HEAT_SCALE, stats.rms(degrees - mean) / RANGE_SCALE])
 
 
 def _series(watched: WatchedVariable, panel: Panel) -> FloatArray:

@@ -35,13 +35,15 @@ class DailyResiduals:
         """Return the residuals of regressions that are fitted on the first `training_days`."""
         errors, weights, leverage = _regress(comparisons, training_days)
         weights = np.where(np.isnan(errors), 0, weights)
-        error, total = _weighted_median(errors, weights), weights.sum(axis=2)
+        error, total = stats.weighted_median(errors, weights), weights.sum(axis=2)
         # 80% of normally distributed errors are smaller than 1.28 sigma.
         sigma = stats.quantile(np.abs(error[:training_days]), 0.8) / 1.28
         widening = stats.ratio(np.nansum(leverage * weights, axis=2), total)
         widening *= np.sqrt(stats.ratio(stats.median(total[:training_days]), total).clip(1))
         own = comparisons.own_references if comparisons.own_references < errors.shape[2] else 0
-        return cls(error, sigma * widening, _weighted_median(errors[..., own:], weights[..., own:]))
+        return cls(
+            error, sigma * widening, stats.weighted_median(errors[..., own:], weights[..., own:])
+        )
 
 
 def _regress(comparisons: Comparisons, days: int) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -72,11 +74,3 @@ def _regress(comparisons: Comparisons, days: int) -> tuple[FloatArray, FloatArra
         sigma[..., 0] ** -2,
         np.sqrt(leverage.clip(1)).transpose(2, 0, 1),
     )
-
-
-def _weighted_median(values: FloatArray, weights: FloatArray) -> FloatArray:
-    """Return the weighted median along the last axis. `np.quantile` refuses weights of all 0."""
-    order = np.argsort(values, axis=2)
-    totals = np.take_along_axis(weights, order, axis=2).cumsum(axis=2)
-    middle = (totals < totals[..., -1:] / 2).sum(axis=2, keepdims=True)
-    return np.take_along_axis(values, np.take_along_axis(order, middle, axis=2), axis=2)[..., 0]

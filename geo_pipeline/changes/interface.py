@@ -50,6 +50,9 @@ class CleanedReadings(Protocol):
     def panel(self, days: Sequence[date], pass_: Pass) -> Panel:
         """Return these days' readings, with NaN for gaps, outages and short faults."""
 
+    def references(self, day: date) -> Panel:
+        """Return a day's measured readings for comparisons: corrected, and without any fault."""
+
     def cached(self, key: Hashable, day: date, compute: Callable[[], T]) -> T:
         """Return `compute()`, reused while the key and this day's readings stay the same.
 

@@ -4,13 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
 from geo_pipeline.core.variables import Variable
 
 Against = Literal["calendar", "plant", "neighbours"]
-# The smallest change that is reported, in degrees Celsius, percentage points or hPa.
-MIN_OFFSET = {"temperature": 1, "dew_point": 1, "humidity": 6, "pressure": 1}
 # The smallest change that is reported, as a share of the reading.
 MIN_SHARE = {"wind_speed": 0.25, "irradiance": 0.15, "power": 0.15, "energy": 0.15}
 MIN_OUTPUT_SHARE, MIN_CONSUMPTION_SHARE = 0.07, 0.12
@@ -62,10 +58,8 @@ def watched_variables(kind: str, variables: Sequence[Variable]) -> list[WatchedV
     outputs = targets if kind != "weather" else []
     watched = [WatchedVariable(each, "plant", MIN_OUTPUT_SHARE, is_ratio=True) for each in outputs]
     for each in (variable for variable in variables if variable not in outputs):
-        if each.quantity in MIN_OFFSET:
-            zero, one = each.in_first_unit(np.arange(2.0))
-            size = MIN_OFFSET[each.quantity] / (one - zero)
-            watched.append(WatchedVariable(each, "neighbours", size))
+        if each.tolerance is not None:
+            watched.append(WatchedVariable(each, "neighbours", each.tolerance))
         elif each.quantity in MIN_SHARE:
             size = MIN_SHARE[each.quantity]
             watched.append(WatchedVariable(each, "neighbours", size, is_ratio=True))

@@ -18,7 +18,7 @@ from geo_pipeline.text.cells import fold
 from geo_pipeline.text.clocks import read_clock, split_timestamp
 
 COLUMNS = ("site_id", "variable", "start", "end", "status", "reason")
-STATUSES = ("good", "faulty")
+STATUSES = ("good", "faulty", "accepted")
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,8 @@ class Override:
     """One row of the overrides file. It applies to each hour that overlaps `start` to `end`.
 
     If `variable` is None, the override applies to all variables. If `end` is None, the override
-    never ends. The `repr` is part of stored fingerprints.
+    never ends. The status `accepted` is different: it says that the sensor's level from `start` on
+    is its new normal. The `repr` is part of stored fingerprints.
     """
 
     site_id: str
@@ -48,6 +49,8 @@ class OverrideMasks:
     is_good: BoolArray
     is_faulty: BoolArray
     reason: TextArray
+    is_outdated: BoolArray
+    """The cell is from before an accepted level of its series, so no model learns from it."""
 
     @classmethod
     def none(cls, panel: Panel) -> Self:
@@ -60,13 +63,15 @@ class OverrideMasks:
         shape = panel.values.shape
         # Without overrides, a broadcast view saves the memory of a full array.
         reason = np.full(shape, None) if overrides else np.broadcast_to(np.array(None), shape)
-        masks = cls(np.zeros(shape, bool), np.zeros(shape, bool), reason)
+        masks = cls(np.zeros(shape, bool), np.zeros(shape, bool), reason, np.zeros(shape, bool))
         for override in overrides:
             first, end = (
                 np.datetime64(at.replace(tzinfo=None))
                 for at in (override.start - HOUR, override.end or datetime.max.replace(tzinfo=UTC))
             )
             hours = (panel.hours.time > first) & (panel.hours.time < end)
+            if override.status == "accepted":
+                hours = panel.hours.time <= first
             variables = [
                 n for n, v in enumerate(panel.variables) if override.variable in (None, v.name)
             ]
@@ -75,7 +80,11 @@ class OverrideMasks:
                 np.array([panel.sites.index_by_id[override.site_id]]),
                 np.array(variables, int),
             )
-            masks.is_good[cells], masks.is_faulty[cells] = (override.status == s for s in STATUSES)
+            if override.status == "accepted":
+                masks.is_outdated[cells] = True
+                continue
+            masks.is_good[cells] = override.status == "good"
+            masks.is_faulty[cells] = override.status == "faulty"
             suffix = f": {override.reason}" if override.reason else ""
             masks.reason[cells] = f"marked faulty by the operator{suffix}"
         return masks
@@ -104,6 +113,11 @@ def read_overrides(
         variable = choice("variable", variables, row["variable"]) if "variable" in row else None
         site_id = choice("site_id", sites.index_by_id, row.get("site_id", ""))
         status = choice("status", STATUSES, fold(row.get("status", "")))
+        if status == "accepted" and end:
+            raise InputError(
+                f'{path}, line {line}, column "end": an accepted level has no end. '
+                "Leave the cell empty."
+            )
         found.append(Override(site_id, variable, start, end, status, row.get("reason")))
     return tuple(found)
 

@@ -101,6 +101,25 @@ class Panel:
         low, high = np.array([variable.natural for variable in self.variables]).reshape(-1, 2).T
         return values.clip(low, high)
 
+    def series_index(self, site_id: str, variable: str) -> tuple[int, int]:
+        """Return the indices of a site and of a variable, from their names."""
+        return self.sites.index_by_id[site_id], [v.name for v in self.variables].index(variable)
+
+    def first_of(self, quantity: str) -> FloatArray:
+        """Return the first variable of a quantity as `[hour, site]`, in the quantity's base unit.
+
+        The result is all NaN if the panel has no such variable.
+        """
+        for index, variable in enumerate(self.variables):
+            if variable.quantity == quantity:
+                return variable.in_first_unit(self.values[:, :, index])
+        return np.full(self.values.shape[:2], np.nan)
+
+    def last_days(self, count: int) -> Self:
+        """Return a panel with only the last days."""
+        days = self.hours.day_index
+        return self.during(days > days[-1] - count)
+
     def locate(self, rows: pl.DataFrame) -> tuple[IntArray, IntArray, IntArray]:
         """Return the hour, site and variable index of each row of a table.
 

@@ -47,7 +47,7 @@ class Quantity:
     `possible` is the range that a working sensor can report. This range allows for sensor error,
     such as the small negative reading of a pyranometer at night. `natural` is the range of the true
     value, and estimates are clipped to it. A `resting` value, such as zero rain, can stay the same
-    for days although the sensor works.
+    for days although the sensor works. A lasting error below `tolerance` is not worth reporting.
     """
 
     units: Mapping[str, Unit] = field(default_factory=dict)
@@ -55,6 +55,7 @@ class Quantity:
     natural: tuple[float, float] = (-inf, inf)
     resting: tuple[float, ...] = ()
     aggregate: Aggregate = "mean"
+    tolerance: float | None = None
 
     def unit(self, name: str) -> Unit | None:
         """Return the unit with this name in any usual spelling, or None if it is unknown."""
@@ -114,10 +115,10 @@ QUANTITIES: Mapping[str, Quantity] = {
     "irradiance": _IRRADIANCE,
     "direct_irradiance": _IRRADIANCE,
     "diffuse_irradiance": _IRRADIANCE,
-    "temperature": Quantity(_TEMPERATURE, (-90, 95)),
-    "dew_point": Quantity(_TEMPERATURE, (-100, 40)),
-    "humidity": Quantity(_SHARE, (0, 105), (0, 100), (100,)),
-    "pressure": Quantity(_PRESSURE, (300, 1100)),
+    "temperature": Quantity(_TEMPERATURE, (-90, 95), tolerance=1),
+    "dew_point": Quantity(_TEMPERATURE, (-100, 40), tolerance=1),
+    "humidity": Quantity(_SHARE, (0, 105), (0, 100), (100,), tolerance=6),
+    "pressure": Quantity(_PRESSURE, (300, 1100), tolerance=1),
     "wind_speed": Quantity(_SPEED, (0, 100), (0, 100), (0,)),
     "wind_direction": Quantity({"deg": Unit()}, (0, 360), resting=(0,), aggregate="circular"),
     "wind_u": Quantity(_SPEED, (-100, 100), resting=(0,)),

@@ -43,7 +43,7 @@ class Site(BaseModel):
     longitude: Annotated[float, Field(ge=-180, le=360)] | None = None
     """Longitude in degrees east."""
     elevation: float | None = None
-    """Elevation in metres. It is copied to the table `sites`, and no method uses it."""
+    """Elevation in metres. Cleaning uses it to compare the pressure and temperature of sites."""
     capacity: Annotated[float, Field(gt=0)] | None = None
     """Nominal capacity in the target's unit. A reading above three times this is impossible."""
     tilt: Annotated[float, Field(ge=0, le=90)] | None = None

@@ -1,5 +1,6 @@
 """A variable of a network, with its limits converted to its own unit."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, Protocol, Self
 
@@ -9,6 +10,8 @@ from geo_pipeline.core.quantities import QUANTITIES, Aggregate, Unit
 # Forecast variables are available before their day, and measured variables after their day. So the
 # two groups are cleaned in separate passes, and no pass reads the values of the other pass.
 Pass = Literal["measured", "forecast"]
+# Only a site in the open air measures one of these.
+AIR_QUANTITIES = {"humidity", "dew_point", "pressure", "wind_speed", "irradiance"}
 
 
 class VariableDeclaration(Protocol):
@@ -98,6 +101,26 @@ class Variable:
             self.quantity == "other" and self.is_amount
         )
 
+    @property
+    def is_light(self) -> bool:
+        return self.quantity.endswith("irradiance")
+
+    @property
+    def is_rain(self) -> bool:
+        """Return whether this is precipitation that is not a target."""
+        return self.quantity == "precipitation" and not self.is_target
+
+    @property
+    def per_base_unit(self) -> float:
+        """Return a difference of one base unit, such as 1 degC, in this variable's unit."""
+        return (QUANTITIES[self.quantity].unit(self.unit) or Unit()).per_base
+
+    @property
+    def tolerance(self) -> float | None:
+        """Return the quantity's tolerance in this variable's unit, if the quantity has one."""
+        tolerance = QUANTITIES[self.quantity].tolerance
+        return None if tolerance is None else tolerance * self.per_base_unit
+
     def in_first_unit(self, values: FloatArray) -> FloatArray:
         """Return the values converted to the base unit of the quantity, such as m/s or degC."""
         factor, offset = (QUANTITIES[self.quantity].unit(self.unit) or Unit()).to(Unit())
@@ -107,3 +130,9 @@ class Variable:
         """Return a value with its unit as text, such as "27.4 degC"."""
         number = f"{value:.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
         return f"{number} {self.unit}".rstrip()
+
+
+def is_open_air(variables: Iterable[Variable]) -> bool:
+    """Return whether these variables suggest a site in the air, and not in water or soil."""
+    quantities = {variable.quantity for variable in variables}
+    return "other" not in quantities or bool(quantities & AIR_QUANTITIES)

@@ -11,6 +11,7 @@ from geo_pipeline.core.panel import Panel
 from geo_pipeline.detect.fault_features import ERROR_FEATURE, FaultFeatures
 from geo_pipeline.detect.synthetic_faults import add_synthetic_faults
 from geo_pipeline.models import stats
+from geo_pipeline.models.rolling import centred_mean
 from geo_pipeline.models.spatial.model import SpatialModel
 from geo_pipeline.models.spatial.neighbourhoods import neighbourhoods, site_points
 from geo_pipeline.models.trees import loaded, new_trees, saved
@@ -27,7 +28,10 @@ EASY_SIGMAS, EASY_SHARE = 1.5, 0.2
 TREES = 300
 # The real faults of the history are labelled as good. So this many quick fits, with this many
 # trees, first remove the values whose probability of a fault is above this.
-CLEANING_FITS, CLEANING_TREES, SUSPECT_PROBABILITY = 2, 60, 0.18
+CLEANING_FITS, CLEANING_TREES, SUSPECT_PROBABILITY = 2, 60, 0.22
+# That probability is a mean over this many hours before and after. A short doubt is more often
+# weather, which the trees must see. So one hour alone needs this higher probability.
+SUSPECT_REACH, SPIKE_PROBABILITY = 3, 0.3
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,9 @@ class FaultClassifier:
         kept = np.arange(len(is_fault))
         for _ in range(CLEANING_FITS):
             quick = cls(fit_rows(kept[::2], CLEANING_TREES))
-            is_suspect = quick.probability(real_features).ravel() > SUSPECT_PROBABILITY
+            probability = quick.probability(real_features)
+            is_lasting = centred_mean(probability, SUSPECT_REACH) > SUSPECT_PROBABILITY
+            is_suspect = (is_lasting | (probability > SPIKE_PROBABILITY)).ravel()
             # A fit that suspects most of the history has failed, and is ignored.
             kept = kept if is_suspect.mean() > 0.5 else np.flatnonzero(~is_suspect[cell])
         return cls(fit_rows(kept, TREES))

@@ -23,6 +23,8 @@ ERROR_FEATURE = 0
 RECENT_DAYS = 14
 # Runs of errors are measured above each of these numbers of standard deviations.
 RUN_SIGMAS = (1.0, 2.2)
+# A jump is large from this many standard deviations on.
+LARGE_JUMP = 3
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class FaultFeatures:
         features = [
             *self._error_features(),
             *self._run_features(),
+            *self._jump_features(),
             *self._movement_features(),
             *self._context_features(),
         ]
@@ -81,6 +84,22 @@ class FaultFeatures:
         yield sign * jump[self._hours]
         yield sign * self._later(jump, 1)
         yield from self._means(np.abs(jump).clip(max=12), (3, 8, 24), (4, 10))
+
+    def _jump_features(self) -> Iterator[FloatArray]:
+        """Yield the jumps that this sensor made alone, which began and ended its error."""
+        now, sign, jumps = self._hours, self._sign, self.model.lone_jumps(self.readings)
+        yield from (sign * jumps[now], sign * self._later(jumps, 1))
+        yield from self._means(np.abs(jumps).clip(max=12), (6,), (6,))
+        # The large jumps are added up, once as evidence and once as a share of the present error.
+        excess = np.nan_to_num(np.sign(jumps) * (np.abs(jumps) - LARGE_JUMP).clip(0, 10))
+        in_unit = np.nan_to_num(self._unusual_step * self.model.step[self.readings.hours.clock])
+        error = self._raw_z_score[now] * self.expected.sigma[now]
+        for each, divisor in ((excess, sign), (in_unit * (excess != 0), error)):
+            totals = each.cumsum(axis=0)
+            for hours in (6, 16, 48):
+                yield stats.ratio(totals[now] - totals[(now - hours).clip(0)], divisor)
+            for ends in (np.minimum(now + 6, self._day_ends), self._day_ends):
+                yield stats.ratio(totals[ends] - totals[now], divisor)
 
     def _movement_features(self) -> Iterator[FloatArray]:
         """Yield how much the readings move from hour to hour, to find stuck and noisy sensors."""
@@ -185,10 +204,7 @@ class FaultFeatures:
     @cached_property
     def _unusual_step(self) -> FloatArray:
         """The hourly step minus that of the usual day, in usual steps. It needs no other site."""
-        clock, is_circular = self.readings.hours.clock, self.readings.is_circular
-        usual = self.model.usual[clock]
-        step = self._steps(self.readings.values) - (usual - shift_hours(usual)) * ~is_circular
-        return step / self.model.step[clock]
+        return self.model.unusual_changes(self.readings)
 
     def _steps(self, values: FloatArray) -> FloatArray:
         """Return the change from the hour before."""

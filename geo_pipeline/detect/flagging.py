@@ -1,10 +1,11 @@
 """Flags each value of a day. The overrides come first, then the rules, and then the detector."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from geo_pipeline.config.overrides import OverrideMasks
-from geo_pipeline.core.arrays import FloatArray
-from geo_pipeline.core.limits import possible_limits
+from geo_pipeline.core.arrays import BoolArray, FloatArray
 from geo_pipeline.core.panel import Panel, by_day_and_hour
 from geo_pipeline.detect import rules
 from geo_pipeline.detect.diagnosis import cached_diagnosis
@@ -17,12 +18,29 @@ from geo_pipeline.detect.interface import (
     ValueDetector,
     is_weather,
 )
+from geo_pipeline.detect.lasting.faults import CorrectedReadings, LastingFault
+from geo_pipeline.detect.lasting.flagging import flag_lasting_faults
 from geo_pipeline.detect.meter_zeros import never_reads_zero
 from geo_pipeline.detect.plant_events import find_events
+from geo_pipeline.detect.rule_flags import (
+    erratic_explainer,
+    flag_impossible,
+    flag_rain_and_light,
+    flag_stuck,
+)
 from geo_pipeline.models.daily_profile import DailyProfile
+from geo_pipeline.models.rolling import run_lengths, shift_hours, whole_runs
 
 # The rules and the detector see this many days before the day that they check.
 HISTORY_DAYS = 30
+# The suspicion of a value is multiplied by this if other sensors of its site agree with it.
+WITNESSED_SHARE = 0.3
+# Fog or steady rain can keep a reading the same for up to this many hours. Such a run is not stuck
+# if it stays within this many sigmas of its predictions.
+STEADY_HOURS, STEADY_SIGMAS = 12, 2
+NO_READING = "no reading for this hour"
+# dbt_like_sql/marts/corrected_readings.sql recognizes this reason.
+CONFIRMED = "marked good by the operator"
 
 
 def flag_last_day(
@@ -33,48 +51,47 @@ def flag_last_day(
     overrides: OverrideMasks | None = None,
     spans: FloatArray | None = None,
     kind: str = "weather",
+    lasting_faults: Sequence[LastingFault] = (),
 ) -> Flags:
     """Return the flags of the last day of `readings`. The earlier days show what is usual.
 
     `detector` is None if there was too little history to fit one. `weather_rules` turns on the
-    rules for stuck, dead and erratic weather sensors. `spans` has the range of each hour's samples.
-    The network's `kind` decides which events the targets can have.
+    rules for weather sensors. `spans` has the range of each hour's samples. The network's `kind`
+    decides which events the targets can have. The `lasting_faults` are undone first, so the rules
+    and the detector check the corrected values.
     """
     overrides, today = overrides or OverrideMasks.none(readings), readings.last_day
-    day = readings.during(today)
-    valid = rules.plausible(readings, weather=weather_rules, overrides=overrides, spans=spans)
-    flags = Flags.all_good(is_confirmed=overrides.is_good[today])
-    flags.set_status(np.isnan(day.values), Status.missing, lambda *_: "no reading for this hour")
-    override_reasons = overrides.reason[today]
-    flags.set_faulty(overrides.is_faulty[today], lambda *cell: ("override", override_reasons[cell]))
-    relative_span = rules.relative_span(readings, spans) * weather_rules
+    is_overridden = overrides.is_good | overrides.is_faulty
+    corrected = CorrectedReadings.of(readings, lasting_faults, keep=is_overridden)
+    current = corrected.readings.without(overrides.is_outdated & ~today[:, None, None])
+    spans = None if spans is None else np.where(corrected.has_fault, np.nan, spans)
+    valid = rules.plausible(current, weather=weather_rules, overrides=overrides, spans=spans)
+    relative_span, day = rules.relative_span(current, spans) * weather_rules, current.during(today)
 
-    def explain_erratic(hour: int, site: int, index: int) -> tuple[str, str]:
-        span = spans[today][hour, site, index] if spans is not None else 0
-        shown = day.variables[index].show(span)
-        return "noise", f"erratic readings: the hour's samples lie {shown} apart"
-
+    flags, explain_erratic = _after_overrides(current, overrides), erratic_explainer(day, spans)
     is_erratic = relative_span[today] > rules.ERRATIC_SPAN
     flags.set_faulty(is_erratic & ~rules.impossible(day), explain_erratic)
-    _flag_impossible_and_stuck(flags, day, valid.during(today))
+    flag_impossible(flags, day)
+    # Every other cause of an invalid value has its flag by now.
+    is_stuck = np.isnan(valid.values[today]) & flags.is_open
+    if weather_rules:
+        flag_rain_and_light(flags, valid)
+        valid.values[today] = np.where(flags.status == Status.faulty, np.nan, valid.values[today])
     if kind == "meter":
         _mark_meter_outages(flags, valid)
 
-    weather = day.where(is_weather)
-    if detector is None:
-        reason = "no model yet: it needs a week of readings that vary"
-        flags.set_status(weather, Status.unchecked, lambda *_: reason)
-        return flags
+    # Rain has its own rules, which need no model.
+    weather = day.where(lambda each: is_weather(each) and not (weather_rules and each.is_rain))
+    is_suspect, detection = relative_span > rules.SUSPECT_SPAN, None
     if isinstance(detector, ValueDetector):
-        is_suspect = relative_span > rules.SUSPECT_SPAN
-        detection = detector.detect(
-            readings.without(rules.impossible(readings)), valid.without(is_suspect)
-        )
+        possible = current.without(rules.impossible(current))
+        detection = detector.detect(possible, valid.without(is_suspect))
+        is_stuck &= ~(weather & _is_steady_weather(detection))
+    flag_stuck(flags, day, is_stuck)
+    if detector and detection:
         flags.score[:] = np.where(flags.status == Status.good, detection.score, np.nan)
-        is_far = np.abs(detection.error) > UNUSUAL_SIGMAS * detection.sigma
-        is_far = is_far[detection.readings.last_day]
-        flags.set_faulty(is_suspect[today] & is_far & weather, explain_erratic)
-        flags.set_faulty(detection.is_faulty & weather, cached_diagnosis(detection))
+        flags.set_faulty(is_suspect[today] & detection.is_far & weather, explain_erratic)
+        _flag_detected(flags, detection, detector, weather)
         if kind in ("solar", "wind"):
             _mark_plant_events(flags, detection)
     elif isinstance(detector, HourDetector):
@@ -84,22 +101,43 @@ def flag_last_day(
         Status.unchecked,
         lambda _, site, index: _unchecked_reason(valid, site, index, detector),
     )
+    flag_lasting_faults(flags, readings, corrected)
     return flags
 
 
-def _flag_impossible_and_stuck(flags: Flags, day: Panel, valid: Panel) -> None:
-    def shown(hour: int, site: int, index: int) -> str:
-        return day.variables[index].show(day.values[hour, site, index])
+def _after_overrides(readings: Panel, overrides: OverrideMasks) -> Flags:
+    """Return the flags of the last day, with only the gaps and the overrides marked."""
+    today = readings.last_day
+    flags, reasons = Flags.all_good(is_confirmed=overrides.is_good[today]), overrides.reason[today]
+    flags.set_status(np.isnan(readings.values[today]), Status.missing, lambda *_: NO_READING)
+    flags.reason[flags.is_confirmed & (flags.status == Status.good)] = CONFIRMED
+    flags.set_faulty(overrides.is_faulty[today], lambda *cell: ("override", reasons[cell]))
+    return flags
 
-    low, high = possible_limits(day.variables, day.sites)
 
-    def explain_impossible(hour: int, site: int, index: int) -> tuple[str, str]:
-        limits = f"{low[site, index]:g} to {high[site, index]:g}"
-        return "impossible", f"{shown(hour, site, index)} is impossible: outside {limits}"
+def _is_steady_weather(detection: Detection) -> BoolArray:
+    """Return the last day's short runs of equal values that all stay near their predictions."""
+    values = detection.readings.values
+    repeats = values == shift_hours(values)
+    is_far = ~(np.abs(detection.error) < STEADY_SIGMAS * detection.sigma)
+    is_steady = repeats & (run_lengths(repeats) < STEADY_HOURS) & ~whole_runs(repeats, is_far)
+    return is_steady[detection.readings.last_day]
 
-    flags.set_faulty(rules.impossible(day), explain_impossible)
-    # Every other cause of an invalid value has its flag by now.
-    flags.set_faulty(np.isnan(valid.values), lambda *cell: ("stuck", f"stuck at {shown(*cell)}"))
+
+def _flag_detected(
+    flags: Flags, detection: Detection, detector: Detector, weather: BoolArray
+) -> None:
+    """Flag the detector's faults, and say why its other high scores are kept."""
+    flags.suspect(
+        detector.suspicion(detection.score) * np.where(detection.is_witnessed, WITNESSED_SHARE, 1)
+    )
+    diagnose = cached_diagnosis(detection)
+    flags.set_faulty(detection.is_faulty & weather, diagnose, is_certain=False)
+    is_kept = flags.is_open & weather & (flags.score > detector.threshold)
+    flags.reason[is_kept] = "unusual, but kept: too little points to the instrument"
+    flags.reason[is_kept & detection.is_witnessed] = (
+        "unusual, but kept: other sensors of the site agree"
+    )
 
 
 def _mark_meter_outages(flags: Flags, valid: Panel) -> None:
@@ -110,7 +148,7 @@ def _mark_meter_outages(flags: Flags, valid: Panel) -> None:
         is_rest_day = by_day_and_hour(valid.hours, valid.hours.is_rest.astype(float))[:, 12] == 1
         cells = is_zero & never_reads_zero(by_day_and_hour(valid.hours, valid.values), is_rest_day)
         flags.event[cells], flags.is_anomaly[cells] = "outage", True
-        flags.reason[cells] = "0 at a meter that never rests: a lost reading, or no supply"
+        flags.reason[cells] = "0 at a meter that is never near 0: a lost reading, or no supply"
 
 
 def _mark_plant_events(flags: Flags, detection: Detection) -> None:
@@ -134,6 +172,7 @@ def _flag_anomalous_hours(flags: Flags, valid: Panel, detector: HourDetector) ->
     is_checked = learned & (flags.status == Status.good)
     flags.score[:] = np.where(is_checked, scores[:, :, None], np.nan)
     flags.is_anomaly[:] = (flags.score > detector.threshold) & ~flags.is_confirmed
+    flags.suspect(detector.suspicion(flags.score))
     if not flags.is_anomaly.any():
         return
     usual = DailyProfile.of(valid.without(today[:, None, None]))
@@ -146,13 +185,17 @@ def _flag_anomalous_hours(flags: Flags, valid: Panel, detector: HourDetector) ->
             f"the usual {mean[cell]:.4g}, in an hour that {detector.name} finds anomalous"
         )
 
-    flags.set_faulty(flags.is_anomaly & (np.abs(sigmas) > UNUSUAL_SIGMAS), explain)
+    flags.set_faulty(
+        flags.is_anomaly & (np.abs(sigmas) > UNUSUAL_SIGMAS), explain, is_certain=False
+    )
 
 
-def _unchecked_reason(valid: Panel, site: int, index: int, detector: Detector) -> str:
+def _unchecked_reason(valid: Panel, site: int, index: int, detector: Detector | None) -> str:
+    if detector is None:
+        return "no model yet: it needs a week of readings that vary"
     series = valid.values[:, site, index]
     if np.nanmin(series) == np.nanmax(series):
         return "constant, so there is nothing to learn from"
     if not detector.can_check(valid.variables[index]):
-        return f"{detector.name} does not judge this kind of variable"
+        return f"{detector.name} does not check this kind of variable"
     return detector.unchecked_reason

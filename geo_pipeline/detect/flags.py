@@ -39,6 +39,10 @@ class Flags:
     event: TextArray
     reason: TextArray
     score: FloatArray
+    suspicion: FloatArray
+    corrected: FloatArray
+    """The value with its lasting fault undone. NaN if there is no such fault, or no correction."""
+    corrected_sigma: FloatArray
     is_anomaly: BoolArray
     """The value may be true, but it is too unusual to be a donor for other sites."""
     is_confirmed: BoolArray
@@ -49,8 +53,33 @@ class Flags:
         """Return flags in the shape of `is_confirmed`, with every value good."""
         shape = is_confirmed.shape
         fault, event, reason = np.full((3, *shape), None)
-        status, score = np.full(shape, Status.good), np.full(shape, np.nan)
-        return cls(status, fault, event, reason, score, np.zeros(shape, bool), is_confirmed)
+        score, corrected, sigma = np.full((3, *shape), np.nan)
+        status, suspicion, is_anomaly = (
+            np.full(shape, Status.good),
+            np.zeros(shape),
+            np.zeros(shape, bool),
+        )
+        return cls(
+            status,
+            fault,
+            event,
+            reason,
+            score,
+            suspicion,
+            corrected,
+            sigma,
+            is_anomaly,
+            is_confirmed,
+        )
+
+    @property
+    def is_open(self) -> BoolArray:
+        """Return the cells that are still good, and that no override confirms."""
+        return (self.status == Status.good) & ~self.is_confirmed
+
+    def suspect(self, suspicion: FloatArray) -> None:
+        """Raise the suspicion of the open cells to this level. NaN changes nothing."""
+        np.fmax(self.suspicion, suspicion, out=self.suspicion, where=self.is_open)
 
     def set_status(
         self, cells: BoolArray, status: Status, reason: Callable[[int, int, int], str]
@@ -59,10 +88,15 @@ class Flags:
         cells = cells & (self.status == Status.good)
         cells &= ~self.is_confirmed | (status == Status.missing)
         self.status[cells] = status
+        if status != Status.faulty:
+            self.suspicion[cells] = np.nan
         self.reason[cells] = [reason(*cell) for cell in np.argwhere(cells).tolist()]
 
-    def set_faulty(self, cells: BoolArray, explain: FaultExplainer) -> None:
+    def set_faulty(
+        self, cells: BoolArray, explain: FaultExplainer, *, is_certain: bool = True
+    ) -> None:
         """Flag the cells that are still good as faulty, each with its kind of fault and reason."""
+        self.suspect(np.where(cells, float(is_certain), 0))
 
         def reason(hour: int, site: int, index: int) -> str:
             self.fault[hour, site, index], text = explain(hour, site, index)

@@ -81,6 +81,14 @@ class Detection:
     """For all hours of `readings`: the value minus the expected value."""
     sigma: FloatArray
     """For all hours of `readings`: the usual size of `error`."""
+    is_witnessed: BoolArray = np.False_  # type: ignore[assignment]
+    """For the last day: the site's other sensors agree with the value."""
+
+    @property
+    def is_far(self) -> BoolArray:
+        """Return the last day's values that are far from their prediction, and have no witness."""
+        is_far = np.abs(self.error) > UNUSUAL_SIGMAS * self.sigma
+        return is_far[self.readings.last_day] & ~self.is_witnessed
 
     @classmethod
     def from_expected(
@@ -110,8 +118,8 @@ class Detector(ABC):
     needs_coordinates: ClassVar[bool] = False
     """If true, the network file is refused unless every site has a latitude and a longitude."""
     uses_weather_rules: ClassVar[bool] = False
-    """If true, the rules for stuck, dead and erratic weather sensors also apply (detect/rules.py),
-    and no model learns from corrupted days. The published methods have no such rules."""
+    """If true, the rules for weather sensors, rain and light also apply, lasting faults are
+    tracked, and no model learns from corrupted days. The published methods have no such rules."""
     unchecked_reason: ClassVar[str] = (
         "too few varying readings at this site when the model was fitted"
     )
@@ -134,6 +142,10 @@ class Detector(ABC):
     @abstractmethod
     def learned(self) -> BoolArray:
         """Return which series the detector can check, as `[site, variable]` of the history."""
+
+    def suspicion(self, score: FloatArray) -> FloatArray:
+        """Return the scores on a scale from 0 to 1. By default, the threshold becomes 0.5."""
+        return stats.ratio(score**2, score**2 + self.threshold**2)
 
     @staticmethod
     def reads(variable: Variable) -> bool:

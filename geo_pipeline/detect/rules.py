@@ -6,6 +6,7 @@ from geo_pipeline.config.overrides import OverrideMasks
 from geo_pipeline.core.arrays import BoolArray, FloatArray
 from geo_pipeline.core.limits import possible_limits
 from geo_pipeline.core.panel import Panel
+from geo_pipeline.detect.plateaus import at_plateau
 from geo_pipeline.models import stats
 from geo_pipeline.models.rolling import run_lengths, shift_hours
 
@@ -18,6 +19,8 @@ MIN_STUCK_TARGET_HOURS = 12
 CLIPPING_SHARE = 0.9
 # Above this share of the upper limit, a sensor may be saturated. Old humidity sensors stop at 90%.
 SATURATION_SHARE = 0.87
+# Steady light rain can give the same amount in many hours, up to this many mm.
+DRIZZLE = 1
 # A value at which one sensor was stuck for this many hours is a failure code of such sensors.
 FAILURE_CODE_HOURS = 24
 # If a variable repeats in less than this share of its hours, two hours of a failure code are stuck.
@@ -61,11 +64,12 @@ def stuck(panel: Panel, *, weather: bool) -> BoolArray:
     """Return which values repeat in a run of equal values that is too long for its variable.
 
     Targets are always checked. `weather` adds the other measured variables, failure codes and dead
-    sensors. Calm, darkness, saturation, clipping and a variable that never changes are not stuck.
+    sensors. Floors, ceilings, plateaus, clipping and a variable that never changes are not stuck.
     """
     values, is_target, previous = panel.values, panel.is_target, shift_hours(panel.values)
     is_exempt = panel.where(lambda variable: variable.is_category or variable.role == "forecast")
-    may_repeat = panel.is_resting | (values >= _ceiling(panel)) | is_exempt
+    may_repeat = (values >= _ceiling(panel)) | is_exempt | _is_drizzle(panel)
+    may_repeat |= at_plateau(panel) if weather else panel.is_resting
     is_checked = np.isfinite(values + previous) & ~may_repeat & (is_target | weather)
     repeats = is_checked & (values == previous)
 
@@ -85,7 +89,9 @@ def stuck(panel: Panel, *, weather: bool) -> BoolArray:
         series, is_long = values[:, :, index], run_hours[:, :, index] >= FAILURE_CODE_HOURS
         failure_codes = series[is_long & is_stuck[:, :, index]]
         is_repeated = repeats[:, :, index] | np.roll(repeats[:, :, index], -1, axis=0)
-        is_stuck[:, :, index] |= is_repeated & np.isin(series, failure_codes)
+        is_stuck[:, :, index] |= (
+            is_repeated & np.isin(series, failure_codes) & ~may_repeat[:, :, index]
+        )
     return is_stuck | (_dead(panel) & ~is_exempt)
 
 
@@ -108,6 +114,14 @@ def _ceiling(panel: Panel) -> FloatArray:
         0.96 * stats.quantile(panel.values, 0.8), SATURATION_SHARE * np.array(tops)
     )
     return np.where(panel.is_target, CLIPPING_SHARE * stats.highest(panel.values), saturated)
+
+
+def _is_drizzle(panel: Panel) -> BoolArray:
+    cells = np.zeros(panel.values.shape, bool)
+    for index, variable in enumerate(panel.variables):
+        if variable.is_rain:
+            cells[:, :, index] = variable.in_first_unit(panel.values[:, :, index]) <= DRIZZLE
+    return cells
 
 
 def _dead(panel: Panel) -> BoolArray:

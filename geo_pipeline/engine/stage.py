@@ -35,6 +35,8 @@ class Stage:
     """Where this is false, the table is empty and the asset has no dependencies."""
     is_due_at_gate: bool = False
     """Whether a day is due at its gate, as a forecast is, and not after its end."""
+    is_sequential: bool = False
+    """Whether each day goes on from the day before, so that days cannot be computed in parallel."""
     is_quick: bool = False
     """Whether a backfill of it is so fast that starting more processes would slow it down."""
     checks: Sequence[Check]

@@ -86,7 +86,9 @@ class DamagedDay:
         settings, days = work.network.settings.repair, self.recent.hours.day_index
         hours = days >= days[-1] - settings.window_days
         status = _status_by_rules(self.recent.values, self.valid.values)[hours]
-        past = FlaggedReadings(self.recent.during(hours), status, np.zeros(status.shape, bool))
+        past = FlaggedReadings(
+            self.recent.during(hours), status, np.zeros(status.shape, bool), np.zeros(status.shape)
+        )
         models = (model.load() for model in repair_models(work, self.day, self.pass_))
         flagged = past.with_last_day(self.values, flags)
         return repair_last_day(flagged, settings.method, *models, with_donors=False)

@@ -36,6 +36,22 @@ def centred_mean(values: FloatArray, reach: int) -> FloatArray:
     return WindowMeans(values).mean(hours - reach, hours + reach)
 
 
+def moving_sum(values: FloatArray, hours: int) -> FloatArray:
+    """Return each hour's sum over the last `hours`, itself included. The values have no gaps."""
+    totals = values.cumsum(axis=0)
+    return totals - np.nan_to_num(shift_hours(totals, hours))
+
+
+def whole_runs(flags: BoolArray, is_marked: BoolArray) -> BoolArray:
+    """Return the runs of true flags that have a marked hour."""
+    hours = np.arange(len(flags)).reshape(-1, *[1] * (flags.ndim - 1))
+    first, last = (
+        hours - run_length_so_far(flags) + 1,
+        hours + run_length_so_far(flags[::-1])[::-1] - 1,
+    )
+    return flags & (WindowMeans(is_marked.astype(float)).mean(first, last) > 0)
+
+
 def run_length_so_far(flags: BoolArray) -> IntArray:
     """Return the number of consecutive true flags that end at each hour."""
     total = flags.cumsum(axis=0)

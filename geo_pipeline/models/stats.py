@@ -3,6 +3,8 @@
 A gap is NaN. A statistic of no values is NaN, and raises no warning.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from geo_pipeline.core.arrays import BoolArray, FloatArray, IntArray
@@ -12,6 +14,10 @@ Axis = int | tuple[int, ...]
 MIN_SITES = 3
 # The share at each end of a series that `trimmed_range` ignores, so that faults do not set a scale.
 TRIMMED_SHARE = 0.002
+# 95% of a normal distribution is within this many standard deviations of its mean.
+NORMAL_95 = 1.96
+# Below this correlation, `robust_line` shrinks its slope.
+WEAK_CORRELATION = 0.6
 
 
 def ratio(top: FloatArray, bottom: FloatArray) -> FloatArray:
@@ -49,7 +55,14 @@ def quantile(values: FloatArray, level: float, axis: int = 0) -> FloatArray:
 
     `np.nanquantile` gives the same result, but loops in Python and warns about empty series.
     """
+    if not values.shape[axis]:
+        return mean(values, axis)
     ordered = np.sort(values, axis)  # NaN sorts last
+    if values.ndim == 1:  # several times faster than the general case
+        count = int(np.isfinite(values).sum())
+        low, share = divmod(level * max(count - 1, 0), 1)
+        lower, upper = ordered[int(low)], ordered[int(low) + (share > 0)]
+        return lower + (upper - lower) * share
     rank = level * (np.isfinite(values).sum(axis, keepdims=True) - 1).clip(0)
     below, above = (
         np.take_along_axis(ordered, index.astype(int), axis)
@@ -61,6 +74,61 @@ def quantile(values: FloatArray, level: float, axis: int = 0) -> FloatArray:
 def median(values: FloatArray, axis: int = 0) -> FloatArray:
     """Return the median along an axis, ignoring gaps."""
     return quantile(values, 0.5, axis)
+
+
+def weighted_median(values: FloatArray, weights: FloatArray) -> FloatArray:
+    """Return the weighted median along the last axis. `np.quantile` refuses weights of all 0."""
+    if not values.shape[-1]:
+        return np.full(values.shape[:-1], np.nan)
+    order = np.argsort(values, axis=-1)
+    totals = np.take_along_axis(weights, order, axis=-1).cumsum(axis=-1)
+    middle = (totals < totals[..., -1:] / 2).sum(axis=-1, keepdims=True)
+    return np.take_along_axis(values, np.take_along_axis(order, middle, axis=-1), axis=-1)[..., 0]
+
+
+def robust_sigma(values: FloatArray) -> FloatArray:
+    """Return a standard deviation around 0 along the first axis that tolerates 20% of outliers.
+
+    Zeros are ignored, because most values of a variable such as light at night are 0.
+    """
+    sizes = np.abs(values)
+    # 68% of normal values are within one standard deviation.
+    return quantile(np.where(sizes > 1e-9, sizes, np.nan), 0.68)
+
+
+class Line(NamedTuple):
+    """A straight line for each series, with the size of its errors and the correlation."""
+
+    intercept: FloatArray
+    slope: FloatArray
+    sigma: FloatArray
+    correlation: FloatArray
+
+
+def robust_line(x: FloatArray, y: FloatArray, min_pairs: int) -> Line:
+    """Return a line through the pairs along the first axis, without their outliers.
+
+    The slope is the ratio of the spreads, so a large `x` predicts an equally large `y`. Least
+    squares would predict too little. Only a weak correlation makes the slope smaller. The intercept
+    is NaN for a series with fewer than `min_pairs` pairs.
+    """
+    is_kept = np.ones(np.broadcast_shapes(x.shape, y.shape), bool)
+    for each in (x, y):
+        from_median = each - median(each)
+        is_kept &= np.abs(from_median) <= 4 * np.nan_to_num(robust_sigma(from_median))
+    is_enough = np.isfinite(x + y).sum(axis=0) >= min_pairs
+    for _ in range(2):
+        count = is_kept.sum(axis=0).clip(1)
+        x_mean, y_mean = (np.where(is_kept, each, 0).sum(axis=0) / count for each in (x, y))
+        dx, dy = np.where(is_kept, x - x_mean, 0), np.where(is_kept, y - y_mean, 0)
+        xx, xy, yy = (np.einsum("i...,i...->...", *pair) for pair in ((dx, dx), (dx, dy), (dy, dy)))
+        correlation = np.nan_to_num(ratio(xy, np.sqrt(xx * yy)))
+        slope = np.nan_to_num(ratio(xy, xx)) / np.abs(correlation).clip(WEAK_CORRELATION)
+        intercept = np.where(is_enough, y_mean - slope * x_mean, np.nan)
+        errors = y - intercept - slope * x
+        sigma = robust_sigma(errors)
+        is_kept = np.abs(errors) <= 3 * np.nan_to_num(sigma) + 1e-9
+    return Line(intercept, slope, sigma, correlation)
 
 
 def trimmed_range(values: FloatArray) -> tuple[FloatArray, FloatArray]:

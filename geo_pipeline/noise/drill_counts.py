@@ -9,8 +9,8 @@ from geo_pipeline.core.arrays import BoolArray, FloatArray
 from geo_pipeline.core.panel import Panel
 from geo_pipeline.models import stats
 
-# 95% of a normal distribution is within this many standard deviations of its mean.
-NORMAL_95 = 1.96
+# A value is extreme if it is in this share at the top or the bottom of its series.
+EXTREME_SHARE = 0.02
 
 
 def drill_counts(
@@ -52,10 +52,28 @@ def repair_counts(
     error = np.abs(stats.difference(value, truth.values, truth.is_circular))
     return {
         "estimated": is_estimate.sum(0),
-        "covered": (is_estimate & (error <= NORMAL_95 * standard_error)).sum(0),
+        "covered": (is_estimate & (error <= stats.NORMAL_95 * standard_error)).sum(0),
         "compared": is_compared.sum(0),
         "repair_error": _squared_error(truth, value, sigma, is_compared),
         "linear_error": _squared_error(truth, interpolated, sigma, is_compared),
+    }
+
+
+def change_counts(history: Panel, is_flagged: BoolArray) -> dict[str, FloatArray]:
+    """Return how many values of the real last day are flagged, and how many of its extremes.
+
+    Extremes are counted apart, because they are few and they matter most: the downpour, the frost.
+    """
+    today = history.values[history.last_day]
+    low, high = (
+        stats.quantile(history.values, level) for level in (EXTREME_SHARE, 1 - EXTREME_SHARE)
+    )
+    is_extreme = ((today < low) | (today > high)) & ~history.is_circular
+    return {
+        "readings": np.isfinite(today).sum(0),
+        "changed": (np.isfinite(today) & is_flagged).sum(0),
+        "extremes": is_extreme.sum(0),
+        "extremes_changed": (is_extreme & is_flagged).sum(0),
     }
 
 

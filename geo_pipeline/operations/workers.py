@@ -25,9 +25,10 @@ MAX_SITES = 500
 def worker_processes(work: Workspace, stage: str, days: Sequence[date]) -> Iterator[int]:
     """Run the extra processes until the block ends. Yield their number."""
     limit = min(work.processes, len(days) // MIN_DAYS, MAX_SITES // len(work.network.sites))
+    is_parallel = limit > 1 and not (STAGES[stage].is_quick or STAGES[stage].is_sequential)
     due = [
         day
-        for day in (days if limit > 1 and not STAGES[stage].is_quick else [])
+        for day in (days if is_parallel else [])
         if any(recipe.state() != "fresh" for recipe in STAGES[stage].recipes(work, day))
     ]
     count, spawn = min(limit, len(due) // MIN_DAYS), multiprocessing.get_context("spawn")

@@ -6,9 +6,11 @@ import numpy as np
 
 from geo_pipeline.models import stats
 from geo_pipeline.models.daily_profile import DailyProfile
+from geo_pipeline.models.elevation import elevation_effect
 from geo_pipeline.models.spatial.donors import closeness, donor_values, weighted_mean
 from geo_pipeline.repair.interface import Estimates, FlaggedReadings
 from geo_pipeline.repair.methods.linear import interpolate
+from geo_pipeline.repair.rain import rain_donors
 
 # The fallback interpolates only gaps of up to this many hours.
 SHORT_GAP_HOURS = 3
@@ -19,7 +21,9 @@ def estimate_without_model(flagged: FlaggedReadings) -> Estimates:
     adjusted, line = adjusted_donors(flagged), interpolate(flagged.valid, SHORT_GAP_HOURS)
     is_line_better = np.isfinite(line.value) & ~(adjusted.sigma < line.sigma)
     best = adjusted.replaced_where(is_line_better | np.isnan(adjusted.value), line)
-    return best.replaced_where(np.isnan(best.value), alike_donors(flagged))
+    best = best.replaced_where(np.isnan(best.value), alike_donors(flagged))
+    is_rain = flagged.readings.where(lambda variable: variable.is_rain)
+    return best.replaced_where(is_rain, rain_donors(flagged)) if is_rain.any() else best
 
 
 def adjusted_donors(flagged: FlaggedReadings) -> Estimates:
@@ -42,11 +46,16 @@ def alike_donors(flagged: FlaggedReadings) -> Estimates:
     """Return the mean of the other sites, for a weather sensor that has no valid history.
 
     A variable gets estimates only if the sites differ from each other by less than the weather
-    varies over time. That difference between the sites is the standard error.
+    varies over time. That difference between the sites is the standard error. The effect of
+    elevation on pressure and temperature is taken into account.
     """
     donors = flagged.donors
     weights, values = closeness(donors.sites), donors.values
-    mean = weighted_mean(values, weights)
+    elevation, levels = donors.sites.numbers("elevation"), stats.mean(values)
+    effects = np.column_stack(
+        [elevation_effect(each, elevation, levels[:, n]) for n, each in enumerate(donors.variables)]
+    )
+    mean = weighted_mean(values - effects, weights) + effects
     between_sites = stats.rms(values - mean, axis=(0, 1))
     over_time = stats.median(stats.rms(values - stats.mean(values)))
     is_alike = between_sites < over_time

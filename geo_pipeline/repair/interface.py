@@ -49,6 +49,7 @@ class FlaggedReadings:
     readings: Panel
     status: IntArray
     is_anomaly: BoolArray
+    suspicion: FloatArray
 
     @property
     def is_faulty(self) -> BoolArray:
@@ -64,6 +65,16 @@ class FlaggedReadings:
         """Return the valid readings that other sites may use: no events and no anomalous hours."""
         return self.valid.without(self.is_anomaly)
 
+    def with_corrections(self, corrected: FloatArray) -> Self:
+        """Return a copy in which each corrected value, where there is one, is a good reading."""
+        is_corrected = np.isfinite(corrected)
+        return type(self)(
+            self.readings.with_values(np.where(is_corrected, corrected, self.readings.values)),
+            np.where(is_corrected, Status.good, self.status),
+            self.is_anomaly,
+            np.where(is_corrected, 0, self.suspicion),
+        )
+
     def with_last_day(self, values: FloatArray, flags: Flags) -> Self:
         """Return a copy in which the last day has these values and flags."""
         past = ~self.readings.last_day
@@ -71,7 +82,8 @@ class FlaggedReadings:
             self.readings.with_values(np.concatenate([self.readings.values[past], values])),
             np.concatenate([self.status[past], flags.status]),
             np.concatenate([self.is_anomaly[past], flags.is_anomaly]),
-        )
+            np.concatenate([self.suspicion[past], flags.suspicion]),
+        ).with_corrections(np.concatenate([self.readings.values[past] * np.nan, flags.corrected]))
 
 
 @dataclass(frozen=True)

@@ -11,15 +11,23 @@ from geo_pipeline.report.period import ReportPeriod
 MIN_INJECTED_HOURS = 50
 # The minimum share of removed damage for each grade. A lower share is "weak".
 GRADES = {"good": 0.75, "fair": 0.4}
-# The grade is one step lower if more than this share of the undamaged values is flagged.
-MAX_FALSE_ALARM_RATE = 0.05
-SCORES_SQL = """
+# The report warns, and the grade is one step lower, if the detector changes more than this share of
+# a variable's real readings, or of their extremes. It must also change at least this many.
+MAX_CHANGED_SHARE, MAX_EXTREMES_CHANGED_SHARE, MIN_CHANGED = 0.02, 0.1, 10
+SCORES_SQL = f"""
     count(DISTINCT day) AS days,
     sum(injected)::BIGINT AS injected,
     sum(caught) / nullif(sum(injected), 0) AS caught,
     sum(caught) FILTER (size = 'large') / nullif(sum(injected) FILTER (size = 'large'), 0) AS large,
     sum(caught) FILTER (size = 'small') / nullif(sum(injected) FILTER (size = 'small'), 0) AS small,
-    sum(false_alarms) / nullif(sum(untouched), 0) AS false_alarms,
+    sum(changed) / nullif(sum(readings), 0) AS changed,
+    sum(extremes_changed) / nullif(sum(extremes), 0) AS extremes_changed,
+    coalesce(
+        sum(changed) >= greatest({MIN_CHANGED}, {MAX_CHANGED_SHARE} * sum(readings))
+        OR sum(extremes_changed)
+            >= greatest({MIN_CHANGED}, {MAX_EXTREMES_CHANGED_SHARE} * sum(extremes)),
+        false
+    ) AS changes_much,
     1 - sum(damage_after) / nullif(sum(damage_before), 0) AS removed,
     sqrt(sum(repair_error) / nullif(sum(linear_error), 0)) AS against_linear,
     sum(covered) / nullif(sum(estimated), 0) AS coverage
@@ -47,7 +55,7 @@ def cleaning_grades(period: ReportPeriod) -> CleaningGrades | None:
 
 def _with_grade(scores: pl.DataFrame) -> pl.DataFrame:
     steps_down = pl.sum_horizontal(pl.col("removed") < minimum for minimum in GRADES.values())
-    steps_down = (steps_down + (pl.col("false_alarms") > MAX_FALSE_ALARM_RATE)).clip(0, len(GRADES))
+    steps_down = (steps_down + pl.col("changes_much")).clip(0, len(GRADES))
     grade = steps_down.replace_strict(dict(enumerate([*GRADES, "weak"])), default=None)
     is_enough = (pl.col("injected") >= MIN_INJECTED_HOURS) & pl.col("removed").is_not_null()
     return scores.with_columns(grade=pl.when(is_enough).then(grade))

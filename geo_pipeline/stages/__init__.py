@@ -15,6 +15,7 @@ from geo_pipeline.stages import (
     injected_noise,
     repaired_readings,
     thresholds,
+    tracked_faults,
 )
 
 # `status` and the manual list the stages in this order.
@@ -22,6 +23,7 @@ STAGES = {
     stage.name: stage
     for stage in (
         hourly_readings.STAGE,
+        tracked_faults.STAGE,
         autoencoder.STAGE,
         thresholds.STAGE,
         anomalies.STAGE,

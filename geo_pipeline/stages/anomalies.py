@@ -17,13 +17,13 @@ from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.table_panels import STATUS, read_panel, text_series
 from geo_pipeline.engine.workspace import DayTable, Workspace
-from geo_pipeline.stages.hourly_readings import readings_of
+from geo_pipeline.stages.hourly_readings import overrides_of, readings_of
 from geo_pipeline.stages.inputs.cleaning_models import (
     detector_class,
     detector_model,
     fitted_on,
-    overrides_of,
 )
+from geo_pipeline.stages.tracked_faults import faults_known_on, load_faults
 from geo_pipeline.store.tables import (
     EVENT_COLUMN,
     FAULT_COLUMN,
@@ -32,6 +32,7 @@ from geo_pipeline.store.tables import (
     REASON_COLUMN,
     SITE_HOUR_VARIABLE,
     STATUS_COLUMN,
+    SUSPICION_COLUMN,
     table_spec,
 )
 from geo_pipeline.text.wording import first_few
@@ -47,10 +48,13 @@ def recent_overrides(work: Workspace, day: date, pass_: Pass) -> list[Override]:
     return overrides_of(work, [*work.calendar.before(day, HISTORY_DAYS), day], pass_)
 
 
-def flag_day(work: Workspace, day: date, pass_: Pass, readings: Panel) -> Flags:
+def flag_day(
+    work: Workspace, day: date, pass_: Pass, readings: Panel, *, undo_faults: bool = True
+) -> Flags:
     """Return the day's flags from the rules and the active detector.
 
-    `readings` is the panel of `recent_readings`, or a copy of it with injected damage.
+    `readings` is the panel of `recent_readings`, or a copy of it with injected damage. Without
+    `undo_faults`, the lasting faults are ignored. They depend on all hours of the day.
     """
     spans = read_panel(work, recent_readings(work, day, pass_), pass_, "span")
     return flag_last_day(
@@ -60,6 +64,7 @@ def flag_day(work: Workspace, day: date, pass_: Pass, readings: Panel) -> Flags:
         overrides=OverrideMasks.of(recent_overrides(work, day, pass_), readings),
         spans=spans.without(np.isnan(readings.values)).values,
         kind=work.network.settings.kind,
+        lasting_faults=load_faults(faults_known_on(work, day, pass_)) if undo_faults else [],
     )
 
 
@@ -86,7 +91,10 @@ def anomalies(work: Workspace, day: date, pass_: Pass) -> DayTable:
                 name: text_series(getattr(flags, name)[cells])
                 for name in ("fault", "event", "reason")
             },
-            score=pl.Series(flags.score[cells], nan_to_null=True),
+            **{
+                name: pl.Series(getattr(flags, name)[cells], nan_to_null=True)
+                for name in ("score", "suspicion", "corrected", "corrected_sigma")
+            },
             is_anomaly=flags.is_anomaly[cells],
         ).with_columns(
             threshold=pl.when(pl.col("score").is_not_null()).then(threshold),
@@ -95,7 +103,12 @@ def anomalies(work: Workspace, day: date, pass_: Pass) -> DayTable:
 
     overrides = recent_overrides(work, day, pass_)
     return STAGE.day_table(
-        work, day, compute, part=pass_, settings=overrides, inputs=[*recent, model]
+        work,
+        day,
+        compute,
+        part=pass_,
+        settings=overrides,
+        inputs=[*recent, model, *faults_known_on(work, day, pass_)],
     )
 
 
@@ -110,7 +123,7 @@ def _unchecked_values(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
 
 STAGE = Stage(
     name="anomalies",
-    version=4,
+    version=5,
     recipe=anomalies,
     by_pass=True,
     table=table_spec(
@@ -128,6 +141,9 @@ STAGE = Stage(
         ),
         threshold=(NUMBER, "As in `thresholds`"),
         is_anomaly=(FLAG, "True for an event or an anomalous hour. Such a value is not a donor"),
+        suspicion=SUSPICION_COLUMN,
+        corrected=(NUMBER, "The reading with its lasting fault undone, if that is possible"),
+        corrected_sigma=(NUMBER, "The standard error of `corrected`"),
     ),
     checks=[
         Check("values_were_checked", "No value was left unchecked.", _unchecked_values),

@@ -65,6 +65,11 @@ class _StoredReadings:
     def panel(self, days: Sequence[date], pass_: Pass) -> Panel:
         return read_panel(self.work, repaired_of(self.work, days, pass_), pass_, "lasting")
 
+    def references(self, day: date) -> Panel:
+        return read_panel(
+            self.work, repaired_of(self.work, [day], "measured"), "measured", "reference"
+        )
+
     def cached(self, key: Hashable, day: date, compute: Callable[[], T]) -> T:
         network = self.work.network
         tables = (each for pass_ in network.passes for each in repaired_of(self.work, [day], pass_))
@@ -100,7 +105,7 @@ def _untested_sites(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]
 
 STAGE = Stage(
     name="change_windows",
-    version=2,
+    version=3,
     recipe=change_windows,
     applies_to=lambda network: "measured" in network.passes,
     table=table_spec(

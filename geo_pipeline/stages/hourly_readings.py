@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from polars import col
 
+from geo_pipeline.config.overrides import Override
 from geo_pipeline.core.calendar import DAY, HOUR
 from geo_pipeline.core.variables import Pass
 from geo_pipeline.engine.day_checks import Check, is_forecast_role, sites_where, when_due
@@ -88,6 +89,18 @@ def _own_or_shared(found: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
 def readings_of(work: Workspace, days: Sequence[date], pass_: Pass) -> list[DayTable]:
     """Return the recipes of the hourly readings of these days."""
     return [hourly_readings(work, day, pass_) for day in days]
+
+
+def overrides_of(work: Workspace, days: Sequence[date], pass_: Pass) -> list[Override]:
+    """Return the overrides that apply to these days and this pass.
+
+    A recipe has only these in its fingerprint, so that a new override leaves other days fresh.
+    """
+    if not days:
+        return []
+    names = {None, *(variable.name for variable in work.network.variables_of(pass_))}
+    start, end = work.calendar.midnight(days[0]), work.calendar.midnight(days[-1] + DAY)
+    return [o for o in work.network.overrides if o.variable in names and o.touches(start, end)]
 
 
 def _rejected_rows(work: Workspace, *_: object) -> list[str]:

@@ -68,7 +68,7 @@ def injected_noise(work: Workspace, day: date, pass_: Pass) -> DayTable:
 
 STAGE = Stage(
     name="injected_noise",
-    version=2,
+    version=3,
     recipe=injected_noise,
     by_pass=True,
     table=table_spec(

@@ -7,8 +7,10 @@ import numpy as np
 import polars as pl
 from polars import col
 
+from geo_pipeline.config.overrides import OverrideMasks
 from geo_pipeline.core.variables import Pass
 from geo_pipeline.detect.flags import Status
+from geo_pipeline.detect.lasting.faults import METHODS
 from geo_pipeline.engine.day_checks import Check, sites_where, when_due
 from geo_pipeline.engine.preview import Plot, Preview, status_count
 from geo_pipeline.engine.site_epochs import in_site_epoch
@@ -18,6 +20,7 @@ from geo_pipeline.engine.workspace import DayTable, Workspace
 from geo_pipeline.repair.interface import FlaggedReadings
 from geo_pipeline.repair.replacement import repair_last_day
 from geo_pipeline.stages.anomalies import anomalies
+from geo_pipeline.stages.hourly_readings import overrides_of
 from geo_pipeline.stages.inputs.cleaning_models import MODEL_VERSION, repair_models
 from geo_pipeline.store.tables import (
     EVENT_COLUMN,
@@ -26,6 +29,7 @@ from geo_pipeline.store.tables import (
     REASON_COLUMN,
     SITE_HOUR_VARIABLE,
     STATUS_COLUMN,
+    SUSPICION_COLUMN,
     TEXT,
     table_spec,
 )
@@ -38,12 +42,19 @@ def recent_anomalies(work: Workspace, day: date, pass_: Pass) -> list[DayTable]:
 
 
 def read_flagged(work: Workspace, tables: Sequence[DayTable], pass_: Pass) -> FlaggedReadings:
-    """Return the readings and flags of these days of `anomalies`. No row means missing."""
-    readings, status, is_anomaly = (
-        read_panel(work, tables, pass_, column) for column in ("value", "status", "is_anomaly")
+    """Return the readings and flags of these days of `anomalies`. No row means missing.
+
+    Hours before an accepted new level also count as missing.
+    """
+    readings, status, is_anomaly, suspicion, corrected = (
+        read_panel(work, tables, pass_, column)
+        for column in ("value", "status", "is_anomaly", "suspicion", "corrected")
     )
-    codes = np.nan_to_num(status.values, nan=Status.missing).astype(np.int64)
-    return FlaggedReadings(readings, codes, is_anomaly.values == 1)
+    overrides = OverrideMasks.of(overrides_of(work, [each.day for each in tables], pass_), readings)
+    is_outdated = overrides.is_outdated & ~readings.last_day[:, None, None]
+    codes = np.nan_to_num(status.without(is_outdated).values, nan=Status.missing).astype(np.int64)
+    flagged = FlaggedReadings(readings, codes, is_anomaly.values == 1, suspicion.values)
+    return flagged.with_corrections(corrected.without(is_outdated).values)
 
 
 @in_site_epoch
@@ -65,6 +76,8 @@ def repaired_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
         # A method with `replaces_anomalous_hours` also replaces good values. They become faulty.
         reason = f"in an anomalous hour, all of which {settings.method} replaces"
         is_replaced_good = pl.lit(repaired.is_replaced[cells]) & (pl.col("status") == "good")
+        is_corrected = col("corrected").is_not_null()
+        correction = col("fault").replace_strict(METHODS, default=None)
         return rows.with_columns(
             raw="value",
             value=repaired.value[cells],
@@ -72,13 +85,14 @@ def repaired_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
             reason=pl.when(is_replaced_good).then(pl.lit(reason)).otherwise("reason"),
             fault=pl.when(is_replaced_good).then(pl.lit("unusual")).otherwise("fault"),
             donors=text_series(repaired.donors[cells]),
-            method=text_series(repaired.method[cells]),
-            sigma=repaired.sigma[cells],
+            method=pl.when(is_corrected)
+            .then(correction)
+            .otherwise(text_series(repaired.method[cells])),
+            sigma=pl.coalesce("corrected_sigma", pl.Series(repaired.sigma[cells])),
         )
 
-    return STAGE.day_table(
-        work, day, compute, part=pass_, settings=settings, inputs=[*recent, *models]
-    )
+    read = [settings, [site.elevation for site in work.network.sites]]
+    return STAGE.day_table(work, day, compute, part=pass_, settings=read, inputs=[*recent, *models])
 
 
 def repaired_of(work: Workspace, days: Sequence[date], pass_: Pass) -> list[DayTable]:
@@ -88,7 +102,7 @@ def repaired_of(work: Workspace, days: Sequence[date], pass_: Pass) -> list[DayT
 
 STAGE = Stage(
     name="repaired_readings",
-    version=2,
+    version=3,
     other_versions=[MODEL_VERSION],
     recipe=repaired_readings,
     by_pass=True,
@@ -101,13 +115,14 @@ STAGE = Stage(
         reason=REASON_COLUMN,
         event=EVENT_COLUMN,
         fault=FAULT_COLUMN,
-        method=(TEXT, "The method that made the estimate"),
+        method=(TEXT, "The method that made the estimate or the correction"),
         sigma=(NUMBER, "The standard error of the estimate"),
         donors=(
             TEXT,
             "JSON: the ten sites with the largest shares in the estimate. The share of the "
             "site itself comes from its other sensors or its other hours",
         ),
+        suspicion=SUSPICION_COLUMN,
     ),
     checks=[
         Check(

@@ -29,10 +29,12 @@ class SqlModel:
     select: str
     needs: list[str]
     tests: dict[str, str]
+    materialized: str
+    """VIEW or TABLE. The default depends on the layer."""
 
     @property
     def create(self) -> str:
-        return f"CREATE OR REPLACE {LAYERS[self.layer]} {self.name} AS\n{self.select}"
+        return f"CREATE OR REPLACE {self.materialized} {self.name} AS\n{self.select}"
 
 
 def load_models(sources: Iterable[str], folder: Traversable | None = None) -> list[SqlModel]:
@@ -67,6 +69,12 @@ def _parse(file: Traversable, layer: str, templates: jinja2.Environment) -> SqlM
     needs: dict[str, None] = {}
     tests: dict[str, str] = {}
 
+    config = {"materialized": LAYERS[layer]}
+
+    def materialized(kind: str) -> str:
+        config["materialized"] = kind.upper()
+        return ""
+
     def ref(other: str) -> str:
         needs[other] = None
         return other
@@ -87,7 +95,9 @@ def _parse(file: Traversable, layer: str, templates: jinja2.Environment) -> SqlM
     lines = text.splitlines()
     comment = list(takewhile(lambda line: line.startswith("--"), lines))
     template = templates.from_string("\n".join(lines[len(comment) :]))
-    select = template.render(ref=ref, expect=expect, not_null=not_null, unique=unique)
+    select = template.render(
+        ref=ref, expect=expect, not_null=not_null, unique=unique, materialized=materialized
+    )
     description = " ".join(line.removeprefix("--").strip() for line in comment)
     description = templates.from_string(description).render()
-    return SqlModel(name, layer, description, select.strip(), list(needs), tests)
+    return SqlModel(name, layer, description, select.strip(), list(needs), tests, **config)

@@ -50,11 +50,18 @@ def table_spec(row: str, *keys: str, **columns: tuple[pl.DataType, str]) -> Tabl
 STATUS_COLUMN = TEXT, "`good`, `unchecked`, `faulty` or `missing`"
 FAULT_COLUMN = (
     TEXT,
-    "`impossible`, `stuck`, `spike`, `offset`, `drift`, `noise` or `override`. "
-    "A detector that scores whole hours gives `unusual`",
+    "`impossible`, `stuck`, `spike`, `offset`, `drift`, `noise`, `override`, `false_rain`, or the "
+    "kind of a lasting fault. A detector that scores whole hours gives `unusual`",
+)
+SUSPICION_COLUMN = (
+    NUMBER,
+    "How doubtful the measured value is, from 0 to 1. Null if it is missing or unchecked",
 )
 EVENT_COLUMN = TEXT, "`outage` or `curtailment`: a true but unusual value. Its status is `good`"
-REASON_COLUMN = TEXT, "Why the value is faulty, missing, unchecked or an event"
+REASON_COLUMN = (
+    TEXT,
+    "Why the value is faulty, missing, unchecked, an event, or kept although doubtful",
+)
 PROVISIONAL_COLUMN = FLAG, "True until a run has finished the day"
 ROLE_COLUMN = TEXT, "`measured` or `forecast`: the cleaning pass"
 FITTED_ON_COLUMN = DATE, "The refit day of the active model"

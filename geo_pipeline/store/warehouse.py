@@ -224,9 +224,9 @@ def _replace_days(
             raise DamagedPartitionError(table, path) from None
         size += len(data)
         if size > BATCH_BYTES or path == paths[-1]:
-            _execute_with_frame(
-                connection, f"INSERT INTO {table} FROM given", pl.concat(batch, rechunk=True)
-            )
+            # A file of an earlier release may lack the newer columns. They are then null.
+            rows = pl.concat(batch, how="diagonal", rechunk=True)
+            _execute_with_frame(connection, f"INSERT INTO {table} BY NAME FROM given", rows)
             batch, size = [], 0
 
 

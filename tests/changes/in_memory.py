@@ -24,6 +24,9 @@ class PanelReadings:
         self.days_read |= set(days)
         return self.whole.during(np.isin(self.whole.hours.day, np.array(days, "datetime64[D]")))
 
+    def references(self, day):
+        return self.panel([day], "measured")
+
     def cached(self, key, day, compute):
         if (key, day) not in self.cache:
             self.cache[key, day] = compute()

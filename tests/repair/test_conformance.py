@@ -28,7 +28,7 @@ def name(request, monkeypatch):
 
 def flagged(readings):
     status = np.where(np.isnan(readings.values), Status.missing, Status.good)
-    return FlaggedReadings(readings, status, np.zeros(status.shape, bool))
+    return FlaggedReadings(readings, status, np.zeros(status.shape, bool), np.zeros(status.shape))
 
 
 def weather_with_a_fault_and_a_gap(faulty_value=55):

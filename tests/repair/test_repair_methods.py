@@ -23,7 +23,7 @@ def flagged(readings, faulty=(), anomalous=()):
         status[cell] = Status.faulty
     for hour in anomalous:
         is_anomaly[hour] = True
-    return FlaggedReadings(readings, status, is_anomaly)
+    return FlaggedReadings(readings, status, is_anomaly, np.zeros(status.shape))
 
 
 @pytest.mark.parametrize(("method", "humidity"), [("selective", 11), ("non_selective", 56)])

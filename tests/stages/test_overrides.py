@@ -46,6 +46,7 @@ def test_overrides_decide_the_status_and_make_only_their_days_stale(fleet):
         ("z;;2024-01-01;;good;", 'column "site_id": "z" is not known'),
         ("a;temperatur;2024-01-01;;good;", 'Did you mean "temperature"'),
         ("a;;2024-01-01;;bad;", "Choose from: good, faulty"),
+        ("a;;2024-01-01;2024-01-05;accepted;", "an accepted level has no end"),
         ("a;;01/02/2024;;good;", "Write times as"),
         ("a;;2024-01-02;2024-01-01 10:00;good;", "must be later"),
     ],

@@ -1,12 +1,16 @@
 from datetime import UTC, date, datetime, timedelta
 
 import duckdb
+import numpy as np
 import polars as pl
 import pytest
 
+from geo_pipeline.detect.lasting.faults import METHODS, CorrectedReadings, LastingFault
 from geo_pipeline.errors import InputError
 from geo_pipeline.operations.publish import warehouse_layout
+from geo_pipeline.stages.tracked_faults import fault_row
 from geo_pipeline.store.sql_models import load_models
+from tests.stations import stations
 
 DAY = date(2024, 1, 2)
 
@@ -173,3 +177,55 @@ def test_a_check_fails_when_skill_or_coverage_decays(error, reach, failing):
     found = {name: marts(sql)[0][0] for name, sql in model.tests.items() if marts(sql)}
     assert set(found) == set(failing)
     assert all(words in found[name] for name, words in failing.items())
+
+
+def test_corrected_readings_agree_with_the_corrections_of_the_daily_run():
+    raw, variables = stations(4, sites=3), ("temperature", "humidity", "pressure", "wind_speed")
+    time, day = raw.hours.time, date(2024, 1, 4)
+    raw.values[30, 0, 1] = 100  # the sensor reads too high, and is at the end of its scale
+
+    def fault(site, index, kind, **fields):
+        when = {"began_at": time[20], "detected_at": time[70], "ended_at": time[80]}
+        return LastingFault(site_id=site, variable=variables[index], kind=kind, **when, **fields)
+
+    faults = [
+        fault("s0", 0, "unit", factor=1.8, shift=32),
+        fault("s0", 1, "offset", shift=12),
+        fault("s0", 2, "broken", shift=50, limit=np.median(raw.values[20:80, 0, 2])),
+        fault("s0", 3, "gain", factor=0.5),
+        fault("s1", 0, "swap", other_site_id="s2", other_variable="temperature"),
+        fault("s2", 0, "swap", other_site_id="s1", other_variable="temperature"),
+        fault("s1", 2, "clock", hours_ahead=2),
+        fault("s1", 2, "offset", shift=-4),
+        fault("s2", 3, "stuck", shift=3),
+    ]
+    readings = [
+        {"site_id": f"s{site}", "variable": variables[index], "time": at(hour - 24)}
+        | {"day": day, "raw": value, "value": value, "status": "good"}
+        for (hour, site, index), value in np.ndenumerate(raw.values)
+    ]
+    rows = [fault_row(each, raw.variables, day) | {"day": day} for each in faults]
+    marts = build_marts({"repaired_readings": readings, "tracked_faults": rows}, {day: True})
+    order = f"time, site_id, list_position({list(variables)}, variable)"
+    value, status = zip(
+        *marts(f"SELECT value, status FROM corrected_readings ORDER BY {order}"), strict=True
+    )
+    expected = CorrectedReadings.of(raw, faults)
+    np.testing.assert_allclose(np.array(value, float), expected.readings.values.ravel())
+    is_changed = expected.readings.values != raw.values
+    assert (np.array(status) == "faulty").tolist() == is_changed.ravel().tolist()
+    assert marts("SELECT count(*) FROM lasting_faults") == [(len(faults),)]
+
+
+@pytest.mark.parametrize(("kind", "method"), METHODS.items())
+def test_the_archive_has_the_raw_value_again_where_a_fault_was_withdrawn(kind, method):
+    key = {"site_id": "a", "variable": "power", "day": DAY}
+    reading = {"time": at(5), "raw": 7.0, "value": 4.0, "status": "faulty", "fault": kind}
+    fault = {"fault": kind, "began_at": at(0), "ended_at": at(0), "detected_at": at(24)}
+    given = {
+        "repaired_readings": [key | reading | {"method": method}],
+        "tracked_faults": [key | fault],
+    }
+    marts = build_marts(given, {DAY: True})
+    assert marts("SELECT value, status, method FROM corrected_readings") == [(7, "good", None)]
+    assert marts("FROM lasting_faults") == []

@@ -6,19 +6,18 @@ from typing import Self
 import numpy as np
 
 from geo_pipeline.config.settings import Detect
-from geo_pipeline.core.arrays import BoolArray
+from geo_pipeline.core.arrays import BoolArray, FloatArray
 from geo_pipeline.core.panel import Panel
 from geo_pipeline.detect.classifier import FaultClassifier
+from geo_pipeline.detect.evidence import Evidence
 from geo_pipeline.detect.fault_features import FaultFeatures
 from geo_pipeline.detect.interface import Detection, ModelLoader, ValueDetector
-from geo_pipeline.models import stats
 from geo_pipeline.models.spatial.model import SpatialModel
 
 # The features of a day are computed from this many days before it.
 CONTEXT_DAYS = 19
-# Close sites predict each other so well that harmless local weather can look like a fault. So the
-# error of a fault must also exceed this share of the series' spread, or this many standard errors.
-MIN_ERROR_SHARE, MIN_ERROR_SIGMAS = 0.45, 5
+# The classifier has seen no values far out of range. They get at least this score, but are kept.
+OUT_OF_RANGE_SCORE = 0.75
 
 
 @dataclass(frozen=True)
@@ -44,6 +43,9 @@ class AutoDetector(ValueDetector):
     def learned(self) -> BoolArray:
         return self.spatial.learned
 
+    def suspicion(self, score: FloatArray) -> FloatArray:
+        return score
+
     def detect(self, readings: Panel, valid: Panel) -> Detection:
         days = readings.hours.day_index
         is_recent = days >= days[-1] - CONTEXT_DAYS
@@ -56,9 +58,11 @@ class AutoDetector(ValueDetector):
             )
             is_checked = np.isfinite(readings.values + expected.value)[today] & ~readings.is_target
             score = np.where(is_checked, self.classifier.probability(features.table()), np.nan)
-        error = stats.difference(readings.values, expected.value, readings.is_circular)
-        min_error = np.minimum(
-            MIN_ERROR_SHARE * stats.rms(self.spatial.spread), MIN_ERROR_SIGMAS * self.spatial.sigma
+        evidence = Evidence(readings, valid, self.spatial, expected)
+        is_faulty = evidence.is_faulty(score, self.threshold)
+        score = np.maximum(
+            score, OUT_OF_RANGE_SCORE * self.spatial.is_out_of_range(readings)[today]
         )
-        is_faulty = (score > self.threshold) & (np.abs(error[today]) > min_error)
-        return Detection(score, is_faulty, readings, error, expected.sigma)
+        return Detection(
+            score, is_faulty, readings, evidence.error, expected.sigma, evidence.is_witnessed
+        )

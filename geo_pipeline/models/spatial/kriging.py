@@ -23,6 +23,10 @@ def _kernels(lags: FloatArray) -> FloatArray:
     return np.stack([lags == 0, *fading, *daily], axis=-1)
 
 
+# Errors are clipped to this many standard deviations before they correct other hours.
+MAX_ERROR_SIGMAS = 5
+
+
 def fit_autocovariance(errors: FloatArray) -> FloatArray:
     """Return the covariance of one variable's `errors[hour, series]` at each lag in hours.
 
@@ -67,3 +71,23 @@ def _solve(pattern: bytes, by_lag: bytes, hours: int) -> tuple[FloatArray, Float
     among, toward = (covariance[np.abs(known[:, None] - others)] for others in (known, wanted))
     weights = np.linalg.solve(among, toward)
     return weights, (covariance[0] - (weights * toward).sum(axis=0)).clip(0)
+
+
+def constant_offset(
+    errors: FloatArray, effect: FloatArray, covariance: FloatArray
+) -> tuple[float, float, float]:
+    """Return the size of an offset in a series' errors, its standard error, and its misfit.
+
+    `effect` is what an offset of 1 adds to each hour's error, and is 0 outside the offset. The size
+    is found by generalized least squares, so the jumps at both ends count most. The misfit is about
+    1 if the errors within the offset are as smooth as usual, and larger otherwise.
+    """
+    errors, effect = errors[-REACH_HOURS:], effect[-REACH_HOURS:]
+    known = np.flatnonzero(np.isfinite(errors + effect))
+    y, x, is_inside = errors[known], effect[known], effect[known] != 0
+    precision = np.linalg.inv(covariance[np.abs(known[:, None] - known)])
+    information = x @ precision @ x
+    size = x @ precision @ y / information
+    # Each entry is the error of predicting that hour from all other hours, in its sigmas.
+    surprises = precision @ (y - size * x) / np.sqrt(precision.diagonal())
+    return float(size), float(information**-0.5), float(stats.rms(surprises[is_inside]))

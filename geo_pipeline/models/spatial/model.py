@@ -16,7 +16,8 @@ from geo_pipeline.core.arrays import BoolArray, FloatArray, IntArray
 from geo_pipeline.core.calendar import Hours
 from geo_pipeline.core.panel import Panel, by_day_and_hour
 from geo_pipeline.models import stats
-from geo_pipeline.models.rolling import centred_mean, shift_hours
+from geo_pipeline.models.rolling import WindowMeans, centred_mean, shift_hours
+from geo_pipeline.models.spatial.changes import ChangeModel
 from geo_pipeline.models.spatial.common_signal import fill_from_common_signal
 from geo_pipeline.models.spatial.directions import (
     fit_direction_offsets,
@@ -35,9 +36,15 @@ FIT_ITERATIONS = 6
 # A robust prediction ignores up to MAX_OUTLIERS values per block and hour, if their errors are
 # above OUTLIER_SIGMAS.
 MAX_OUTLIERS, OUTLIER_SIGMAS = 10, 3.5
+# After a jump of its sensor, a value needs only this share of that error.
+JUMPED_SHARE = 0.5
 # The next iteration of a fit leaves out a value if its error is above HOUR_SIGMAS, or if the mean
 # error of the 13 hours around it is above HALF_DAY_SIGMAS.
 HOUR_SIGMAS, HALF_DAY_SIGMAS = 4, 2.2
+# The change of a reading is compared with the changes at this many nearest sites.
+CHANGE_NEIGHBOURS = 5
+# A value is out of range if it is this many spreads from its usual value, and other sites are not.
+OUT_OF_RANGE_SPREADS = 10
 # Values that are predicted together, which bounds memory.
 BATCH_CELLS = 4_000_000
 # Each hour's spread is at least this share of the largest hour's. Dawn moves with the season, so
@@ -81,6 +88,7 @@ class SpatialModel:
     neighbours: IntArray
     offsets: FloatArray
     offset_weights: FloatArray
+    change_model: ChangeModel | None = None
 
     @classmethod
     def fit(cls, history: Panel) -> Self | None:
@@ -91,7 +99,8 @@ class SpatialModel:
         """
         values = history.values
         learned = (np.isfinite(values).sum(0) >= MIN_VALUES) & stats.varies(values)
-        learned &= ~history.is_category
+        # Rain is mostly 0 and sometimes huge, so it is far from normally distributed.
+        learned &= ~history.where(lambda variable: variable.is_category or variable.is_rain)
         if history.days_with_values < MIN_DAYS or not learned.any():
             return None
         clean = history.without(~learned)
@@ -133,9 +142,35 @@ class SpatialModel:
             noise = _noise_by_hour(clean.hours, np.where(_is_idle(clean, expected), np.nan, errors))
             model = replace(model, noise=model.noise * noise)
             kept = clean.without(_unexplained(errors / noise[clean.hours.clock]))
-        return replace(
+        model = replace(
             model, step=model._usual_step(kept), sigma=stats.rms(model.expect(kept).sigma)
         )
+        is_input = ~history.is_target & ~history.is_circular
+        nearest = neighbours[:, 1 : 1 + CHANGE_NEIGHBOURS]
+        return replace(
+            model, change_model=ChangeModel.fit(model.unusual_changes(clean), nearest, is_input)
+        )
+
+    def is_out_of_range(self, readings: Panel) -> BoolArray:
+        """Return the values that are far outside what the model has seen, at their site alone."""
+        clock = readings.hours.clock
+        spreads = np.abs(readings.values - self.usual[clock]) / self.spread[clock]
+        shared = np.nan_to_num(stats.quantile(spreads, 0.25, axis=1))[:, None]
+        return (spreads > OUT_OF_RANGE_SPREADS + 2 * shared) & ~readings.is_circular
+
+    def unusual_changes(self, readings: Panel) -> FloatArray:
+        """Return each change from the hour before, less the usual change, in its usual size."""
+        clock, is_circular = readings.hours.clock, readings.is_circular
+        usual = self.usual[clock] * ~is_circular
+        changes = stats.difference(readings.values, shift_hours(readings.values), is_circular)
+        return np.where(
+            self.learned, (changes - usual + shift_hours(usual)) / self.step[clock], np.nan
+        )
+
+    def lone_jumps(self, readings: Panel) -> FloatArray:
+        """Return the result of `ChangeModel.lone_jumps` for these readings."""
+        changes = self.unusual_changes(readings)
+        return self.change_model.lone_jumps(changes) if self.change_model else changes
 
     def _usual_step(self, history: Panel) -> FloatArray:
         """Return the usual size of an hourly change that the usual day does not explain."""
@@ -143,7 +178,7 @@ class SpatialModel:
         departures = stats.difference(history.values, usual * ~is_circular, is_circular)
         changes = stats.difference(departures, shift_hours(departures), is_circular)
         by_hour = _with_adjacent_hours(by_day_and_hour(history.hours, changes))
-        return _floored(_robust_sigma(by_hour), self.spread)
+        return _floored(stats.robust_sigma(by_hour), self.spread)
 
     def _refitted(self, kept: Panel, *, is_first: bool) -> Self:
         """Return the model with its usual day and precision matrices fitted to `kept`."""
@@ -182,15 +217,32 @@ class SpatialModel:
         """
         hours, found = np.arange(len(readings.hours)), np.empty((3, *readings.values.shape))
         batch = hours * ceil(readings.values.size / BATCH_CELLS) // len(hours)
+        has_jumped = self._has_jumped(readings) if robust else np.zeros(readings.values.shape, bool)
         for number in np.unique(batch):
-            found[:, batch == number] = self._expect(readings.during(batch == number), robust)
+            part = batch == number
+            found[:, part] = self._expect(readings.during(part), robust, has_jumped[part])
         return SpatialPrediction(*found)
 
-    def _expect(self, readings: Panel, robust: bool) -> tuple[FloatArray, FloatArray, FloatArray]:
+    def _has_jumped(self, readings: Panel) -> BoolArray:
+        """Return the values whose sensor jumped alone in the last day, and has not jumped back."""
+        if self.change_model is None:
+            return np.zeros(readings.values.shape, bool)
+        changes = self.unusual_changes(readings)
+        is_large = np.abs(self.change_model.lone_jumps(changes)) > OUTLIER_SIGMAS
+        jumps = np.where(is_large, changes * self.step[readings.hours.clock], 0)
+        hours = np.arange(len(jumps))
+        net, total = (WindowMeans(each).mean(hours - 23, hours) for each in (jumps, np.abs(jumps)))
+        return np.abs(net) > total / 2
+
+    def _expect(
+        self, readings: Panel, robust: bool, has_jumped: BoolArray
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
         clock, shape = readings.hours.clock, readings.values.shape
         departures, noise = self._departures(readings), self.noise[clock]
         found = np.full((3, *departures.shape), np.nan)
-        tolerance, rounds = OUTLIER_SIGMAS * noise.reshape(departures.shape), MAX_OUTLIERS * robust
+        # If two sensors disagree, the one that has jumped is set aside first.
+        tolerance = OUTLIER_SIGMAS * noise * np.where(has_jumped, JUMPED_SHARE, 1)
+        tolerance, rounds = tolerance.reshape(departures.shape), MAX_OUTLIERS * robust
         for series, core_size, precision in zip(
             self.block_series, self.core_sizes, self.precisions, strict=True
         ):
@@ -268,16 +320,6 @@ def _with_adjacent_hours(table: FloatArray) -> FloatArray:
     return np.concatenate([np.roll(table, shift, axis=1) for shift in (-1, 0, 1)])
 
 
-def _robust_sigma(values: FloatArray) -> FloatArray:
-    """Return a standard deviation around 0 along the first axis that tolerates 20% of outliers.
-
-    Zeros are ignored, because most values of a variable such as rain are 0.
-    """
-    sizes = np.abs(values)
-    # 68% of normal values are within one standard deviation.
-    return stats.quantile(np.where(sizes > 1e-9, sizes, np.nan), 0.68)
-
-
 def _usual_day(history: Panel) -> tuple[FloatArray, FloatArray]:
     """Return the median and the spread, each as `[hour of the day, site, variable]`."""
     days = by_day_and_hour(history.hours, history.values)
@@ -286,7 +328,7 @@ def _usual_day(history: Panel) -> tuple[FloatArray, FloatArray]:
     )
     usual = np.where(np.isnan(usual), stats.median(history.values), usual)
     overall = stats.rms(history.values - stats.mean(history.values))
-    return usual, _floored(_robust_sigma(_with_adjacent_hours(days - usual)), overall[None])
+    return usual, _floored(stats.robust_sigma(_with_adjacent_hours(days - usual)), overall[None])
 
 
 def _floored(sizes: FloatArray, larger: FloatArray) -> FloatArray:
@@ -306,8 +348,8 @@ def _mean_day(history: Panel) -> FloatArray:
 
 def _noise_by_hour(hours: Hours, errors: FloatArray) -> FloatArray:
     """Return the size of the errors at each hour of the day, shrunk towards that of all hours."""
-    overall = _robust_sigma(errors)
-    hourly = _robust_sigma(_with_adjacent_hours(by_day_and_hour(hours, errors)))
+    overall = stats.robust_sigma(errors)
+    hourly = stats.robust_sigma(_with_adjacent_hours(by_day_and_hour(hours, errors)))
     noise = np.sqrt(0.8 * np.where(np.isnan(hourly), overall, hourly) ** 2 + 0.2 * overall**2)
     return np.where(noise > 0.05, noise, 1)
 

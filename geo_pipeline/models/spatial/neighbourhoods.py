@@ -4,6 +4,7 @@ import numpy as np
 
 from geo_pipeline.core.arrays import FloatArray, IntArray
 from geo_pipeline.core.sites import Sites
+from geo_pipeline.models import stats
 
 # The dimensions of the embedding for sites without coordinates.
 DIMENSIONS = 4
@@ -21,6 +22,23 @@ def site_points(sites: Sites, departures: FloatArray) -> FloatArray:
     sketch = series @ np.random.default_rng(0).normal(size=(series.shape[1], 8 * DIMENSIONS))
     left, sizes, _ = np.linalg.svd(sketch, full_matrices=False)
     return left[:, :DIMENSIONS] * sizes[:DIMENSIONS]
+
+
+def nearest_with_values(sites: Sites, departures: FloatArray, count: int) -> IntArray:
+    """Return `[site, rank]`: the nearest other sites that have some `departures[hour, site]`.
+
+    If there are fewer than `count` such sites, the result has fewer ranks. A site can be in its own
+    list only if it is in every site's list.
+    """
+    from scipy.spatial import cKDTree
+
+    candidates = np.flatnonzero(np.isfinite(departures).any(axis=0))
+    if len(candidates) <= count + 1:
+        return np.tile(candidates, (len(sites), 1))
+    points = site_points(sites, stats.ratio(departures, stats.rms(departures))[:, :, None])
+    found = candidates[cKDTree(points[candidates]).query(points, count + 1)[1]]
+    is_itself = found == np.arange(len(sites))[:, None]
+    return np.take_along_axis(found, is_itself.argsort(axis=1, kind="stable"), axis=1)[:, :count]
 
 
 def neighbourhoods(points: FloatArray, size: int) -> list[tuple[IntArray, IntArray]]:

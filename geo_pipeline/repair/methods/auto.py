@@ -6,23 +6,26 @@ from geo_pipeline.core.arrays import BoolArray, FloatArray
 from geo_pipeline.core.panel import Panel, by_day_and_hour
 from geo_pipeline.detect.flags import Status
 from geo_pipeline.models import stats
-from geo_pipeline.models.rolling import run_length_so_far, shift_hours
-from geo_pipeline.models.spatial.kriging import fit_autocovariance, krige
-from geo_pipeline.models.spatial.model import SpatialModel
+from geo_pipeline.models.rolling import centred_mean, run_length_so_far, shift_hours
+from geo_pipeline.models.spatial.kriging import MAX_ERROR_SIGMAS, fit_autocovariance, krige
+from geo_pipeline.models.spatial.model import SpatialModel, SpatialPrediction
 from geo_pipeline.repair.interface import Estimates, FlaggedReadings, RepairMethod
+from geo_pipeline.repair.short_offsets import without_short_offsets
 
 # Without a reading from a nearby site, the series must have its own value within this many hours.
 MAX_HOURS_WITHOUT_DONOR = 6
-# Errors are clipped to this many standard deviations before they correct other hours.
-MAX_ERROR_SIGMAS = 5
 # If missing predictors raise sigma by this factor, an estimate from the series alone is tried.
 FEW_PREDICTORS_FACTOR = 1.3
 # The estimate from the series alone is used if its sigma is below this share of the other sigma.
 OWN_SIGMA_SHARE = 0.75
 # Sigma is widened by this factor, because the valid hours exclude the most extreme weather.
 SIGMA_FACTOR = 1.15
+# Sigma also grows with the errors of valid values in this many hours before and after.
+LOCAL_ERROR_HOURS = 2
 # An hour of the day counts as always zero only if it has values on this many days.
 MIN_ZERO_DAYS = 5
+# A value with more suspicion is not used. Within this many hours of a fault, the limit is lower.
+MAX_SUSPICION, NEAR_FAULT_HOURS, NEAR_FAULT_SUSPICION = 0.8, 3, 0.25
 
 
 class AutoRepair(RepairMethod):
@@ -35,8 +38,11 @@ class AutoRepair(RepairMethod):
     shared_model = "spatial"
 
     def estimate(self, flagged: FlaggedReadings, model: SpatialModel) -> Estimates:
-        donors, clock = flagged.donors, flagged.readings.hours.clock
-        predictors = donors.without(_most_neighbours_are_faulty(flagged, model))
+        donors, clock = flagged.donors.without(_is_doubtful(flagged)), flagged.readings.hours.clock
+        # A value far outside the model's range may be true, but it would give absurd estimates.
+        predictors = donors.without(
+            _most_neighbours_are_faulty(flagged, model) | model.is_out_of_range(donors)
+        )
         expected = model.expect(predictors)
         is_wanted = np.isnan(flagged.valid.values) & model.learned
         smoothed = _smooth_in_time(donors, expected.value, model)
@@ -48,7 +54,9 @@ class AutoRepair(RepairMethod):
         own, own_sigma = _correct_by_kriging(donors, usual, model.spread[clock], has_few_predictors)
         uses_own = own_sigma < OWN_SIGMA_SHARE * sigma
         value = np.where(uses_own, own, value)
-        sigma = SIGMA_FACTOR * np.where(uses_own, own_sigma, sigma)
+        widening = SIGMA_FACTOR * _local_error_factor(flagged.valid, expected)
+        sigma = np.hypot(widening * sigma, _effect_of_outliers(predictors, expected, model))
+        sigma = np.where(uses_own, widening * own_sigma, sigma)
 
         is_zero = _is_always_zero(donors)
         value, sigma = np.where(is_zero, 0, value), np.where(is_zero, 0, sigma)
@@ -62,7 +70,52 @@ class AutoRepair(RepairMethod):
             return shares
 
         is_reliable = is_wanted & _has_value_nearby(donors, model)
-        return Estimates.of("conditional", np.where(is_reliable, value, np.nan), sigma, weights)
+        estimates = Estimates.of(
+            "conditional", np.where(is_reliable, value, np.nan), sigma, weights
+        )
+        shifted = without_short_offsets(flagged, donors, smoothed, expected.sigma)
+        # An hour at the edge of a fault may not have the offset.
+        distance = np.abs(shifted.value - value)
+        has_offset = (distance < np.abs(flagged.readings.values - value)) & ~is_zero
+        return estimates.replaced_where(has_offset, shifted)
+
+
+def _is_doubtful(flagged: FlaggedReadings) -> BoolArray:
+    """Return the values that are kept, but must not shape an estimate.
+
+    A fault often begins before its first flagged hour, so less suspicion is enough next to a fault.
+    """
+    is_near_fault = centred_mean(flagged.is_faulty.astype(float), NEAR_FAULT_HOURS) > 0
+    return flagged.suspicion > np.where(is_near_fault, NEAR_FAULT_SUSPICION, MAX_SUSPICION)
+
+
+def _local_error_factor(valid: Panel, expected: SpatialPrediction) -> FloatArray:
+    """Return a factor of 1 or more for sigma, in hours that the model predicts worse than usual.
+
+    It comes from the valid values of the same variable and of the same site, in nearby hours.
+    """
+    errors = stats.difference(valid.values, expected.value, valid.is_circular) / expected.sigma
+    squares = errors.clip(-MAX_ERROR_SIGMAS, MAX_ERROR_SIGMAS) ** 2
+    relative = stats.ratio(squares, stats.mean(squares, (0, 1)))
+    of_variable, of_site = (
+        np.nan_to_num(centred_mean(stats.mean(relative, axis), LOCAL_ERROR_HOURS), nan=1)
+        for axis in (1, 2)
+    )
+    # These are means of few values, so the usual error keeps half of the weight.
+    return np.sqrt((2 + of_variable[:, None, :] + of_site[:, :, None]) / 4).clip(1)
+
+
+def _effect_of_outliers(
+    predictors: Panel, expected: SpatialPrediction, model: SpatialModel
+) -> FloatArray:
+    """Return how much the last day's predictions depend on predictors that look like outliers.
+
+    Such a predictor is either local weather or a fault that was not found.
+    """
+    today, effect = predictors.last_day, np.zeros(expected.value.shape)
+    robust = model.expect(predictors.during(today), robust=True).value
+    effect[today] = stats.difference(expected.value[today], robust, predictors.is_circular)
+    return np.nan_to_num(effect)
 
 
 def _smooth_in_time(valid: Panel, expected: FloatArray, model: SpatialModel) -> FloatArray:

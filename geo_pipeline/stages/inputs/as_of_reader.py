@@ -143,7 +143,7 @@ def _until_the_gate(work: Workspace, day: date) -> tuple[FloatArray, BoolArray]:
     readings = read_panel(work, recent_readings(work, day, "measured"), "measured")
     is_later = readings.last_day & (readings.hours.clock >= work.calendar.hours_by_gate)
     readings = readings.without(is_later[:, None, None])
-    flags = flag_day(work, day, "measured", readings)
+    flags = flag_day(work, day, "measured", readings, undo_faults=False)
     valid = readings.during(readings.last_day).without(flags.status >= Status.faulty)
     is_event = flags.event.astype(bool)
     return valid.values[:, :, valid.is_target], is_event[:, :, valid.is_target]

@@ -5,7 +5,7 @@ from datetime import date
 from typing import Any, TypeVar
 
 from geo_pipeline.config.network import Network
-from geo_pipeline.config.overrides import Override, OverrideMasks
+from geo_pipeline.config.overrides import OverrideMasks
 from geo_pipeline.config.registry import DETECTORS, REPAIRS
 from geo_pipeline.core.calendar import DAY
 from geo_pipeline.core.panel import Panel
@@ -14,6 +14,7 @@ from geo_pipeline.detect.classifier import FaultClassifier
 from geo_pipeline.detect.corrupted_days import without_corrupted_days
 from geo_pipeline.detect.dbn_model import Dbn
 from geo_pipeline.detect.interface import Detector, SharedModelName, is_weather
+from geo_pipeline.detect.lasting.faults import CorrectedReadings
 from geo_pipeline.detect.rules import plausible
 from geo_pipeline.engine.hourly_cache import hourly_values_of
 from geo_pipeline.engine.site_epochs import in_site_epoch
@@ -21,12 +22,13 @@ from geo_pipeline.engine.table_panels import read_panel
 from geo_pipeline.engine.workspace import Workspace, once_per_workspace
 from geo_pipeline.models.neural.weather_encoder import WeatherEncoder, fit_encoder
 from geo_pipeline.models.spatial.model import SpatialModel
-from geo_pipeline.stages.hourly_readings import in_service, readings_of
+from geo_pipeline.stages.hourly_readings import in_service, overrides_of, readings_of
+from geo_pipeline.stages.tracked_faults import faults_known_on, load_faults, tracks_faults
 from geo_pipeline.store.recipe import Recipe
 
 T = TypeVar("T")
 # Raise it when a change of code changes a detector or a shared model.
-MODEL_VERSION = 4
+MODEL_VERSION = 5
 # The trees are expensive to fit, and their features have no units. So they last this many refits.
 TREES_REFIT_FACTOR = 4
 # Until the readings are this many days old, the trees are fitted on every refit day.
@@ -48,21 +50,20 @@ def repair_has_model(network: Network) -> bool:
     return REPAIRS[network.settings.repair.method].shared_model is not None
 
 
+def repair_model_reads_faults(network: Network) -> bool:
+    """Return whether the repair's model is fitted on readings with their lasting faults undone."""
+    return repair_has_model(network) and tracks_faults(network)
+
+
 def fitted_on(work: Workspace, day: date) -> date:
-    """Return the refit day of the cleaning models that are active on `day`."""
-    return work.calendar.refit_day(day, work.network.settings.detect.refit_days)
+    """Return the refit day of the cleaning models that are active on `day`.
 
-
-def overrides_of(work: Workspace, days: Sequence[date], pass_: Pass) -> list[Override]:
-    """Return the overrides that apply to these days and this pass.
-
-    A recipe has only these in its fingerprint, so that a new override leaves other days fresh.
+    The day on which the operator accepts a sensor's new level is also a refit day.
     """
-    if not days:
-        return []
-    names = {None, *(variable.name for variable in work.network.variables_of(pass_))}
-    start, end = work.calendar.midnight(days[0]), work.calendar.midnight(days[-1] + DAY)
-    return [o for o in work.network.overrides if o.variable in names and o.touches(start, end)]
+    calendar, overrides = work.calendar, work.network.overrides
+    accepted = [calendar.day_of(each.start) for each in overrides if each.status == "accepted"]
+    regular = calendar.refit_day(day, work.network.settings.detect.refit_days)
+    return max([regular, *(each for each in accepted if each <= day)])
 
 
 def sites_with_weather(work: Workspace, day: date, pass_: Pass) -> list[str]:
@@ -161,17 +162,28 @@ def _recipe(
     settings: object = None,
     inputs: Sequence[Recipe[Any]] = (),
 ) -> Recipe[T | None]:
-    """Return the recipe of a model that `fit` learns from the plausible readings before a day."""
+    """Return the recipe of a model that `fit` learns from the plausible readings before a day.
+
+    The lasting faults that were known by then are undone first.
+    """
     days = work.calendar.before(refit_day, work.network.settings.detect.window_days)
     window, overrides = readings_of(work, days, pass_), overrides_of(work, days, pass_)
+    overrides += [
+        each
+        for each in overrides_of(work, [refit_day], pass_)
+        if each.status == "accepted" and each not in overrides
+    ]
     weather_rules = detector_class(work.network).uses_weather_rules
+    faults = faults_known_on(work, refit_day - DAY, pass_)
 
     def fit_on_window() -> T | None:
         if not window:
             return None
         history = read_panel(work, window, pass_)
         masks = OverrideMasks.of(overrides, history)
-        spans = read_panel(work, window, pass_, "span").values
+        corrected = CorrectedReadings.of(history, load_faults(faults), keep=masks.is_good)
+        history = corrected.readings.without(masks.is_outdated)
+        spans = read_panel(work, window, pass_, "span").without(corrected.has_fault).values
         history = plausible(history, weather=weather_rules, overrides=masks, spans=spans)
         return fit(without_corrupted_days(history) if weather_rules else history)
 
@@ -183,5 +195,5 @@ def _recipe(
         part=pass_,
         version=MODEL_VERSION,
         settings=[weather_rules, overrides, settings],
-        inputs=[*window, *inputs],
+        inputs=[*window, *faults, *inputs],
     )

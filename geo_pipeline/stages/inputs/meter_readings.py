@@ -18,8 +18,7 @@ from geo_pipeline.detect import rules
 from geo_pipeline.engine.blocks import SiteBlock
 from geo_pipeline.engine.table_panels import read_panel
 from geo_pipeline.engine.workspace import DayTable, Workspace
-from geo_pipeline.stages.hourly_readings import readings_of
-from geo_pipeline.stages.inputs.cleaning_models import overrides_of
+from geo_pipeline.stages.hourly_readings import overrides_of, readings_of
 from geo_pipeline.stages.repaired_readings import repaired_of
 
 
