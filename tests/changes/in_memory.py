@@ -17,6 +17,7 @@ class PanelReadings:
     """The `CleanedReadings` of a panel. It records which days a method has read."""
 
     whole: Panel
+    without_faults: Panel | None = None
     days_read: set = field(default_factory=set)
     cache: dict = field(default_factory=dict)
 
@@ -25,7 +26,7 @@ class PanelReadings:
         return self.whole.during(np.isin(self.whole.hours.day, np.array(days, "datetime64[D]")))
 
     def references(self, day):
-        return self.panel([day], "measured")
+        return PanelReadings(self.without_faults or self.whole).panel([day], "measured")
 
     def cached(self, key, day, compute):
         if (key, day) not in self.cache:
@@ -33,7 +34,7 @@ class PanelReadings:
         return self.cache[key, day]
 
 
-def method_on(panel, kind, method, **changes):
+def method_on(panel, kind, method, without_faults=None, **changes):
     """Return the method for a network with the panel's sites and variables."""
     settings = Settings(
         name="test",
@@ -48,4 +49,4 @@ def method_on(panel, kind, method, **changes):
         changes={"method": method, **changes},
     )
     network = Network(Path("network.toml"), settings, panel.sites)
-    return CHANGE_METHODS[method](network, PanelReadings(panel))
+    return CHANGE_METHODS[method](network, PanelReadings(panel, without_faults))

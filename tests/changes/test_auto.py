@@ -5,15 +5,16 @@ import pytest
 
 from tests.build import MONDAY, panel, regional_weather
 from tests.changes.in_memory import method_on
+from tests.stations import PRESSURE, TEMPERATURE, stations
 
 DAYS = 70
 HOUR = np.arange(DAYS * 24)[:, None]
 DAY, IS_WORKDAY = HOUR // 24, HOUR // 24 % 7 < 5
 
 
-def changes_in(readings, kind):
+def changes_in(readings, kind, without_faults=None):
     """Return each change as its site, its first day, the day when it was found, and its window."""
-    method = method_on(readings, kind, "auto")
+    method = method_on(readings, kind, "auto", without_faults)
     return [
         (window.site_id, day + 1 - window.days, day, window)
         for day in range(28, DAYS)
@@ -101,3 +102,17 @@ def test_a_moved_station_is_one_change_with_all_its_variables_and_a_heat_wave_is
 def test_a_lone_station_and_a_dead_meter_give_no_change_and_no_error():
     assert changes_in(regional_weather(DAYS, sites=1), "weather") == []
     assert changes_in(panel(np.hstack([0 * HOUR, np.nan * HOUR]), "power"), "meter") == []
+
+
+def test_a_station_has_no_change_because_its_only_neighbour_has_a_known_fault():
+    truth, weather = stations(DAYS, sites=2), stations(DAYS, sites=2)
+    weather.values[45 * 24 :, 1, PRESSURE] += 106
+    assert [each[:2] for each in changes_in(weather, "weather", truth)] == [("s1", 45)]
+
+
+def test_a_coast_that_stays_cool_in_a_heat_wave_has_no_change():
+    weather = stations(DAYS, sites=5)
+    heat = weather.values[:, :, TEMPERATURE]
+    heat += 6 * (DAY >= 50)
+    heat[:, 0] -= 0.6 * (heat[:, 1:].mean(axis=1) - 15)
+    assert changes_in(weather, "weather") == []

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from geo_pipeline.config.settings import Noise
-from geo_pipeline.noise.drill_counts import drill_counts, repair_counts
+from geo_pipeline.noise.drill_counts import change_counts, drill_counts, repair_counts
 from geo_pipeline.noise.injection import NOISES, diffused_noise, local_noise
 from geo_pipeline.noise.instrument_faults import FAULTS, instrument_faults
 from tests.build import panel, regional_weather
@@ -93,3 +93,17 @@ def test_instrument_faults_are_labelled_and_touch_nothing_else():
         assert np.isnan(damage.values).any(axis=0).tolist() == (damage.fault == "gap").tolist()
         seen |= set(damage.fault[is_changed])
     assert seen == set(FAULTS)
+
+
+def test_changed_readings_and_changed_extremes_are_counted():
+    values = np.tile([0.0, 1], 24 * 5)[:, None]
+    values[-4:, 0] = 9, -9, 0.5, np.nan
+    is_flagged = np.zeros((24, 1, 1), bool)
+    is_flagged[-3:] = True
+    counts = change_counts(panel(values, "temperature"), is_flagged)
+    assert {name: count.item() for name, count in counts.items()} == {
+        "readings": 23,
+        "changed": 2,
+        "extremes": 2,
+        "extremes_changed": 1,
+    }

@@ -11,6 +11,7 @@ from geo_pipeline.models.spatial.model import SpatialModel
 from geo_pipeline.repair.interface import FlaggedReadings
 from geo_pipeline.repair.replacement import repair_last_day
 from tests.build import panel, regional_weather
+from tests.stations import TEMPERATURE, stations
 
 NAN = np.nan
 
@@ -186,3 +187,33 @@ def test_a_sensor_that_was_never_valid_takes_its_neighbours_mean_only_where_they
         readings.values[-24:, 1:, 0].mean(axis=1), abs=0.3
     )
     assert np.isnan(repaired.value[:, 0, 2]).all()  # pressure differs with height
+
+
+def test_a_short_offset_is_subtracted_so_that_local_weather_survives():
+    readings = stations(20)
+    hours = slice(-18, -8)
+    truth = readings.values[hours, 0, TEMPERATURE].copy()
+    readings.values[hours, 0, TEMPERATURE] += 5
+    repaired = with_model(readings, faulty=[(hours, 0, TEMPERATURE)])
+    errors = repaired.value[hours, 0, TEMPERATURE] - truth
+    assert set(repaired.method[hours, 0, TEMPERATURE]) == {"short_offset_removed"}
+    assert errors == pytest.approx(errors[0], abs=1e-4)
+    assert abs(errors[0]) < 0.5
+
+
+def test_an_absurd_value_that_was_kept_does_not_shape_an_estimate():
+    readings = stations(20)
+    truth = readings.values[-5, 0, TEMPERATURE]
+    readings.values[-5, :2, TEMPERATURE] = NAN, 900
+    assert with_model(readings).value[-5, 0, TEMPERATURE] == pytest.approx(truth, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("neighbours", "estimate"), [([8, 3, 0], (16 * 8 + 4 * 3) / 21), ([0, 0, 30], 0)]
+)
+def test_rain_comes_from_the_nearest_gauges_and_is_0_if_they_are_dry(neighbours, estimate):
+    # The gauges at 5, 10 and 20 km have the weights 16, 4 and 1.
+    readings = panel([[0, 0, 0, 0], [NAN, *neighbours]], "precipitation", km=[0, 5, 10, 20])
+    repaired = repair_last_day(flagged(readings), "auto")
+    assert repaired.value[1, 0, 0] == pytest.approx(estimate, abs=1e-3)
+    assert repaired.method[1, 0, 0] == "rain_donors"

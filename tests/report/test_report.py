@@ -19,6 +19,7 @@ from geo_pipeline.store.warehouse import query
 from tests.browser import traces
 from tests.build import open_work, rows_of, run_command, write_network
 from tests.campus import Campus
+from tests.stations import PRESSURE, TEMPERATURE, stations
 
 pytestmark = pytest.mark.xdist_group("report")
 HOSTILE = "</script><img src=x onerror=alert(1)><a href='https://a.invalid'>%{y}</a> & $x$ Süd"
@@ -147,6 +148,29 @@ def test_the_map_health_forecasts_and_drill_agree_with_the_tables(solar, open_pa
     assert f"caught {drill['caught'].sum() / drill['injected'].sum():.0%} of" in words(
         page.inner_text("#trust")
     )
+
+
+def test_a_variable_with_many_changed_readings_gets_a_warning(tmp_path, open_page):
+    weather = stations(10, sites=4)
+    for site in range(4):
+        weather.values[-24 + site :: 7, site, TEMPERATURE] += 12
+    files = {
+        f"{site}.csv": pl.DataFrame(
+            {"time": weather.hours.time, "heat": own[:, TEMPERATURE], "air": own[:, PRESSURE]}
+        ).write_csv()
+        for site, own in zip("abcd", weather.values.swapaxes(0, 1), strict=True)
+    }
+    variables = (
+        'heat = { quantity = "temperature", unit = "degC" }\n'
+        'air = { quantity = "pressure", unit = "hPa" }'
+    )
+    network = write_network(tmp_path, files, variables=variables, sites="site_id\na\nb\nc\nd\n")
+    rows_of(work := open_work(network), "drill_scores", date(2024, 1, 10))
+    write_report(work, work.store.report)
+    text = words(open_page(work.store.report).inner_text("#trust"))
+    changed = rows_of(work, "anomalies", date(2024, 1, 10)).filter(variable="heat", status="faulty")
+    warnings = re.findall(r"changed (\S+) of your real readings of (\w+)", text)
+    assert warnings == [(f"{len(changed) / 96:.1%}", "heat")]
 
 
 def test_a_phone_needs_no_sideways_scrolling(solar, campus, open_page):
