@@ -11,7 +11,7 @@ from geo_pipeline.core.quantities import QUANTITIES, Aggregate, Unit
 # two groups are cleaned in separate passes, and no pass reads the values of the other pass.
 Pass = Literal["measured", "forecast"]
 # Only a site in the open air measures one of these.
-AIR_QUANTITIES = {"humidity", "dew_point", "pressure", "wind_speed", "irradiance"}
+AIR_QUANTITIES = {"humidity", "dew_point", "pressure", "wind_speed", "wind_direction", "irradiance"}
 
 
 class VariableDeclaration(Protocol):

@@ -148,7 +148,8 @@ class Evidence:
         changes = model.unusual_changes(readings) * model.step[readings.hours.clock]
         jumps = np.where(np.abs(model.lone_jumps(readings)) > JUMP_SIGMAS, changes, 0)
         # A fault can begin within an hour, so its jump may be spread over two hours.
-        largest = np.nan_to_num(np.sign(self.error) * moving_sum(jumps, 2))
+        sign = np.sign(self.error)
+        largest = np.nan_to_num(np.fmax(sign * jumps, sign * moving_sum(jumps, 2)))
         is_after_gap = np.isnan(changes)
         for hour in range(1, len(lengths)):
             goes_on = lengths[hour] > 1

@@ -39,7 +39,7 @@ def correct(fleet, day, folder="readings", column="temperature"):
 def test_touched_files_and_other_names_make_nothing_stale(fleet):
     for path in fleet.parent.glob("*/*.csv"):
         path.touch()
-    edit_csv(fleet.parent / "sites.csv", lambda rows: rows.with_columns(elevation=5))
+    edit_csv(fleet.parent / "sites.csv", lambda rows: rows.with_columns(owner=5))
     configure(fleet, "alerts.max_age_days = 3", "retention.model_days = 9")
     assert not_fresh(fleet) == {}
 
@@ -104,7 +104,7 @@ def test_history_is_redone_without_the_stages_that_it_never_had(fleet):
     asked = PlannedRun(date(2024, 4, 9), date(2024, 4, 10))
     recent, early = plan_runs(work, [date(2024, 3, 20), date(2024, 3, 23), THIRD], asked)
     assert recent == PlannedRun(THIRD, asked.last)
-    cleaning = ["hourly_readings", "anomalies", "repaired_readings"]
+    cleaning = ["hourly_readings", "tracked_faults", "anomalies", "repaired_readings"]
     assert early == PlannedRun(date(2024, 3, 20), date(2024, 3, 23), cleaning)
 
 

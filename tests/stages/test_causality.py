@@ -32,7 +32,7 @@ def test_midnight_runs_on_growing_files_equal_a_backfill(fleet, tmp_path):
             if stage in ("features", "forecasters", "forecasts", "fleet_forecasts"):
                 assert_frame_equal(today, rows_of(backfill, stage, day), check_exact=True)
             yesterday = rows_of(work, stage, day - ONE)
-            assert len(yesterday) or stage in ("consumption_anomalies", "alerts")
+            assert len(yesterday) or stage in ("tracked_faults", "consumption_anomalies", "alerts")
             assert_frame_equal(yesterday, rows_of(backfill, stage, day - ONE), check_exact=True)
 
 
