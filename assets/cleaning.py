@@ -33,6 +33,15 @@ def tracked_faults(context: AssetExecutionContext, workspace: WorkspaceResource)
     return materialize(stages.tracked_faults.STAGE, context, workspace)
 
 
+@stage_asset(group="cleaning", kind="numpy", deps=[hourly_readings, tracked_faults])
+def expected_output(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
+    """What each solar or wind plant should have made, from its weather and its neighbours.
+
+    It also names the events, such as an outage or snow, and the readings that cannot be true.
+    """
+    return materialize(stages.expected_output.STAGE, context, workspace)
+
+
 @stage_asset(
     group="cleaning",
     kind="pytorch",
@@ -63,7 +72,12 @@ def thresholds(context: AssetExecutionContext, workspace: WorkspaceResource) -> 
 
 
 @stage_asset(
-    group="cleaning", deps=[hourly_readings, thresholds], deps_if=[(tracked_faults, tracks_faults)]
+    group="cleaning",
+    deps=[hourly_readings, thresholds],
+    deps_if=[
+        (tracked_faults, tracks_faults),
+        (expected_output, stages.expected_output.STAGE.applies_to),
+    ],
 )
 def anomalies(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
     """The status of every hourly value, with its reason: good, unchecked, faulty or missing.
@@ -76,7 +90,11 @@ def anomalies(context: AssetExecutionContext, workspace: WorkspaceResource) -> R
 @stage_asset(
     group="cleaning",
     deps=[anomalies],
-    deps_if=[(hourly_readings, repair_has_model), (tracked_faults, repair_model_reads_faults)],
+    deps_if=[
+        (hourly_readings, repair_has_model),
+        (tracked_faults, repair_model_reads_faults),
+        (expected_output, stages.repaired_readings.repairs_from_expected),
+    ],
 )
 def repaired_readings(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
     """Hourly readings, with faults and gaps replaced by estimates from nearby sites.

@@ -3,7 +3,13 @@
 from dagster import AssetExecutionContext
 
 from geo_pipeline import stages
-from geo_pipeline.assets.cleaning import anomalies, hourly_readings, thresholds, tracked_faults
+from geo_pipeline.assets.cleaning import (
+    anomalies,
+    expected_output,
+    hourly_readings,
+    thresholds,
+    tracked_faults,
+)
 from geo_pipeline.assets.network_assets import Result
 from geo_pipeline.assets.stage_assets import materialize, stage_asset
 from geo_pipeline.resources.workspace import WorkspaceResource
@@ -19,7 +25,10 @@ def injected_noise(context: AssetExecutionContext, workspace: WorkspaceResource)
 @stage_asset(
     group="drill",
     deps=[injected_noise, hourly_readings, thresholds, anomalies],
-    deps_if=[(tracked_faults, tracks_faults)],
+    deps_if=[
+        (tracked_faults, tracks_faults),
+        (expected_output, stages.expected_output.STAGE.applies_to),
+    ],
 )
 def drill_scores(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
     """How much of the injected damage the day's models find and repair.

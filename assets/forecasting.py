@@ -3,7 +3,14 @@
 from dagster import AssetExecutionContext
 
 from geo_pipeline import stages
-from geo_pipeline.assets.cleaning import autoencoder, hourly_readings, repaired_readings, thresholds
+from geo_pipeline.assets.cleaning import (
+    autoencoder,
+    expected_output,
+    hourly_readings,
+    repaired_readings,
+    thresholds,
+    tracked_faults,
+)
 from geo_pipeline.assets.network_assets import Result
 from geo_pipeline.assets.stage_assets import materialize, stage_asset
 from geo_pipeline.resources.workspace import WorkspaceResource
@@ -12,7 +19,12 @@ from geo_pipeline.stages.forecasters import fits_forecasters
 from geo_pipeline.stages.inputs.as_of_reader import gate_splits_a_day
 
 # If the gate lies within a day, the hours before the gate are checked again without the later ones.
-BEFORE_THE_GATE = [(hourly_readings, gate_splits_a_day), (thresholds, gate_splits_a_day)]
+BEFORE_THE_GATE = [
+    (hourly_readings, gate_splits_a_day),
+    (thresholds, gate_splits_a_day),
+    (tracked_faults, gate_splits_a_day),
+    (expected_output, lambda network: gate_splits_a_day(network) and bool(network.plants)),
+]
 EMBEDDING = (autoencoder, reads_autoencoder)
 
 

@@ -1,10 +1,10 @@
-"""The assets that find unusual consumption and lasting changes, and that raise and send alerts."""
+"""The assets that find lost energy, unusual consumption and lasting changes, and the alerts."""
 
 import dagster as dg
 from dagster import AssetExecutionContext
 
 from geo_pipeline import stages
-from geo_pipeline.assets.cleaning import hourly_readings, repaired_readings
+from geo_pipeline.assets.cleaning import expected_output, hourly_readings, repaired_readings
 from geo_pipeline.assets.network_assets import Result, network_asset
 from geo_pipeline.assets.stage_assets import materialize, stage_asset
 from geo_pipeline.assets.step_scope import StepScope
@@ -12,6 +12,15 @@ from geo_pipeline.operations.deliveries import deliver, delivery_problems
 from geo_pipeline.resources.workspace import WorkspaceResource
 
 ALL_SENT = "channels_took_all"
+
+
+@stage_asset(group="watching", deps=[expected_output, repaired_readings])
+def production(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
+    """For each hour of a solar or wind plant: what it made, what it lost, and the cause.
+
+    The tables `loss_episodes` and `monthly_production` add up these hours.
+    """
+    return materialize(stages.production.STAGE, context, workspace)
 
 
 @stage_asset(group="watching", kind="numpy", deps=[hourly_readings, repaired_readings])

@@ -13,7 +13,8 @@ tracked AS (
     SELECT
         *,
         coalesce(method IN (
-            'offset_removed', 'drift_removed', 'gain_removed', 'unit_converted', 'clock_shifted', 'swap_undone'
+            'offset_removed', 'drift_removed', 'gain_removed', 'unit_converted', 'clock_shifted', 'swap_undone',
+            'total_spread'
         ), false) AS was_corrected,
         status = 'faulty' AND value IS NOT NULL AND NOT was_corrected AS is_estimate,
         coalesce(fault IN ('stuck', 'spike', 'noise', 'false_rain'), false) AS is_short,
@@ -31,6 +32,7 @@ levels AS (
         CASE
             WHEN f.fault IS NULL THEN r.raw
             WHEN f.method IS NULL THEN NULL
+            WHEN f.fault = 'lump' THEN (f.hourly_values::DOUBLE[])[1 + epoch(r.time - f.began_at)::INTEGER // 3600]
             WHEN f.fault = 'drift' AND r.was_corrected THEN r.value
             WHEN f.fault = 'drift' THEN r.raw - f.first_shift
                 * least(epoch(r.time - f.began_at) / epoch(least(f.detected_at, f.until) - f.began_at), 1)
@@ -38,7 +40,7 @@ levels AS (
         END AS undone,
         -- A reading at the end of its sensor's scale does not tell the true value.
         CASE
-            WHEN f.fault IS NULL OR f.fault = 'unit' OR undone IS NULL THEN round(undone, 6)
+            WHEN f.fault IS NULL OR f.fault IN ('unit', 'lump') OR undone IS NULL THEN round(undone, 6)
             WHEN (r.raw >= f.highest AND undone < r.raw) OR (r.raw <= f.lowest AND undone > r.raw) THEN NULL
             ELSE least(greatest(round(undone, 6), f.lowest), f.highest)
         END AS true_level

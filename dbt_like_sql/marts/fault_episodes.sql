@@ -37,6 +37,7 @@ SELECT
         WHEN 'clock' THEN 'logged with a wrong clock'
         WHEN 'swap' THEN 'swapped with another sensor'
         WHEN 'broken' THEN 'reading nonsense'
+        WHEN 'lump' THEN 'reported as one total for several hours'
         WHEN 'blocked' THEN 'blocked'
         WHEN 'false_rain' THEN 'showing false rain'
         WHEN 'noise' THEN 'erratic'

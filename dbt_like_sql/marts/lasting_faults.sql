@@ -5,4 +5,5 @@
 {{ expect("is_detected_after_it_began", "detected_at > began_at") }}
 SELECT site_id, day, variable, fault, began_at, detected_at, ended_at, size, reason, method, other_site_id
 FROM {{ ref("stg_lasting_faults") }}
+WHERE fault != 'lump'
 ORDER BY began_at, site_id, variable

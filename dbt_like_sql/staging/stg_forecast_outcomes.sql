@@ -1,13 +1,13 @@
 -- Each forecast hour with the actual reading, the forecast that was issued at the time, and
 -- persistence (day_before). Persistence is the reading 24 hours earlier, or 48 hours earlier if
--- that reading was not yet available at the gate. Faulty and missing hours are left out. is_idle
--- marks an hour whose whole band is 0, such as a night hour of a solar plant.
+-- that reading was not yet available at the gate. Faulty and missing hours are left out, unless
+-- they were corrected. is_idle marks an hour whose whole band is 0, such as a night hour of a solar plant.
 {{ unique("site_id", "variable", "time") }}
 {{ expect("bands_are_ordered", "p50 BETWEEN p10 AND p90 AND forecast BETWEEN p10 AND p90") }}
 WITH valid AS (
-    SELECT site_id, variable, time, raw
+    SELECT site_id, variable, time, if(status = 'faulty', value, raw) AS raw
     FROM {{ ref("repaired_readings") }}
-    WHERE status IN ('good', 'unchecked')
+    WHERE status IN ('good', 'unchecked') OR method IN ('unit_converted', 'clock_shifted')
 ),
 
 -- Only versions that were recorded before the hour ended count. Take the first one recorded at or
@@ -24,7 +24,9 @@ as_issued AS (
 
 SELECT
     forecasts.* EXCLUDE (issued_at),
-    outcome.raw AS actual,
+    -- A plant's forecast leaves out its standby draw.
+    if(outcome.raw < 0 AND p10 = 0 AND (SELECT kind FROM {{ ref("network") }}) IN ('solar', 'wind'), 0, outcome.raw)
+        AS actual,
     earlier.raw AS day_before,
     as_issued.forecast AS issued,
     p10 = 0 AND p90 = 0 AS is_idle

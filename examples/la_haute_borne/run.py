@@ -58,6 +58,7 @@ def prepare(data: bytes, folder: Path) -> None:
                 "la-haute-borne_asset_table",
             )
         )
+        (folder / "data/logbook.csv").write_bytes(archive.read("plant_data.csv"))
     # Remove the French offsets, because the readings match ERA5 best if the times are read as UTC.
     turbines.with_columns(pl.col("Date_time").str.head(19)).write_csv(folder / "data/turbines.csv")
     era5.filter(pl.col("datetime") >= "2014").write_csv(folder / "data/era5.csv")

@@ -1,6 +1,6 @@
 """Group bad hours into episodes, and find the episodes that raise an alert on a given day."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import polars as pl
@@ -19,6 +19,8 @@ class EpisodeRule:
     """An episode continues across up to this many normal hours."""
     recovery_hours: int
     """After an alert, the next alert needs this many normal hours without a bad hour among them."""
+    weight: pl.Expr = field(default_factory=lambda: pl.repeat(1, pl.len()))
+    """How much each bad hour counts towards `min_hours`."""
 
 
 def new_episodes(
@@ -36,6 +38,6 @@ def new_episodes(
         episode=(normal_between > rule.gap_hours).fill_null(True).cum_sum(),
         recoveries=(normal_between >= rule.recovery_hours).fill_null(True).cum_sum(),
     )
-    long_enough = bad.filter(pl.int_range(1, pl.len() + 1).over("episode") == rule.min_hours)
+    long_enough = bad.filter(rule.weight.cum_sum().over("episode") >= rule.min_hours)
     new = long_enough.unique("recoveries", keep="first").filter(day=day)
     return bad.join(new, "episode", "semi", maintain_order="left")

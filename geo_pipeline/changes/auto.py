@@ -84,7 +84,7 @@ class StepMethod(ChangeMethod):
                     watched, panels, self.readings.references(day), kind, self._neighbours
                 )
             panels[0] = panels[0].without(np.array(not self.watches(day)))
-            return compare_with_calendar(watched, panels, day.weekday())
+            return compare_with_calendar(watched, panels, self.network.calendar.day_number(day))
 
         return self.readings.cached(watched, day, compute)
 

@@ -1,6 +1,5 @@
 """Compare a site's daily mean with reference series: its neighbours, its weather, the calendar."""
 
-from calendar import SATURDAY
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -9,7 +8,7 @@ import numpy as np
 
 from geo_pipeline.changes.watched_variables import WatchedVariable
 from geo_pipeline.core.arrays import BoolArray, FloatArray, IntArray
-from geo_pipeline.core.calendar import WEEK_DAYS
+from geo_pipeline.core.calendar import DAY_NUMBERS, WEEKEND_NUMBERS
 from geo_pipeline.core.panel import Panel
 from geo_pipeline.models import stats
 from geo_pipeline.models.degree_days import CHANGE_BASES
@@ -78,11 +77,11 @@ def compare_with_calendar(
     references, because a drop at all meters is still a change.
     """
     level = _daily_mean(_series(watched, panels[0]), MIN_HOURS_SHARE)
-    temperature, is_rest = np.full(len(level), np.nan), weekday >= SATURDAY
+    temperature, is_rest = np.full(len(level), np.nan), weekday in WEEKEND_NUMBERS
     for panel in panels:
         if (hourly := _weather(panel, "temperature")) is not None:
             temperature = np.where(np.isnan(temperature), stats.mean(hourly), temperature)
-    days = [is_rest / WEEKEND_SCALE, *((np.arange(WEEK_DAYS) == weekday) / WEEKDAY_SCALE)]
+    days = [is_rest / WEEKEND_SCALE, *((np.arange(DAY_NUMBERS) == weekday) / WEEKDAY_SCALE)]
     heating = CHANGE_BASES.heating_degrees(temperature) / DEGREE_SCALE
     cooling = CHANGE_BASES.cooling_degrees(temperature) / DEGREE_SCALE
     terms = np.column_stack([np.tile(days, (len(level), 1)), heating, cooling])

@@ -4,14 +4,11 @@ from datetime import date
 
 from geo_pipeline.core.calendar import DAY
 from geo_pipeline.engine.hourly_cache import open_hourly_cache
+from geo_pipeline.engine.reporting_sites import end_of_export
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.errors import InputError
-from geo_pipeline.forecast.as_of import PAST_DAYS
 from geo_pipeline.operations.publish import partitions_of
 from geo_pipeline.store.warehouse import day_of
-
-# After this time without a reading, a forecast has no past values to use.
-OLD_EXPORT_AGE = PAST_DAYS * DAY
 
 
 def choose_days(work: Workspace, first: str | None, last: str | None) -> tuple[date, date]:
@@ -40,8 +37,8 @@ def end_of_old_export(work: Workspace) -> date | None:
     today. Files are not an old export if the network has an `end`, or if earlier runs have
     continued past their last day.
     """
-    last = max((day for day, _ in open_hourly_cache(work).digests), default=None)
-    if last is None or work.calendar.end or work.calendar.day_of(work.now) - last <= OLD_EXPORT_AGE:
+    days = (day for day, _ in open_hourly_cache(work).digests)
+    if work.calendar.end or (last := end_of_export(work, max(days, default=None))) is None:
         return None
     stored = partitions_of(work, "hourly_readings")
     return None if stored and day_of(stored[-1]) > str(last + 2 * DAY) else last

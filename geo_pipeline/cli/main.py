@@ -50,6 +50,7 @@ class StudyName(StrEnum):
     repair = "repair"
     pipeline = "pipeline"
     forecast = "forecast"
+    losses = "losses"
     redundancy = "redundancy"
     consumption = "consumption"
     changes = "changes"

@@ -74,6 +74,9 @@ def _findings(totals: Callable[..., Any]) -> Iterator[tuple[str, str]]:
         )
         later = f"; {pending:,} may still arrive" if pending else ""
         yield "Cleaning", f"{found}; {unchecked:,} unchecked{later}"
+    rows, made, lost = totals("stg_production", "sum(actual_kwh)", "coalesce(sum(lost_kwh), 0)")
+    if made is not None:
+        yield "Energy", f"{made:,.0f} kWh made, {lost:,.0f} kWh lost"
     for noise in (INSTRUMENTS, *NOISES):
         _, caught, removed = totals(
             f"(FROM drill_scores WHERE noise = '{noise}')",

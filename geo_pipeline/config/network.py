@@ -73,6 +73,12 @@ class Network:
         """Return the variables that are checked for unusual consumption."""
         return self.targets if self.settings.kind == "meter" else ()
 
+    @property
+    def plants(self) -> tuple[Variable, ...]:
+        """Return the variables that hold the output of solar or wind plants."""
+        is_plant = self.settings.kind in ("solar", "wind")
+        return tuple(each for each in self.targets if is_plant and each.is_energy)
+
     @cached_property
     def passes(self) -> list[Pass]:
         """Return the cleaning passes that have variables, with the measured pass first."""
@@ -81,6 +87,16 @@ class Network:
     def variables_of(self, pass_: Pass) -> tuple[Variable, ...]:
         """Return the variables of one cleaning pass."""
         return tuple(variable for variable in self.variables if variable.pass_ == pass_)
+
+    def price_of(self, variable: Variable, site_id: str | None = None) -> float | None:
+        """Return the price of one kWh, m3 or other unit of a target, or None if it has none."""
+        price = self.settings.price
+        own = self.sites.rows[self.sites.index_by_id[site_id]].price_per_kwh if site_id else None
+        if own is not None and variable.is_energy:
+            return own
+        if isinstance(price, dict):
+            return price.get(variable.name)
+        return price if variable.is_target and variable.is_energy else None
 
     def of_sites(self, sites: Sites) -> "Network":
         """Return a copy of the network with only these sites and their overrides."""

@@ -98,6 +98,8 @@ def read_overrides(
     for line, row in table.rows.items():
 
         def choice(column: str, known: Collection[str], cell: str, line: int = line) -> str:
+            # The report writes an apostrophe before a name that looks like a formula.
+            cell = cell if cell in known else cell.removeprefix("'")
             if cell not in known:
                 raise InputError(
                     f'{path}, line {line}, column "{column}": "{cell}" is not known. '

@@ -353,6 +353,12 @@ class Retention(SettingsTable):
     """Days after which Dagster's record of a run is deleted."""
 
 
+def _check_price(price: float | dict[str, float]) -> float | dict[str, float]:
+    if any(each < 0 for each in (price.values() if isinstance(price, dict) else [price])):
+        raise ValueError("a price must be a number of 0 or more.")
+    return price
+
+
 class Settings(SettingsTable):
     """The whole network file."""
 
@@ -373,7 +379,11 @@ class Settings(SettingsTable):
     overrides: Annotated[Text, AfterValidator(_with_slashes)] | None = None
     """The path of a [file](#overrides) in which you mark periods as good or faulty."""
     holidays: Annotated[str, AfterValidator(_check_holiday_region)] | None = None
-    """A country or region, such as `GB-ENG`. Its holidays are treated like weekends."""
+    """A country or region, such as `GB-ENG`. It sets the weekend, and the holidays."""
+    price: Annotated[float | dict[Text, float], AfterValidator(_check_price)] | None = None
+    """The [price](production.md#money) of one kWh, or a table with a price for each target."""
+    currency: str = ""
+    """The name that the report shows after an amount of money, such as `EUR`."""
     daily_at: TimeOfDay = time(0, 30)
     """The local time at which the daily schedule runs."""
     sources: Annotated[list[Source], Field(min_length=1)]
@@ -396,6 +406,10 @@ class Settings(SettingsTable):
     def _check_consistency(self) -> Self:
         if self.end and self.end < self.start:
             raise ValueError(f"end ({self.end}) is before start ({self.start}). Swap them.")
+        targets = [name for name, variable in self.variables.items() if variable.role == "target"]
+        for name in self.price if isinstance(self.price, dict) else ():
+            if name not in targets:
+                raise ValueError(f'price: "{name}" is not a target. {suggest(name, targets)}')
         roles = {variable.role for variable in self.variables.values()}
         if self.features.space == "embedding" and "forecast" not in roles:
             raise ValueError(

@@ -9,9 +9,10 @@ from geo_pipeline.config.settings import Consumption
 from geo_pipeline.consumption.day_baseline import DayBaseline
 from geo_pipeline.consumption.decision_rules import CONTINUE_SIGMAS, CantelliRule
 from geo_pipeline.consumption.interface import RECENT_DAYS, ConsumptionMethod
+from geo_pipeline.consumption.known_patterns import KnownPatterns, new_level_errors
 from geo_pipeline.consumption.meter_history import MeterHistory, day_type, degree_terms
 from geo_pipeline.core.arrays import BoolArray, FloatArray
-from geo_pipeline.core.calendar import WEEK_DAYS
+from geo_pipeline.core.calendar import DAY_NUMBERS, WEEK_DAYS
 from geo_pipeline.models import stats
 
 # A median needs readings from this many days.
@@ -46,6 +47,7 @@ class MedianProfile(ConsumptionMethod):
     """The usual size of an error, as `[day type, clock, meter]`."""
 
     default_window_days = 42
+    remembers_patterns = True
 
     @classmethod
     def fit(cls, history: MeterHistory, settings: Consumption) -> Self:
@@ -58,7 +60,7 @@ class MedianProfile(ConsumptionMethod):
         values = values - np.einsum("tdcm,tcm->dcm", terms, slopes)
         errors = values - _medians(values, history)[kind]
         weekly = np.stack(
-            [_weekday_offset(errors[history.weekday == day]) for day in range(WEEK_DAYS)]
+            [_weekday_offset(errors[history.weekday == day]) for day in range(DAY_NUMBERS)]
         )
         errors = errors - weekly[history.weekday]
         return cls(slopes, weekly, _fit_sigma(errors, history, floor))
@@ -87,8 +89,15 @@ class MedianProfile(ConsumptionMethod):
         is_same_weekday = recent.weekday == weekday
         schedule = _new_schedule(errors[is_same_weekday], is_outlier[is_same_weekday])
         offset = np.where(schedule == 0, level * self.sigma[today], schedule)
+        base = medians[today] + self.weekly[weekday]
+        new_levels = base + new_level_errors(errors, self.sigma[kind], kind == today)
+        past = new_levels[:0]
+        if recent.past_patterns is not None:
+            values, degrees = recent.past_patterns[:, :, today].swapaxes(0, 1)
+            past = values - np.nansum(degree_terms(degrees) * self.slopes[:, None], axis=0)
         return DayBaseline(
-            base=medians[today] + self.weekly[weekday] + offset,
+            base=base + offset,
+            known=KnownPatterns.choose(past, new_levels, base, self.sigma[today]),
             rule=CantelliRule(self.sigma[today], np.where(is_outlier[-1, -1], last_error, 0)),
             slopes=self.slopes,
             fallback_temperature=stats.mean(recent.temperature[-HALF_LIFE_DAYS:]),

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from geo_pipeline.consumption.decision_rules import DecisionRule
+from geo_pipeline.consumption.known_patterns import KnownPatterns
 from geo_pipeline.consumption.meter_history import degree_terms
 from geo_pipeline.core.arrays import BoolArray, FloatArray, IntArray
 
@@ -35,6 +36,8 @@ class DayBaseline:
     """The rule that decides which errors are unusual."""
     zero_is_lost: BoolArray | None = None
     """For each meter, whether a 0 means a lost reading. `ConsumptionModel` sets this field."""
+    known: KnownPatterns | None = None
+    """Other patterns that the day may follow without being unusual."""
 
     @classmethod
     def without_temperature(cls, expected: FloatArray, rule: DecisionRule) -> Self:
@@ -53,5 +56,7 @@ class DayBaseline:
             values = np.where((values == 0) & self.zero_is_lost, np.nan, values)
         temperature = np.where(np.isnan(temperature), self.fallback_temperature[clock], temperature)
         weather = np.nansum(self.slopes[:, clock] * degree_terms(temperature), axis=0)
-        expected = np.maximum(self.base[clock] + weather, self.minimum)
+        base = self.base[clock]
+        base = self.known.expected(clock, values - weather, base) if self.known else base
+        expected = np.maximum(base + weather, self.minimum)
         return HourScores(expected, *self.rule.check(clock, values - expected, epsilon))

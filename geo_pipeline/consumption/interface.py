@@ -40,6 +40,8 @@ class ConsumptionMethod(ABC):
     """How many days `fit` receives if the network file sets no `consumption.window_days`."""
     uses_epsilon: ClassVar[bool] = True
     """Whether the decision rule uses `epsilon`. If so, the study tries several values."""
+    remembers_patterns: ClassVar[bool] = False
+    """Whether the history that `baseline` receives has `past_patterns`."""
     study_variants: ClassVar[Sequence[Mapping[str, object]]] = ({},)
     """The settings that the study `consumption` compares, as keys of `[consumption]`."""
 

@@ -12,7 +12,7 @@ from geo_pipeline.consumption.day_baseline import DayBaseline
 from geo_pipeline.consumption.interface import ConsumptionMethod
 from geo_pipeline.consumption.meter_history import MeterHistory
 from geo_pipeline.core.arrays import FloatArray
-from geo_pipeline.detect.meter_zeros import never_reads_zero
+from geo_pipeline.detect.targets.meter_zeros import never_reads_zero
 
 T = TypeVar("T")
 # This many meter-days are read at once. They fit easily in memory.

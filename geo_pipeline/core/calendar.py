@@ -1,10 +1,10 @@
 """The local days of a network, their hours, and the days on which models are refitted."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property, lru_cache
-from typing import Self
+from typing import TYPE_CHECKING, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -12,8 +12,13 @@ from numpy.typing import NDArray
 
 from geo_pipeline.core.arrays import BoolArray, FloatArray, IntArray
 
+if TYPE_CHECKING:
+    from holidays import HolidayBase
+
 DAY, HOUR = timedelta(days=1), timedelta(hours=1)
 WEEK_DAYS = 7
+# `Calendar.day_number` gives these to the weekend, 0 to 4 to workdays, and 7 to a sixth workday.
+WEEKEND_NUMBERS, DAY_NUMBERS = (5, 6), 8
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,12 @@ class Hours:
     def day_index(self) -> IntArray:
         """Return, for each hour, the number of days since the first day of the sequence."""
         return (self.day - self.day[0]).astype(np.int64)
+
+    @property
+    def without_daylight_saving(self) -> Self:
+        """Return the hours with a clock that always has the UTC offset of the last hour."""
+        since_last = (self.time - self.time[-1]) // np.timedelta64(1, "h")
+        return replace(self, clock=(self.clock[-1] + since_last) % 24)
 
     @property
     def day_of_year(self) -> FloatArray:
@@ -93,8 +104,16 @@ class Calendar:
         return day in _holidays(self.holidays, day.year)
 
     def is_rest(self, day: date) -> bool:
-        """Return whether the day is a Saturday, a Sunday or a holiday."""
-        return day.weekday() >= 5 or self.is_holiday(day)
+        """Return whether the day is on the country's weekend, or is a holiday."""
+        return self.day_number(day) in WEEKEND_NUMBERS or self.is_holiday(day)
+
+    def day_number(self, day: date) -> int:
+        """Return a number for the weekday. With the usual weekend, Monday is 0 and Sunday is 6."""
+        weekend = _weekend(self.holidays, day - day.weekday() * DAY)
+        if day.weekday() in weekend:
+            return WEEKEND_NUMBERS[day.weekday() == weekend[-1]]
+        number = sum(each not in weekend for each in range(day.weekday()))
+        return number if number < WEEKEND_NUMBERS[0] else DAY_NUMBERS - 1
 
     def day_of(self, instant: datetime) -> date:
         """Return the local date of a time that has a time zone."""
@@ -147,9 +166,20 @@ def _hours(calendar: Calendar, day: date) -> Hours:
 
 @lru_cache
 def _holidays(region: str | None, year: int) -> frozenset[date]:
+    return frozenset(_country(region, year) if region else ())
+
+
+@lru_cache(maxsize=4096)
+def _weekend(region: str | None, monday: date) -> tuple[int, ...]:
+    """Return the weekdays of one week's weekend. Some countries have moved their weekend."""
     if region is None:
-        return frozenset()
+        return WEEKEND_NUMBERS
+    country = _country(region, monday.year)
+    return tuple(n for n in range(WEEK_DAYS) if country.is_weekend(monday + n * DAY))
+
+
+def _country(region: str, year: int) -> "HolidayBase":
     import holidays
 
     country, _, part = region.partition("-")
-    return frozenset(holidays.country_holidays(country, subdiv=part or None, years=year))
+    return holidays.country_holidays(country, subdiv=part or None, years=year)

@@ -26,6 +26,7 @@ NUMERIC_COLUMNS = (
     "azimuth",
     "hub_height",
     "epsilon",
+    "price_per_kwh",
 )
 
 
@@ -54,6 +55,8 @@ class Site(BaseModel):
     """Hub height of the wind turbines in metres. The default is 100."""
     epsilon: Annotated[float, Field(gt=0, lt=1)] | None = None
     """A value that replaces `consumption.epsilon` for this meter."""
+    price_per_kwh: Annotated[float, Field(ge=0)] | None = None
+    """The price of one kWh at this site. It replaces the network's `price`."""
     group: str | None = None
     """The site's group, used for totals in `fleet_forecasts`, for partitions and for alerts."""
     start: date | None = None

@@ -102,6 +102,11 @@ class Variable:
         )
 
     @property
+    def is_energy(self) -> bool:
+        """Return whether an hourly value gives the energy of its hour."""
+        return self.quantity in ("power", "energy")
+
+    @property
     def is_light(self) -> bool:
         return self.quantity.endswith("irradiance")
 
@@ -114,6 +119,13 @@ class Variable:
     def per_base_unit(self) -> float:
         """Return a difference of one base unit, such as 1 degC, in this variable's unit."""
         return (QUANTITIES[self.quantity].unit(self.unit) or Unit()).per_base
+
+    @property
+    def standard_factor(self) -> float:
+        """Return the factor that turns an hourly value into kWh, kWh/m2 or m3, or else 1."""
+        if self.is_energy or self.is_light:
+            return 1e-3 / self.per_base_unit
+        return 1 / self.per_base_unit if self.quantity == "volume" else 1
 
     @property
     def tolerance(self) -> float | None:

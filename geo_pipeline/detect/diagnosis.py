@@ -74,10 +74,9 @@ def diagnose(detection: Detection, hour: int, site: int, index: int) -> tuple[st
 
     mean_error = np.abs(error[first : last + 1]).mean()
     first_step = abs(error[first] - error[first - 1]) if first else np.nan
-    duration = f"for {now - first + 1} hours now" if now > first else "from this hour"
     if first_step < DRIFT_STEP_SHARE * mean_error and length >= MIN_DRIFT_HOURS:
-        return "drift", f"drifting away {duration}: {figures}"
-    return "offset", f"an offset {duration}: {figures}"
+        return "drift", f"a drift: {figures}"
+    return "offset", f"an offset: {figures}"
 
 
 def _run_around(is_set: BoolArray, now: int) -> tuple[int, int]:

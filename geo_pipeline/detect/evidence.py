@@ -48,6 +48,12 @@ HUGE_SPREADS = 8
 STILL_HOURS, STILL_SHARE = 12, 0.05
 # In the weather, an error that is not sudden must exceed this many tolerances.
 GRADUAL_TOLERANCES = 1.75
+# Nothing predicts a sensor whose standard error is this share of its spread.
+ALONE_SHARE = 0.8
+# A cold or a warm spell moves a sensor by up to this many spreads.
+MODERATE_SPREADS = 5
+# This many close sites confirm a value.
+MIN_NEIGHBOURS = 2
 
 
 @dataclass(frozen=True)
@@ -80,7 +86,23 @@ class Evidence:
         is_short &= self._hours_so_far[today] <= 3 * SHORT_HOURS
         is_sure = probability > np.where(is_short, SHORT_PROBABILITY, threshold)
         is_faulty = whole_runs(is_doubtful, is_sure) & is_large & ~self.is_witnessed
-        return is_faulty & ~self._can_be_natural[today] if is_faulty.any() else is_faulty
+        if not is_faulty.any():
+            return is_faulty
+        return is_faulty & ~self._can_be_natural[today] & ~self._agrees_with_neighbours(is_doubtful)
+
+    def _agrees_with_neighbours(self, is_doubtful: BoolArray) -> BoolArray:
+        """Return the last day's values that keep their usual, small distance from close sites.
+
+        In weather that the model has never seen, its prediction can be wrong although all agree.
+        """
+        values, today = self.valid.values.copy(), self.readings.last_day
+        values[today] = np.where(is_doubtful, np.nan, values[today])
+        count = self.model.sum_over_neighbours(np.isfinite(values))
+        theirs = stats.ratio(self.model.sum_over_neighbours(np.nan_to_num(values)), count)
+        distance = np.where(count >= MIN_NEIGHBOURS, self.readings.values - theirs, np.nan)
+        distance -= stats.median(distance[~today])
+        is_close = stats.robust_sigma(distance[~today]) < self._tolerances / 2
+        return is_close & (np.abs(distance[today]) < self._tolerances)
 
     @cached_property
     def is_witnessed(self) -> BoolArray:
@@ -131,18 +153,27 @@ class Evidence:
         is_unknown |= not is_open_air(readings.variables)
         is_small = np.abs(self.error) < GRADUAL_TOLERANCES * self._tolerances
         is_gradual = (is_unknown | is_small) & ~self._is_sudden & ~self._is_still
-        return is_gradual | (at_plateau(valid) & ~valid.is_resting) | self._is_light_near_weather
+        return is_gradual | (at_plateau(valid) & ~valid.is_resting) | self._is_near_weather
 
     @property
-    def _is_light_near_weather(self) -> BoolArray:
-        """The light that only the plants contradict. A plant can be under snow, or switched off."""
-        valid, is_light = self.valid, self.valid.where(lambda variable: variable.is_light)
-        if not (valid.is_target.any() and is_light.any()):
+    def _is_near_weather(self) -> BoolArray:
+        """The light and the gradual errors that only the targets contradict.
+
+        A plant can be under snow, and a building can be closed.
+        """
+        valid = self.valid
+        if not valid.is_target.any():
             return np.zeros(self.error.shape, bool)
         expected = self.model.expect(valid.without(valid.is_target), robust=True)
-        return is_light & (np.abs(valid.values - expected.value) < UNUSUAL_SIGMAS * expected.sigma)
+        errors = stats.difference(valid.values, expected.value, valid.is_circular)
+        is_alone = stats.rms(expected.sigma) >= ALONE_SHARE * stats.rms(self.model.spread)
+        is_moderate = np.abs(self.error) < MODERATE_SPREADS * stats.rms(self.model.spread)
+        is_gradual = ~self._is_sudden & ~self._is_still
+        is_near = np.abs(errors) < UNUSUAL_SIGMAS * expected.sigma
+        is_light = valid.where(lambda variable: variable.is_light)
+        return (is_near & is_light) | (((is_near & is_moderate) | is_alone) & is_gradual)
 
-    @property
+    @cached_property
     def _is_sudden(self) -> BoolArray:
         readings, model, lengths = self.readings, self.model, self._hours_so_far
         changes = model.unusual_changes(readings) * model.step[readings.hours.clock]
@@ -158,7 +189,7 @@ class Evidence:
         is_huge = np.abs(self.error) > HUGE_SPREADS * stats.rms(model.spread)
         return (largest >= JUMP_SHARE * np.abs(self.error)) | (is_after_gap & is_huge)
 
-    @property
+    @cached_property
     def _is_still(self) -> BoolArray:
         hours = np.arange(len(self.error))
         moves, expected_moves = (

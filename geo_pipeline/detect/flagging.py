@@ -1,12 +1,13 @@
 """Flags each value of a day. The overrides come first, then the rules, and then the detector."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from geo_pipeline.config.overrides import OverrideMasks
 from geo_pipeline.core.arrays import BoolArray, FloatArray
-from geo_pipeline.core.panel import Panel, by_day_and_hour
+from geo_pipeline.core.panel import Panel
 from geo_pipeline.detect import rules
 from geo_pipeline.detect.diagnosis import cached_diagnosis
 from geo_pipeline.detect.flags import Flags, Status
@@ -20,14 +21,13 @@ from geo_pipeline.detect.interface import (
 )
 from geo_pipeline.detect.lasting.faults import CorrectedReadings, LastingFault
 from geo_pipeline.detect.lasting.flagging import flag_lasting_faults
-from geo_pipeline.detect.meter_zeros import never_reads_zero
-from geo_pipeline.detect.plant_events import find_events
 from geo_pipeline.detect.rule_flags import (
     erratic_explainer,
     flag_impossible,
     flag_rain_and_light,
     flag_stuck,
 )
+from geo_pipeline.detect.targets.events import PlantFindings, mark_meter_outages, mark_plants
 from geo_pipeline.models.daily_profile import DailyProfile
 from geo_pipeline.models.rolling import run_lengths, shift_hours, whole_runs
 
@@ -52,13 +52,14 @@ def flag_last_day(
     spans: FloatArray | None = None,
     kind: str = "weather",
     lasting_faults: Sequence[LastingFault] = (),
+    plants: PlantFindings | None = None,
 ) -> Flags:
     """Return the flags of the last day of `readings`. The earlier days show what is usual.
 
     `detector` is None if there was too little history to fit one. `weather_rules` turns on the
-    rules for weather sensors. `spans` has the range of each hour's samples. The network's `kind`
-    decides which events the targets can have. The `lasting_faults` are undone first, so the rules
-    and the detector check the corrected values.
+    rules for weather sensors. `spans` has the range of each hour's samples. If the network's `kind`
+    is meter, the targets can have outages. The `lasting_faults` are undone first, so the rules and
+    the detector check the corrected values.
     """
     overrides, today = overrides or OverrideMasks.none(readings), readings.last_day
     is_overridden = overrides.is_good | overrides.is_faulty
@@ -78,7 +79,13 @@ def flag_last_day(
         flag_rain_and_light(flags, valid)
         valid.values[today] = np.where(flags.status == Status.faulty, np.nan, valid.values[today])
     if kind == "meter":
-        _mark_meter_outages(flags, valid)
+        mark_meter_outages(flags, valid)
+    if plants:
+        mark_plants(flags, day, plants)
+        is_stuck &= ~plants.explain_repeats(current)
+        # A plant with an event or a fault says nothing about the weather.
+        is_unsound = plants.event.astype(bool) | plants.fault.astype(bool)
+        valid.values[today] = np.where(is_unsound, np.nan, valid.values[today])
 
     # Rain has its own rules, which need no model.
     weather = day.where(lambda each: is_weather(each) and not (weather_rules and each.is_rain))
@@ -91,9 +98,10 @@ def flag_last_day(
     if detector and detection:
         flags.score[:] = np.where(flags.status == Status.good, detection.score, np.nan)
         flags.set_faulty(is_suspect[today] & detection.is_far & weather, explain_erratic)
+        if plants:
+            is_faulty = detection.is_faulty & ~plants.explain_weather(day)
+            detection = replace(detection, is_faulty=is_faulty)
         _flag_detected(flags, detection, detector, weather)
-        if kind in ("solar", "wind"):
-            _mark_plant_events(flags, detection)
     elif isinstance(detector, HourDetector):
         _flag_anomalous_hours(flags, valid, detector)
     flags.set_status(
@@ -138,28 +146,6 @@ def _flag_detected(
     flags.reason[is_kept & detection.is_witnessed] = (
         "unusual, but kept: other sensors of the site agree"
     )
-
-
-def _mark_meter_outages(flags: Flags, valid: Panel) -> None:
-    """Mark unusual zeros as outages. They stay good, because the supply may really have failed."""
-    day = valid.during(valid.last_day)
-    is_zero = (day.values == 0) & day.is_target & ~flags.is_confirmed
-    if is_zero.any():
-        is_rest_day = by_day_and_hour(valid.hours, valid.hours.is_rest.astype(float))[:, 12] == 1
-        cells = is_zero & never_reads_zero(by_day_and_hour(valid.hours, valid.values), is_rest_day)
-        flags.event[cells], flags.is_anomaly[cells] = "outage", True
-        flags.reason[cells] = "0 at a meter that is never near 0: a lost reading, or no supply"
-
-
-def _mark_plant_events(flags: Flags, detection: Detection) -> None:
-    today = detection.readings.last_day
-    day = detection.readings.during(today)
-    expected: FloatArray = day.values - detection.error[today]
-    for event, cells in find_events(detection):
-        for hour, site, index in np.argwhere(cells & (flags.status == Status.good)).tolist():
-            cell, show = (hour, site, index), day.variables[index].show
-            flags.event[cell], flags.is_anomaly[cell] = event, True
-            flags.reason[cell] = f"{show(day.values[cell])} where {expected[cell]:.4g} is expected"
 
 
 def _flag_anomalous_hours(flags: Flags, valid: Panel, detector: HourDetector) -> None:

@@ -161,7 +161,7 @@ class Detector(ABC):
 class ValueDetector(Detector):
     """A detector that scores each value.
 
-    Its panels also have the targets, whose errors are used to find outages and curtailment.
+    Its panels also have the targets, which help to predict the weather.
     """
 
     @abstractmethod

@@ -6,6 +6,7 @@ from datetime import date
 
 import polars as pl
 
+from geo_pipeline.engine.reporting_sites import established_sites
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.text.wording import first_few
 
@@ -31,6 +32,24 @@ def sites_where(test: pl.Expr, problem: str) -> FindProblems:
         return [f"{problem} at {first_few(sites)}"] if len(sites) else []
 
     return find
+
+
+def at_established_sites(find: FindProblems) -> FindProblems:
+    """Return a check function that ignores new and silent sites. `readings_arrived` names those."""
+
+    def find_at_sites(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
+        if not (sites := established_sites(work, day)):
+            return []
+        return find(
+            work, day, rows.filter(pl.col("site_id").is_in(sites)) if "site_id" in rows else rows
+        )
+
+    return find_at_sites
+
+
+def in_measurements(find: FindProblems) -> FindProblems:
+    """Return a check function that ignores weather forecasts, which no technician can mend."""
+    return lambda work, day, rows: find(work, day, rows.filter(~is_forecast_role(work)))
 
 
 def when_due(find: FindProblems) -> FindProblems:

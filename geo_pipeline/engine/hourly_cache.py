@@ -46,13 +46,15 @@ class HourlyCache:
     on the days' digests. So a changed file makes only those days stale whose hourly values changed,
     and the days that use them.
 
-    `rejected` is the `rejected_rows` table. `unended` has the samples of each last line that has no
-    line break yet.
+    `rejected` is the `rejected_rows` table. `rejected_times` has its rows with the `first` and the
+    `last` time that each concerns, or null if that is unknown. `unended` has the samples of each
+    last line that has no line break yet.
     """
 
     updater: LedgerUpdater
     index: pl.DataFrame
     rejected: Recipe[pl.DataFrame]
+    rejected_times: Recipe[pl.DataFrame]
     unended: Recipe[pl.DataFrame]
 
     @cached_property
@@ -112,9 +114,10 @@ def open_hourly_cache(work: Workspace) -> HourlyCache:
             shutil.rmtree(store.folder, ignore_errors=True)
         raise
     (rejected := recipe(REJECTED, _rejected)).load()
+    (times := recipe("intake/rejected_times.parquet", _rejected_times)).load()
     (unended := recipe("intake/unended.parquet", partial(_unended, network))).load()
     ledger.cache_clear()
-    return HourlyCache(updater, index, rejected, unended)
+    return HourlyCache(updater, index, rejected, times, unended)
 
 
 def hourly_values_of(work: Workspace) -> HourlyValues:
@@ -159,3 +162,19 @@ def _rejected(ledger: Ledger) -> pl.DataFrame:
     overridden = [row for period in ledger.periods.values() for row in period.overridden]
     reports = [entry.report for entry in ledger.files.values()]
     return rejected_table([*rejected_rows_of(reports), *overridden])
+
+
+def _rejected_times(ledger: Ledger) -> pl.DataFrame:
+    """Return the rejected rows with their times. A remark on a whole file has the file's times."""
+    spans: dict[tuple[str, int], tuple[int, int] | None] = {}
+    for report in (entry.report for entry in ledger.files.values()):
+        for name, times in report.rejected_times.items():
+            spans |= {(name, line): (time, time) for line, time in times.items()}
+        spans.setdefault((report.name, 1), report.span)
+    for period in ledger.periods.values():
+        pairs = zip(period.overridden, period.overridden_times, strict=True)
+        spans |= {(file, line): (time, time) for (file, line, _), time in pairs}
+    rows = _rejected(ledger)
+    found = [spans.get(key) or (None, None) for key in rows["file", "line"].rows()]
+    columns = pl.DataFrame(found, {"first": pl.Int64, "last": pl.Int64}, orient="row")
+    return rows.hstack(columns.cast(TIME))

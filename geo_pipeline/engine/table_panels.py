@@ -9,39 +9,49 @@ import polars as pl
 
 from geo_pipeline.core.arrays import TextArray
 from geo_pipeline.core.calendar import Hours
+from geo_pipeline.core.events import EVENTS, PASSING_EVENTS
 from geo_pipeline.core.panel import Panel
 from geo_pipeline.core.variables import Pass, Variable
 from geo_pipeline.detect.flags import IS_VALID, Status
 from geo_pipeline.detect.lasting.faults import METHODS
 from geo_pipeline.engine.workspace import DayTable, Workspace
+from geo_pipeline.production.assessment import FAULTS
 from geo_pipeline.store.tables import TIME
 
 STATUS = pl.Enum([status.name for status in Status])
-IS_RUNNING = IS_VALID & pl.col("event").ne_missing("outage")
+# A day with snow or ice is also low in the hours that have no event.
+IS_WINTER_DAY = pl.col("event").is_in(["snow", "icing"]).any().over("site_id", "variable")
+IS_RUNNING = IS_VALID & pl.col("event").ne_missing("outage") & ~IS_WINTER_DAY
 IS_CORRECTED = pl.col("method").is_in(METHODS.values())
+MEASURED = pl.when(IS_VALID).then("raw").when(IS_CORRECTED).then("value")
 LEVEL_FAULTS = ["offset", "drift", "gain", "swap", "unusual"]
+# What `expected_output` can find in an hour. The view "finding" numbers them from 1.
+FINDINGS = [*EVENTS, *FAULTS]
 # The ways in which `read_panel` can turn a row of a table into one number.
 VIEWS = {
     "value": pl.col("value"),
     # If all samples of an hour were impossible, this is one of them.
     "as_written": pl.coalesce("value", "impossible"),
     "span": pl.col("span"),
+    "gap_total": pl.col("gap_total"),
+    "gap_hours": pl.col("gap_hours"),
     "status": pl.col("status").cast(STATUS).to_physical(),
     "sigma": pl.col("sigma"),
     "suspicion": pl.col("suspicion"),
     "corrected": pl.col("corrected"),
     "is_anomaly": pl.col("is_anomaly"),
-    "is_event": pl.col("event").is_not_null(),
-    # Measured values that are not faulty. "ordinary" also leaves out events.
-    "valid": pl.when(IS_VALID).then("raw"),
-    "ordinary": pl.when(IS_VALID & pl.col("event").is_null()).then("raw"),
+    "finding": pl.coalesce("event", "fault").cast(pl.Enum(FINDINGS)).to_physical() + 1,
+    "is_event": pl.col("event").is_in(PASSING_EVENTS).fill_null(False),
+    # Measured values that are sound or corrected. "ordinary" also leaves out events.
+    "valid": MEASURED,
+    "ordinary": pl.when(pl.col("event").is_null()).then(MEASURED),
     # For finding changes. A moved sensor is flagged as an offset, so such values are kept here.
     "lasting": pl.when(IS_RUNNING | pl.col("fault").is_in(LEVEL_FAULTS))
     .then("raw")
     .when(IS_CORRECTED)
     .then("value"),
     # What other sites are compared with, so that they are not blamed for this site's fault.
-    "reference": pl.when(IS_RUNNING | IS_CORRECTED).then("value"),
+    "reference": pl.when((IS_VALID | IS_CORRECTED) & pl.col("event").is_null()).then("value"),
 }
 
 

@@ -48,5 +48,5 @@ def read_network(network: Network, files: Sequence[SourceFile] | None = None) ->
     for batch in batches(periods_with_samples(network, reports)):
         hours, overridden = aggregate_periods(network, batch, lambda report: samples[report.key])
         parts.append(hours)
-        rejected += [row for rows in overridden.values() for row in rows]
+        rejected += [row for rows in overridden.values() for _, row in rows]
     return NetworkReadings(reports, pl.concat(parts), rejected_table(rejected))

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
+from geo_pipeline.config.network import Network
 from geo_pipeline.core.sites import NUMERIC_COLUMNS
 from geo_pipeline.engine.hourly_cache import REJECTED
 from geo_pipeline.engine.workspace import FINAL_PART, PROVISIONAL_PART, Workspace
@@ -22,10 +23,14 @@ from geo_pipeline.store.tables import DATE, FLAG, LOGS, NUMBER, TEXT
 from geo_pipeline.text.wording import command
 
 # These small tables are written whole, and not a day at a time.
-WHOLE_TABLES = ("network", "sites", "days", "rejected_rows")
+WHOLE_TABLES = ("network", "sites", "variables", "days", "rejected_rows")
 SITES = pl.Schema(
     {"site_id": TEXT, "name": TEXT, **dict.fromkeys(NUMERIC_COLUMNS, NUMBER)}
     | {"group": TEXT, "start": DATE, "end": DATE}
+)
+VARIABLES = pl.Schema(
+    dict.fromkeys(("variable", "quantity", "unit", "role"), TEXT)
+    | {"standard_factor": NUMBER, "price": NUMBER}
 )
 
 
@@ -86,12 +91,28 @@ def _publish(work: Workspace) -> None:
     whole_tables = {
         "network": pl.DataFrame(work.network.settings.model_dump(include={"kind", "timezone"})),
         "sites": pl.DataFrame([site.model_dump() for site in work.network.sites], SITES),
+        "variables": _variables(work.network),
         "days": pl.DataFrame(
             {"day": days, "is_over": list(map(work.is_over, days))}, {"day": DATE, "is_over": FLAG}
         ),
         "rejected_rows": _rejected(work),
     }
     warehouse.publish(work.store, partitions, whole_tables, warehouse_layout())
+
+
+def _variables(network: Network) -> pl.DataFrame:
+    rows = [
+        (
+            each.name,
+            each.quantity,
+            each.unit,
+            each.role,
+            each.standard_factor,
+            network.price_of(each),
+        )
+        for each in network.variables
+    ]
+    return pl.DataFrame(rows, VARIABLES, orient="row")
 
 
 def partitions_of(work: Workspace, table: str) -> list[Path]:

@@ -10,11 +10,14 @@ from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.operations.publish import publish_results
 from geo_pipeline.report import overview
 from geo_pipeline.report.cleaning_grades import cleaning_grades
+from geo_pipeline.report.coastlines import coastlines
 from geo_pipeline.report.hourly_charts import HourlyCharts
 from geo_pipeline.report.period import ReportPeriod
 from geo_pipeline.report.pipeline_problems import pipeline_problems
+from geo_pipeline.report.problems import worst_first
 from geo_pipeline.report.rendering import render
-from geo_pipeline.report.site_problems import site_problems, worst_first
+from geo_pipeline.report.site_problems import site_problems
+from geo_pipeline.report.summary import first_summary_day, summaries
 from geo_pipeline.store.atomic import write_atomically
 from geo_pipeline.store.warehouse import query_session
 
@@ -36,7 +39,7 @@ def write_report(
         return f"{time.astimezone(network.calendar.zone):%Y-%m-%d %H:%M}"
 
     with query_session(work.store) as run_query:
-        period = ReportPeriod.of(network, run_query, first, last)
+        period = ReportPeriod.of(work, run_query, first, last)
         problems = worst_first(
             [*site_problems(period), *([] if last else pipeline_problems(work, period))]
         )
@@ -57,6 +60,8 @@ def write_report(
             ],
             "health": overview.health(period, ids),
             "times": charts.local_times,
+            "firstHour": network.calendar.midnight(charts.since).isoformat(),
+            "coastlines": coastlines(network.sites),
             "totals": charts.totals(),
             "maxGapHours": EPISODE_GAP_HOURS,
         }
@@ -66,6 +71,8 @@ def write_report(
             period=period,
             written=local_time(work.now),
             problems=problems[:MAX_PROBLEMS],
+            summary_since=first_summary_day(period),
+            summaries=summaries(period),
             problem_count=len(problems),
             totals=overview.totals(period),
             sites=sites,

@@ -42,6 +42,7 @@ class HourlyCharts:
         """Return the charts for a report with this number of sites. More sites get fewer days."""
         network = period.network
         lines = sites * (len(network.variables) + len(FORECAST_LINES) * len(network.targets))
+        lines += sites * len(network.plants)
         days = min(max(MAX_VALUES // (24 * lines), MIN_DAYS), MAX_DAYS)
         return cls(period, max(period.first, period.finished - (days - 1) * DAY))
 
@@ -112,6 +113,7 @@ class HourlyCharts:
         found: dict[str, Any] = defaultdict(lambda: defaultdict(dict))
         for table, names in (
             ("hourly_readings", {"value": "raw"}),
+            ("production", {"expected": "expected"}),
             ("forecasts", {name: name for name in FORECAST_LINES}),
         ):
             columns = ", ".join(f"{column} AS {name}" for column, name in names.items())
@@ -152,7 +154,8 @@ class HourlyCharts:
         in report.js depends on the order of a mark's fields.
         """
         rows = self._query(
-            f"""SELECT site_id, variable, time, coalesce(event, status) AS what, raw, value, sigma,
+            f"""SELECT site_id, variable, time,
+                if(status = 'good', event, status) AS what, raw, value, sigma,
                 reason, method, donors
             FROM repaired_readings WHERE {ROW_FILTER}
                 AND (status = 'faulty' OR event NOT NULL

@@ -9,7 +9,7 @@ import polars as pl
 
 from geo_pipeline.core.calendar import DAY
 from geo_pipeline.report.period import ReportPeriod
-from geo_pipeline.report.site_problems import Problem
+from geo_pipeline.report.problems import Problem
 
 # These limits keep the report of a large network small enough to send by email.
 MAX_SITES = 1000

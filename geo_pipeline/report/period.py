@@ -9,6 +9,8 @@ import polars as pl
 
 from geo_pipeline.config.network import Network
 from geo_pipeline.core.calendar import DAY
+from geo_pipeline.engine.reporting_sites import end_of_export
+from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.errors import InputError
 from geo_pipeline.store.warehouse import RunQuery
 
@@ -28,10 +30,12 @@ class ReportPeriod:
     first: date
     finished: date
     last: date
+    now: datetime
+    last_day_of_export: date | None
 
     @classmethod
     def of(
-        cls, network: Network, run_query: RunQuery, first: date | None, last: date | None
+        cls, work: Workspace, run_query: RunQuery, first: date | None, last: date | None
     ) -> Self:
         """Return the period of the cleaned days between `first` and `last`.
 
@@ -46,7 +50,11 @@ class ReportPeriod:
         sql = f"SELECT min(day), max(day) FROM daily_site_health WHERE {within}"
         if all(cleaned := run_query(sql, **bounds).row(0)):
             begin, finished = cleaned
-        return cls(network, run_query, begin, finished or begin - DAY, end)
+        finished = finished or begin - DAY
+        sql = """SELECT max(day) FROM hourly_readings JOIN variables USING (variable)
+            WHERE value NOT NULL AND role != 'forecast'"""
+        export_end = end_of_export(work, run_query(sql).item())
+        return cls(work.network, run_query, begin, finished, end, work.now, export_end)
 
     @property
     def first_recent(self) -> date:

@@ -10,7 +10,7 @@ from geo_pipeline.ingest.sources.read_files import NOT_READ
 from geo_pipeline.operations.freshness import DueDays
 from geo_pipeline.operations.publish import warehouse_layout
 from geo_pipeline.report.period import ReportPeriod
-from geo_pipeline.report.site_problems import Problem
+from geo_pipeline.report.problems import Problem
 from geo_pipeline.stages import STAGES
 from geo_pipeline.text.wording import count, first_few, long_day
 

@@ -1,110 +1,98 @@
-"""Problems at sites, for the section "Needs attention": outages, gaps, changes and faults."""
+"""Problems at sites, for the section "Needs attention": losses, gaps, changes and faults."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from datetime import datetime
+import json
+from collections.abc import Iterator
+from math import ceil
 
 from geo_pipeline.alerts.alert import local_day_text, local_time_text
 from geo_pipeline.core.calendar import HOUR
 from geo_pipeline.core.episodes import EPISODE_GAP_HOURS
 from geo_pipeline.forecast.model_choice import LATE_SOLAR_HOURS
 from geo_pipeline.report.period import ReportPeriod
+from geo_pipeline.report.problems import DailyCost, Problem
+from geo_pipeline.report.summary import amount_text
 from geo_pipeline.text.wording import count, first_few
 
-# The order in the report. Ongoing problems of any kind come before problems that have ended.
-KINDS_WORST_FIRST = (
-    "results",
-    "outage",
-    "silent",
-    "change",
-    "fault",
-    "files",
-    "curtailment",
-    "consumption",
-    "forecast",
-)
-# This many sites with an identical problem probably share a cause, such as one weather station.
-MIN_SITES_TO_MERGE = 3
-
-
-@dataclass(frozen=True)
-class Problem:
-    """One line of the section "Needs attention".
-
-    A problem without `sites` concerns the whole network. `hours` is its length. The line links to
-    the chart of `variable` at the time `since`.
-    """
-
-    kind: str
-    text: str
-    is_ongoing: bool
-    hours: float = 0
-    sites: tuple[str, ...] = ()
-    variable: str | None = None
-    since: datetime | None = None
-
-
-def worst_first(problems: Iterable[Problem]) -> list[Problem]:
-    """Return the problems with the worst first. A problem that many sites share is listed once."""
-    groups = defaultdict(list)
-    for each in problems:
-        groups[replace(each, sites=())].append(each)
-    merged = []
-    for shared, group in groups.items():
-        sites = tuple(sorted(site for each in group for site in each.sites))
-        merged += [replace(shared, sites=sites)] if len(group) >= MIN_SITES_TO_MERGE else group
-    return sorted(
-        merged,
-        key=lambda each: (
-            not each.is_ongoing,
-            KINDS_WORST_FIRST.index(each.kind),
-            -each.hours,
-            each.sites,
-            each.text,
-        ),
-    )
+# Clipping is left out, because it follows from a plant's design.
+LOSS_WORDS = {
+    "outage": "No {}",
+    "derating": "Only a part of the expected {}",
+    "curtailment": "Curtailed {}",
+    "snow": "Snow lowered {}",
+    "icing": "Icing lowered {}",
+}
 
 
 def site_problems(period: ReportPeriod) -> Iterator[Problem]:
     """Yield the problems of all sites in the period's recent days."""
-    for find in (_events, _silences, _changes, _faults, _consumption):
+    for find in (_losses, _outages, _silences, _changes, _faults, _consumption):
         yield from find(period)
 
 
-def _events(period: ReportPeriod) -> Iterator[Problem]:
-    """Yield the outages and curtailments.
+def _daily_cost(
+    period: ReportPeriod, site: str, name: str, amount: float, days: float
+) -> DailyCost:
+    """Return the cost of an amount in kWh or m3 that took some days, or at least one day."""
+    variable = next(each for each in period.network.variables if each.name == name)
+    amount, price = amount / max(days, 1), period.network.price_of(variable, site)
+    money = None if price is None else amount * price
+    return DailyCost(amount, money, f"{amount_text(period, variable, amount, money)} a day")
 
-    An event is ongoing until the site has normal output again. That output must exceed 1% of the
-    site's recent maximum, so that an hour without sun or wind does not end the event.
-    """
+
+def _losses(period: ReportPeriod) -> Iterator[Problem]:
+    """Yield each plant's ongoing episode of each cause, or otherwise its largest."""
     network = period.network
     rows = period.query(
-        """SELECT site_id, variable, event, count(*), min(time), max(time),
-            arg_max(reason, time), any_value(last_output)
-        FROM (
-            FROM repaired_readings WHERE day BETWEEN $first_recent AND $finished AND event NOT NULL
-        )
-        LEFT JOIN (
-            SELECT site_id, variable, max(time) AS last_output FROM (
-                FROM repaired_readings
-                WHERE day BETWEEN $first_recent AND $last AND event IS NULL AND status = 'good'
-                    AND variable IN $targets
-                QUALIFY abs(raw) > max(abs(raw)) OVER (PARTITION BY site_id, variable) / 100
-            ) GROUP BY ALL
-        ) USING (site_id, variable)
-        GROUP BY ALL""",
-        targets=[target.name for target in network.targets] or [""],
+        """SELECT site_id, variable, cause, started_at, ended_at, lost_kwh, lost_money,
+            lost_kwh / expected_kwh, is_ongoing OR ended_at > $end,
+            count(*) OVER (PARTITION BY site_id, variable, cause) - 1
+        FROM loss_episodes
+        WHERE ended_at > $since AND day <= $finished AND hours >= $min_hours AND cause IN $causes
+            AND lost_kwh > 0
+        QUALIFY row_number() OVER (
+            PARTITION BY site_id, variable, cause ORDER BY is_ongoing DESC, lost_kwh DESC
+        ) = 1""",
+        since=network.calendar.midnight(period.first_recent),
+        min_hours=network.settings.alerts.fault_hours,
+        causes=list(LOSS_WORDS),
     )
-    for site, variable, event, hours, first, last, reason, last_output in rows.rows():
-        if hours >= network.settings.alerts.fault_hours:
-            what = f"No {variable}" if event == "outage" else f"Curtailed {variable}"
-            text = (
-                f"{what} in {count(hours, 'hour')} from {local_time_text(network, first)} "
-                f"to {local_time_text(network, last + HOUR)}. In the last of these hours: {reason}."
-            )
-            is_ongoing = last_output is None or last_output < last
-            yield Problem(event, text, is_ongoing, hours, (site,), variable, first)
+    plants = {variable.name: variable for variable in network.plants}
+    for site, name, cause, began, ended, kwh, money, share, is_ongoing, others in rows.rows():
+        if name not in plants:
+            continue
+        first, last = local_time_text(network, began), local_time_text(network, ended)
+        part = "" if cause == "outage" else f", {share:.0%} of the expected energy"
+        text = (
+            f"{LOSS_WORDS[cause].format(name)} "
+            f"{f'since {first}' if is_ongoing else f'from {first} to {last}'}. "
+            f"The loss is {amount_text(period, plants[name], kwh, money)}{part}."
+        )
+        if others:
+            text += f" The plant also had {count(others, 'other recent episode')} of this kind."
+        hours = (ended - began) / HOUR
+        cost = _daily_cost(period, site, name, kwh, ceil(hours / 24))
+        yield Problem(cause, text, is_ongoing, hours, (site,), name, began, cost)
+
+
+def _outages(period: ReportPeriod) -> Iterator[Problem]:
+    """Yield the outages of meters. An outage is ongoing until the meter has a normal reading."""
+    network = period.network
+    rows = period.query(
+        """SELECT site_id, variable, count_if(event = 'outage')::INTEGER AS hours,
+            min(time) FILTER (event = 'outage'), max(time) FILTER (event = 'outage') AS last,
+            coalesce(max(time) FILTER (event IS NULL AND status = 'good') < last, true)
+        FROM repaired_readings
+        WHERE day BETWEEN $first_recent AND $finished AND variable IN $meters
+        GROUP BY site_id, variable HAVING hours >= $min_hours""",
+        meters=[meter.name for meter in network.meters] or [""],
+        min_hours=network.settings.alerts.fault_hours,
+    )
+    for site, variable, hours, first, last, is_ongoing in rows.rows():
+        text = (
+            f"No {variable} in {count(hours, 'hour')} from {local_time_text(network, first)} "
+            f"to {local_time_text(network, last + HOUR)}: lost readings, or no supply."
+        )
+        yield Problem("outage", text, is_ongoing, hours, (site,), variable, first)
 
 
 def _silences(period: ReportPeriod) -> Iterator[Problem]:
@@ -139,6 +127,8 @@ def _silences(period: ReportPeriod) -> Iterator[Problem]:
     )
     measured = {variable.name for variable in network.variables_of("measured")}
     for site, since, is_open, hours, joined in rows.rows():
+        if is_open and network.calendar.day_of(since) == period.last_day_of_export:
+            continue
         names = joined.split("\0")
         is_whole_site = bool(measured) and measured <= set(names)
         what = "No readings" if is_whole_site else f"No readings of {first_few(names)}"
@@ -148,15 +138,27 @@ def _silences(period: ReportPeriod) -> Iterator[Problem]:
 
 
 def _changes(period: ReportPeriod) -> Iterator[Problem]:
-    """Yield the latest lasting change of each site."""
+    """Yield the latest lasting change of each site, unless a derating already explains it."""
+    network = period.network
     rows = period.query(
-        """SELECT site_id, began_at, reason, json_keys(shifts)[1] FROM site_changes
-        WHERE day BETWEEN $first_recent AND $finished
+        """SELECT site_id, began_at, reason, shifts FROM site_changes AS change
+        WHERE day BETWEEN $first_recent AND $finished AND NOT EXISTS (
+            FROM loss_episodes AS loss
+            WHERE loss.site_id = change.site_id AND cause = 'derating'
+                AND json_keys(shifts) = [loss.variable]
+                AND loss.started_at < detected_at AND loss.ended_at > began_at
+        )
         QUALIFY row_number() OVER (PARTITION BY site_id ORDER BY detected_at DESC) = 1"""
     )
-    for site, began, reason, variable in rows.rows():
-        text = f"Changed since {local_day_text(period.network, began)}: {reason}."
-        yield Problem("change", text, True, (period.end - began) / HOUR, (site,), variable, began)
+    # A change costs something if a meter uses more, or if a plant makes less.
+    signs = dict.fromkeys(network.meters, 1) | dict.fromkeys(network.plants, -1)
+    factors = {each.name: sign * each.standard_factor for each, sign in signs.items()}
+    for site, began, reason, shifts in rows.rows():
+        name, shift = next(iter(json.loads(shifts).items()))
+        amount = 24 * shift * factors.get(name, 0)
+        cost = _daily_cost(period, site, name, amount, 1) if amount > 0 else None
+        text = f"Changed since {local_day_text(network, began)}: {reason}."
+        yield Problem("change", text, True, (period.end - began) / HOUR, (site,), name, began, cost)
 
 
 def _faults(period: ReportPeriod) -> Iterator[Problem]:
@@ -167,11 +169,13 @@ def _faults(period: ReportPeriod) -> Iterator[Problem]:
             ended_at >= $end - $max_gap AS reaches_end,
             count(*) OVER (PARTITION BY site_id, variable) - 1
         FROM fault_episodes WHERE ended_at > $since AND day <= $finished AND hours >= $min_hours
+            AND variable IN $measured AND fault != 'lump'
         QUALIFY row_number() OVER (
             PARTITION BY site_id, variable ORDER BY reaches_end DESC, hours DESC, started_at
         ) = 1""",
         since=network.calendar.midnight(period.first_recent),
         min_hours=network.settings.alerts.fault_hours,
+        measured=[variable.name for variable in network.variables_of("measured")] or [""],
         max_gap=EPISODE_GAP_HOURS * HOUR,
     )
     for site, variable, began, hours, reason, is_ongoing, others in rows.rows():
@@ -205,7 +209,9 @@ def _consumption(period: ReportPeriod) -> Iterator[Problem]:
             f"{'in' if is_amount else 'on average over'} {count(hours, 'hour')} "
             f"from {local_time_text(network, began)}."
         )
-        yield Problem("consumption", text, is_ongoing, hours, (site,), name, began)
+        amount = excess * variables[name].standard_factor
+        cost = _daily_cost(period, site, name, amount, hours / 24) if amount > 0 else None
+        yield Problem("consumption", text, is_ongoing, hours, (site,), name, began, cost)
 
 
 def _duration_text(hours: int) -> str:

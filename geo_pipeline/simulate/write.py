@@ -13,6 +13,7 @@ from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.core.calendar import DAY, Calendar, Hours
 from geo_pipeline.core.sites import Site, Sites
 from geo_pipeline.errors import InputError
+from geo_pipeline.simulate.events import inject_events
 from geo_pipeline.simulate.faults import InjectedFault, inject_lasting_change, inject_sensor_faults
 from geo_pipeline.simulate.kinds import KINDS, UNITS, SimulatedKind
 from geo_pipeline.simulate.weather import SAMPLES_PER_HOUR, Region, true_and_forecast
@@ -42,7 +43,7 @@ def simulate(
     region = Region(hours, _random_sites(KINDS[kind], sites, rng), rng)
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
-        _write_data(Path(scratch), KINDS[kind], region, last_day)
+        _write_data(Path(scratch), kind, region, last_day)
         Path(scratch, "network.toml").write_text(_network_text(kind, calendar.start))
         for entry in sorted(Path(scratch).iterdir(), key=lambda path: path.suffix == ".toml"):
             shutil.move(entry, folder)  # the network file comes last, to mark the folder complete
@@ -65,7 +66,8 @@ def _random_sites(kind: SimulatedKind, count: int, rng: np.random.Generator) -> 
     )
 
 
-def _write_data(folder: Path, kind: SimulatedKind, region: Region, last_day: date) -> None:
+def _write_data(folder: Path, name: str, region: Region, last_day: date) -> None:
+    kind = KINDS[name]
     weather, forecast = true_and_forecast(region)
     past = int((region.hours.day <= np.datetime64(last_day)).sum()) * SAMPLES_PER_HOUR
     measured = {name: weather[name][:past].copy() for name in kind.measured}
@@ -73,6 +75,7 @@ def _write_data(folder: Path, kind: SimulatedKind, region: Region, last_day: dat
     if kind.target and kind.output:
         output = kind.output(region, weather)[:past] * region.sites.numbers("capacity")
         faults.append(inject_lasting_change(output, kind.target, region.rng))
+        faults += inject_events(output, kind.target, measured["temperature"], name, faults[0].site)
         measured = {kind.target: output, **measured}
     faults += inject_sensor_faults(measured, kind.target, region.rng)
 
@@ -127,6 +130,7 @@ def _network_text(name: str, start: date) -> str:
     lines = [
         HEADLINE,
         f'name = "simulated_{name}"\nkind = "{name}"\ntimezone = "{TIMEZONE}"\nstart = {start}',
+        *(['price = 0.1  # for one kWh\ncurrency = "EUR"'] if kind.target else []),
         'sites = "sites.csv"\n',
         SOURCE.format("readings"),
         *([SOURCE.format("weather_forecasts")] if kind.forecast else []),

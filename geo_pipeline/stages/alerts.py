@@ -10,19 +10,26 @@ from geo_pipeline.alerts.change_alerts import change_alerts
 from geo_pipeline.alerts.consumption_alerts import consumption_alerts
 from geo_pipeline.alerts.sensor_alerts import sensor_alerts
 from geo_pipeline.core.calendar import DAY, WEEK_DAYS
-from geo_pipeline.engine.day_checks import Check
+from geo_pipeline.engine.day_checks import Check, at_established_sites
 from geo_pipeline.engine.preview import Preview
+from geo_pipeline.engine.reporting_sites import last_day_of_export
 from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.workspace import FINAL_PART, PROVISIONAL_PART, DayTable, Workspace
 from geo_pipeline.stages.change_windows import change_windows
 from geo_pipeline.stages.consumption_anomalies import consumption_anomalies, latest_consumption
 from geo_pipeline.stages.repaired_readings import repaired_of
-from geo_pipeline.store.tables import ALERT_COLUMNS, PROVISIONAL_COLUMN, SITE_DAY, table_spec
+from geo_pipeline.store.tables import (
+    ALERT_COLUMNS,
+    PROVISIONAL_COLUMN,
+    SITE_DAY,
+    SITE_HOUR_VARIABLE,
+    table_spec,
+)
 from geo_pipeline.text.wording import first_few
 
 # The columns of `repaired_readings` that the sensor alerts need.
-READ_COLUMNS = ["site_id", "day", "time", "variable", "raw", "status", "fault", "event", "reason"]
+READ_COLUMNS = [*SITE_HOUR_VARIABLE, "raw", "status", "fault", "event", "reason", "suspicion"]
 
 
 def alerts(work: Workspace, day: date) -> DayTable:
@@ -50,13 +57,15 @@ def _alerts_recipe(
     readings = [] if is_provisional else repaired_of(work, days, "measured")
     windows = [] if is_provisional else [change_windows(work, day)]
 
+    is_last_day = day == last_day_of_export(work)
+
     def compute() -> pl.DataFrame | None:
-        found = [alert for table in windows for alert in change_alerts(network, table.load())]
+        week = pl.concat(each.load()[READ_COLUMNS] for each in readings) if readings else None
+        found = [alert for each in windows for alert in change_alerts(network, each.load(), week)]
         if unusual:
             found += consumption_alerts(network, pl.concat(each.load() for each in unusual), day)
-        if readings:
-            week = pl.concat(each.load()[READ_COLUMNS] for each in readings)
-            found += sensor_alerts(network, week, day)
+        if week is not None:
+            found += sensor_alerts(network, week, day, is_last_day=is_last_day)
         if not found:
             return None
         rows = [{"alert_id": alert.alert_id, **vars(alert)} for alert in found]
@@ -65,19 +74,21 @@ def _alerts_recipe(
         )
         return table.with_columns(day=day, is_provisional=is_provisional)
 
-    settings, site_names = network.settings.alerts, [site.name for site in network.sites]
+    settings, sites = network.settings.alerts, [(site.name, site.group) for site in network.sites]
     return STAGE.day_table(
         work,
         day,
         compute,
         part=PROVISIONAL_PART if is_provisional else FINAL_PART,
-        settings=[settings.fault_hours, settings.silent_hours, site_names],
+        settings=[settings.fault_hours, settings.silent_hours, sites, is_last_day],
         inputs=[*unusual, *readings, *windows],
     )
 
 
-def _stopped_sites(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
-    stopped = rows.filter(col("kind").is_in(["silent", "outage"])).sort("kind", "site_id")
+def _stopped_sites(work: Workspace, _: date, rows: pl.DataFrame) -> list[str]:
+    # The stage `production` checks the outages of plants.
+    kinds = ["silent"] if work.network.plants else ["silent", "outage"]
+    stopped = rows.filter(col("kind").is_in(kinds)).sort("kind", "site_id")
     return [
         f"{kind}: {first_few(part['site_id'].unique(maintain_order=True))}"
         for (kind,), part in stopped.group_by("kind", maintain_order=True)
@@ -86,11 +97,17 @@ def _stopped_sites(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
 
 STAGE = Stage(
     name="alerts",
-    version=1,
+    version=2,
     recipe=alerts,
     is_quick=True,
     table=table_spec("alert", *SITE_DAY, **ALERT_COLUMNS, is_provisional=PROVISIONAL_COLUMN),
-    checks=[Check("sites_kept_going", "No site raised a silent or outage alert.", _stopped_sites)],
+    checks=[
+        Check(
+            "sites_kept_going",
+            "No sensor fell silent, and no meter had an outage.",
+            at_established_sites(_stopped_sites),
+        )
+    ],
     preview=Preview(
         {"kinds": col("kind").unique().sort().str.join(", "), "first": col("message").first()}
     ),

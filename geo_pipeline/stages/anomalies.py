@@ -7,16 +7,25 @@ import polars as pl
 from polars import col
 
 from geo_pipeline.config.overrides import Override, OverrideMasks
+from geo_pipeline.core.calendar import DAY
 from geo_pipeline.core.panel import Panel
 from geo_pipeline.core.variables import Pass
 from geo_pipeline.detect.flagging import HISTORY_DAYS, flag_last_day
 from geo_pipeline.detect.flags import Flags
-from geo_pipeline.engine.day_checks import Check, sites_where, when_due
+from geo_pipeline.detect.targets.events import PlantFindings
+from geo_pipeline.engine.day_checks import (
+    Check,
+    at_established_sites,
+    in_measurements,
+    sites_where,
+    when_due,
+)
 from geo_pipeline.engine.preview import Plot, Preview, status_count
 from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.table_panels import STATUS, read_panel, text_series
 from geo_pipeline.engine.workspace import DayTable, Workspace
+from geo_pipeline.stages.expected_output import assess, expected_on
 from geo_pipeline.stages.hourly_readings import overrides_of, readings_of
 from geo_pipeline.stages.inputs.cleaning_models import (
     detector_class,
@@ -37,6 +46,9 @@ from geo_pipeline.store.tables import (
 )
 from geo_pipeline.text.wording import first_few
 
+# The check `no_fault_is_open` names the faults that are corrected.
+IS_REPLACED = (col("status") == "faulty") & col("corrected").is_null()
+
 
 def recent_readings(work: Workspace, day: date, pass_: Pass) -> list[DayTable]:
     """Return the recipes of the readings that detection needs: the weeks before, then the day."""
@@ -49,14 +61,20 @@ def recent_overrides(work: Workspace, day: date, pass_: Pass) -> list[Override]:
 
 
 def flag_day(
-    work: Workspace, day: date, pass_: Pass, readings: Panel, *, undo_faults: bool = True
+    work: Workspace, day: date, pass_: Pass, readings: Panel, *, until_gate: bool = False
 ) -> Flags:
     """Return the day's flags from the rules and the active detector.
 
-    `readings` is the panel of `recent_readings`, or a copy of it with injected damage. Without
-    `undo_faults`, the lasting faults are ignored. They depend on all hours of the day.
+    `readings` is the panel of `recent_readings`, or a copy of it with injected damage. With
+    `until_gate`, nothing is used that depends on the day's hours after the gate.
     """
     spans = read_panel(work, recent_readings(work, day, pass_), pass_, "span")
+    faults = load_faults(faults_known_on(work, day - until_gate * DAY, pass_))
+    plants = None
+    for table in expected_on(work, day, pass_):
+        hours = work.calendar.hours_by_gate
+        rows = assess(work, day, faults, hours=hours) if until_gate else table.load()
+        plants = _plant_findings(readings.during(readings.last_day), rows)
     return flag_last_day(
         readings,
         detector_model(work, fitted_on(work, day), pass_).load(),
@@ -64,8 +82,18 @@ def flag_day(
         overrides=OverrideMasks.of(recent_overrides(work, day, pass_), readings),
         spans=spans.without(np.isnan(readings.values)).values,
         kind=work.network.settings.kind,
-        lasting_faults=load_faults(faults_known_on(work, day, pass_)) if undo_faults else [],
+        lasting_faults=faults,
+        plants=plants,
     )
+
+
+def _plant_findings(day: Panel, rows: pl.DataFrame) -> PlantFindings:
+    cells, expected = day.locate(rows), np.full(day.values.shape, np.nan)
+    event, fault = np.full((2, *day.values.shape), None)
+    expected[cells], event[cells], fault[cells] = (
+        rows[name].to_numpy() for name in ("expected", "event", "fault")
+    )
+    return PlantFindings(expected, event, fault)
 
 
 @in_site_epoch
@@ -77,11 +105,10 @@ def anomalies(work: Workspace, day: date, pass_: Pass) -> DayTable:
     def compute() -> pl.DataFrame | None:
         if recent[-1].load().is_empty():
             return None
-        readings, detector = read_panel(work, recent, pass_), model.load()
         # If an hour has no value because its samples were impossible, one of those samples is
         # used. The hour is then flagged as faulty, and not as missing.
+        readings, detector = read_panel(work, recent, pass_, "as_written"), model.load()
         rows = recent[-1].load().with_columns(value=pl.coalesce("value", "impossible"))
-        readings.values[readings.locate(rows)] = rows["value"].to_numpy()
         flags = flag_day(work, day, pass_, readings)
         cells = readings.during(readings.last_day).locate(rows)
         threshold = detector.threshold if detector else None
@@ -108,7 +135,7 @@ def anomalies(work: Workspace, day: date, pass_: Pass) -> DayTable:
         compute,
         part=pass_,
         settings=overrides,
-        inputs=[*recent, model, *faults_known_on(work, day, pass_)],
+        inputs=[*recent, model, *faults_known_on(work, day, pass_), *expected_on(work, day, pass_)],
     )
 
 
@@ -123,7 +150,7 @@ def _unchecked_values(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
 
 STAGE = Stage(
     name="anomalies",
-    version=5,
+    version=6,
     recipe=anomalies,
     by_pass=True,
     table=table_spec(
@@ -146,12 +173,16 @@ STAGE = Stage(
         corrected_sigma=(NUMBER, "The standard error of `corrected`"),
     ),
     checks=[
-        Check("values_were_checked", "No value was left unchecked.", _unchecked_values),
+        Check(
+            "values_were_checked",
+            "No measured value was left unchecked.",
+            at_established_sites(in_measurements(_unchecked_values)),
+        ),
         Check(
             "faults_are_rare",
-            "At most a fifth of each site's values are faulty.",
+            "At most a fifth of each site's measured values are faulty and not corrected.",
             when_due(
-                sites_where((col("status") == "faulty").mean() > 0.2, "over a fifth is faulty")
+                in_measurements(sites_where(IS_REPLACED.mean() > 0.2, "over a fifth is faulty"))
             ),
         ),
     ],

@@ -6,7 +6,7 @@ import polars as pl
 from polars import col
 
 from geo_pipeline.core.variables import Pass
-from geo_pipeline.engine.day_checks import Check, sites_where
+from geo_pipeline.engine.day_checks import Check, at_established_sites, sites_where
 from geo_pipeline.engine.preview import Preview
 from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
@@ -72,7 +72,9 @@ STAGE = Stage(
         Check(
             "model_is_fitted",
             "There was a week of varying readings to learn from.",
-            sites_where(col("loss").is_null().any(), "too little history for a model"),
+            at_established_sites(
+                sites_where(col("loss").is_null().any(), "too little history for a model")
+            ),
         )
     ],
     preview=Preview(

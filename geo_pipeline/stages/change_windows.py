@@ -16,11 +16,11 @@ from geo_pipeline.core.panel import Panel
 from geo_pipeline.core.variables import Pass
 from geo_pipeline.engine.day_checks import Check
 from geo_pipeline.engine.preview import Preview
+from geo_pipeline.engine.reporting_sites import established_sites
 from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.table_panels import read_panel
 from geo_pipeline.engine.workspace import DayTable, Workspace, once_per_workspace
-from geo_pipeline.stages.hourly_readings import in_service
 from geo_pipeline.stages.repaired_readings import repaired_of
 from geo_pipeline.store.tables import FLAG, NUMBER, SITE_DAY, TEXT, TIME, table_spec
 from geo_pipeline.text.wording import first_few
@@ -98,14 +98,14 @@ def _changes_found(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
 
 
 def _untested_sites(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
-    sites = sorted(set(in_service(work, day, "measured")) - set(rows["site_id"]))
+    sites = sorted(established_sites(work, day) - set(rows["site_id"]))
     is_problem = sites and work.is_over(day) and change_method(work).watches(day)
     return [f"too few readings to compare at {first_few(sites)}"] if is_problem else []
 
 
 STAGE = Stage(
     name="change_windows",
-    version=3,
+    version=4,
     recipe=change_windows,
     applies_to=lambda network: "measured" in network.passes,
     table=table_spec(

@@ -22,6 +22,7 @@ from geo_pipeline.core.variables import Variable
 from geo_pipeline.engine.blocks import SiteBlock, blocks_of
 from geo_pipeline.engine.day_checks import Check
 from geo_pipeline.engine.preview import Preview
+from geo_pipeline.engine.reporting_sites import established_sites
 from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.workspace import (
@@ -31,9 +32,9 @@ from geo_pipeline.engine.workspace import (
     Workspace,
     once_per_workspace,
 )
-from geo_pipeline.stages.hourly_readings import in_service
 from geo_pipeline.stages.inputs.incomplete_hours import IncompleteHours
 from geo_pipeline.stages.inputs.meter_readings import MeterReadings, weekday_number
+from geo_pipeline.stages.inputs.past_periods import past_periods
 from geo_pipeline.store.recipe import Recipe
 from geo_pipeline.store.tables import (
     NUMBER,
@@ -46,7 +47,7 @@ from geo_pipeline.store.tables import (
 from geo_pipeline.text.wording import first_few
 
 # Raise this when a change of code changes a fitted model or a day's baseline.
-MODEL_VERSION = 1
+MODEL_VERSION = 2
 
 
 def consumption_anomalies(work: Workspace, day: date) -> DayTable:
@@ -152,11 +153,14 @@ def _baseline(
 ) -> Recipe[DayBaseline | None]:
     recent = MeterReadings(work, target, work.calendar.before(day, RECENT_DAYS), is_provisional)
     epsilon = _epsilon(work)[block.sites]
+    periods = past_periods(work, day, target, block)
 
     def compute() -> DayBaseline | None:
         if (fitted := model.load()) is None:
             return None
-        return fitted.baseline(recent.in_blocks(block), weekday_number(work, day), epsilon)
+        past = [profile.medians for period in periods if (profile := period.load())]
+        history = recent.in_blocks(block, np.array(past) if past else None)
+        return fitted.baseline(history, weekday_number(work, day), epsilon)
 
     return work.model(
         "outlook",  # the name of the baselines' folder in the store
@@ -166,7 +170,7 @@ def _baseline(
         part=_part(work, target, block) + (f"-{PROVISIONAL_PART}" if is_provisional else ""),
         version=MODEL_VERSION,
         settings=[hashlib.sha256(epsilon.tobytes()).hexdigest(), recent.overrides],
-        inputs=[model, *recent.tables],
+        inputs=[model, *recent.tables, *periods],
     )
 
 
@@ -216,7 +220,7 @@ def _meters_without_baseline(work: Workspace, day: date, _: pl.DataFrame) -> lis
     if not (work.network.meters and work.is_over(day)):
         return []
     with_baseline = _meters_with_baseline(work, day)
-    sites = [site for site in in_service(work, day, "measured") if site not in with_baseline]
+    sites = sorted(established_sites(work, day) - with_baseline)
     return [f"too few readings to know what is usual at {first_few(sites)}"] if sites else []
 
 

@@ -16,7 +16,7 @@ from geo_pipeline.config.network import Network
 from geo_pipeline.config.registry import FORECASTERS
 from geo_pipeline.core.panel import locate
 from geo_pipeline.engine.blocks import blocks_of
-from geo_pipeline.engine.day_checks import Check, sites_where
+from geo_pipeline.engine.day_checks import Check, at_established_sites, sites_where
 from geo_pipeline.engine.preview import Plot, Preview
 from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
@@ -144,7 +144,7 @@ def reads_autoencoder(network: Network) -> bool:
 
 STAGE = Stage(
     name="features",
-    version=2,
+    version=3,
     other_versions=[FEATURE_VERSION],
     recipe=features,
     applies_to=lambda network: bool(network.targets),
@@ -159,7 +159,9 @@ STAGE = Stage(
         Check(
             "inputs_are_known",
             "At each site, at least three quarters of the forecast's inputs have a value.",
-            sites_where(col("value").is_null().mean() > 0.25, "many inputs are missing"),
+            at_established_sites(
+                sites_where(col("value").is_null().mean() > 0.25, "many inputs are missing")
+            ),
         )
     ],
     preview=Preview(

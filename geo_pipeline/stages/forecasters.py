@@ -16,6 +16,7 @@ from geo_pipeline.core.variables import Variable
 from geo_pipeline.engine.blocks import SiteBlock, blocks_of
 from geo_pipeline.engine.day_checks import Check
 from geo_pipeline.engine.preview import Preview
+from geo_pipeline.engine.reporting_sites import established_sites
 from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.workspace import DayTable, Workspace, once_per_workspace
@@ -178,8 +179,9 @@ def forecasters(work: Workspace, day: date) -> DayTable:
     )
 
 
-def _missing_fits(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
-    rows = rows.filter(col("failure").is_not_null() | col("fitted_on").is_null())
+def _missing_fits(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
+    is_due = bool(established_sites(work, day))
+    rows = rows.filter(col("failure").is_not_null() | (col("fitted_on").is_null() & is_due))
     return [
         f"the fit for {variable} failed with {failure}"
         if failure

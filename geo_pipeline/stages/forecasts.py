@@ -11,7 +11,7 @@ from geo_pipeline.core.calendar import DAY
 from geo_pipeline.core.panel import locate
 from geo_pipeline.core.variables import Variable
 from geo_pipeline.engine.blocks import SiteBlock, blocks_of
-from geo_pipeline.engine.day_checks import Check, sites_where
+from geo_pipeline.engine.day_checks import Check, at_established_sites, sites_where
 from geo_pipeline.engine.preview import Plot, Preview
 from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
@@ -121,9 +121,15 @@ STAGE = Stage(
         Check(
             "every_hour_is_forecast",
             "Each site in service has a forecast for every hour.",
-            sites_where(col("forecast").is_null().any(), "hours without a forecast"),
+            at_established_sites(
+                sites_where(col("forecast").is_null().any(), "hours without a forecast")
+            ),
         ),
-        Check("no_fallback", "The chosen method made every forecast.", _fallbacks_used),
+        Check(
+            "no_fallback",
+            "The chosen method made every forecast.",
+            at_established_sites(_fallbacks_used),
+        ),
     ],
     preview=Preview(
         {

@@ -13,6 +13,7 @@ from geo_pipeline.core.variables import Pass
 from geo_pipeline.engine.day_checks import Check, is_forecast_role, sites_where, when_due
 from geo_pipeline.engine.hourly_cache import hourly_values_of, open_hourly_cache
 from geo_pipeline.engine.preview import Plot, Preview
+from geo_pipeline.engine.reporting_sites import last_day_of_export
 from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.table_panels import row_grid
@@ -103,8 +104,13 @@ def overrides_of(work: Workspace, days: Sequence[date], pass_: Pass) -> list[Ove
     return [o for o in work.network.overrides if o.variable in names and o.touches(start, end)]
 
 
-def _rejected_rows(work: Workspace, *_: object) -> list[str]:
-    rows = open_hourly_cache(work).rejected.load().filter(~col("reason").str.starts_with(NOT_READ))
+def _rejected_rows(work: Workspace, day: date, _: pl.DataFrame) -> list[str]:
+    start, end = work.calendar.midnight(day), work.calendar.midnight(day + DAY)
+    rows = open_hourly_cache(work).rejected_times.load()
+    rows = rows.filter(
+        ~col("reason").str.starts_with(NOT_READ),
+        ((col("first") < end) & (col("last") >= start)).fill_null(True),
+    ).drop("first", "last")
     return [
         f"{len(rows)} in rejected_rows, the first in {file} line {line}: {reason}"
         for file, line, reason in rows.head(1).rows()
@@ -121,6 +127,10 @@ def _unreadable_files(work: Workspace, *_: object) -> list[str]:
 def _missing_readings(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
     if rows.is_empty() and work.is_over(day):
         return ["no site has a reading yet"]
+    if day == last_day_of_export(work):
+        rows = rows.filter(
+            col("time") <= col("time").filter(col("value").is_not_null()).max().over("variable")
+        )
     is_sparse, is_forecast = col("value").is_null().mean() > 0.5, is_forecast_role(work)
     problems = []
     for what, part in (("measurements", ~is_forecast), ("weather forecasts", is_forecast)):
@@ -131,7 +141,7 @@ def _missing_readings(work: Workspace, day: date, rows: pl.DataFrame) -> list[st
 
 STAGE = Stage(
     name="hourly_readings",
-    version=3,
+    version=4,
     other_versions=[ledger.VERSION],
     recipe=hourly_readings,
     by_pass=True,
@@ -145,8 +155,11 @@ STAGE = Stage(
         span=(NUMBER, "The highest sample minus the lowest"),
         impossible=(
             NUMBER,
-            "An impossible sample that was left out. An hour with no other sample is faulty",
+            "An impossible sample that was left out. An hour with no other sample is faulty. For "
+            "such an hour of a target, this is the mean or the sum of its samples",
         ),
+        gap_total=(NUMBER, "In the last hour of a counter's gap: the rise across the gap"),
+        gap_hours=(COUNT, "The number of hours that `gap_total` covers"),
         note=(TEXT, "Why samples are missing"),
         label=(TEXT, "The label of a category"),
     ),
@@ -157,9 +170,7 @@ STAGE = Stage(
             when_due(_missing_readings),
         ),
         Check("files_were_readable", "Every file could be read.", _unreadable_files, by_day=False),
-        Check(
-            "rows_were_readable", "No row of any file was rejected.", _rejected_rows, by_day=False
-        ),
+        Check("rows_were_readable", "No row of this day was rejected.", _rejected_rows),
     ],
     preview=Preview(
         {"share missing": col("value").is_null().mean(), "samples": col("samples").sum()},

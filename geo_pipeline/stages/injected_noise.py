@@ -9,7 +9,7 @@ from polars import col
 from geo_pipeline.core.variables import Pass
 from geo_pipeline.detect.rules import plausible
 from geo_pipeline.engine.blocks import blocks_of
-from geo_pipeline.engine.day_checks import Check, sites_where, when_due
+from geo_pipeline.engine.day_checks import Check, at_established_sites, sites_where, when_due
 from geo_pipeline.engine.preview import Plot, Preview
 from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
@@ -83,7 +83,9 @@ STAGE = Stage(
         Check(
             "noise_was_injected",
             "There were varying readings to damage at each site.",
-            when_due(sites_where(~col("is_injected").any(), "nothing was damaged")),
+            at_established_sites(
+                when_due(sites_where(~col("is_injected").any(), "nothing was damaged"))
+            ),
         )
     ],
     preview=Preview(

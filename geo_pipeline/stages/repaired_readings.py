@@ -7,11 +7,12 @@ import numpy as np
 import polars as pl
 from polars import col
 
+from geo_pipeline.config.network import Network
 from geo_pipeline.config.overrides import OverrideMasks
 from geo_pipeline.core.variables import Pass
-from geo_pipeline.detect.flags import Status
-from geo_pipeline.detect.lasting.faults import METHODS
-from geo_pipeline.engine.day_checks import Check, sites_where, when_due
+from geo_pipeline.detect.flags import IS_VALID, Status
+from geo_pipeline.detect.lasting.faults import METHODS, SPREAD_METHOD
+from geo_pipeline.engine.day_checks import Check, at_established_sites, sites_where, when_due
 from geo_pipeline.engine.preview import Plot, Preview, status_count
 from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
@@ -20,6 +21,7 @@ from geo_pipeline.engine.workspace import DayTable, Workspace
 from geo_pipeline.repair.interface import FlaggedReadings
 from geo_pipeline.repair.replacement import repair_last_day
 from geo_pipeline.stages.anomalies import anomalies
+from geo_pipeline.stages.expected_output import expected_on
 from geo_pipeline.stages.hourly_readings import overrides_of
 from geo_pipeline.stages.inputs.cleaning_models import MODEL_VERSION, repair_models
 from geo_pipeline.store.tables import (
@@ -62,6 +64,7 @@ def repaired_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
     """Return the recipe of a day's repaired readings."""
     settings, recent = work.network.settings.repair, recent_anomalies(work, day, pass_)
     models = repair_models(work, day, pass_)
+    expected = expected_on(work, day, pass_) if repairs_from_expected(work.network) else []
 
     def compute() -> pl.DataFrame | None:
         if (rows := recent[-1].load()).is_empty():
@@ -77,8 +80,8 @@ def repaired_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
         reason = f"in an anomalous hour, all of which {settings.method} replaces"
         is_replaced_good = pl.lit(repaired.is_replaced[cells]) & (pl.col("status") == "good")
         is_corrected = col("corrected").is_not_null()
-        correction = col("fault").replace_strict(METHODS, default=None)
-        return rows.with_columns(
+        correction = col("fault").replace_strict({**METHODS, "lump": SPREAD_METHOD}, default=None)
+        rows = rows.with_columns(
             raw="value",
             value=repaired.value[cells],
             status=pl.when(is_replaced_good).then(pl.lit("faulty")).otherwise("status"),
@@ -90,9 +93,36 @@ def repaired_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
             .otherwise(text_series(repaired.method[cells])),
             sigma=pl.coalesce("corrected_sigma", pl.Series(repaired.sigma[cells])),
         )
+        return _with_expected_output(rows, expected[0].load()) if expected else rows
 
     read = [settings, [site.elevation for site in work.network.sites]]
-    return STAGE.day_table(work, day, compute, part=pass_, settings=read, inputs=[*recent, *models])
+    inputs = [*recent, *models, *expected]
+    return STAGE.day_table(work, day, compute, part=pass_, settings=read, inputs=inputs)
+
+
+def repairs_from_expected(network: Network) -> bool:
+    """Return whether a plant's expected output can replace its faults and gaps."""
+    return bool(network.plants) and network.settings.repair.method == "auto"
+
+
+def _with_expected_output(rows: pl.DataFrame, expected: pl.DataFrame) -> pl.DataFrame:
+    """Return the rows, with each estimate moved towards the expected output if that is better."""
+    expected = expected.select(*SITE_HOUR_VARIABLE, "expected", expected_sigma="sigma")
+    is_better = pl.all_horizontal(
+        ~IS_VALID,
+        col("corrected").is_null(),
+        col("expected_sigma") < col("sigma").fill_nan(None).fill_null(np.inf),
+    )
+    weight = col("sigma") ** 2 / (col("sigma") ** 2 + col("expected_sigma") ** 2)
+    mean = weight * col("expected") + (1 - weight) * col("value")
+    return rows.join(expected, SITE_HOUR_VARIABLE, "left", maintain_order="left").with_columns(
+        value=pl.when(is_better)
+        .then(pl.coalesce(mean.fill_nan(None), "expected"))
+        .otherwise("value"),
+        sigma=pl.when(is_better).then("expected_sigma").otherwise("sigma"),
+        method=pl.when(is_better).then(pl.lit("expected_output")).otherwise("method"),
+        donors=pl.when(is_better).then(None).otherwise("donors"),
+    )
 
 
 def repaired_of(work: Workspace, days: Sequence[date], pass_: Pass) -> list[DayTable]:
@@ -102,7 +132,7 @@ def repaired_of(work: Workspace, days: Sequence[date], pass_: Pass) -> list[DayT
 
 STAGE = Stage(
     name="repaired_readings",
-    version=3,
+    version=4,
     other_versions=[MODEL_VERSION],
     recipe=repaired_readings,
     by_pass=True,
@@ -128,7 +158,9 @@ STAGE = Stage(
         Check(
             "gaps_are_filled",
             "Every fault and gap has an estimate.",
-            when_due(sites_where(col("value").is_null().any(), "values without an estimate")),
+            at_established_sites(
+                when_due(sites_where(col("value").is_null().any(), "values without an estimate"))
+            ),
         )
     ],
     preview=Preview(

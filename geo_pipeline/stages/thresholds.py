@@ -7,7 +7,7 @@ from polars import col
 
 from geo_pipeline.core.variables import Pass
 from geo_pipeline.detect.interface import is_weather
-from geo_pipeline.engine.day_checks import Check, sites_where
+from geo_pipeline.engine.day_checks import Check, at_established_sites, sites_where
 from geo_pipeline.engine.preview import Preview
 from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
@@ -76,7 +76,9 @@ STAGE = Stage(
         Check(
             "sites_are_covered",
             "The detector has learned at least one variable of each site.",
-            sites_where((col("variables_learned") == 0).any(), "no threshold applies"),
+            at_established_sites(
+                sites_where((col("variables_learned") == 0).any(), "no threshold applies")
+            ),
         )
     ],
     preview=Preview(

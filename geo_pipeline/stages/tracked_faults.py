@@ -1,12 +1,11 @@
 """The `tracked_faults` stage: the lasting faults that are known at the end of each day.
 
-This is the only stage that reads its own table, because a fault can outlast any window of history.
-Each day goes on from the day before. So a day's fingerprint covers all earlier readings.
+The stage reads its own table, because a fault can outlast any window of history. Each day goes on
+from the day before. So a day's fingerprint covers all earlier readings.
 """
 
 import json
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import UTC, date, datetime
 from typing import Any
 
@@ -21,17 +20,17 @@ from geo_pipeline.core.calendar import DAY
 from geo_pipeline.core.variables import Pass, Variable
 from geo_pipeline.detect.interface import is_weather
 from geo_pipeline.detect.lasting.descriptions import describe
-from geo_pipeline.detect.lasting.faults import METHODS, LastingFault
+from geo_pipeline.detect.lasting.faults import LastingFault
 from geo_pipeline.detect.lasting.tracking import HISTORY_DAYS, track
+from geo_pipeline.detect.targets.tracking import TARGET_DAYS, track_target
 from geo_pipeline.engine.day_checks import Check
-from geo_pipeline.engine.hourly_cache import hourly_values_of
 from geo_pipeline.engine.preview import Preview
 from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.table_panels import read_panel
-from geo_pipeline.engine.workspace import DayTable, Workspace, once_per_workspace
+from geo_pipeline.engine.workspace import DayTable, Workspace
 from geo_pipeline.stages.hourly_readings import overrides_of, readings_of
-from geo_pipeline.store.recipe import fingerprint_of
+from geo_pipeline.stages.inputs.earlier_days import compute_days_before, history_digest
 from geo_pipeline.store.tables import COUNT, FLAG, NUMBER, SITE_DAY, TEXT, TIME, table_spec
 
 TIMES = ("began_at", "detected_at", "ended_at")
@@ -43,7 +42,11 @@ PLAIN_FIELDS = (
 
 
 def tracks_faults(network: Network) -> bool:
-    """Return whether the detector follows lasting faults, and the network has sensors to follow."""
+    """Return whether the network has targets, or weather sensors whose faults are followed."""
+    return bool(network.targets) or _tracks_weather(network)
+
+
+def _tracks_weather(network: Network) -> bool:
     has_weather = any(map(is_weather, network.variables_of("measured")))
     return has_weather and DETECTORS[network.settings.detect.method].uses_weather_rules
 
@@ -59,17 +62,54 @@ def tracked_faults(work: Workspace, day: date) -> DayTable:
     kept_days = max(HISTORY_DAYS, network.settings.detect.window_days)
 
     def compute() -> pl.DataFrame | None:
-        raw = read_panel(work, window, "measured", "as_written").only(is_weather)
-        known = [each for each in _faults_before(work, day) if _is_listed(each, network)]
-        faults = track(known, raw, OverrideMasks.of(overrides_of(work, days, "measured"), raw))
-        oldest = raw.hours.time[-1] - np.timedelta64(kept_days, "D")
+        compute_days_before(work, day, tracked_faults)
+        known = load_faults(faults_known_on(work, day - DAY, "measured"))
+        known = [fault for fault in known if _is_listed(fault, network)]
+        faults = _weather_faults(work, window, known) if _tracks_weather(network) else []
+        faults += _target_faults(work, window[-TARGET_DAYS:], known, faults)
+        oldest = work.calendar.hours(day).time[-1] - np.timedelta64(kept_days, "D")
         kept = [fault for fault in faults if fault.ended_at is None or fault.ended_at > oldest]
-        rows = [fault_row(fault, raw.variables, day - kept_days * DAY) for fault in kept]
+        rows = [fault_row(fault, network.variables, day - kept_days * DAY) for fault in kept]
         return pl.DataFrame(rows, infer_schema_length=None).with_columns(day=day) if rows else None
 
     elevations = [site.elevation for site in network.sites]
-    settings = [_history_digests(work.full or work)(day), elevations, kept_days]
+    history = history_digest(work, day, "measured")
+    settings = [history, elevations, kept_days, _tracks_weather(network)]
     return STAGE.day_table(work, day, compute, settings=settings, inputs=window)
+
+
+def _weather_faults(
+    work: Workspace, window: list[DayTable], known: list[LastingFault]
+) -> list[LastingFault]:
+    raw = read_panel(work, window, "measured", "as_written").only(is_weather)
+    overrides = overrides_of(work, [table.day for table in window], "measured")
+    names = {variable.name for variable in raw.variables}
+    own = [fault for fault in known if fault.variable in names]
+    return track(own, raw, OverrideMasks.of(overrides, raw))
+
+
+def _target_faults(
+    work: Workspace,
+    window: list[DayTable],
+    known: list[LastingFault],
+    weather_faults: list[LastingFault],
+) -> list[LastingFault]:
+    overrides, faults = overrides_of(work, [table.day for table in window], "measured"), []
+    for target in work.network.targets:
+        raw = read_panel(work, window, "measured", "as_written").only(target.__eq__)
+        totals, hours = (
+            read_panel(work, window[-1:], "measured", view).only(target.__eq__).values[:, :, 0]
+            for view in ("gap_total", "gap_hours")
+        )
+        faults += track_target(
+            [fault for fault in known if fault.variable == target.name],
+            raw,
+            OverrideMasks.of(overrides, raw),
+            work.network.settings.kind,
+            weather_faults=weather_faults,
+            counter_gaps=(totals, hours),
+        )
+    return faults
 
 
 def faults_known_on(work: Workspace, day: date, pass_: Pass) -> list[DayTable]:
@@ -83,40 +123,8 @@ def load_faults(tables: list[DayTable]) -> list[LastingFault]:
     return [_fault(row) for table in tables for row in table.load().iter_rows(named=True)]
 
 
-def _faults_before(work: Workspace, day: date) -> list[LastingFault]:
-    """Return the faults of the day before. Missing days are computed in a loop, in order."""
-    missing = []
-    for earlier in reversed(work.calendar.days(work.calendar.start, day - DAY)):
-        if (table := tracked_faults(work, earlier)).peek() is not None:
-            break
-        missing.append(table)
-    for table in reversed(missing):
-        table.load()
-    return load_faults(faults_known_on(work, day - DAY, "measured"))
-
-
 def _is_listed(fault: LastingFault, network: Network) -> bool:
     return {fault.site_id, fault.other_site_id or fault.site_id} <= network.sites.index_by_id.keys()
-
-
-@once_per_workspace
-def _history_digests(work: Workspace) -> Callable[[date], str]:
-    """Return a function that gives a hash of all readings, overrides and sites up to a day."""
-    digests, calendar = hourly_values_of(work).digests, work.calendar
-    events: dict[date, list[object]] = defaultdict(list)
-    for override in work.network.overrides:
-        events[max(calendar.day_of(override.start), calendar.start)].append(override)
-    for site in work.network.sites:
-        for day in filter(None, (site.start, site.end)):
-            events[max(day, calendar.start)].append([site.site_id, day == site.start, day])
-    hashes = [""]
-
-    def up_to(day: date) -> str:
-        for each in calendar.days(calendar.start + (len(hashes) - 1) * DAY, day):
-            hashes.append(fingerprint_of(hashes[-1], digests.get((each, "measured")), events[each]))
-        return hashes[(day - calendar.start).days + 1]
-
-    return up_to
 
 
 def fault_row(fault: LastingFault, variables: Sequence[Variable], oldest: date) -> dict[str, Any]:
@@ -134,9 +142,10 @@ def fault_row(fault: LastingFault, variables: Sequence[Variable], oldest: date) 
         **times,
         "fault": fault.kind,
         "size": fault.size,
-        "method": METHODS.get(fault.kind),
+        "method": fault.method,
         "reason": describe(fault, variable),
         "daily_shifts": json.dumps(shifts) if shifts else None,
+        "hourly_values": json.dumps(fault.hourly_values) if fault.hourly_values else None,
         "lowest": low if np.isfinite(low) else None,
         "highest": high if np.isfinite(high) else None,
         "nonsense_from": fault.limit,
@@ -151,6 +160,7 @@ def _fault(row: dict[str, Any]) -> LastingFault:
         **fields,
         kind=row["fault"],
         daily_shifts={date.fromisoformat(day): shift for day, shift in shifts.items()},
+        hourly_values=tuple(json.loads(row["hourly_values"] or "[]")),
         limit=row["nonsense_from"],
     )
 
@@ -162,7 +172,7 @@ def _open_faults(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
 
 STAGE = Stage(
     name="tracked_faults",
-    version=1,
+    version=2,
     recipe=tracked_faults,
     applies_to=tracks_faults,
     is_sequential=True,
@@ -180,8 +190,9 @@ STAGE = Stage(
         ),
         size=(
             NUMBER,
-            "The factor of a `gain` or `unit`, the hours that a `clock` is ahead, or the value of "
-            "a `stuck` sensor. Otherwise the error in the variable's unit. Null for a `swap`",
+            "The factor of a `gain` or `unit`, the hours that a `clock` is ahead, the value of a "
+            "`stuck` sensor, or the total of a `lump`. Otherwise the error in the variable's unit. "
+            "Null for a `swap`",
         ),
         reason=(TEXT, "The fault in words"),
         method=(TEXT, "The correction. Null if the readings cannot be corrected"),
@@ -189,6 +200,7 @@ STAGE = Stage(
         factor=(NUMBER, "The sensor reads `factor` times the true value, plus `shift`"),
         shift=(NUMBER, "See `factor`"),
         daily_shifts=(TEXT, "For a `drift`, JSON: the shift on each day since it was found"),
+        hourly_values=(TEXT, "For a `lump`, JSON: the part of the total for each of its hours"),
         hours_ahead=(COUNT, "For a `clock`: its error in hours"),
         other_site_id=(TEXT, "For a `swap`: the site that has this sensor's readings"),
         other_variable=(TEXT, "For a `swap`: the variable that has this sensor's readings"),

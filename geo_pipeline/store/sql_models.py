@@ -10,6 +10,7 @@ from itertools import takewhile
 import jinja2
 
 from geo_pipeline.core.episodes import EPISODE_GAP_HOURS
+from geo_pipeline.core.events import EVENTS
 from geo_pipeline.errors import InputError, suggest
 
 LAYERS = {"staging": "VIEW", "marts": "TABLE"}
@@ -42,7 +43,7 @@ def load_models(sources: Iterable[str], folder: Traversable | None = None) -> li
     folder = folder or files("geo_pipeline.dbt_like_sql")
     macros = jinja2.FunctionLoader(lambda name: folder.joinpath("macros", name).read_text("utf-8"))
     templates = jinja2.Environment(loader=macros, undefined=jinja2.StrictUndefined)
-    templates.globals["episode_gap_hours"] = EPISODE_GAP_HOURS
+    templates.globals |= {"episode_gap_hours": EPISODE_GAP_HOURS, "events": EVENTS}
     models = {
         model.name: model
         for layer in LAYERS

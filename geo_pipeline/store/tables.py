@@ -57,7 +57,10 @@ SUSPICION_COLUMN = (
     NUMBER,
     "How doubtful the measured value is, from 0 to 1. Null if it is missing or unchecked",
 )
-EVENT_COLUMN = TEXT, "`outage` or `curtailment`: a true but unusual value. Its status is `good`"
+EVENT_COLUMN = (
+    TEXT,
+    "A true but unusual value: `outage`, `derating`, `curtailment`, `clipping`, `snow` or `icing`",
+)
 REASON_COLUMN = (
     TEXT,
     "Why the value is faulty, missing, unchecked, an event, or kept although doubtful",

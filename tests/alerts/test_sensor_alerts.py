@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from geo_pipeline.alerts.sensor_alerts import sensor_alerts
-from geo_pipeline.core.calendar import DAY
+from geo_pipeline.core.calendar import DAY, HOUR
 from tests.build import rows_of
 from tests.campus import Campus
 
@@ -12,14 +12,16 @@ HOURS = {
     ".": ("good", 5.0, None),
     "0": ("good", 0.0, None),
     "F": ("faulty", 99.0, None),
+    "f": ("faulty", 9.0, None),  # only the detector has found it
+    "D": ("good", 3.0, "derating"),
     "O": ("good", 0.0, "outage"),
     "_": ("missing", None, None),
 }
 NORMAL_DAY = "." * 24
 
 
-def raised(tmp_path, *days):
-    """Return each alert's kind, day and first hour. A day has one key of HOURS for each hour."""
+def alerts_of(tmp_path, *days, sites=("hall",), variables=("energy",), **options):
+    """Return the campus, and each alert with its day. A day has a key of HOURS for each hour."""
     campus = Campus(tmp_path)
     network, codes = campus.write(campus.at(1)).network, "".join(day.ljust(24, ".") for day in days)
     rows = pl.DataFrame(
@@ -28,23 +30,22 @@ def raised(tmp_path, *days):
         orient="row",
         infer_schema_length=None,
     ).with_columns(
-        **{
-            name: pl.lit(text)
-            for name, text in [
-                ("site_id", "hall"),
-                ("variable", "energy"),
-                ("fault", "stuck"),
-                ("reason", "why"),
-            ]
-        }
+        fault=pl.lit("stuck"), reason=pl.lit("why"), suspicion=(pl.col("raw") / 10).clip(0, 1)
     )
-    return [
-        (alert.kind, number, (alert.started_at - campus.at(0)).total_seconds() / 3600)
+    for name, values in (("site_id", sites), ("variable", variables)):
+        rows = rows.join(pl.DataFrame({name: values}), how="cross")
+    return campus, [
+        (number, alert)
         for number, day in enumerate(map(campus.day, range(len(days))))
-        for alert in sensor_alerts(
-            network, rows.filter(pl.col("day").is_between(day - 7 * DAY, day)), day
-        )
+        for week in [rows.filter(pl.col("day").is_between(day - 7 * DAY, day))]
+        for alert in sensor_alerts(network, week, day, **options)
     ]
+
+
+def raised(tmp_path, *days, **options):
+    """Return each alert's kind, day and first hour."""
+    campus, alerts = alerts_of(tmp_path, *days, **options)
+    return [(each.kind, day, (each.started_at - campus.at(0)) / HOUR) for day, each in alerts]
 
 
 @pytest.mark.parametrize(
@@ -56,9 +57,13 @@ def raised(tmp_path, *days):
             ["." * 22 + "FF", *["F" * 24] * 20], [("fault", 1, 22)], id="a fault of weeks"
         ),
         pytest.param(["." * 8 + "F" * 8] * 12, [("fault", 0, 8)], id="a fault by day only"),
+        pytest.param(["FFF", NORMAL_DAY, "FFF"], [("fault", 0, 0)], id="a fault that returns"),
         pytest.param(
-            ["FFF", NORMAL_DAY, "FFF"], [("fault", 0, 0), ("fault", 2, 48)], id="two faults"
+            ["FFF", *[NORMAL_DAY] * 7, "FFF"], [("fault", 0, 0), ("fault", 8, 192)], id="two faults"
         ),
+        pytest.param(["f" * 11], [], id="a short error against the neighbours"),
+        pytest.param(["f" * 12], [("fault", 0, 0)], id="a long error against the neighbours"),
+        pytest.param(["0" * 9 + "DDDD" + "0" * 11] * 12, [("outage", 0, 9)], id="a derating"),
         pytest.param([NORMAL_DAY, "_" * 5], [], id="a short gap"),
         pytest.param(
             [NORMAL_DAY, "." * 20 + "____", *["_" * 24] * 12],
@@ -76,6 +81,23 @@ def raised(tmp_path, *days):
 )
 def test_one_alert_for_an_episode(tmp_path, days, alerts):
     assert raised(tmp_path, *days) == alerts
+
+
+def test_one_cause_is_one_alert_for_each_group(tmp_path):
+    everywhere = {"sites": ("hall", "lab", "shop"), "variables": ("energy", "heat")}
+    _, alerts = alerts_of(tmp_path, "FFFF", **everywhere)
+    text = "energy was faulty for 4 hours from 00:00 on 19 February 2024: why."
+    text += " It is the same for heat."
+    assert [alert.message for _, alert in alerts] == [
+        f"Great Hall (hall) and 1 more site (lab): {text}",
+        f"shop: {text}",
+    ]
+
+
+def test_the_end_of_an_export_is_no_silent_site(tmp_path):
+    days = NORMAL_DAY, "." * 10 + "_" * 14
+    assert raised(tmp_path, *days) == [("silent", 1, 34)]
+    assert raised(tmp_path, *days, is_last_day=True) == []
 
 
 def test_the_messages_say_where_since_when_and_how_much(tmp_path):

@@ -84,7 +84,10 @@ def test_a_wheel_and_a_git_url_install_every_file(checkout, wheel, tmp_path):
 def test_the_demo_ends_at_its_report_and_the_manuals_code_works_on_it(wheel, tmp_path):
     summary = as_a_user(wheel, tmp_path, "geo-pipeline", "demo")
     assert summary.splitlines()[-1].endswith((tmp_path / "demo/store/report.html").as_uri())
-    assert "Changed since" in (tmp_path / "demo/store/report.html").read_text()
+    assert (
+        "Only a part of the expected power since"
+        in (tmp_path / "demo/store/report.html").read_text()
+    )
     with duckdb.connect(tmp_path / "demo/store/warehouse.duckdb", read_only=True) as connection:
         for table in ("forecasts", "fault_episodes", "forecast_accuracy", "change_windows"):
             assert connection.sql(f"SELECT count(*) FROM {table}").pl().item() > 0

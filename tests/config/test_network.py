@@ -111,3 +111,12 @@ def test_limits_are_in_the_variables_own_unit(tmp_path):
     path = write_network(tmp_path, {}, variables='t = { quantity = "temperature", unit = "°F" }')
     assert load_network(path).variables[0].possible == pytest.approx((-130, 203))
     assert variable("humidity").natural == (0, 100)
+
+
+@pytest.mark.parametrize(
+    ("price", "message"),
+    [("-1", "0 or more"), ("nan", "finite"), ("{ temperature = 1 }", "not a target")],
+)
+def test_a_wrong_price_is_named(tmp_path, price, message):
+    with pytest.raises(InputError, match=message):
+        load_network(write_network(tmp_path, {}, more=f"price = {price}"))

@@ -5,11 +5,13 @@ import numpy as np
 from tests.consumption.meters import offices, unusual_hours, without_temperature
 
 
-def test_a_lasting_load_is_still_unusual_after_a_week():
-    history = offices(days=63)
+def test_a_lasting_load_is_unusual_until_its_change_is_reported():
+    history = offices(days=70)
     history.values[56:, :, 0] += 45
+    history.values[66, 20:23, 0] += 80
     found = unusual_hours(history, 56)
-    assert found[..., 0].mean(axis=1).min() > 0.9
+    assert found[:3, :, 0].all()
+    assert np.argwhere(found[3:, :, 0]).tolist() == [[7, 20], [7, 21], [7, 22]]
     assert not found[..., 1:].any()
 
 

@@ -40,3 +40,20 @@ def test_holidays_are_rest_days():
     boxing_day = date(2024, 12, 26)
     assert Calendar("UTC", START, holidays="GB-ENG").hours(boxing_day).is_rest.all()
     assert not Calendar("UTC", START).hours(boxing_day).is_rest.any()
+
+
+@pytest.mark.parametrize(
+    ("country", "monday", "rest"),
+    [
+        ("IL", date(2024, 2, 12), "Fri Sat"),
+        ("EG", date(2024, 2, 12), "Fri Sat"),
+        ("SA", date(2024, 2, 12), "Fri Sat"),
+        ("SA", date(2012, 2, 13), "Thu Fri"),
+        ("DE", date(2024, 2, 12), "Sat Sun"),
+    ],
+)
+def test_the_weekend_follows_the_country(country, monday, rest):
+    calendar = Calendar("UTC", monday, holidays=country)
+    week = calendar.days(monday, date.fromordinal(monday.toordinal() + 6))
+    assert " ".join(f"{day:%a}" for day in week if calendar.is_rest(day)) == rest
+    assert sorted(map(calendar.day_number, week)) == list(range(7))

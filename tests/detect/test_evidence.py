@@ -9,7 +9,7 @@ from geo_pipeline.detect.flagging import flag_last_day
 from geo_pipeline.detect.flags import Status
 from geo_pipeline.detect.methods.auto import AutoDetector
 from geo_pipeline.models.spatial.model import SpatialModel
-from tests.build import panel
+from tests.build import panel, regional_weather
 from tests.stations import HUMIDITY, TEMPERATURE, WIND, first_days, slow_noise, stations
 
 pytestmark = pytest.mark.xdist_group("evidence")
@@ -83,3 +83,29 @@ def test_a_plant_under_snow_does_not_make_its_light_faulty(variable, factor, is_
     values[-24:, 1, variable] *= factor
     readings = panel(values.round(1), "irradiance", "power", km=10 * np.arange(4))
     assert set(replaced_if_doubted(readings)[10:15, 1, 0]) == {is_replaced}
+
+
+def certain_faults(readings):
+    """Return the faults of the last day, if the classifier doubts only the first sensor."""
+    model = SpatialModel.fit(readings.during(~readings.last_day))
+    expected = model.expect(readings)
+    expected.value[-24:, 0, 0] += np.linspace(0, 7, 24)  # as in weather that it has never seen
+    probability = np.zeros(readings.values[-24:].shape)
+    probability[:, 0, 0] = 0.99
+    return Evidence(readings, readings, model, expected).is_faulty(probability, 0.72)
+
+
+def test_a_thermometer_that_agrees_with_close_sites_is_kept_whatever_the_model_expects():
+    readings = regional_weather(DAYS)
+    assert not certain_faults(readings).any()
+    readings.values[-24:, 0, 0] -= 3
+    assert certain_faults(readings)[-12:, 0, 0].all()
+
+
+def test_meters_cannot_contradict_their_only_thermometer():
+    rng = np.random.default_rng(0)
+    air = 10 + np.cumsum(rng.normal(0, 0.1, (24 * DAYS, 1)), axis=0)
+    air[-24:] -= np.linspace(0, 12, 24)[:, None]
+    use = 50 - 2 * air.clip(5) + rng.normal(0, 1, (24 * DAYS, 3))
+    values = np.stack(np.broadcast_arrays(air, use), axis=-1)
+    assert not certain_faults(panel(values, "temperature", "power"))[-12:].any()

@@ -16,7 +16,7 @@ from geo_pipeline.evaluate.case import DaySpan, StudyCase
 from geo_pipeline.evaluate.forecast_baselines import BASELINES
 from geo_pipeline.evaluate.study_list import STUDIES
 from geo_pipeline.simulate.write import simulate
-from tests.build import edit_csv, open_work, rows_of, run_command, write_network
+from tests.build import configure, edit_csv, open_work, rows_of, run_command, write_network
 from tests.campus import Campus
 
 FIRST, LAST = date(2024, 4, 2), date(2024, 4, 3)
@@ -220,3 +220,15 @@ def test_a_large_network_is_studied_at_neighbouring_sites(tmp_path):
 def test_a_study_that_cannot_run_says_why(campus, name, options, message):
     with pytest.raises(InputError, match=message):
         study(name, campus.open(), **{"first": None, "last": None} | options)
+
+
+def test_losses_are_found_and_added_up(tmp_path):
+    network_file = simulate(
+        tmp_path / "fleet", "solar", 3, days=40, seed=0, last_day=date(2024, 6, 30)
+    )
+    configure(network_file, 'detect.method = "consensus"\nrepair.method = "linear"')
+    (rows,) = study("losses", open_work(network_file), date(2024, 6, 8), date(2024, 6, 25))
+    auto, weather, neighbours = rows.to_dicts()
+    assert auto["cause_named"] > 0.9
+    assert max(auto["energy_error"], weather["energy_error"]) < 0.1
+    assert auto["energy_error"] < neighbours["energy_error"] < 0.6

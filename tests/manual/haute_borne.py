@@ -90,6 +90,7 @@ def data_archive():
             "la-haute-borne-data-2014-2015.csv": readings.write_csv(float_precision=5),
             "era5_wind_la_haute_borne.csv": _era5_rows().write_csv(quote_style="never"),
             "la-haute-borne_asset_table.csv": assets,
+            "plant_data.csv": "time_utc,net_energy_kwh,availability_kwh,curtailment_kwh\n",
         }
     )
 

@@ -104,7 +104,8 @@ def test_history_is_redone_without_the_stages_that_it_never_had(fleet):
     asked = PlannedRun(date(2024, 4, 9), date(2024, 4, 10))
     recent, early = plan_runs(work, [date(2024, 3, 20), date(2024, 3, 23), THIRD], asked)
     assert recent == PlannedRun(THIRD, asked.last)
-    cleaning = ["hourly_readings", "tracked_faults", "anomalies", "repaired_readings"]
+    cleaning = ["hourly_readings", "tracked_faults", "expected_output", "anomalies"]
+    cleaning.append("repaired_readings")
     assert early == PlannedRun(date(2024, 3, 20), date(2024, 3, 23), cleaning)
 
 

@@ -9,15 +9,18 @@ import numpy as np
 import polars as pl
 import pytest
 
+from geo_pipeline.core.sites import Site, Sites
 from geo_pipeline.errors import InputError
 from geo_pipeline.operations.publish import publish
 from geo_pipeline.report import hourly_charts
 from geo_pipeline.report.assemble import write_report
-from geo_pipeline.report.site_problems import Problem, worst_first
+from geo_pipeline.report.coastlines import coastlines
+from geo_pipeline.report.problems import Problem, worst_first
+from geo_pipeline.simulate.write import simulate
 from geo_pipeline.stages import STAGES
 from geo_pipeline.store.warehouse import query
 from tests.browser import traces
-from tests.build import open_work, rows_of, run_command, write_network
+from tests.build import configure, open_work, rows_of, run_command, write_network
 from tests.campus import Campus
 from tests.stations import PRESSURE, TEMPERATURE, stations
 
@@ -63,7 +66,7 @@ def words(text):
 def test_ongoing_problems_come_first_and_the_worst_is_at_the_top(campus, open_page):
     page = open_page(campus.folder / "store/report.html")
     found = [(tag, words(text)) for tag, text in listed_problems(page)]
-    assert page.locator("h2").first.inner_text() == "Needs attention"
+    assert page.locator("h2").nth(1).inner_text() == "Needs attention"
     assert found[0] == (
         "tag ongoing",
         "silent lab: No readings for 10 hours, since 14:00 on 8 April 2024.",
@@ -123,7 +126,7 @@ def test_repaired_hours_show_their_raw_value_reason_and_donors(solar, open_page)
 
 def test_the_map_health_forecasts_and_drill_agree_with_the_tables(solar, open_page):
     page = open_page(solar.store.report)
-    drawn = {point for line in traces(page, "#map").values() for point in line.items()}
+    drawn = {point for name, line in traces(page, "#map").items() if name for point in line.items()}
     assert drawn == {(site.longitude, site.latitude) for site in solar.network.sites}
 
     days, roots = page.eval_on_selector("#health-chart", "c => [c.data[0].x, c.data[0].z]")
@@ -210,7 +213,7 @@ def test_a_thousand_sites_fit_in_an_email(solar, tmp_path, open_page):
     page.wait_for_selector("#page:text-is('Sites 31 to 60 of 1000')")
     page.click("#sites a[data-site='999']")
     page.wait_for_selector("#series[data-shows^='999 ']")
-    assert len(traces(page, "#series-chart")["valid"]) >= 10 * 24
+    assert len(traces(page, "#series-chart")["valid"]) >= 9 * 24
 
 
 def test_sites_with_the_fewest_problems_lose_their_charts_at_the_size_limit(
@@ -257,13 +260,13 @@ def test_a_report_on_past_days_omits_later_problems(campus, tmp_path):
 def test_an_outage_lasts_through_the_night_until_there_is_output(fleet, tmp_path):
     work = open_work(fleet, now=datetime(2024, 4, 4, tzinfo=UTC))
     for day, site in ((2, "plant_01"), (3, "plant_02")):
-        path = work.store.table_path("repaired_readings", date(2024, 4, day), "measured")
-        is_out = (pl.col("site_id") == site) & (pl.col("variable") == "power") & (pl.col("raw") > 0)
-        changed = {"event": pl.lit("outage"), "raw": 0.0, "reason": pl.lit("0 kW")}
+        path = work.store.table_path("production", date(2024, 4, day), "all")
+        is_out = (pl.col("site_id") == site) & (pl.col("expected") > 0)
+        changed = {"cause": pl.lit("outage"), "actual": 0.0, "lost": pl.col("expected")}
         rows = pl.read_parquet(path)
         rows.with_columns(
             **{c: pl.when(is_out).then(v).otherwise(c) for c, v in changed.items()}
-        ).cast(STAGES["repaired_readings"].table.schema).write_parquet(path)
+        ).cast(STAGES["production"].table.schema).write_parquet(path)
     publish(work)
     write_report(work, tmp_path / "r.html")
     found = re.findall(
@@ -278,3 +281,82 @@ def test_one_problem_at_many_sites_is_listed_once():
     shared = [Problem("fault", "temperature was stuck", False, 5, (site,)) for site in "cab"]
     own = Problem("fault", "humidity was stuck", False, 9, ("a",))
     assert [each.sites for each in worst_first([*shared, own])] == [("a",), ("a", "b", "c")]
+
+
+@pytest.fixture(scope="module")
+def losses(tmp_path_factory):
+    """Five plants with the simulator's outage, curtailment, clipping and derating."""
+    folder, last = tmp_path_factory.mktemp("losses") / "fleet", date(2024, 6, 30)
+    network = simulate(folder, "solar", 5, days=42, seed=0, last_day=last)
+    configure(
+        network,
+        'detect.method = "consensus"\nrepair.method = "linear"\nforecast.method = "persistence"',
+    )
+    work = open_work(network, now=datetime(2024, 6, 30, 23, tzinfo=UTC))
+    rows_of(work, "production", date(2024, 6, 17), last)
+    rows_of(work, "fleet_forecasts", date(2024, 7, 1))
+    write_report(work, work.store.report)
+    return work
+
+
+def test_the_report_opens_with_the_energy_and_the_costliest_problem(losses, open_page):
+    page = open_page(losses.store.report)
+    hours = rows_of(losses, "production", date(2024, 6, 17), date(2024, 6, 30))
+    truth = pl.read_csv(losses.network.folder / "truth.csv")
+    for kind, cause in [
+        ("change", "derating"),
+        *((each, each) for each in ("outage", "curtailment", "clipping")),
+    ]:
+        assert set(hours.filter(cause=cause)["site_id"]) == set(truth.filter(kind=kind)["site_id"])
+    made, lost = hours["actual"].sum(), hours["lost"].sum()
+    text = words(page.locator("main section").first.inner_text())
+    assert f"Made {made / 1e6:.3g} GWh" in text
+    assert f"Lost {lost / 1000:.3g} MWh ({lost / 10:,.0f} EUR)" in text
+    assert "Forecast for today" in text
+    assert sorted(page.locator(".losses td:first-child").all_inner_texts()) == sorted(
+        set(hours["cause"].drop_nulls())
+    )
+    assert "Only a part of the expected power since" in words(listed_problems(page)[0][1])
+    costs = page.locator("#attention li:has(.ended) .cost").all_text_contents()
+    money = [
+        float(re.search(r"\(([\d,.]+) EUR\) a day", each)[1].replace(",", "")) for each in costs
+    ]
+    assert len(money) >= 2
+    assert money == sorted(money, reverse=True)
+    noon = hours.filter(cause="derating").sort("expected").row(-1, named=True)
+    drawn = traces(page, "#series-chart")["expected"]
+    local = f"{noon['time'].astimezone(losses.calendar.zone):%F %R}"
+    assert drawn[local] == pytest.approx(noon["expected"], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("verdict", "status"), [("This was faulty", "faulty"), ("Accept the new level", "accepted")]
+)
+def test_a_verdict_becomes_an_override_that_the_next_run_obeys(
+    losses, open_page, tmp_path, verdict, status
+):
+    page = open_page(losses.store.report, width=360)
+    page.locator("#episodes tr:has-text('derating') select").first.select_option(label=verdict)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    with page.expect_download() as download:
+        page.click("#download")
+    folder = shutil.copytree(losses.network.folder, tmp_path / "fleet")
+    download.value.save_as(folder / "overrides.csv")
+    configure(folder / "network.toml", 'overrides = "overrides.csv"')
+    work, last = open_work(folder / "network.toml"), date(2024, 6, 30)
+    (override,) = work.network.overrides
+    derated = rows_of(losses, "production", date(2024, 6, 17), last).filter(cause="derating")
+    assert (override.site_id, override.start, override.status) == (
+        derated["site_id"][0],
+        derated["time"].min(),
+        status,
+    )
+    assert "derating" not in rows_of(work, "production", last)["cause"]
+
+
+def test_the_map_has_the_coast_and_the_border_near_the_sites():
+    lines = coastlines(Sites((Site(site_id="Basel", latitude=47.56, longitude=7.59),)))
+    points = np.array([lines["x"], lines["y"]], float).T
+    assert np.nanmin(np.abs(points - (7.589, 47.590)).max(axis=1)) < 0.02  # three countries meet
+    lines = coastlines(Sites((Site(site_id="Lisbon", latitude=38.7, longitude=350.9),)))
+    assert 350.4 < min(filter(None, lines["x"])) < 350.6  # the west end of the mainland

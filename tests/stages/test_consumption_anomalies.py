@@ -100,3 +100,12 @@ def test_midnight_runs_give_the_anomalies_changes_and_alerts_of_one_backfill(tmp
         whole = rows_of(backfill, stage, campus.day(35), campus.day(42))
         assert_frame_equal(pl.concat(daily[stage]), whole, check_exact=True)
     assert set(whole["kind"]) == {"consumption", "change", "silent"}
+
+
+def test_a_building_that_opens_again_after_the_summer_has_no_unusual_hours(tmp_path):
+    campus = Campus(tmp_path)
+    campus.alter("hall", campus.at(28), 42 * 24, lambda use: use if use < 70 else use - 60)
+    campus.alter("lab", campus.at(0), 70 * 24, lambda use: use if use < 70 else use - 60)
+    work = campus.write(campus.at(74))
+    rows = rows_of(work, "consumption_anomalies", campus.day(70), campus.day(71))
+    assert set(rows["site_id"]) == {"lab"}  # it has never been open before

@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from geo_pipeline.core.events import PASSING_EVENTS
 from geo_pipeline.forecast.ensemble import ForecastEnsemble
 from geo_pipeline.simulate.write import simulate
 from geo_pipeline.stages import STAGES
@@ -94,9 +95,10 @@ def test_a_site_on_its_first_day_is_forecast_for_its_capacity(farms):
     day = DAY + 2 * ONE
     for path in farms.parent.glob("*/farm_04.csv"):
         edit_csv(path, lambda rows: rows.filter(pl.col("time") >= str(day)))
-    assert problems(farms, "forecasts", day) == ["auto:new_site at farm_04"]
+    assert problems(farms, "forecasts", day) == []
     sites = pl.read_csv(farms.parent / "sites.csv")
     rows = rows_of(open_work(farms), "forecasts", day).join(sites, "site_id")
+    assert set(rows.filter(site_id="farm_04")["model"]) == {"auto:new_site"}
     shares = rows.group_by("site_id").agg((pl.col("forecast") / pl.col("capacity")).mean())
     assert shares["forecast"].max() - shares["forecast"].min() < 0.15
 
@@ -143,7 +145,9 @@ def test_faults_estimates_and_events_are_not_learned(farms):
     rows = rows.filter(variable="power")
     assert {"faulty", "missing"} <= set(rows["status"])
     assert "outage" in rows["event"]
-    assert hours() == len(rows.filter(pl.col("event").is_null(), status="good"))
+    assert hours() == len(
+        rows.filter(~pl.col("event").is_in(PASSING_EVENTS).fill_null(False), status="good")
+    )
 
 
 def test_groups_and_the_network_have_totals_with_bands_narrower_than_their_sum(farms):

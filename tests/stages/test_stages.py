@@ -71,12 +71,10 @@ def test_the_short_day_has_23_hours_in_every_table(fleet):
 def test_too_little_history_is_unchecked_and_forecast_by_physics(tmp_path):
     network_file = small(tmp_path, days=3)
     tables, problems = run_day(network_file)
-    assert "no model yet" in problems["values_were_checked"]
-    assert {"model_is_fitted", "sites_are_covered", "no_fallback", "sites_were_watched"} <= {
-        *problems
-    }
+    unchecked = tables["repaired_readings"].filter(status="unchecked")
+    assert unchecked["reason"].str.starts_with("no model yet").mean() == 1
+    assert problems == {}  # nobody can mend a short history
     assert tables["forecasts"]["p90"].null_count() == 0
-    assert "too little history of power" in problems["forecaster_is_fitted"]
     assert set(tables["forecasts"]["model"]) == {"physical:short_history"}
 
 
@@ -84,7 +82,7 @@ def test_a_first_day_is_forecast_unless_nothing_tells_a_sites_size(tmp_path):
     network_file, first = small(tmp_path, days=3), LAST - timedelta(2)
     assert run_day(network_file, first)[0]["forecasts"]["p90"].count() == 3 * 24
     edit_csv(network_file.parent / "sites.csv", lambda rows: rows.drop("capacity"))
-    assert "every_hour_is_forecast" in run_day(network_file, first)[1]
+    assert run_day(network_file, first)[0]["forecasts"]["forecast"].count() == 0
 
 
 def test_one_site_without_coordinates(tmp_path):
@@ -142,7 +140,7 @@ def test_a_day_without_readings_is_missing_and_still_forecast(fleet):
     tables, problems = run_day(fleet)
     assert set(tables["repaired_readings"]["status"]) == {"missing"}
     assert tables["forecasts"]["forecast"].count() == 4 * 24
-    assert {"readings_arrived", "gaps_are_filled", "inputs_are_known", "no_fallback"} <= {*problems}
+    assert list(problems) == ["readings_arrived"]
 
 
 def test_measurements_are_not_late_until_their_day_is_over(fleet):
@@ -162,7 +160,8 @@ def test_a_site_is_in_service_from_its_first_reading_to_its_end(fleet):
     for stage in ("repaired_readings", "forecasts"):
         assert set(before[stage]["site_id"]) == {"plant_01", "plant_02", "plant_03"}
         assert set(tables[stage]["site_id"]) == {"plant_02", "plant_03", "plant_04"}
-    assert "at plant_04 left unchecked" in problems["values_were_checked"]
+    assert "unchecked" in tables["repaired_readings"].filter(site_id="plant_04")["status"]
+    assert "plant_04" not in str(problems)
 
 
 def test_faults_rejected_rows_and_a_change_fail_their_checks(tmp_path):
@@ -177,6 +176,9 @@ def test_faults_rejected_rows_and_a_change_fail_their_checks(tmp_path):
     _, problems = run_day(network_file)
     assert problems["faults_are_rare"] == "over a fifth is faulty at building_01"
     assert "readings/building_02.csv line" in problems["rows_were_readable"]
+    earlier = LAST - timedelta(1)
+    work, check = open_work(network_file), STAGES["hourly_readings"].checks[-1]
+    assert check.find(work, earlier, rows_of(work, "hourly_readings", earlier)) == []
     assert "building_02: energy averages" in problems["nothing_changed"]
 
 

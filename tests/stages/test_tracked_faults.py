@@ -60,7 +60,7 @@ def test_the_archive_is_corrected_from_the_start_and_the_daily_table_from_detect
     is_known = daily["day"] >= fault["day"]
     assert (daily["method"].eq_missing("offset_removed") == is_known).all()
     assert 0 < is_known.sum() < len(daily)
-    assert daily["reason"][-1].startswith("since 21 January 2024, the sensor reads")
+    assert daily["reason"][-1].endswith("in a fault that began on 21 January 2024")
     assert set(archive["method"]) == {"offset_removed"}
     error = archive["value"].to_numpy() - TRUTH.values[START:, 1, TEMPERATURE]
     assert (np.abs(error) < np.minimum(0.2, 1.96 * archive["sigma"].to_numpy())).all()

@@ -7,7 +7,7 @@ import pytest
 
 from geo_pipeline.detect.lasting.faults import METHODS, CorrectedReadings, LastingFault
 from geo_pipeline.errors import InputError
-from geo_pipeline.operations.publish import warehouse_layout
+from geo_pipeline.operations.publish import VARIABLES, warehouse_layout
 from geo_pipeline.stages.tracked_faults import fault_row
 from geo_pipeline.store.sql_models import load_models
 from tests.stations import stations
@@ -62,7 +62,14 @@ def build_marts(given, days):
         for name, schema in (warehouse_layout().schemas).items()
     }
     tables["network"] = pl.DataFrame({"kind": "solar", "timezone": "Europe/Madrid"})
-    tables["sites"] = pl.DataFrame({"site_id": "a", "capacity": 100.0})
+    tables["sites"] = pl.DataFrame(
+        given.get("sites", {"site_id": "a", "capacity": 100.0, "price_per_kwh": 0.5, "group": "g"})
+    )
+    variables = [
+        ("power", "power", "kW", "target", 1, 0.1),
+        ("light", "irradiance", "W/m2", "measured", 1e-3, None),
+    ]
+    tables["variables"] = pl.DataFrame(variables, VARIABLES, orient="row")
     tables["days"] = pl.DataFrame({"day": list(days), "is_over": list(days.values())})
     connection = duckdb.connect()
     for name, rows in tables.items():
@@ -229,3 +236,42 @@ def test_the_archive_has_the_raw_value_again_where_a_fault_was_withdrawn(kind, m
     marts = build_marts(given, {DAY: True})
     assert marts("SELECT value, status, method FROM corrected_readings") == [(7, "good", None)]
     assert marts("FROM lasting_faults") == []
+
+
+def test_loss_episodes_and_monthly_figures_by_hand():
+    """Two plants have 500 W/m2 for six hours a day. Plant a is off for two days, and b clips."""
+    production, light = [], []
+    for site, hour in ((site, hour) for site in "ab" for hour in range(96)):
+        is_lit, key = (
+            9 <= hour % 24 < 15,
+            {"site_id": site, "day": at(hour).date(), "time": at(hour)},
+        )
+        cause = "outage" if site == "a" and 24 <= hour < 72 and is_lit else None
+        cause = "clipping" if (site, hour) == ("b", 84) else cause
+        expected, lost = 40.0 * is_lit, {"outage": 40, "clipping": 10, None: 0}[cause]
+        figures = {"actual": expected - lost, "expected": expected, "lost": lost, "cause": cause}
+        production.append(key | figures | {"variable": "power", "is_estimate": False})
+        light.append(key | {"variable": "light", "value": 500.0 * is_lit, "status": "good"})
+    sites = {
+        "site_id": ["a", "b"],
+        "capacity": 100.0,
+        "price_per_kwh": [0.5, None],
+        "group": ["g", None],
+    }
+    query = build_marts(
+        {"production": production, "repaired_readings": light, "sites": sites}, {DAY: True}
+    )
+    assert query(
+        "SELECT site_id, cause, hours, lost_kwh, lost_money, is_ongoing FROM loss_episodes"
+    ) == [
+        ("a", "outage", 12, 480, 240, False),
+        ("b", "clipping", 1, 10, 1, True),
+    ]
+    figures = """energy_kwh, outage_kwh, clipping_kwh, time_availability, energy_availability,
+        specific_yield_kwh_per_kw, performance_ratio"""
+    a, b = query(f"SELECT {figures} FROM monthly_production")
+    assert a == pytest.approx((480, 480, 0, 0.5, 0.5, 4.8, 4.8 / 12))
+    assert b == pytest.approx((950, 0, 10, 1, 1, 9.5, 9.5 / 12))
+    group, network = query(f"SELECT {figures} FROM monthly_group_production")
+    assert group == a
+    assert network == pytest.approx((1430, 480, 10, 0.75, 1430 / 1910, 7.15, 7.15 / 12))

@@ -27,6 +27,9 @@ def describe(fault: LastingFault, variable: Variable) -> str:
         return f"is swapped with {fault.other_variable} at {fault.other_site_id}"
     if fault.kind == "stuck":
         return f"is stuck at {variable.show(fault.shift)}"
+    if fault.kind == "lump":
+        hours = count(len(fault.hourly_values), "hour")
+        return f"gave one total of {variable.show(fault.shift)} for {hours}"
     if fault.kind == "blocked":
         return "stays dry while the gauges around it collect rain"
     return f"reads nonsense, about {amount} too {direction}"

@@ -10,7 +10,9 @@ import numpy as np
 from geo_pipeline.core.arrays import BoolArray, FloatArray, IntArray
 from geo_pipeline.core.panel import Panel
 
-Kind = Literal["offset", "drift", "gain", "unit", "clock", "swap", "broken", "stuck", "blocked"]
+Kind = Literal[
+    "offset", "drift", "gain", "unit", "clock", "swap", "broken", "stuck", "blocked", "lump"
+]
 # The text in the column `method` for each kind of fault that leaves the signal whole.
 METHODS: Mapping[str, str] = {
     "offset": "offset_removed",
@@ -20,6 +22,8 @@ METHODS: Mapping[str, str] = {
     "clock": "clock_shifted",
     "swap": "swap_undone",
 }
+# The same text for a lump. The total of its hours is measured, but each hour is an estimate.
+SPREAD_METHOD = "total_spread"
 ONE_HOUR = np.timedelta64(1, "h")
 # Corrected values are rounded, so that a correction adds no long tail of digits.
 DECIMALS = 6
@@ -53,6 +57,8 @@ class LastingFault:
     other_site_id: str | None = None
     other_variable: str | None = None
     """For a swap: the series that has the readings of this one."""
+    hourly_values: tuple[float, ...] = ()
+    """For a lump: the share of each of its hours. `shift` is their total."""
     sigma: float = 0
     """The standard error of a corrected value."""
 
@@ -60,6 +66,11 @@ class LastingFault:
     def moves_readings(self) -> bool:
         """Return whether the readings are right, but at the wrong time or in the wrong series."""
         return self.kind in ("clock", "swap")
+
+    @property
+    def method(self) -> str | None:
+        """Return the name of the correction, or None if the readings cannot be corrected."""
+        return SPREAD_METHOD if self.kind == "lump" else METHODS.get(self.kind)
 
     @property
     def is_constant(self) -> bool:
@@ -158,6 +169,9 @@ class CorrectedReadings:
 def _true_level(raw: Panel, fault: LastingFault) -> FloatArray:
     site, index = fault.series(raw)
     values, (low, high) = raw.values[:, site, index], raw.variables[index].natural
+    if fault.kind == "lump":
+        hour = (raw.hours.time - fault.began_at) // ONE_HOUR
+        return np.take(fault.hourly_values, hour, mode="clip")
     if fault.kind not in METHODS:
         return np.full(len(values), np.nan)
     true = fault.undone(values, raw.hours.day)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from geo_pipeline.core.arrays import BoolArray, FloatArray
+from geo_pipeline.core.panel import Panel
 from geo_pipeline.detect.lasting.drifts import SIZE_DAYS
 from geo_pipeline.detect.lasting.faults import ONE_HOUR, LastingFault
 from geo_pipeline.detect.lasting.history import History
@@ -32,23 +33,14 @@ MAX_SILENCE = SEARCH_DAYS * 24 * ONE_HOUR
 
 def reviewed(fault: LastingFault, history: History) -> LastingFault:
     """Return the fault with what is known of its end and its size after the history's last day."""
-    if fault.is_closed:
-        return fault
-    site, index = fault.series(history.raw)
-    time, raw = history.raw.hours.time, history.raw.values[:, site, index]
-    last_reading = np.append(time[np.isfinite(raw)], fault.began_at).max() + ONE_HOUR
-    if history.now - last_reading > MAX_SILENCE:
-        return fault.closed_at(last_reading)
-    if fault.is_constant:
-        moved = time[(time >= fault.began_at) & (np.abs(raw - fault.shift) > 0)]
-        return fault.closed_at(moved[0]) if len(moved) else fault
-
+    if settled := settled_by_readings(fault, history.raw):
+        return settled
     time = history.recent.hours.time
     is_tested = (time >= fault.began_at) & (time >= history.now - MAX_SILENCE)
     if fault.ended_at is not None and fault.ended_at < time[is_tested][0]:
         return fault.closed_at(fault.ended_at)
     likely_hours = CLOCK_LIKELY_HOURS if fault.kind == "clock" else LIKELY_HOURS
-    end, is_final = _end(_looks_sound(fault, history, is_tested) * is_tested, likely_hours)
+    end, is_final = end_of_fault(_looks_sound(fault, history, is_tested) * is_tested, likely_hours)
     if end is not None:
         return replace(fault, ended_at=time[end], is_closed=is_final)
     if fault.moves_readings or fault.kind == "broken" or fault.ended_at is not None:
@@ -56,7 +48,21 @@ def reviewed(fault: LastingFault, history: History) -> LastingFault:
     return _with_new_size(fault, history)
 
 
-def _end(evidence: FloatArray, likely_hours: float) -> tuple[int | None, bool]:
+def settled_by_readings(fault: LastingFault, raw: Panel) -> LastingFault | None:
+    """Return the fault if it needs no test: it is closed, or its sensor is silent or stuck."""
+    if fault.is_closed:
+        return fault
+    time, values = raw.hours.time, raw.values[:, *fault.series(raw)]
+    last_reading = np.append(time[np.isfinite(values)], fault.began_at).max() + ONE_HOUR
+    if time[-1] + ONE_HOUR - last_reading > MAX_SILENCE:
+        return fault.closed_at(last_reading)
+    if not fault.is_constant:
+        return None
+    moved = time[(time >= fault.began_at) & (np.abs(values - fault.shift) > 0)]
+    return fault.closed_at(moved[0]) if len(moved) else fault
+
+
+def end_of_fault(evidence: FloatArray, likely_hours: float) -> tuple[int | None, bool]:
     """Return the first hour without the fault, if any, and whether that is final (a CUSUM test)."""
     totals = np.concatenate([[0], evidence.cumsum()])
     rise = totals - np.minimum.accumulate(totals)
@@ -105,7 +111,7 @@ def _clock_looks_right(fault: LastingFault, history: History, is_tested: BoolArr
     both, own = evidence / CLOCK_EVIDENCE_PER_HOUR
     both += own
     # If the neighbours' clocks are wrong too, only the site's own usual day can be trusted.
-    end = _end(both, CLOCK_LIKELY_HOURS)[0]
+    end = end_of_fault(both, CLOCK_LIKELY_HOURS)[0]
     return own if end is not None and own[end:].sum() < -OWN_DAY_HOURS else both
 
 

@@ -31,7 +31,7 @@ def track(
 
     Sites that share all their readings, such as meters with one thermometer, are tested once.
     """
-    faults = _without_accepted(known, raw, overrides)
+    faults = without_accepted(known, raw, overrides)
     raw = raw.without(overrides.is_good | overrides.is_faulty | overrides.is_outdated)
     ids, by_site = raw.sites.ids, dict[str, list[LastingFault]]()
     for fault in faults:
@@ -49,7 +49,7 @@ def track(
     ]
 
 
-def _without_accepted(
+def without_accepted(
     faults: Sequence[LastingFault], raw: Panel, overrides: OverrideMasks
 ) -> list[LastingFault]:
     """Return the faults, of which each ends where the operator accepts its sensor's level."""
@@ -66,7 +66,7 @@ def _without_accepted(
 def _track(faults: list[LastingFault], raw: Panel) -> list[LastingFault]:
     before = History(raw, faults)
     faults = [reviewed(each, before) if each.is_constant else each for each in faults]
-    faults = _with_new(faults, new_stuck_sensors(History(raw, faults)))
+    faults = with_new(faults, new_stuck_sensors(History(raw, faults)))
 
     # The other tests must not see stuck values, also those of a fault that lasted only for hours.
     repeats = (raw.values == shift_hours(raw.values)) & ~raw.is_resting
@@ -84,7 +84,7 @@ def _track(faults: list[LastingFault], raw: Panel) -> list[LastingFault]:
 
 def _with_confirmed(history: History, found: Sequence[LastingFault]) -> History:
     """Return the history with the new faults, except those that the test of their end rejects."""
-    tried = History(history.raw, _with_new(history.faults, found))
+    tried = History(history.raw, with_new(history.faults, found))
     rejected = {
         (fault.site_id, fault.variable)
         for fault in tried.faults
@@ -93,10 +93,10 @@ def _with_confirmed(history: History, found: Sequence[LastingFault]) -> History:
         and reviewed(fault, tried).ended_at is not None
     }
     kept = [new for new in found if (new.site_id, new.variable) not in rejected]
-    return History(history.raw, _with_new(history.faults, kept)) if rejected else tried
+    return History(history.raw, with_new(history.faults, kept)) if rejected else tried
 
 
-def _with_new(known: Sequence[LastingFault], found: Iterable[LastingFault]) -> list[LastingFault]:
+def with_new(known: Sequence[LastingFault], found: Iterable[LastingFault]) -> list[LastingFault]:
     """Return all faults, changed so that those of one series do not overlap."""
     faults = list(known)
     for new in found:

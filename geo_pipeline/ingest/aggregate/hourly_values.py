@@ -19,6 +19,7 @@ from geo_pipeline.text.clocks import HOUR
 # `hour` is an index in the HourGrid. `span` is the highest sample minus the lowest. `dropped`
 # counts the impossible samples, and `impossible` is an example of them. `partial` is the aggregate
 # even if too few samples are present. `first` and `last` are indexes in the SortedSamples.
+# A counter rose by `gap_total` in the `gap_hours` hours without a value that end with this one.
 HOURS_SCHEMA = pl.Schema(
     {
         "site": pl.Int32,
@@ -29,6 +30,8 @@ HOURS_SCHEMA = pl.Schema(
         "span": pl.Float64,
         "dropped": pl.Int32,
         "impossible": pl.Float64,
+        "gap_total": pl.Float64,
+        "gap_hours": pl.Int32,
         "flag": pl.UInt8,
         "label": pl.String,
         "source": pl.Int32,
@@ -175,9 +178,12 @@ def _rises(column: VariableSamples, totals: FloatArray, positions: IntArray) -> 
     """
     series = column.series
     times = series.column("moment").to_numpy()[positions]
-    hours = hourly_rises(series.sites[positions], times, totals[positions], series.grid)
+    may_fall = column.variable.quantity == "energy"
+    sites = series.sites[positions]
+    hours = hourly_rises(sites, times, totals[positions], series.grid, may_fall=may_fall)
     first = positions[hours["first"].to_numpy()]
-    return hours.with_columns(pl.col("value") * column.mapping.factor, first=first, last=first)
+    amounts = pl.col("value", "gap_total") * column.mapping.factor
+    return hours.with_columns(amounts, first=first, last=first)
 
 
 def _aggregate(
@@ -242,6 +248,11 @@ def _aggregate(
         hours["dropped"] = timeline.total(is_impossible)
         example = np.maximum.reduceat(np.where(is_impossible, np.arange(len(values)), -1), first)
         examples = np.where(example < 0, np.nan, values[example])
+        if variable.is_target:
+            # If the cause is a changed unit, the cleaning can convert the whole hour back.
+            as_written = timeline.total(values) / (1 if variable.is_amount else timeline.count)
+            is_whole = np.isfinite(as_written) & (timeline.count >= timeline.due)
+            examples = np.where((example >= 0) & np.isnan(value) & is_whole, as_written, examples)
         hours["impossible"] = pl.Series(examples).fill_nan(None)
         is_kept |= example >= 0
     if positions is not None:

@@ -45,7 +45,9 @@ def with_notes(hours: pl.DataFrame, variables: Mapping[str, Variable]) -> pl.Dat
         name: str, samples: int, due: int | None, dropped: int, example: float, flag: int
     ) -> str:
         parts = [f"{samples} of {due} samples"] if due and due > max(samples, 1) else []
-        if dropped:
+        if dropped and variables[name].is_target and dropped + samples > 1:
+            parts.append(f"{dropped} impossible")
+        elif dropped:
             such_as = variables[name].show(example)
             parts.append(
                 f"{dropped} impossible, such as {such_as}"

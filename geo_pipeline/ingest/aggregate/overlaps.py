@@ -78,7 +78,7 @@ def _pooled(parts: pl.DataFrame, variable: Variable) -> pl.DataFrame:
     short = HourFlag.not_whole if variable.is_amount else HourFlag.too_few
     return parts.group_by(KEY).agg(
         pl.sum("samples", "dropped"),
-        pl.max("span", "impossible", "label", "source", "first", "last"),
+        pl.max("span", "impossible", "gap_total", "gap_hours", "label", "source", "first", "last"),
         value=pl.when(is_enough).then(value),
         partial=value,
         samples_due=pl.max_horizontal(samples.sum(), (samples.sum() / share).round().fill_nan(0)),

@@ -12,12 +12,17 @@ import polars as pl
 from geo_pipeline.config.network import Network
 from geo_pipeline.core.calendar import DAY
 from geo_pipeline.core.limits import possible_limits
-from geo_pipeline.ingest.aggregate.hourly_values import HOURS_SCHEMA, VariableSamples, to_hours
+from geo_pipeline.ingest.aggregate.hourly_values import (
+    HOURS_SCHEMA,
+    Conflict,
+    VariableSamples,
+    to_hours,
+)
 from geo_pipeline.ingest.aggregate.overlaps import join_sources
 from geo_pipeline.ingest.aggregate.sorted_samples import LoadSamples, SortedSamples
 from geo_pipeline.ingest.aggregate.timeline import HourGrid
 from geo_pipeline.ingest.aggregate.upsample import upsample
-from geo_pipeline.ingest.parse.file_report import FileReport, RejectedRow
+from geo_pipeline.ingest.parse.file_report import FileReport
 from geo_pipeline.ingest.parse.table_reader import value_column
 from geo_pipeline.ingest.parse.timestamps import EPOCH
 
@@ -87,7 +92,7 @@ def batches(periods: Sequence[FourWeekPeriod]) -> Iterator[list[FourWeekPeriod]]
 
 def aggregate_periods(
     network: Network, batch: Sequence[FourWeekPeriod], load: LoadSamples
-) -> tuple[pl.DataFrame, dict[int, list[RejectedRow]]]:
+) -> tuple[pl.DataFrame, dict[int, list[Conflict]]]:
     """Return the hours that have a sample, and the overridden samples by period number.
 
     `site_id` is null in the hours of a source that applies to all sites.
@@ -121,8 +126,8 @@ def aggregate_periods(
         parts.append(rows if is_in_batch.all() else rows.filter(is_in_batch))
     days = grid.days[grid.hour_of(np.array([time for time, _ in rejected], np.int64))]
     by_period = defaultdict(list)
-    for day, (_, row) in zip(days.tolist(), rejected, strict=True):
-        by_period[day // PERIOD_DAYS].append(row)
+    for day, conflict in zip(days.tolist(), rejected, strict=True):
+        by_period[day // PERIOD_DAYS].append(conflict)
     return _with_names(pl.concat(parts), network, grid), by_period
 
 

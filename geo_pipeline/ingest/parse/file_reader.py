@@ -125,6 +125,12 @@ def _read_table(
     if not report.parts:
         _describe(reader, report)
     rows = _round_late_timestamps(rows) if file.source.label == "end" else rows
+    if lines := sorted({line for each, line, _ in report.rejected if each == name}):
+        by_line = rows.select("line", "moment").sort("line")
+        nearest = by_line["line"].search_sorted(pl.Series(lines)).clip(upper_bound=len(rows) - 1)
+        report.rejected_times[name] = dict(
+            zip(lines, by_line["moment"].gather(nearest), strict=True)
+        )
     if reader.unended is not None:
         report.unended += rows.filter(line=reader.unended)["site", "moment"].rows()
     return rows

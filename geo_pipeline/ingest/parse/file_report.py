@@ -34,6 +34,7 @@ class FileReport(BaseModel):
     - `span` has the first and the last time, in microseconds since 1970.
     - `unmatched` explains why `where` kept no row.
     - `remarks` are notes for the operator. They are not errors.
+    - `rejected_times` has, by table and line, the time of the sample next to a rejected row.
     - `unended` has the site and time of each sample in a last line without a line break. The logger
       may still be writing that line.
     """
@@ -55,6 +56,7 @@ class FileReport(BaseModel):
     unmatched: str | None = None
     remarks: list[str] = []
     rejected: list[RejectedRow] = []
+    rejected_times: dict[str, dict[int, int]] = {}
     unended: list[tuple[int, int]] = []
 
     def remark(self, text: str) -> None:

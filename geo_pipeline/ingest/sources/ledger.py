@@ -40,7 +40,7 @@ from geo_pipeline.store.serializers import Parquet
 from geo_pipeline.store.store import Store
 
 # Raise this number when a change of the code gives other samples or hours for the same files.
-VERSION = 4
+VERSION = 5
 # Replaced hourly values are kept this long. A step that began before the files changed may still
 # need them.
 KEEP_OLD_HOURS_SECONDS = 24 * 3600
@@ -72,6 +72,7 @@ class PeriodEntry(BaseModel):
     fingerprint: str
     days: list[DayEntry]
     overridden: list[RejectedRow]
+    overridden_times: list[int] = []
 
     @property
     def digest(self) -> str:
@@ -261,7 +262,8 @@ class LedgerUpdater:
             entry = PeriodEntry(
                 fingerprint=self._period_fingerprint(period),
                 days=days[period.number],
-                overridden=rejected,
+                overridden=[row for _, row in rejected],
+                overridden_times=[time for time, _ in rejected],
             )
             if entry.days:
                 rows = hours.filter(pl.col("day").is_between(entry.days[0].day, entry.days[-1].day))

@@ -10,8 +10,13 @@ const MARKS = {
   faulty: { color: COLORS.red, symbol: "x-thin-open" },
   outage: { color: "#000", symbol: "triangle-down" },
   curtailment: { color: "#000", symbol: "square-open" },
+  derating: { color: "#000", symbol: "triangle-down-open" },
+  clipping: { color: COLORS.grey, symbol: "line-ew-open" },
+  snow: { color: "#009e73", symbol: "asterisk-open" },
+  icing: { color: "#009e73", symbol: "asterisk-open" },
   unusual: { color: "#cc79a7", symbol: "diamond" },
 };
+const EVENTS = Object.keys(MARKS).filter((what) => what !== "faulty" && what !== "unusual");
 const DAY_MS = 864e5;
 const isNarrow = () => innerWidth < 704;
 
@@ -43,7 +48,7 @@ function draw(element, traces, layout) {
   return Plotly.react(element, traces, { ...shared, ...rest }, config);
 }
 
-function drawMap(element, sites) {
+function drawMap(element, sites, coastlines) {
   const located = sites.filter((site) => site.latitude !== null);
   const middle = located.reduce((sum, site) => sum + site.latitude, 0) / located.length;
   const traces = Object.entries(STATES).map(([state, { name, color, symbol }]) => {
@@ -69,7 +74,9 @@ function drawMap(element, sites) {
     const margin = (high - low) / 8 + 0.001;
     return { range: [low - margin, high + margin], ticksuffix: "°", gridcolor: "#fff" };
   };
-  return draw(element, traces, {
+  const line = { color: "#8d9aa7", width: 1 };
+  const coast = { ...coastlines, mode: "lines", line, hoverinfo: "skip", showlegend: false };
+  return draw(element, [coast, ...traces], {
     height: isNarrow() ? 320 : 416,
     showlegend: true,
     plot_bgcolor: "#f4f6f8",
@@ -161,7 +168,7 @@ function extent(values) {
   return present.length ? [Math.min(...present), Math.max(...present)] : [0, 1];
 }
 
-function drawReadings(element, times, variable, { raw = [], marks = [] }, at) {
+function drawReadings(element, times, variable, { raw = [], marks = [], expected = [] }, at) {
   const [valid, repaired, notes] = [[...raw], times.map(() => null), times.map(() => "")];
   for (const mark of marks.filter(({ what }) => what === "faulty" || what === "missing")) {
     [valid[mark.hour], repaired[mark.hour], notes[mark.hour]] = [null, mark.value, mark.description];
@@ -192,6 +199,14 @@ function drawReadings(element, times, variable, { raw = [], marks = [] }, at) {
       hovertext: notes.map((note) => note && wrapped(note)),
       hovertemplate: "%{x}<br>%{hovertext}<extra></extra>",
     },
+    {
+      name: "expected",
+      x: times,
+      y: expected,
+      mode: "lines",
+      line: { color: COLORS.grey, width: 1.2, dash: "dot" },
+      hovertemplate: "%{x}<br>expected %{y}<extra></extra>",
+    },
     ...Object.entries(MARKS).map(([what, marker]) => {
       const matching = marks.filter((mark) => mark.what === what);
       return {
@@ -199,7 +214,7 @@ function drawReadings(element, times, variable, { raw = [], marks = [] }, at) {
         x: matching.map((mark) => times[mark.hour]),
         y: matching.map((mark) => clipped(mark.raw)),
         mode: "markers",
-        marker: { size: 7, line: { width: what === "faulty" ? 1.5 : 0 }, ...marker },
+        marker: { size: 7, line: { width: marker.symbol.endsWith("open") ? 1.5 : 0 }, ...marker },
         hovertext: matching.map((mark) => wrapped(mark.description)),
         hovertemplate: "%{x}<br>%{hovertext}<extra></extra>",
       };

@@ -23,11 +23,17 @@ function readMark([hour, what, raw, value, sigma, reason, method, donors], varia
 }
 
 // Return the marks grouped into episodes, with the latest first. An episode has marks of one kind,
-// and continues across at most `maxGapHours` hours without a mark.
-function episodesOf(marks, maxGapHours) {
+// and continues across at most `maxGapHours` hours without a mark. An event also continues across the
+// hours in which little output is expected, such as a night.
+function episodesOf({ marks, expected = [] }, maxGapHours) {
+  const little = 0.3 * extent(expected)[1];
+  const hoursBetween = (earlier, { hour, what }) => {
+    const between = EVENTS.includes(what) ? expected.slice(earlier.hour + 1, hour) : [];
+    return hour - earlier.hour - 1 - between.filter((value) => value !== null && value < little).length;
+  };
   const [episodes, open] = [[], {}];
   for (const mark of marks) {
-    if (!open[mark.what] || mark.hour - open[mark.what].at(-1).hour > maxGapHours + 1) {
+    if (!open[mark.what] || hoursBetween(open[mark.what].at(-1), mark) > maxGapHours) {
       episodes.push((open[mark.what] = []));
     }
     open[mark.what].push(mark);
@@ -37,7 +43,7 @@ function episodesOf(marks, maxGapHours) {
 
 class Report {
   constructor(shared) {
-    Object.assign(this, shared, { page: 0, choices: 0 });
+    Object.assign(this, shared, { page: 0, choices: 0, verdicts: new Verdicts(shared.firstHour) });
     this.sites.forEach((site, index) => (site.index = index));
   }
 
@@ -51,7 +57,7 @@ class Report {
       if (site) this.showSite(+site, variable, at);
     });
     if (byId("map")) {
-      await drawMap(byId("map"), this.sites);
+      await drawMap(byId("map"), this.sites, this.coastlines);
       byId("map").on("plotly_click", ({ points }) => this.scrollToSite(points[0].customdata));
     }
     if (byId("health-chart")) {
@@ -113,16 +119,16 @@ class Report {
         `This report has no hourly values for ${at.slice(0, 10)}. The chart shows its first days.`;
     Object.assign(byId("no-series"), { hidden: !notice, textContent: notice || "" });
     await drawReadings(byId("series-chart"), this.times, this.variables[chosen], series[chosen], at);
-    this.showEpisodes(index, series[chosen].marks);
+    this.showEpisodes(index, series[chosen]);
     await this.showForecasts("site-forecasts", this.sites[index].label, series);
     byId("series").dataset.shows = `${index} ${this.variable}`;
   }
 
-  showEpisodes(index, marks) {
+  showEpisodes(index, series) {
     const body = byId("episodes").querySelector("tbody");
     body.replaceChildren();
-    byId("episodes").hidden = !marks.length;
-    for (const episode of episodesOf(marks, this.maxGapHours)) {
+    byId("episodes").hidden = !series.marks.length;
+    for (const episode of episodesOf(series, this.maxGapHours)) {
       const [row, middle] = [addElement(body, "tr"), episode[episode.length >> 1]];
       const at = this.times[episode[0].hour];
       const link = addElement(addElement(row, "td", "", "time"), "a", at);
@@ -133,6 +139,7 @@ class Report {
       addElement(row, "td", middle.why, "prose");
       const isBad = middle.what === "faulty" || middle.what === "missing";
       addElement(row, "td", middle.source || (isBad ? "no estimate" : "kept as measured"), "prose");
+      this.verdicts.addChoice(addElement(row, "td"), this.sites[index].site_id, this.variable, episode);
     }
   }
 

@@ -12,6 +12,7 @@ import polars as pl
 from geo_pipeline.config.network import Network
 from geo_pipeline.core.arrays import BoolArray, FloatArray
 from geo_pipeline.core.calendar import DAY, HOUR
+from geo_pipeline.core.events import PASSING_EVENTS
 from geo_pipeline.core.panel import Panel
 from geo_pipeline.core.variables import Variable
 from geo_pipeline.detect.flags import Status
@@ -21,8 +22,10 @@ from geo_pipeline.engine.workspace import DayTable, Workspace, once_per_workspac
 from geo_pipeline.forecast.as_of import PAST_DAYS, AsOfData
 from geo_pipeline.forecast.weather_gaps import WeatherGaps
 from geo_pipeline.stages.anomalies import anomalies, flag_day, recent_overrides, recent_readings
-from geo_pipeline.stages.hourly_readings import in_service
+from geo_pipeline.stages.expected_output import expected_on
+from geo_pipeline.stages.hourly_readings import in_service, readings_of
 from geo_pipeline.stages.repaired_readings import repaired_of
+from geo_pipeline.stages.tracked_faults import faults_known_on
 from geo_pipeline.store.recipe import Recipe
 
 
@@ -44,10 +47,16 @@ class AsOfReader:
     @cached_property
     def inputs(self) -> list[Recipe[Any]]:
         """Return the recipes that the data depends on, except for the readings of the split day."""
-        day = self._split_day
-        of_split_day = anomalies(self.work, day, "measured").inputs if day else []
-        of_other_days = (each for each in of_split_day if getattr(each, "day", None) != day)
-        return [*self._weather_tables, *self._measured_tables, *of_other_days]
+        work, day = self.work, self._split_day
+        inputs: list[Recipe[Any]] = [*self._weather_tables, *self._measured_tables]
+        if day is None:
+            return inputs
+        of_split_day = anomalies(work, day, "measured").inputs
+        inputs += [each for each in of_split_day if getattr(each, "day", None) != day]
+        if work.network.plants and "forecast" in work.network.passes:
+            inputs += readings_of(work, [day], "forecast")
+        inputs += faults_known_on(work, day - DAY, "measured")
+        return inputs + expected_on(work, day - DAY, "measured")
 
     @property
     def settings(self) -> object:
@@ -140,12 +149,13 @@ def _until_the_gate(work: Workspace, day: date) -> tuple[FloatArray, BoolArray]:
 
     The values are checked again, because the day's stored flags also depend on its later hours.
     """
-    readings = read_panel(work, recent_readings(work, day, "measured"), "measured")
+    readings = read_panel(work, recent_readings(work, day, "measured"), "measured", "as_written")
     is_later = readings.last_day & (readings.hours.clock >= work.calendar.hours_by_gate)
     readings = readings.without(is_later[:, None, None])
-    flags = flag_day(work, day, "measured", readings, undo_faults=False)
+    flags = flag_day(work, day, "measured", readings, until_gate=True)
     valid = readings.during(readings.last_day).without(flags.status >= Status.faulty)
-    is_event = flags.event.astype(bool)
+    valid = valid.with_values(np.where(np.isnan(flags.corrected), valid.values, flags.corrected))
+    is_event = np.isin(flags.event, PASSING_EVENTS)
     return valid.values[:, :, valid.is_target], is_event[:, :, valid.is_target]
 
 

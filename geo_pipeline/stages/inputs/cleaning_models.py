@@ -28,7 +28,7 @@ from geo_pipeline.store.recipe import Recipe
 
 T = TypeVar("T")
 # Raise it when a change of code changes a detector or a shared model.
-MODEL_VERSION = 5
+MODEL_VERSION = 6
 # The trees are expensive to fit, and their features have no units. So they last this many refits.
 TREES_REFIT_FACTOR = 4
 # Until the readings are this many days old, the trees are fitted on every refit day.
@@ -179,7 +179,7 @@ def _recipe(
     def fit_on_window() -> T | None:
         if not window:
             return None
-        history = read_panel(work, window, pass_)
+        history = read_panel(work, window, pass_, "as_written")
         masks = OverrideMasks.of(overrides, history)
         corrected = CorrectedReadings.of(history, load_faults(faults), keep=masks.is_good)
         history = corrected.readings.without(masks.is_outdated)

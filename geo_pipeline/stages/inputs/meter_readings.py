@@ -1,6 +1,5 @@
 """Read the readings of meters, with their temperature, for the consumption methods."""
 
-from calendar import SUNDAY
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -12,6 +11,7 @@ from geo_pipeline.config.overrides import Override, OverrideMasks
 from geo_pipeline.consumption.meter_blocks import MeterBlocks
 from geo_pipeline.consumption.meter_history import MeterHistory
 from geo_pipeline.core.arrays import FloatArray
+from geo_pipeline.core.calendar import WEEKEND_NUMBERS
 from geo_pipeline.core.panel import Panel, by_day_and_hour
 from geo_pipeline.core.variables import Pass, Variable
 from geo_pipeline.detect import rules
@@ -23,8 +23,8 @@ from geo_pipeline.stages.repaired_readings import repaired_of
 
 
 def weekday_number(work: Workspace, day: date) -> int:
-    """Return 0 for Monday up to 6 for Sunday. A holiday counts as a Sunday."""
-    return SUNDAY if work.calendar.is_holiday(day) else day.weekday()
+    """Return the day's number. A holiday counts as the last day of the weekend."""
+    return WEEKEND_NUMBERS[-1] if work.calendar.is_holiday(day) else work.calendar.day_number(day)
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class MeterReadings:
             temperature = np.where(np.isnan(temperature), celsius, temperature)
         return panel, temperature
 
-    def in_blocks(self, block: SiteBlock) -> MeterBlocks:
+    def in_blocks(self, block: SiteBlock, past_patterns: FloatArray | None = None) -> MeterBlocks:
         """Return the history of this block of sites, to be read a part at a time."""
         weekday = np.array([weekday_number(self.work, day) for day in self.days])
 
@@ -87,6 +87,7 @@ class MeterReadings:
                 by_day_and_hour(panel.hours, panel.values[:, :, 0]),
                 by_day_and_hour(panel.hours, temperature),
                 weekday,
+                None if past_patterns is None else past_patterns[..., part],
             )
 
         return MeterBlocks(block.end - block.first, len(self.days), read)

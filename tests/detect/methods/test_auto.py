@@ -114,11 +114,9 @@ def test_a_site_alone_is_checked_against_its_own_history():
     assert np.flatnonzero(status == Status.faulty).tolist() == [16]
 
 
-@pytest.mark.parametrize(("event", "output"), [("outage", 0), ("curtailment", 20)])
-def test_a_plants_event_is_named_and_is_not_a_fault(detector, event, output):
+def test_a_plant_that_stops_is_no_fault_and_makes_no_weather_faulty(detector):
     readings = weather()
-    readings.values[-10:-4, 2, 3] = output
+    readings.values[-10:-4, 2, 3] = 0
     flags = flags_of(readings, detector)
-    assert flags.event[:, 2, 3].tolist() == [None] * 14 + [event] * 6 + [None] * 4
     assert (flags.status[:, :, 3] == Status.good).all()
     assert (flags.status == Status.faulty).sum() <= 1

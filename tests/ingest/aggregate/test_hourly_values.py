@@ -119,7 +119,18 @@ def test_a_total_that_reads_zero_all_night_comes_back_without_a_peak(tmp_path):
 
 def test_the_rise_across_a_long_gap_is_not_assigned_to_one_hour(tmp_path):
     found = read(tmp_path, series([0, 1, 2, None, None, None, 30, 31]), **COUNTER)
-    assert found.rows() == [("00:00", 1), ("01:00", 1), ("06:00", 1)]
+    assert found.rows() == [("00:00", 1), ("01:00", 1), ("05:00", None), ("06:00", 1)]
+
+
+def test_a_net_counter_runs_backwards(tmp_path):
+    use = ([2] * 9 + [-3, -5, -6, -5, -3] + [2] * 10) * 3
+    found = read(tmp_path, series(5000 + np.cumsum([0, *use])), **COUNTER)
+    assert found.values[-24:] == use[-24:]
+
+
+def test_a_counter_that_dips_loses_only_the_dipped_reading(tmp_path):
+    found = read(tmp_path, series([100, 110, 120, 130, 129.9, 150, 160, 170]), **COUNTER)
+    assert found.values == [10] * 7
 
 
 @given(seed=st.integers(0, 99), label=st.sampled_from(["start", "end", "instant"]))

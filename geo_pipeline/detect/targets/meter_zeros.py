@@ -12,6 +12,13 @@ LOW_SHARE, LOW_STEPS = 0.1, 2
 DAILY_ZERO_SHARE = 0.1
 # A meter is on a weekly timer if the share of zeros is this much higher on days of rest.
 WEEKLY_ZERO_SHARE = 0.4
+# A dead meter reads up to this share of its high readings.
+NOISE_SHARE = 0.01
+
+
+def is_near_zero(values: FloatArray) -> BoolArray:
+    """Return which values of `[hour, ...]` are 0, or only the noise of a dead meter."""
+    return (values >= 0) & (values <= NOISE_SHARE * stats.quantile(values, 0.9).clip(0))
 
 
 def never_reads_zero(values: FloatArray, is_rest: BoolArray) -> BoolArray:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from geo_pipeline.detect.meter_zeros import never_reads_zero
+from geo_pipeline.detect.targets.meter_zeros import never_reads_zero
 
 DAY, CLOCK = np.indices((28, 24))
 NOISE = np.random.default_rng(0).normal(0, 1, DAY.shape)
