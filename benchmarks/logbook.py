@@ -15,7 +15,7 @@ from polars import col
 from geo_pipeline.engine.workspace import open_workspace
 from geo_pipeline.stages import STAGES
 
-FIRST_DAY = date(2014, 2, 1)
+FIRST_DAY = date(2015, 1, 1)
 
 
 def main(folder: Path) -> None:
@@ -29,7 +29,7 @@ def main(folder: Path) -> None:
         .group_by(day=col("time_utc").dt.date())
         .agg(recorded=(col("availability_kwh") + col("curtailment_kwh")).sum())
     )
-    both = found.join(recorded, "day")
+    both = found.join(recorded, "day").filter(col("day") >= FIRST_DAY)
     print(f"Recorded: {both['recorded'].sum() / 1000:.0f} MWh on {len(both)} days")
     print(f"Found: {both['found'].sum() / 1000:.0f} MWh")
     print(
