@@ -52,6 +52,11 @@ class Hours:
         return (self.day - self.day[0]).astype(np.int64)
 
     @property
+    def day_starts(self) -> IntArray:
+        """Return the index of each day's first hour."""
+        return np.flatnonzero(np.diff(self.day_index, prepend=-1))
+
+    @property
     def without_daylight_saving(self) -> Self:
         """Return the hours with a clock that always has the UTC offset of the last hour."""
         since_last = (self.time - self.time[-1]) // np.timedelta64(1, "h")
@@ -143,13 +148,15 @@ class Calendar:
         are fixed in the calendar, so they do not depend on the range of a run. A new network is
         also refitted each Monday, until a regular refit day has four weeks of history.
         """
+        regular = period_start(day, every)
+        if (regular - self.start).days >= 4 * WEEK_DAYS:
+            return regular
+        return max(regular, period_start(day, WEEK_DAYS), self.start)
 
-        def latest(period: int) -> date:
-            return day - (day.toordinal() - 1) % period * DAY
 
-        regular = latest(every)
-        is_new_network = (regular - self.start).days < 4 * WEEK_DAYS
-        return max(regular, latest(WEEK_DAYS), self.start) if is_new_network else regular
+def period_start(day: date, days: int) -> date:
+    """Return the first day of the period that `day` is in. Periods are fixed in the calendar."""
+    return day - (day.toordinal() - 1) % days * DAY
 
 
 @lru_cache(maxsize=4096)
@@ -178,6 +185,7 @@ def _weekend(region: str | None, monday: date) -> tuple[int, ...]:
     return tuple(n for n in range(WEEK_DAYS) if country.is_weekend(monday + n * DAY))
 
 
+@lru_cache
 def _country(region: str, year: int) -> "HolidayBase":
     import holidays
 

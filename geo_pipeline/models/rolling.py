@@ -36,6 +36,11 @@ def centred_mean(values: FloatArray, reach: int) -> FloatArray:
     return WindowMeans(values).mean(hours - reach, hours + reach)
 
 
+def any_within(flags: BoolArray, reach: int) -> BoolArray:
+    """Return the hours that have a true flag at most `reach` hours before or after them."""
+    return centred_mean(flags.astype(float), reach) > 0
+
+
 def moving_sum(values: FloatArray, hours: int) -> FloatArray:
     """Return each hour's sum over the last `hours`, itself included. The values have no gaps."""
     totals = values.cumsum(axis=0)

@@ -94,9 +94,8 @@ def derated(plants: Plants, expected: Expected, other: Expected, is_known: BoolA
 
 def _memory(plants: Plants, errors: FloatArray) -> FloatArray:
     """Return how many hours of each plant are worth one independent error."""
-    starts = np.flatnonzero(np.diff(plants.hours.day_index, prepend=-1))
     sums, counts = (
-        np.add.reduceat(each, starts)
+        np.add.reduceat(each, plants.hours.day_starts)
         for each in (np.nan_to_num(errors).clip(-4, 4), np.isfinite(errors).astype(float))
     )
     variance = stats.robust_sigma(stats.ratio(sums, np.sqrt(counts))) ** 2

@@ -7,7 +7,7 @@ import numpy as np
 
 from geo_pipeline.core.arrays import BoolArray, FloatArray, IntArray
 from geo_pipeline.models import stats
-from geo_pipeline.models.rolling import centred_mean, shift_hours
+from geo_pipeline.models.rolling import any_within, centred_mean, shift_hours
 from geo_pipeline.production.expected import Expected
 from geo_pipeline.production.plants import OFF, Plants
 from geo_pipeline.production.runs import run_numbers, run_sums, runs_of
@@ -86,7 +86,7 @@ class FlatOutput:
         # A plant stops and starts within an hour.
         shortfall = expected.value - self.plants.output
         is_short = shortfall > np.maximum(2 * MIN_SHORTFALL, EDGE_SIGMAS * expected.sigma)
-        return is_out | (_is_next_to(is_out) & is_short & ~self.is_flat)
+        return is_out | (any_within(is_out, 1) & is_short & ~self.is_flat)
 
     def stuck(self, expected: Expected) -> BoolArray:
         """Return the repeats of one value that the weather could not give. A limit only lowers."""
@@ -111,7 +111,7 @@ class FlatOutput:
         is_short = expected.value - output > MIN_SHORTFALL
         is_limited |= is_short & (np.abs(output - limit) <= FLAT_STEP)
         is_near_limit = (output < limit) & (output > NEAR_LIMIT_SHARE * limit)
-        return is_limited | (_is_next_to(is_limited) & is_short & is_near_limit)
+        return is_limited | (any_within(is_limited, 1) & is_short & is_near_limit)
 
     def clipped(self, expected: Expected) -> BoolArray:
         """Return the hours at the plant's own ceiling in which the light allowed more."""
@@ -136,9 +136,8 @@ class FlatOutput:
         """Return the plants that often give changing output at night, as a battery does."""
         plants, output = self.plants, self.plants.output
         is_active = plants.is_dark & (output > DARK_OUTPUT) & (output != shift_hours(output))
-        starts = np.flatnonzero(np.diff(plants.hours.day_index, prepend=-1))
         active, seen = (
-            np.logical_or.reduceat(each, starts)[:-1].sum(axis=0)
+            np.logical_or.reduceat(each, plants.hours.day_starts)[:-1].sum(axis=0)
             for each in (is_active, plants.is_dark & np.isfinite(output))
         )
         return (
@@ -146,7 +145,3 @@ class FlatOutput:
             & plants.is_dark.any(axis=0)
             & ~(stats.ratio(active, seen) < STORAGE_SHARE)
         )
-
-
-def _is_next_to(flags: BoolArray) -> BoolArray:
-    return centred_mean(flags.astype(float), 1) > 0

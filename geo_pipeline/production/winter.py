@@ -4,7 +4,7 @@ import numpy as np
 
 from geo_pipeline.core.arrays import BoolArray, FloatArray
 from geo_pipeline.models import stats
-from geo_pipeline.models.rolling import centred_mean, moving_sum, whole_runs
+from geo_pipeline.models.rolling import any_within, centred_mean, moving_sum, whole_runs
 from geo_pipeline.production.plants import Plants
 
 # Snow falls and ice forms up to this temperature, in degC. Neither lasts in air above the second.
@@ -28,7 +28,7 @@ def under_snow(plants: Plants, is_low: BoolArray, expected: FloatArray) -> BoolA
     """
     temperature = plants.weather("temperature")
     is_deep = is_low & (plants.output < (1 - SNOW_LOSS_SHARE) * expected)
-    is_covered = _within(is_deep, 12) & _since(temperature <= FREEZING, SNOWFALL_HOURS)
+    is_covered = any_within(is_deep, 12) & _since(temperature <= FREEZING, SNOWFALL_HOURS)
     fallen = np.where(temperature <= FREEZING, plants.weather("precipitation"), 0)
     has_snowed = moving_sum(np.nan_to_num(fallen), SNOWFALL_HOURS) >= SNOWFALL
     covered = stats.mean(is_covered[:, plants.neighbours].astype(float), axis=2)
@@ -52,13 +52,9 @@ def iced(plants: Plants, is_derated: BoolArray, is_stopped: BoolArray) -> BoolAr
     was_iced = np.equal(plants.earlier_events, "icing")
     begins |= _since(was_iced, 24)
     begins &= was_iced[plants.is_assessed].sum(axis=0) < MAX_ICING_HOURS
-    has_ice = whole_runs(_within(is_low, 3), begins & is_low) & _since(begins, 24)
+    has_ice = whole_runs(any_within(is_low, 3), begins & is_low) & _since(begins, 24)
     return is_low & has_ice & (temperature < THAWED / 2)
 
 
 def _since(flags: BoolArray, hours: int) -> BoolArray:
     return moving_sum(flags.astype(float), hours) > 0
-
-
-def _within(flags: BoolArray, hours: int) -> BoolArray:
-    return centred_mean(flags.astype(float), hours) > 0

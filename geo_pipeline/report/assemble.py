@@ -65,14 +65,15 @@ def write_report(
             "totals": charts.totals(),
             "maxGapHours": EPISODE_GAP_HOURS,
         }
+        summary_since = first_summary_day(period)
         page = render(
             "report.html",
             network=network,
             period=period,
             written=local_time(work.now),
             problems=problems[:MAX_PROBLEMS],
-            summary_since=first_summary_day(period),
-            summaries=summaries(period),
+            summary_since=summary_since,
+            summaries=summaries(period, summary_since),
             problem_count=len(problems),
             totals=overview.totals(period),
             sites=sites,

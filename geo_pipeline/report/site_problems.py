@@ -145,7 +145,7 @@ def _changes(period: ReportPeriod) -> Iterator[Problem]:
         WHERE day BETWEEN $first_recent AND $finished AND NOT EXISTS (
             FROM loss_episodes AS loss
             WHERE loss.site_id = change.site_id AND cause = 'derating'
-                AND json_keys(shifts) = [loss.variable]
+                AND json_keys(shifts) = [loss.variable] AND (shifts ->> '$.*')[1]::DOUBLE < 0
                 AND loss.started_at < detected_at AND loss.ended_at > began_at
         )
         QUALIFY row_number() OVER (PARTITION BY site_id ORDER BY detected_at DESC) = 1"""

@@ -34,9 +34,10 @@ def first_summary_day(period: ReportPeriod) -> date:
     return period.query(sql).item() or period.first_recent
 
 
-def summaries(period: ReportPeriod) -> list[TargetSummary]:
-    """Return the summary of the recent days for each target whose sites can be added up."""
-    found = [_summary(period, target) for target in period.network.targets if target.is_additive]
+def summaries(period: ReportPeriod, since: date) -> list[TargetSummary]:
+    """Return the summary of the days from `since` for each target whose sites can be added up."""
+    targets = period.network.targets
+    found = [_summary(period, target, since) for target in targets if target.is_additive]
     return [each for each in found if each.figures]
 
 
@@ -59,11 +60,9 @@ def _number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
-def _summary(period: ReportPeriod, target: Variable) -> TargetSummary:
+def _summary(period: ReportPeriod, target: Variable, since: date) -> TargetSummary:
     network, factor, figures = period.network, target.standard_factor, []
     recent = "day BETWEEN $since AND $finished AND variable = $name AND site_id IN $sites"
-
-    since = first_summary_day(period)
 
     def query(sql: str) -> list[tuple[Any, ...]]:
         return period.query(sql, since=since, name=target.name, sites=network.sites.ids).rows()

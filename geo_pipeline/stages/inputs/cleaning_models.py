@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from geo_pipeline.config.network import Network
 from geo_pipeline.config.overrides import OverrideMasks
 from geo_pipeline.config.registry import DETECTORS, REPAIRS
-from geo_pipeline.core.calendar import DAY
+from geo_pipeline.core.calendar import DAY, period_start
 from geo_pipeline.core.panel import Panel
 from geo_pipeline.core.variables import Pass
 from geo_pipeline.detect.classifier import FaultClassifier
@@ -124,7 +124,7 @@ def _dbn_model(work: Workspace, refit_day: date, pass_: Pass) -> Recipe[Dbn | No
 def _active_trees(work: Workspace, refit_day: date, pass_: Pass) -> Recipe[FaultClassifier | None]:
     """Return the recipe of the trees that are active on a refit day. They may be older than it."""
     period = TREES_REFIT_FACTOR * work.network.settings.detect.refit_days
-    regular_day = refit_day - (refit_day.toordinal() - 1) % period * DAY
+    regular_day = period_start(refit_day, period)
     first_days = [day for day in hourly_values_of(work).first_days.values() if day < refit_day]
     first_day = max(min(first_days, default=refit_day), work.calendar.start)
     # The last early fit stays active until a regular day comes after it.

@@ -5,7 +5,7 @@ from datetime import date
 from geo_pipeline.config.registry import CONSUMPTION_METHODS
 from geo_pipeline.consumption.known_patterns import PERIOD_DAYS, PERIODS, PeriodProfile
 from geo_pipeline.consumption.meter_blocks import join_blocks
-from geo_pipeline.core.calendar import DAY
+from geo_pipeline.core.calendar import DAY, period_start
 from geo_pipeline.core.variables import Variable
 from geo_pipeline.engine.blocks import SiteBlock
 from geo_pipeline.engine.workspace import Workspace, once_per_workspace
@@ -22,7 +22,7 @@ def past_periods(
     """Return the whole fortnights before `day`, or none if the chosen method does not use them."""
     if not CONSUMPTION_METHODS[work.network.settings.consumption.method].remembers_patterns:
         return []
-    latest = day - (day.toordinal() - 1) % PERIOD_DAYS * DAY
+    latest = period_start(day, PERIOD_DAYS)
     ends = (latest - n * PERIOD_DAYS * DAY for n in range(PERIODS))
     whole = (end for end in ends if end - PERIOD_DAYS * DAY >= work.calendar.start)
     return [_profile(work, end, target, block) for end in whole]
