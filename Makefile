@@ -47,6 +47,8 @@ ifneq ($(TORCH_INDEX),)
 	$(BIN)/pip install --quiet --index-url '$(TORCH_INDEX)' --no-deps -c constraints.txt torch
 endif
 	$(BIN)/pip install --quiet --no-compile -c constraints.txt -e '.[dev]'
+# The tests open the warehouse with an old DuckDB, as BI tools do.
+	$(BIN)/pip install --quiet --upgrade --no-deps --target .venv/old_duckdb duckdb==1.1.3
 # pip compiles on one core only. A few files of the libraries are not meant to be compiled.
 	$(BIN)/python -W ignore -m compileall -qq -j 0 .venv/lib || true
 	@touch $@

@@ -5,6 +5,7 @@ from dagster import AssetExecutionContext
 from geo_pipeline import stages
 from geo_pipeline.assets.network_assets import Result
 from geo_pipeline.assets.stage_assets import materialize, stage_asset
+from geo_pipeline.ingest.sources.databases import RECENT_FETCH_SECONDS, fetch_databases
 from geo_pipeline.resources.workspace import WorkspaceResource
 from geo_pipeline.stages.inputs.cleaning_models import (
     detector_reads_autoencoder,
@@ -20,6 +21,8 @@ def hourly_readings(context: AssetExecutionContext, workspace: WorkspaceResource
 
     Nothing is repaired yet. Rows that could not be read are listed in the table `rejected_rows`.
     """
+    with workspace.open(context.log.info) as work:
+        fetch_databases(work.network, work.store, RECENT_FETCH_SECONDS)
     return materialize(stages.hourly_readings.STAGE, context, workspace)
 
 

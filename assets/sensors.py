@@ -26,6 +26,7 @@ from geo_pipeline.assets.schedules import request_for
 from geo_pipeline.config.network import Network
 from geo_pipeline.engine.hourly_cache import inputs_fingerprint
 from geo_pipeline.engine.workspace import Workspace
+from geo_pipeline.ingest.sources.databases import RECENT_FETCH_SECONDS, fetch_databases
 from geo_pipeline.operations.deliveries import delivery_problems
 from geo_pipeline.operations.freshness import DueDays, PlannedRun, days_with_freshness, plan_runs
 from geo_pipeline.operations.hourly_scoring import poll, poll_fingerprint
@@ -46,6 +47,7 @@ GRACE = timedelta(minutes=5)
 @dg.op(name=f"{FIND_STALE_DAYS}_in_the_store")
 def _find_stale_days(context: dg.OpExecutionContext, workspace: WorkspaceResource) -> None:
     with workspace.open(context.log.info) as work:
+        fetch_databases(work.network, work.store, RECENT_FETCH_SECONDS)
         found = plan_runs(work, days_with_freshness(work, ["stale"], DueDays.at(work, GRACE)))
         publish(work)
     listed = json.dumps(list(map(astuple, found)), default=str)
@@ -131,6 +133,7 @@ def _state_fingerprint(instance: dg.DagsterInstance, work: Workspace) -> str:
 def score_new_hours(context: dg.OpExecutionContext, workspace: WorkspaceResource) -> None:
     """Score the meters' new hours, and log the new alerts and any failed deliveries."""
     with workspace.open(context.log.info) as work:
+        fetch_databases(work.network, work.store, RECENT_FETCH_SECONDS)
         found = poll(work)
     for message in found.alerts["message"]:
         context.log.info(message)

@@ -12,6 +12,7 @@ NAMES = (
     "operations",
     "budget",
     "ingest",
+    "formats",
     "cleaning",
     "knn",
     "forecast",

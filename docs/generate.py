@@ -19,6 +19,7 @@ from pydantic.fields import FieldInfo
 
 from geo_pipeline.config import alert_settings, settings
 from geo_pipeline.config.settings_table import OneOf
+from geo_pipeline.config.source_settings import Source, SourceColumn
 from geo_pipeline.core.quantities import QUANTITIES
 from geo_pipeline.core.sites import Site
 from geo_pipeline.engine.workspace import open_workspace
@@ -135,9 +136,7 @@ def marts() -> str:
 PARTS: dict[str, Callable[[], str]] = {
     "top": lambda: table(KEYS, keys(settings.Settings)),
     "sites": lambda: table(("Column", *KEYS[1:]), keys(Site)),
-    "sources": lambda: table(
-        KEYS, [*keys(settings.Source), *keys(settings.SourceColumn, "columns.NAME.")]
-    ),
+    "sources": lambda: table(KEYS, [*keys(Source), *keys(SourceColumn, "columns.NAME.")]),
     "variables": lambda: table(KEYS, keys(settings.VariableSettings)),
     "quantities": lambda: table(
         ("Quantity", "Units", "Possible, in the first unit", "Aggregate"), quantities()

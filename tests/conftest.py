@@ -13,6 +13,7 @@ from geo_pipeline.simulate.write import simulate
 from geo_pipeline.stages import STAGES
 from tests.browser import browser, open_page  # noqa: F401  (fixtures)
 from tests.build import open_work, rows_of
+from tests.postgres import postgres  # noqa: F401  (a fixture)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")

@@ -28,7 +28,7 @@ tracked AS (
 levels AS (
     SELECT
         r.*,
-        if(f.fault IS NOT NULL, f, NULL) AS level_fault,
+        CASE WHEN f.fault IS NOT NULL THEN f END AS level_fault,
         CASE
             WHEN f.fault IS NULL THEN r.raw
             WHEN f.method IS NULL THEN NULL
@@ -55,13 +55,13 @@ levels AS (
 moved AS (
     SELECT
         r.*,
-        coalesce(r.level_fault, if(f.fault IS NOT NULL, f, NULL)) AS lasting,
+        coalesce(r.level_fault, CASE WHEN f.fault IS NOT NULL THEN f END) AS lasting,
         -- The daily check rejected this corrected value, although it had all that it needed.
         r.is_estimate AND r.fault = lasting['fault'] AND r.time >= lasting['detected_at']
             AND coalesce(source.day = r.day, true) AS was_rejected,
         CASE
             WHEN was_rejected THEN NULL
-            WHEN f.fault IS NULL THEN if(r.is_short AND r.is_estimate, NULL, r.true_level)
+            WHEN f.fault IS NULL THEN CASE WHEN r.is_short AND r.is_estimate THEN NULL ELSE r.true_level END
             WHEN NOT source.is_short AND source.fault IS DISTINCT FROM 'override' THEN source.true_level
         END AS correction
     FROM levels AS r
@@ -81,7 +81,8 @@ outcomes AS (
         CASE
             WHEN is_override THEN 'same'
             WHEN lasting IS NULL OR correction = raw THEN
-                if(was_corrected OR fault IN ('gain', 'unit', 'clock', 'swap', 'broken', 'blocked'), 'restored', 'same')
+                CASE WHEN was_corrected OR fault IN ('gain', 'unit', 'clock', 'swap', 'broken', 'blocked')
+                    THEN 'restored' ELSE 'same' END
             WHEN correction IS NOT NULL THEN 'corrected'
             WHEN raw IS NULL OR is_estimate THEN 'same'
             ELSE 'withheld'

@@ -7,7 +7,7 @@ WITH reported AS (
     SELECT
         *,
         max(time) OVER (PARTITION BY site_id, variable) AS latest,
-        count_if(status != 'faulty') OVER (PARTITION BY site_id, variable ORDER BY time) AS valid_so_far
+        count(*) FILTER (status != 'faulty') OVER (PARTITION BY site_id, variable ORDER BY time) AS valid_so_far
     FROM {{ ref("repaired_readings") }}
     SEMI JOIN (FROM {{ ref("repaired_readings") }} WHERE status = 'faulty') USING (site_id, variable)
     WHERE status != 'missing'
@@ -31,5 +31,5 @@ SELECT
     fault,
     reason,
     latest,
-    count_if(coalesce(begins, true)) OVER (PARTITION BY site_id, variable ORDER BY time)::BIGINT AS spell
+    count(*) FILTER (coalesce(begins, true)) OVER (PARTITION BY site_id, variable ORDER BY time) AS spell
 FROM faulty

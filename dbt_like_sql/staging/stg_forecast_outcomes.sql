@@ -5,7 +5,7 @@
 {{ unique("site_id", "variable", "time") }}
 {{ expect("bands_are_ordered", "p50 BETWEEN p10 AND p90 AND forecast BETWEEN p10 AND p90") }}
 WITH valid AS (
-    SELECT site_id, variable, time, if(status = 'faulty', value, raw) AS raw
+    SELECT site_id, variable, time, CASE WHEN status = 'faulty' THEN value ELSE raw END AS raw
     FROM {{ ref("repaired_readings") }}
     WHERE status IN ('good', 'unchecked') OR method IN ('unit_converted', 'clock_shifted')
 ),
@@ -25,8 +25,8 @@ as_issued AS (
 SELECT
     forecasts.* EXCLUDE (issued_at),
     -- A plant's forecast leaves out its standby draw.
-    if(outcome.raw < 0 AND p10 = 0 AND (SELECT kind FROM {{ ref("network") }}) IN ('solar', 'wind'), 0, outcome.raw)
-        AS actual,
+    CASE WHEN outcome.raw < 0 AND p10 = 0 AND (SELECT kind FROM {{ ref("network") }}) IN ('solar', 'wind')
+        THEN 0 ELSE outcome.raw END AS actual,
     earlier.raw AS day_before,
     as_issued.forecast AS issued,
     p10 = 0 AND p90 = 0 AS is_idle
@@ -37,5 +37,5 @@ LEFT JOIN valid AS earlier
     ON earlier.site_id = forecasts.site_id
     AND earlier.variable = forecasts.variable
     AND earlier.time = forecasts.time
-        - to_hours(if(forecasts.time - INTERVAL 23 HOURS <= forecasts.issued_at, 24, 48))
+        - to_hours(CASE WHEN forecasts.time - INTERVAL 23 HOURS <= forecasts.issued_at THEN 24 ELSE 48 END)
 WHERE forecasts.forecast IS NOT NULL

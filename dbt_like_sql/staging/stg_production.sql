@@ -8,8 +8,8 @@ SELECT
     expected * standard_factor AS expected_kwh,
     lost * standard_factor AS lost_kwh,
     coalesce(price_per_kwh, variables.price) AS price,
-    if((SELECT count_if(role = 'target') FROM {{ ref("variables") }}) = 1, capacity * standard_factor, NULL)
-        AS capacity_kw,
+    CASE WHEN (SELECT count_if(role = 'target') FROM {{ ref("variables") }}) = 1
+        THEN capacity * standard_factor END AS capacity_kw,
     actual NOT NULL AND NOT is_estimate AS is_valid,
     coalesce(expected > 0.3 * max(expected) OVER (PARTITION BY site_id, variable), false) AS is_due
 FROM {{ ref("production") }}

@@ -2,6 +2,7 @@
 
 import smtplib
 import ssl
+from collections.abc import Sequence
 from contextlib import closing, suppress
 from email.message import EmailMessage
 from email.utils import formatdate, make_msgid
@@ -19,25 +20,36 @@ from geo_pipeline.config.alert_settings import Mail, Smtp
 MAX_LINES = 500
 
 
-def send(smtp: Smtp, mail: Mail, message: Message) -> str | None:
-    """Send the mail or raise `NotSentError`. Return a note if some recipients were refused."""
+def fits(message: Message) -> bool:
+    """Return whether the message is short enough for one mail."""
+    return len(message.alerts[: message.listed]) <= MAX_LINES
+
+
+def send(smtp: Smtp, mail: Mail, message: Message, recipients: Sequence[str]) -> dict[str, int]:
+    """Send the mail or raise `NotSentError`. Return the code of each recipient that was refused."""
     password = read_secret(smtp.password_env) if smtp.password_env else ""
     try:
         with closing(_connect(smtp)) as server:
-            if smtp.security == "starttls":
+            if smtp.security == "starttls" and not smtp.begins_with_tls:
                 server.starttls(context=ssl.create_default_context())
             if smtp.user:
                 server.login(smtp.user, password)
-            refused = server.send_message(_email(smtp, mail, message), smtp.sender, mail.to)
+            refused = server.send_message(_email(smtp, mail, message), smtp.sender, recipients)
             with suppress(OSError):  # the server has already accepted the mail
                 server.quit()
+    except smtplib.SMTPRecipientsRefused as error:
+        codes = {address: code for address, (code, _) in error.recipients.items()}
+        # The server may have closed the connection, or may refuse the sender in this way.
+        if len(codes) < len(set(recipients)) or len(recipients) == len(mail.to):
+            raise _not_sent(error) from None
+        return codes
     except (OSError, UnicodeError) as error:
         raise _not_sent(error) from None
-    return f"the server refused {', '.join(refused)}" if refused else None
+    return {address: code for address, (code, _) in refused.items()}
 
 
 def _connect(smtp: Smtp) -> smtplib.SMTP:
-    if smtp.security == "tls":
+    if smtp.begins_with_tls:
         context = ssl.create_default_context()
         return smtplib.SMTP_SSL(
             smtp.host, smtp.port or 465, timeout=TIMEOUT_SECONDS, context=context
@@ -54,7 +66,7 @@ def _email(smtp: Smtp, mail: Mail, message: Message) -> EmailMessage:
     email["Date"] = formatdate()
     email["Message-ID"] = make_msgid(domain=smtp.sender.rpartition("@")[2])
     email["Auto-Submitted"] = "auto-generated"
-    email.set_content("\n\n".join(message.lines(MAX_LINES)), cte="quoted-printable")
+    email.set_content("\n\n".join(message.lines), cte="quoted-printable")
     return email
 
 

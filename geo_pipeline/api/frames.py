@@ -1,4 +1,4 @@
-"""Cleaning and forecasting of a Polars frame in memory, with the pipeline's own stages."""
+"""Cleaning and forecasting of a frame in memory, with the pipeline's own stages."""
 
 import io
 import warnings
@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
+import pandas as pd
 import polars as pl
 from pydantic import ValidationError
 
@@ -23,6 +24,8 @@ from geo_pipeline.stages import STAGES
 from geo_pipeline.store.in_memory import InMemoryStore
 from geo_pipeline.text.wording import count
 
+Frame = TypeVar("Frame", pl.DataFrame, pd.DataFrame)
+AnyFrame: TypeAlias = pl.DataFrame | pd.DataFrame
 Variables = Mapping[str, Mapping[str, Any]]
 # Error messages use these names in place of file names.
 SETTINGS, READINGS = Path("settings"), "readings"
@@ -33,18 +36,19 @@ PLACEHOLDER_START = date(1900, 1, 1)
 
 
 def clean_frame(
-    readings: pl.DataFrame,
+    readings: Frame,
     variables: Variables,
     *,
-    sites: pl.DataFrame | None = None,
+    sites: AnyFrame | None = None,
     first: date | str | None = None,
     last: date | str | None = None,
     **settings: Any,
-) -> pl.DataFrame:
+) -> Frame:
     """Return the rows of `repaired_readings`, by default for all days of the readings.
 
     `readings` has the columns site_id and time, and one column for each variable. `variables` and
-    `settings` have the same keys as a network file. `sites` has the columns of a site list.
+    `settings` have the same keys as a network file. `sites` has the columns of a site list. Both
+    frames may be Polars or pandas frames. The result is of the same library as `readings`.
     """
     work, hours = _open_in_memory(readings, variables, sites, settings)
     latest = hours.select(pl.max("day")).item()
@@ -52,18 +56,18 @@ def clean_frame(
     measured = hours.filter(pass_="measured").select(pl.max("time")).item()
     if measured:  # the hours after the last reading are in the future, so they are not missing
         work = replace(work, now=measured + HOUR)
-    return _compute_rows(work, "repaired_readings", days)
+    return _like(readings, _compute_rows(work, "repaired_readings", days))
 
 
 def forecast_frame(
-    readings: pl.DataFrame,
+    readings: Frame,
     variables: Variables,
     *,
-    sites: pl.DataFrame | None = None,
+    sites: AnyFrame | None = None,
     first: date | str | None = None,
     last: date | str | None = None,
     **settings: Any,
-) -> pl.DataFrame:
+) -> Frame:
     """Return the rows of `forecasts`, by default for the day after the last reading of a target.
 
     The arguments are the same as for `clean_frame`. The forecast of each day uses only the data
@@ -79,13 +83,18 @@ def forecast_frame(
     next_day, limit = latest + DAY, hours.select(pl.max("day")).item() + 2 * DAY
     begin = _parse_day("first", first) if first else _parse_day("last", last or next_day)
     days = _days_between(work, begin, last or max(next_day, begin), limit)
-    return _compute_rows(replace(work, now=work.calendar.midnight(limit + DAY)), "forecasts", days)
+    work = replace(work, now=work.calendar.midnight(limit + DAY))
+    return _like(readings, _compute_rows(work, "forecasts", days))
 
 
 def _compute_rows(work: Workspace, stage: str, days: list[date]) -> pl.DataFrame:
     with one_blas_thread():
         rows = pl.concat(STAGES[stage].compute(work, day) for day in days)
     return rows.sort("site_id", "variable", "time")
+
+
+def _like(given: Frame, rows: pl.DataFrame) -> Frame:
+    return rows if isinstance(given, pl.DataFrame) else rows.to_pandas()
 
 
 def _parse_day(name: str, given: date | str) -> date:
@@ -106,9 +115,9 @@ def _days_between(work: Workspace, first: date | str, last: date | str, limit: d
 
 
 def _open_in_memory(
-    readings: pl.DataFrame,
+    readings: AnyFrame,
     variables: Variables,
-    sites: pl.DataFrame | None,
+    sites: AnyFrame | None,
     settings: dict[str, Any],
 ) -> tuple[Workspace, pl.DataFrame]:
     """Return an in-memory workspace that starts with the readings, and their hourly values."""
@@ -139,17 +148,28 @@ def _open_in_memory(
     return Workspace(network, InMemoryStore(), threads=CORES, hourly=hourly), hours
 
 
-def _with_site_ids(name: str, rows: pl.DataFrame) -> pl.DataFrame:
+def _from_pandas(name: str, rows: pd.DataFrame) -> pl.DataFrame:
+    """Return a pandas frame with its named index as columns. An index of times is `time`."""
+    if isinstance(rows.index, pd.DatetimeIndex) and "time" not in rows.columns:
+        rows = rows.rename_axis("time")
+    rows = rows.reset_index([n for n in rows.index.names if n and n not in rows.columns])
+    if rows.columns.has_duplicates:
+        raise InputError(f"{name} has two columns with the same name. Rename one.")
+    # A column of objects may mix numbers and text, and categories are read as their labels.
+    mixed = [key for key, dtype in rows.dtypes.items() if str(dtype) in ("object", "category")]
+    return pl.from_pandas(rows.astype(dict.fromkeys(mixed, "string")).rename(columns=str))
+
+
+def _with_site_ids(name: str, given: AnyFrame) -> pl.DataFrame:
+    rows = _from_pandas(name, given) if isinstance(given, pd.DataFrame) else given
     if not isinstance(rows, pl.DataFrame):
-        raise InputError(
-            f"{name} is not a Polars DataFrame. To convert a pandas frame, use polars.from_pandas."
-        )
+        raise InputError(f"{name} is not a DataFrame of Polars or pandas.")
     if "site_id" not in rows.columns:
         raise InputError(f'{name} has no column "site_id". Add or rename a column.')
     return rows.with_columns(pl.col("site_id").cast(pl.String).str.strip_chars())
 
 
-def _parse_sites(listed: pl.DataFrame) -> Sites:
+def _parse_sites(listed: AnyFrame) -> Sites:
     rows = _with_site_ids("sites", listed).fill_nan(None).sort("site_id")
     if rows.is_empty() or rows["site_id"].is_duplicated().any():
         raise InputError(

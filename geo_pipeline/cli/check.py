@@ -1,7 +1,9 @@
 """The `check` command: read all files, and print how each source was understood."""
 
+import tempfile
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
+from pathlib import Path
 
 import polars as pl
 
@@ -12,14 +14,20 @@ from geo_pipeline.core.calendar import HOUR
 from geo_pipeline.errors import InputError
 from geo_pipeline.ingest.parse.file_report import FileReport
 from geo_pipeline.ingest.read import NetworkReadings, read_network
-from geo_pipeline.ingest.sources.archive import files_with_archive
+from geo_pipeline.ingest.sources.databases import fetch_databases
+from geo_pipeline.ingest.sources.kept_files import files_for_next_run
 from geo_pipeline.ingest.sources.read_files import NOT_READ, failure_message
 from geo_pipeline.store.store import Store
 from geo_pipeline.text.clocks import SECOND
 from geo_pipeline.text.wording import count
 
 MAX_SITES_SHOWN, MAX_REJECTED_SHOWN = 30, 5
-LABELS = {"start": "begins its interval", "end": "ends its interval", "instant": "is an instant"}
+LABELS = {
+    "start": "begins its interval",
+    "end": "ends its interval",
+    "instant": "is an instant",
+    "change": "is the time of a change",
+}
 
 
 def check_network(network: Network, store: Store) -> None:
@@ -27,7 +35,9 @@ def check_network(network: Network, store: Store) -> None:
 
     Raises InputError for any problem that would stop a run, and for a file that cannot be read.
     """
-    found = read_network(network, files_with_archive(network, store))
+    with tempfile.TemporaryDirectory() as scratch:
+        fetch_databases(network, Store(Path(scratch)))
+        found = read_network(network, files_for_next_run(network, store.folder, Path(scratch)))
     say(
         f"{network.settings.name}: {count(len(network.sites), 'site')}, "
         f"{count(len(network.variables), 'variable')}, "
@@ -35,7 +45,7 @@ def check_network(network: Network, store: Store) -> None:
     )
     for number, source in enumerate(network.settings.sources):
         reports = [report for report in found.reports if report.source == number]
-        say(f"\nSource {number + 1}: {source.path}")
+        say(f"\nSource {number + 1}: {source.name}")
         for topic, text in _describe(network, number, reports, found):
             say(f"  {topic:<10} {text}")
     say()

@@ -6,10 +6,12 @@ from datetime import UTC, datetime
 import polars as pl
 
 from geo_pipeline.config.network import Network
+from geo_pipeline.discover.column_meaning import ColumnMeaning
+from geo_pipeline.discover.series import far_nines
 from geo_pipeline.ingest.daylight import daylight_shifts
 from geo_pipeline.ingest.read import NetworkReadings
 from geo_pipeline.text.clocks import SECOND
-from geo_pipeline.text.wording import first_few
+from geo_pipeline.text.wording import count, first_few
 
 # Warn if more than this share of a variable's samples is impossible.
 MAX_IMPOSSIBLE_SHARE = 0.1
@@ -33,14 +35,19 @@ def _time_warnings(network: Network, found: NetworkReadings) -> Iterator[str]:
     for number, source in enumerate(network.settings.sources):
         reports = [report for report in found.reports if report.source == number and report.parts]
         named = next(filter(None, (report.form.get("clock named") for report in reports)), None)
-        is_set = source.timezone or (named or "").upper() == network.settings.timezone
+        is_set = source.timezone or (named or "").upper() == network.settings.timezone.upper()
         if named and not is_set and reports[0].form["clock"] == network.settings.timezone:
             yield (
-                f'the header of {source.path} says "{named}", but its timestamps are read as '
+                f'the header of {source.name} says "{named}", but its timestamps are read as '
                 f"{network.settings.timezone}. Set the source's timezone."
             )
+        if source.label != "change" and any(report.has_uneven_gaps for report in reports):
+            yield (
+                f"the rows of {source.name} come at very uneven times. If a row is written only "
+                'when a value changes, set label = "change".'
+            )
         if source.label == "start" and any(report.evidence.has_hour_24 for report in reports):
-            yield f'{source.path} has an hour 24, so it may need label = "end".'
+            yield f'{source.name} has an hour 24, so it may need label = "end".'
 
 
 def _daylight_warnings(network: Network, found: NetworkReadings) -> Iterator[str]:
@@ -55,7 +62,7 @@ def _daylight_warnings(network: Network, found: NetworkReadings) -> Iterator[str
         yield (
             f"at {first_few(sites)}, daylight in {variables} comes {abs(hours):.1f} hours "
             f"{direction} the expected time{when}. Check the timezone and the label of "
-            f"{network.settings.sources[number].path}, and the longitudes of the sites."
+            f"{network.settings.sources[number].name}, and the longitudes of the sites."
         )
 
 
@@ -69,6 +76,12 @@ def _value_warnings(network: Network, found: NetworkReadings) -> Iterator[str]:
             yield (
                 f"{dropped / (dropped + kept):.0%} of the samples of {variable.name} are "
                 f"impossible, such as {example}. Check its unit and scale.{also}"
+            )
+        values = hours["value"].drop_nulls().to_numpy()
+        for marker in far_nines(values, ColumnMeaning(variable.quantity, variable.unit))[:1]:
+            yield (
+                f"{variable.name} has the value {marker:g}, far beyond its others. If that means "
+                f'"no value", set columns.{variable.name}.missing in its source.'
             )
         step = pl.col("value").drop_nulls().diff()
         rises = hours.group_by("site_id").agg(ups=(step > 0).sum(), downs=(step < 0).sum())
@@ -88,6 +101,12 @@ def _notes(network: Network, found: NetworkReadings) -> Iterator[str]:
         yield f"readings begin on {min(days)}. Readings before start will not be used."
     if days and calendar.end and max(days) > calendar.end:
         yield f"readings continue until {max(days)}. Readings after end will not be used."
+    for report in found.unused_copies[:1]:
+        causes = [failure.cause for failure in report.failures] or ["the settings leave them out."]
+        yield (
+            f"{count(len(found.unused_copies), 'archived file')} gave no readings. The first is "
+            f"{report.name}: {causes[0]}"
+        )
     silent = sorted(set(network.sites.ids) - set(hours["site_id"].unique()))
     if silent and network.has_own_readings:
         yield f"no readings for {first_few(silent)}."

@@ -7,16 +7,20 @@ from pathlib import Path
 
 from geo_pipeline.cli.output import say
 from geo_pipeline.config.site_list import read_sites
+from geo_pipeline.config.source_settings import check_zone
 from geo_pipeline.discover.build_draft import build_draft
 from geo_pipeline.discover.draft import CHECK_MARK, Draft
 from geo_pipeline.discover.trial_read import trial_read
+from geo_pipeline.discover.variable_roles import set_kind
 from geo_pipeline.errors import InputError
 from geo_pipeline.ingest.parse.file_report import FileReport
 from geo_pipeline.store.atomic import replacing
 from geo_pipeline.text.wording import command, count, first_few
 
 
-def init_network(given: Sequence[Path], folder: Path) -> None:
+def init_network(
+    given: Sequence[Path], folder: Path, timezone: str | None = None, kind: str | None = None
+) -> None:
     """Write network.toml and sites.csv into `folder`, and print what was guessed.
 
     Nothing is written unless the guessed network can be run. No file is overwritten.
@@ -24,11 +28,19 @@ def init_network(given: Sequence[Path], folder: Path) -> None:
     network_file, site_list = folder / "network.toml", folder / "sites.csv"
     if network_file.exists():
         raise InputError(f"{network_file} exists. Move it away, or choose another --out.")
+    try:
+        timezone = timezone and check_zone(timezone)
+    except ValueError as error:
+        raise InputError(f"--timezone: {error}") from None
     files = list(dict.fromkeys(_expand_paths(given)))
     lists = [path for path in (site_list, *files) if _is_site_list(path)]
     if not (files := [path for path in files if path not in lists]):
         raise InputError(f"{given[0]}: there is no file of readings here.")
     draft, skipped = build_draft(files, folder)
+    if timezone:
+        draft.timezone, draft.zone_question = timezone, None
+    if kind:
+        set_kind(draft, kind)
     new_folders = [parent for parent in (folder, *folder.parents) if not parent.exists()]
     folder.mkdir(parents=True, exist_ok=True)  # the source paths are relative to this folder
     try:
@@ -58,9 +70,10 @@ def init_network(given: Sequence[Path], folder: Path) -> None:
     say(f"\nPlease check these settings. Each is marked {CHECK_MARK[:-1]} in the network file:")
     for place, question in dict(_questions(draft)).items():
         say(f"  {place}: {question}")
-    if own_list is None:
-        capacity = " and capacity" * (draft.kind in ("solar", "wind"))
-        say(f"  {site_list.name}: Add the coordinates (latitude, longitude){capacity}, if known.")
+    wanted = ["coordinates (latitude, longitude)"] * (len(draft.coordinates) < len(draft.sites))
+    wanted += ["capacity"] * (draft.kind in ("solar", "wind"))
+    if own_list is None and wanted:
+        say(f"  {site_list.name}: Add the {' and '.join(wanted)}, if known.")
     say(f"\nThen run:\n  {command('check', network_file)}")
     say(f"  {command('run', network_file, '--from', draft.start, '--to', draft.last)}")
 
@@ -101,6 +114,7 @@ def _complete_site_list(lists: Sequence[Path], draft: Draft) -> Path | None:
 
 def _print_guesses(draft: Draft, reports: Sequence[FileReport]) -> None:
     say(f"\nGuessed:\n  Kind       {draft.kind}")
+    say(f"  Time zone  {draft.timezone}")
     say(f"  Sites      {len(draft.sites)}: {first_few(draft.sites)}")
     say(f"  Days       {draft.start} to {draft.last}")
     for number, source in enumerate(draft.sources):
@@ -123,7 +137,8 @@ def _print_guesses(draft: Draft, reports: Sequence[FileReport]) -> None:
 
 def _questions(draft: Draft) -> Iterator[tuple[str, str]]:
     """Yield the setting and the question for each guess that the user must check."""
-    yield "timezone", f"{draft.zone_question} Current value: {draft.timezone}."
+    if draft.zone_question:
+        yield "timezone", f"{draft.zone_question} Current value: {draft.timezone}."
     for source in draft.sources:
         for key, question in source.questions.items():
             current = f" Current value: {source.keys[key]}." if source.keys[key] else ""

@@ -35,7 +35,7 @@ Last = Annotated[str | None, typer.Option("--to", metavar="DAY", help=f"The last
 
 
 class NetworkKind(StrEnum):
-    """The kinds of network that `simulate` can write."""
+    """The kinds of network."""
 
     solar = "solar"
     wind = "wind"
@@ -104,11 +104,15 @@ def init(
         list[Path], typer.Argument(metavar="FILES...", help="Files of readings, or their folders.")
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the two new files.")],
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="The sites' time zone, as Europe/Madrid.")
+    ] = None,
+    kind: Annotated[NetworkKind | None, typer.Option(help="The kind of network.")] = None,
 ) -> None:
     """Inspect your files, write network.toml and sites.csv, and print what was guessed."""
     from geo_pipeline.cli.init import init_network
 
-    init_network(files, out)
+    init_network(files, out, timezone, kind)
 
 
 @app.command()
@@ -145,6 +149,22 @@ def status(network: NetworkFile, store: StoreFolder = None) -> None:
 
 
 @app.command()
+def withdraw(
+    network: NetworkFile,
+    files: Annotated[
+        list[str],
+        typer.Argument(metavar="FILES...", help="Paths of files or folders. * is a wildcard."),
+    ],
+    undo: Annotated[bool, typer.Option("--undo", help="Use these readings again.")] = False,
+    store: StoreFolder = None,
+) -> None:
+    """Stop using the readings that you have deleted from these files, or removed with them."""
+    from geo_pipeline.cli.withdraw import withdraw_files
+
+    withdraw_files(_open(network, store), files, undo=undo)
+
+
+@app.command()
 def watch(
     network: NetworkFile,
     every: Annotated[
@@ -159,6 +179,20 @@ def watch(
     from geo_pipeline.cli.watch import watch_files
 
     watch_files(lambda: _open(network, store), None if once else every)
+
+
+@app.command("test-alert")
+def send_test_alert(
+    network: NetworkFile,
+    channel: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Test only this channel.")
+    ] = None,
+    store: StoreFolder = None,
+) -> None:
+    """Send a test alert to each channel. Exit with 1 if one does not take it."""
+    from geo_pipeline.cli.channel_check import send_test_alerts
+
+    raise typer.Exit(send_test_alerts(_open(network, store), channel))
 
 
 @app.command()

@@ -10,8 +10,10 @@ from geo_pipeline.core.calendar import DAY
 from geo_pipeline.engine.hourly_cache import open_hourly_cache
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.errors import InputError, suggest
+from geo_pipeline.ingest.sources.databases import fetch_databases
 from geo_pipeline.operations.freshness import DueDays, PlannedRun, days_with_freshness, plan_runs
 from geo_pipeline.operations.publish import publish, warehouse_layout
+from geo_pipeline.operations.removed_values import removed_values_text
 from geo_pipeline.resources.forking import start_fork_server
 from geo_pipeline.resources.instance import prepare_environment
 from geo_pipeline.stages import STAGES
@@ -23,6 +25,7 @@ def run_from_options(
 ) -> int:
     """Return the exit code of a run of the days and stages that the options name."""
     (begin, end), chosen = choose_days(work, first, last), _choose_stages(stages)
+    fetch_databases(work.network, work.store)
     ended = None if last else end_of_old_export(work)
     if ended and not (first and begin > ended):
         say(
@@ -41,6 +44,8 @@ def run_days(work: Workspace, requested: PlannedRun, *, is_tick: bool = False) -
     started, first, last = time.monotonic(), requested.first, requested.last
     # Read the files first, so that a wrong file gives one clear message and not a failed run.
     open_hourly_cache(work)
+    if removed := removed_values_text(work):
+        say(removed)
     prepare_environment(work.network.path, work.store)
     start_fork_server()
     stages_to_check = [stage for stage in requested.stages or STAGES if stage in STAGES and is_tick]

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 
 import polars as pl
@@ -10,11 +11,13 @@ from geo_pipeline.cli.output import print_table, say
 from geo_pipeline.core.calendar import DAY, HOUR
 from geo_pipeline.engine.hourly_cache import open_hourly_cache
 from geo_pipeline.engine.workspace import Workspace
-from geo_pipeline.ingest.sources.archive import WITHDRAWN
+from geo_pipeline.ingest.sources.archive import Archive
+from geo_pipeline.ingest.sources.ledger import load_ledger
 from geo_pipeline.operations.deliveries import unsent_alert_counts
 from geo_pipeline.operations.failures import failures_of
 from geo_pipeline.operations.freshness import DueDays, Freshness, freshness_by_day
 from geo_pipeline.operations.publish import unpublished_days
+from geo_pipeline.operations.removed_values import removed_values_text
 from geo_pipeline.stages import STAGES
 from geo_pipeline.text.wording import command, count, first_few
 
@@ -26,6 +29,7 @@ def print_status(work: Workspace) -> int:
 
     The code is 0 if all due days are fresh and in the warehouse, and all alerts have been sent.
     """
+    work = replace(work, keeps_files=False)
     due, run_call = DueDays.at(work, grace=HOUR), command("run", *work.command_arguments)
     stages = (
         {} if work.store.is_new else {stage: freshness_by_day(work, stage, due) for stage in STAGES}
@@ -68,11 +72,14 @@ def _day_ranges(days: Sequence[date]) -> str:
 
 
 def _archive_notes(work: Workspace) -> Iterator[str]:
-    updater, withdrawn_folder = open_hourly_cache(work).updater, work.store.folder / WITHDRAWN
-    if archived := {file.path for file in updater.files if file.is_copy and file.path.exists()}:
-        yield f"Archived: {count(len(archived), 'file')}, read from the store's copies."
-    if withdrawn := sum(path.is_file() for path in withdrawn_folder.rglob("*")):
-        yield f"Withdrawn: {count(withdrawn, 'file')}, with the last copies in {withdrawn_folder}."
+    ledger = load_ledger(open_hourly_cache(work).updater.store)
+    copies = [entry.report for entry in ledger.files.values() if entry.report.is_copy]
+    if kept := {(report.outer_file, report.version) for report in copies}:
+        yield f"Archived: {count(len(kept), 'file')}, read from the store's copies."
+    if withdrawn := [name for name, each in Archive(work.store.folder).withdrawn.items() if each]:
+        yield f"Withdrawn: {first_few(sorted(withdrawn))}."
+    if removed := removed_values_text(work):
+        yield removed
 
 
 def _problems(work: Workspace, stages: dict[str, dict[date, Freshness]]) -> Iterator[str]:

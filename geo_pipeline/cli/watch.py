@@ -9,6 +9,7 @@ from geo_pipeline.cli.output import say
 from geo_pipeline.engine.cpu import one_blas_thread
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.errors import InputError
+from geo_pipeline.ingest.sources.databases import fetch_databases
 from geo_pipeline.operations.deliveries import deliver, delivery_problems
 from geo_pipeline.operations.hourly_scoring import poll, poll_fingerprint
 from geo_pipeline.operations.publish import publish
@@ -40,6 +41,7 @@ def watch_files(open_work: Callable[[], Workspace], seconds: float | None) -> No
 
 def _poll_and_print(work: Workspace, last_fingerprint: str | None) -> str:
     """Return the fingerprint of the inputs, after scoring new hours and sending pending alerts."""
+    fetch_databases(work.network, work.store)
     if (fingerprint := poll_fingerprint(work)) == last_fingerprint:
         if len(attempts := deliver(work, back_off=True)):
             publish(work)

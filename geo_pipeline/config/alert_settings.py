@@ -60,7 +60,9 @@ class Webhook(Channel):
     url_env: EnvironmentName
     """Webhooks only: the name of the environment variable that holds the URL."""
     details: bool = True
-    """Webhooks only: `false` sends only the field `text`, for tools that reject other fields."""
+    """For the format `slack`: `false` sends only `text`, for tools that reject other fields."""
+    format: Literal["slack", "teams", "discord"] = "slack"
+    """Webhooks only: the [form](alerts.md#webhooks) of the JSON."""
 
 
 class Mail(Channel):
@@ -78,13 +80,18 @@ class Smtp(SettingsTable):
     port: Annotated[int, Field(ge=1, le=65535)] | None = None
     """The port of the mail server. The default is 587 (`starttls`), 465 (`tls`) or 25 (`none`)."""
     security: Literal["starttls", "tls", "none"] = "starttls"
-    """How the connection to the mail server is encrypted."""
+    """How the connection to the mail server is encrypted. On port 465, the default is `tls`."""
     sender: Address
     """The sender address of the mails."""
     user: Text | None = None
     """The user name for the mail server."""
     password_env: EnvironmentName | None = None
     """The name of the environment variable that holds the password for the mail server."""
+
+    @property
+    def begins_with_tls(self) -> bool:
+        """Return whether the connection is encrypted from its start. Port 465 has no STARTTLS."""
+        return self.security == "tls" or (self.security == "starttls" and self.port == 465)
 
     @model_validator(mode="after")
     def _check_login(self) -> Self:

@@ -2,29 +2,43 @@
 
 from dataclasses import dataclass
 
-from geo_pipeline.config.settings import SITE_PLACEHOLDER, Settings, SourceColumn, VariableSettings
+from geo_pipeline.config.settings import Settings, VariableSettings
+from geo_pipeline.config.source_settings import (
+    INTERVAL_PLACEHOLDER,
+    SITE_PLACEHOLDER,
+    Source,
+    SourceColumn,
+)
 from geo_pipeline.core.quantities import QUANTITIES, Unit
 from geo_pipeline.errors import suggest
 
 
 @dataclass(frozen=True)
 class ColumnMapping:
-    """The column of one variable in one source. The variable is `cell * factor + offset`.
+    """The columns of one variable in one source. The variable is `cell * factor + offset`.
 
-    `is_own` is true if the source names the column in its `columns` key. `unit` is the unit in the
-    source.
+    The cells of several `columns` are added up. `is_own` is true if the source names them in its
+    `columns` key. `unit` is the unit in the source. The other fields are as in `SourceColumn`.
     """
 
-    column: str | int
+    columns: tuple[str | int, ...]
     is_own: bool
     unit: str
     factor: float
     offset: float
+    label: str
+    part: int | None
+    missing: tuple[str, ...]
 
     @property
     def is_by_site(self) -> bool:
         """Return whether each site has its own column, with the site id in the column name."""
-        return SITE_PLACEHOLDER in str(self.column)
+        return SITE_PLACEHOLDER in str(self.columns[0])
+
+    @property
+    def is_by_interval(self) -> bool:
+        """Return whether a row is a day, with a column for each of its intervals."""
+        return INTERVAL_PLACEHOLDER in str(self.columns[0])
 
 
 def column_mappings_of(settings: Settings, number: int) -> dict[str, ColumnMapping]:
@@ -37,13 +51,21 @@ def column_mappings_of(settings: Settings, number: int) -> dict[str, ColumnMappi
         if name not in settings.variables:
             hint = suggest(name, settings.variables)
             raise ValueError(f'{place}: "{name}" is not a variable. {hint}')
-    return {
-        name: _mapping(f"{place}.{name}", name, variable, source.columns.get(name, SourceColumn()))
+    mappings = {
+        name: _mapping(f"{place}.{name}", name, variable, source)
         for name, variable in settings.variables.items()
     }
+    for name, each in mappings.items():
+        if each.is_by_interval and (each.is_by_site or source.period_minutes):
+            raise ValueError(
+                f"{place}.{name}: {INTERVAL_PLACEHOLDER} cannot be used together with "
+                f"{SITE_PLACEHOLDER} in a column, or with period_minutes."
+            )
+    return mappings
 
 
-def _mapping(place: str, name: str, variable: VariableSettings, own: SourceColumn) -> ColumnMapping:
+def _mapping(place: str, name: str, variable: VariableSettings, source: Source) -> ColumnMapping:
+    own = source.columns.get(name, SourceColumn())
     quantity = QUANTITIES[variable.quantity]
     unit = variable.unit if own.unit is None else own.unit
     if (source_unit := quantity.unit(unit)) is None:
@@ -57,4 +79,13 @@ def _mapping(place: str, name: str, variable: VariableSettings, own: SourceColum
     scale = own.scale or (variable.scale if own.unit is None else 1)
     factor, offset = source_unit.to(quantity.unit(variable.unit) or Unit())
     column = own.column or variable.column or name
-    return ColumnMapping(column, own.column is not None, unit, scale * factor, offset)
+    return ColumnMapping(
+        tuple(column) if isinstance(column, list) else (column,),
+        own.column is not None,
+        unit,
+        scale * factor,
+        offset,
+        own.label or source.label,
+        own.part,
+        tuple(own.missing),
+    )

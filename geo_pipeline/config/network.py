@@ -46,7 +46,13 @@ class Network:
 
     @cached_property
     def variables(self) -> tuple[Variable, ...]:
-        return tuple(Variable.of(*named) for named in self.settings.variables.items())
+        given = self.settings
+        on_change = (source for source in given.sources if source.label == "change")
+        held = {name for source in on_change for name in source.columns or given.variables}
+        return tuple(
+            replace(Variable.of(name, each), is_held=name in held)
+            for name, each in given.variables.items()
+        )
 
     @cached_property
     def column_mappings(self) -> tuple[dict[str, ColumnMapping], ...]:

@@ -94,7 +94,14 @@ FORMATS = Registry(
         "text": "geo_pipeline.ingest.formats.delimited_text:TextFormat",
         "parquet": "geo_pipeline.ingest.formats.parquet:ParquetFormat",
         "workbook": "geo_pipeline.ingest.formats.workbook:WorkbookFormat",
-        "gzip": "geo_pipeline.ingest.formats.gzip_file:GzipFormat",
+        "gzip": "geo_pipeline.ingest.formats.compressed:GzipFormat",
+        "bzip2": "geo_pipeline.ingest.formats.compressed:Bzip2Format",
+        "xz": "geo_pipeline.ingest.formats.compressed:XzFormat",
         "zip": "geo_pipeline.ingest.formats.zip_file:ZipFormat",
+        "tar": "geo_pipeline.ingest.formats.tar_file:TarFormat",
+        "json": "geo_pipeline.ingest.formats.structured.json_file:JsonFormat",
+        "nem12": "geo_pipeline.ingest.formats.structured.nem12:Nem12Format",
+        "green_button": "geo_pipeline.ingest.formats.structured.green_button:GreenButtonFormat",
+        "netcdf": "geo_pipeline.ingest.formats.structured.netcdf:NetcdfFormat",
     }
 )

@@ -4,7 +4,6 @@ import re
 from contextlib import suppress
 from datetime import date, time
 from typing import Annotated, Literal, Self
-from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -17,69 +16,17 @@ from geo_pipeline.config.registry import (
     REPAIRS,
 )
 from geo_pipeline.config.settings_table import OneOf, SettingsTable, Text
+from geo_pipeline.config.source_settings import Columns, FilePath, Scale, Source, check_zone
 from geo_pipeline.core.quantities import QUANTITIES, Aggregate
 from geo_pipeline.errors import suggest
-from geo_pipeline.text.clocks import read_offset
 
 NetworkKind = Literal["solar", "wind", "weather", "meter"]
-# In a path or a column name, this text stands for the id of a site.
-SITE_PLACEHOLDER = "{site_id}"
-
-
-def _check_zone(name: str) -> str:
-    if name not in (known := available_timezones()):
-        hint = suggest(name, sorted(known))
-        raise ValueError(
-            f'"{name}" is not a time zone. '
-            + (hint if hint.endswith("?") else 'Use a name such as "Europe/Madrid" or "UTC".')
-        )
-    return name
-
-
-def _check_zone_or_offset(name: str) -> str:
-    return _check_zone(name) if read_offset(name) is None else name
 
 
 def _check_quantity(name: str) -> str:
     if name not in QUANTITIES:
         raise ValueError(f'"{name}" is not a quantity. {suggest(name, QUANTITIES)}')
     return name
-
-
-def _check_encoding(name: str) -> str:
-    try:
-        # Decoding also rejects codecs that are not text encodings, such as "base64".
-        b"a\xff  ".decode(name, "replace")
-    except (LookupError, ValueError):
-        raise ValueError(f'"{name}" is not an encoding. Try "utf-8" or "cp1252".') from None
-    return name
-
-
-def _parse_delimiter(character: str) -> str:
-    character = {"\\t": "\t", "tab": "\t", "space": " "}.get(character, character)
-    if len(character) != 1 or not character.isascii() or character in '"\n\r\0':
-        raise ValueError(
-            f'"{character}" cannot separate cells. Give one character, such as ";" or "tab".'
-        )
-    return character
-
-
-def _check_scale(factor: float) -> float:
-    if factor == 0:
-        raise ValueError("a scale of 0 would make every reading 0. Remove or change the scale.")
-    return factor
-
-
-def _with_slashes(path: str) -> str:
-    return path.replace("\\", "/")
-
-
-def _expand_column_shorthand(given: object) -> object:
-    return {"column": given} if isinstance(given, str | int) else given
-
-
-def _as_cell_text(given: object) -> object:
-    return str(given).lower() if isinstance(given, int | float) else given
 
 
 def _check_holiday_region(code: str) -> str:
@@ -111,87 +58,12 @@ def _parse_time_of_day(given: object) -> time:
 
 TimeOfDay = Annotated[time, BeforeValidator(_parse_time_of_day)]
 Day = Annotated[date, Field(ge=date(1900, 1, 1), le=date(2200, 1, 1))]
-Column = Text | Annotated[int, Field(ge=1, strict=True)]
-Cell = Annotated[str, BeforeValidator(_as_cell_text)]
-Scale = Annotated[float, AfterValidator(_check_scale)]
 Days = Annotated[int, Field(ge=1, le=3660)]
 Window = Annotated[int, Field(ge=7, le=3660)]
 Count = Annotated[int, Field(ge=1)]
 Share = Annotated[float, Field(gt=0, le=1)]
 Fraction = Annotated[float, Field(gt=0, lt=1)]
 Positive = Annotated[float, Field(gt=0)]
-
-
-class SourceColumn(SettingsTable):
-    """One entry of a source's `columns`: how this source stores one variable."""
-
-    column: Column | None = None
-    """The column that holds the variable in this source."""
-    unit: str | None = None
-    """The unit in this source. Values are converted to the variable's unit."""
-    scale: Scale | None = None
-    """A factor for this source. If this or `unit` is set, the variable's `scale` is not used."""
-
-
-class Source(SettingsTable):
-    """One `[[sources]]` table: a set of files with the same layout."""
-
-    path: Annotated[Text, AfterValidator(_with_slashes)]
-    """A file, or a pattern with `*`, `?`, `**` and `{site_id}`. It may lead into a zip file."""
-    site: Column | None = None
-    """The column that holds the site id."""
-    site_id: Annotated[Text, Field(coerce_numbers_to_str=True)] | None = None
-    """The id of the site that all rows belong to."""
-    time: Column | Annotated[list[Column], Field(min_length=2, max_length=6)]
-    """The timestamp column, or a list of columns: date and time, or year, month, day and so on."""
-    timezone: Annotated[str, AfterValidator(_check_zone_or_offset)] | None = None
-    """The time zone of timestamps that have no offset. The default is the network's time zone."""
-    label: Literal["start", "end", "instant"] = "start"
-    """Whether a timestamp is the start of its interval, the end of its interval, or an instant."""
-    where: dict[Text, Cell] = {}
-    """Read only the rows with these cell values, such as `{ Register = "Import" }`."""
-    missing: list[Cell] = []
-    """Extra cell values that mean "no value", in addition to usual markers such as `NA`."""
-    issued: Column | None = None
-    """The column with the time at which a weather forecast was issued."""
-    columns: dict[Text, Annotated[SourceColumn, BeforeValidator(_expand_column_shorthand)]] = {}
-    """For each variable, its column in this source, or a table of the `columns.NAME` keys."""
-    time_format: Text | None = None
-    """The format of the timestamps, such as `%d/%m/%Y %H:%M`. Detected by default."""
-    encoding: Annotated[str, AfterValidator(_check_encoding)] | None = None
-    """The text encoding, such as `gbk`. Detected by default."""
-    delimiter: Annotated[str, AfterValidator(_parse_delimiter)] | None = None
-    """The character between cells. A space means one or more spaces. Detected by default."""
-    decimal: Literal[".", ","] | None = None
-    """The decimal mark. Detected by default."""
-    header_row: Annotated[int, Field(ge=1, le=100_000, strict=True)] | None = None
-    """The line number of the header, counted from 1. Detected by default."""
-    sheet: Column | None = None
-    """The name of a sheet, or its position counted from 1. By default, all visible sheets."""
-    removed: Literal["auto", "keep", "drop"] = "auto"
-    """Whether the readings of a removed file [stay in use](operations.md#archiving-files)."""
-
-    @model_validator(mode="after")
-    def _check_site_is_given_once(self) -> Self:
-        ways = (SITE_PLACEHOLDER in self.path, self.site is not None, self.site_id is not None)
-        if sum(ways) > 1:
-            raise ValueError(
-                "the site is given in more than one way. Use only one of: {site_id} in the path, "
-                'site = "a column", or site_id = "one site".'
-            )
-        return self
-
-    @property
-    def names_sites(self) -> bool:
-        """Return whether the path, a column or `site_id` gives the site of each row.
-
-        Otherwise the source has a column for each site, or all sites share its readings.
-        """
-        return SITE_PLACEHOLDER in self.path or self.site is not None or self.site_id is not None
-
-    @property
-    def time_columns(self) -> list[str | int]:
-        return self.time if isinstance(self.time, list) else [self.time]
 
 
 class VariableSettings(SettingsTable):
@@ -203,8 +75,8 @@ class VariableSettings(SettingsTable):
     """The unit of the values after they are multiplied by `scale`."""
     role: Literal["measured", "target", "forecast"] = "measured"
     """A `target` is measured and is to be forecast. `forecast` marks a weather forecast."""
-    column: Column | None = None
-    """The column that holds the variable. The default is the variable's name."""
+    column: Columns | None = None
+    """The variable's column, or a list of columns to add up. The default is its name."""
     scale: Scale = 1
     """A factor that each value is multiplied by."""
     height: Positive | None = None
@@ -220,6 +92,8 @@ class VariableSettings(SettingsTable):
             raise ValueError(f"{cause} {self.quantity}. {suggest(self.unit, quantity.units)}")
         if self.quantity == "category" and self.aggregate not in (None, "mode"):
             raise ValueError('categories cannot be averaged. Remove "aggregate".')
+        if self.quantity == "category" and isinstance(self.column, list):
+            raise ValueError("categories cannot be added up. Give one column.")
         if self.role == "target" and (self.aggregate or quantity.aggregate) in ("circular", "mode"):
             raise ValueError('directions and categories cannot be forecast. Use role = "measured".')
         return self
@@ -366,17 +240,17 @@ class Settings(SettingsTable):
     """The name of the network."""
     kind: NetworkKind
     """The kind of network. The kind selects stages and defaults."""
-    timezone: Annotated[str, AfterValidator(_check_zone)]
+    timezone: Annotated[str, AfterValidator(check_zone)]
     """The time zone in which days and hours begin, such as `Asia/Shanghai`."""
     start: Day
     """The first day. Earlier readings are not used."""
     end: Day | None = None
     """The last day. Set it only if no more readings will arrive."""
-    sites: Annotated[Text, AfterValidator(_with_slashes)] = "sites.csv"
+    sites: FilePath = "sites.csv"
     """The path of the [site list](#the-site-list)."""
-    store: Annotated[Text, AfterValidator(_with_slashes)] = "store"
+    store: FilePath = "store"
     """The folder in which results are stored."""
-    overrides: Annotated[Text, AfterValidator(_with_slashes)] | None = None
+    overrides: FilePath | None = None
     """The path of a [file](#overrides) in which you mark periods as good or faulty."""
     holidays: Annotated[str, AfterValidator(_check_holiday_region)] | None = None
     """A country or region, such as `GB-ENG`. It sets the weekend, and the holidays."""

@@ -19,7 +19,9 @@ SPELLINGS = (
     ("^percents?$|^%rh$", "%"),
     ("^(knots?|kts?)$", "kn"),
     ("^kph$", "km/h"),
-    ("^mb$", "mbar"),
+    ("^(mb|millibars?)$", "mbar"),
+    ("^met(er|re)s?(/|per)sec(ond)?$", "m/s"),
+    ("^deg(T|true)$", "deg"),
     (r"(?<=\w)m[-\N{MINUS SIGN}]2$", "/m2"),
     (r"(?<=\w)s[-\N{MINUS SIGN}]1$", "/s"),
 )
@@ -108,12 +110,16 @@ _PRESSURE = {
 }
 _IRRADIANCE = Quantity({"W/m2": Unit(), "kW/m2": Unit(0.001)}, (-50, 1800), (0, 1800), (0,))
 
+# Direct light on a plane that faces the sun (DNI), and on a horizontal plane.
+DIRECT_LIGHT = ("direct_irradiance", "direct_horizontal_irradiance")
+
 QUANTITIES: Mapping[str, Quantity] = {
     "power": Quantity(_POWER, resting=(0,)),
     "energy": Quantity(_ENERGY, resting=(0,), aggregate="sum"),
     "volume": Quantity(_VOLUME, (0, inf), (0, inf), (0,), "sum"),
     "irradiance": _IRRADIANCE,
     "direct_irradiance": _IRRADIANCE,
+    "direct_horizontal_irradiance": _IRRADIANCE,
     "diffuse_irradiance": _IRRADIANCE,
     "temperature": Quantity(_TEMPERATURE, (-90, 95), tolerance=1),
     "dew_point": Quantity(_TEMPERATURE, (-100, 40), tolerance=1),

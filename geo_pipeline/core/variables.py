@@ -1,7 +1,7 @@
 """A variable of a network, with its limits converted to its own unit."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, Protocol, Self
 
 from geo_pipeline.core.arrays import FloatArray
@@ -46,6 +46,8 @@ class Variable:
     possible: tuple[float, float]
     natural: tuple[float, float]
     resting: tuple[float, ...]
+    is_held: bool = field(default=False, repr=False)
+    """Whether it is logged only when it changes, so that equal hours are no sign of a fault."""
 
     @classmethod
     def of(cls, name: str, settings: VariableDeclaration) -> Self:

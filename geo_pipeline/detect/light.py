@@ -7,6 +7,7 @@ import numpy as np
 
 from geo_pipeline.core.arrays import BoolArray, FloatArray
 from geo_pipeline.core.panel import Panel
+from geo_pipeline.core.quantities import DIRECT_LIGHT
 from geo_pipeline.core.sun import sun_position
 from geo_pipeline.models import stats
 
@@ -54,12 +55,13 @@ class LightChecks:
 
     def components_agree(self) -> BoolArray:
         """Return the values of the hours in which global light equals direct plus diffuse light."""
-        names = ("irradiance", "direct_irradiance", "diffuse_irradiance")
-        total, direct, diffuse = map(self._day.first_of, names)
-        if np.isnan(total + direct + diffuse).all():
+        names = ("irradiance", "diffuse_irradiance", *DIRECT_LIGHT)
+        total, diffuse, normal, direct = map(self._day.first_of, names)
+        if np.isnan(total + diffuse + np.fmax(normal, direct)).all():
             return np.zeros(self._day.values.shape, bool)
         height = np.sin(np.radians(sun_position(self._day.hours, self._day.sites).altitude))
-        is_close = np.abs(direct * height.clip(0) + diffuse - total) < CLOSURE_SHARE * total
+        direct = np.where(np.isnan(normal), direct, normal * height.clip(0))
+        is_close = np.abs(direct + diffuse - total) < CLOSURE_SHARE * total
         return self._of_quantities(is_close & (total > MIN_CLOSURE_LIGHT), *names)
 
     def _of_quantities(self, hours: BoolArray, *quantities: str) -> BoolArray:

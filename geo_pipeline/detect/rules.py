@@ -67,7 +67,9 @@ def stuck(panel: Panel, *, weather: bool) -> BoolArray:
     sensors. Floors, ceilings, plateaus, clipping and a variable that never changes are not stuck.
     """
     values, is_target, previous = panel.values, panel.is_target, shift_hours(panel.values)
-    is_exempt = panel.where(lambda variable: variable.is_category or variable.role == "forecast")
+    is_exempt = panel.where(
+        lambda each: each.is_category or each.is_held or each.role == "forecast"
+    )
     may_repeat = (values >= _ceiling(panel)) | is_exempt | _is_drizzle(panel)
     may_repeat |= at_plateau(panel) if weather else panel.is_resting
     is_checked = np.isfinite(values + previous) & ~may_repeat & (is_target | weather)

@@ -29,8 +29,8 @@ UNIT_CLEAR_FROM_VALUES = ("temperature", "dew_point", "pressure", "humidity", "w
 UNITS_IN_NAMES = {"wm2": "W/m2", "ms": "m/s", "mps": "m/s", "kmh": "km/h", "pct": "%", "mw": "MW"}
 # Matches a unit with a factor, such as "0.1 mm".
 FACTOR = re.compile(r"(0[.,]0*1|10+)(?:s | ?)(\D.*)")
-# Matches energy per area, such as "J/cm2". Such values are summed over the hour.
-PER_AREA_AMOUNT = re.compile(r"([kM]?J|k?Wh)/c?m[2²]")
+# Matches energy per area, such as "J/cm2", and reactive energy. Such values are summed.
+AMOUNT = re.compile(r"([kM]?J|k?Wh)/c?m[2²]|(?i:[kM]?VAr?h)")
 
 
 @dataclass(frozen=True)
@@ -62,10 +62,12 @@ def meaning_of(words: Sequence[str], legend: str | None, values: FloatArray) -> 
             scale, stated = float(factor[1].replace(",", ".")), factor[2]
             bracketed = [*(FACTOR.sub(r"\2", each) for each in bracketed)]
             break
-    stated = stated or next((word for word in words[1:] if re.search(r"[/^%]|^m?[VA]$", word)), "")
+    stated = stated or next(
+        (word for word in words[1:] if re.search(r"[/^%]|^[mk]?(V|A|VAr?h?)$", word)), ""
+    )
     name_words = words_of(re.split(r"[(\[]", legend)[0] if legend else " ".join(words))
     if NOT_A_READING.search(name_words):
-        return ColumnMeaning(unit=stated, scale=scale)
+        return _unknown(stated, scale)
     units = [*bracketed, *words[1:], *_units_in_name(words[0] if words else "")]
     named = [name for name, pattern in QUANTITY_WORDS.items() if pattern.search(name_words)]
     for quantity in (*named, *BY_UNIT):
@@ -76,8 +78,13 @@ def meaning_of(words: Sequence[str], legend: str | None, values: FloatArray) -> 
             return found
     if named and not stated and not legend:
         return _guess_unit_from_values(named[0], values)
-    is_amount = PER_AREA_AMOUNT.fullmatch(stated)
-    return ColumnMeaning(unit=stated, scale=scale, aggregate="sum" if is_amount else None)
+    return _unknown(stated, scale)
+
+
+def _unknown(unit: str, scale: float) -> ColumnMeaning:
+    return ColumnMeaning(
+        unit=unit, scale=scale, aggregate="sum" if AMOUNT.fullmatch(unit) else None
+    )
 
 
 def _units_in_brackets(text: str) -> list[str]:

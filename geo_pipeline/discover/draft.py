@@ -8,6 +8,7 @@ from datetime import date
 
 import polars as pl
 
+from geo_pipeline.config.source_settings import Columns
 from geo_pipeline.discover.column_meaning import ColumnMeaning
 from geo_pipeline.text.spreadsheets import as_csv
 
@@ -20,7 +21,7 @@ class DraftVariable:
     """A guessed variable. If `is_used` is false, the variable is written as a comment."""
 
     meaning: ColumnMeaning
-    column: str | int | None = None
+    column: Columns | None = None
     role: str = "measured"
     is_used: bool = True
 
@@ -48,9 +49,10 @@ class Draft:
     start: date = date(1970, 1, 1)
     last: date | None = None
     sites: list[str] = field(default_factory=list)
+    coordinates: dict[str, dict[str, float]] = field(default_factory=dict)
     sources: list[DraftSource] = field(default_factory=list)
     variables: dict[str, DraftVariable] = field(default_factory=dict)
-    zone_question: str = (
+    zone_question: str | None = (
         'Set the time zone of the sites, such as "Europe/Madrid". It defines when a day begins.'
     )
 
@@ -82,7 +84,7 @@ class Draft:
             ),
             _key_value("name", self.name),
             f"{_key_value('kind', self.kind)}  # solar, wind, weather or meter",
-            *_comment_lines(f"{CHECK_MARK} {self.zone_question}"),
+            *(_comment_lines(f"{CHECK_MARK} {self.zone_question}") if self.zone_question else []),
             _key_value("timezone", self.timezone),
             f"start = {self.start}",
             *(
@@ -113,9 +115,13 @@ class Draft:
 
     def sites_text(self) -> str:
         """Return the text of sites.csv, with empty columns for the user to fill in."""
-        blank = ["latitude", "longitude", *["capacity"] * (self.kind in ("solar", "wind"))]
-        sites = pl.DataFrame({"site_id": self.sites}, {"site_id": pl.String})
-        return as_csv(sites.with_columns(**dict.fromkeys(blank)))
+        known = [self.coordinates.get(site, {}) for site in self.sites]
+        names = ["latitude", "longitude", *["elevation"] * any("elevation" in c for c in known)]
+        names += ["capacity"] * (self.kind in ("solar", "wind"))
+        columns = {
+            name: pl.Series([c.get(name) for c in known], dtype=pl.Float64) for name in names
+        }
+        return as_csv(pl.DataFrame({"site_id": pl.Series(self.sites, dtype=pl.String), **columns}))
 
 
 def _comment_lines(text: str) -> list[str]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from pathlib import PurePosixPath
 
-from geo_pipeline.config.settings import SITE_PLACEHOLDER
+from geo_pipeline.config.source_settings import SITE_PLACEHOLDER
 from geo_pipeline.text.dates import MONTHS
 
 _MONTH = "|".join({name[:n] for names in MONTHS for name in names.split() for n in (3, None)})

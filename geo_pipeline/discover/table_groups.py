@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from geo_pipeline.config.settings import SITE_PLACEHOLDER
+from geo_pipeline.config.source_settings import SITE_PLACEHOLDER
 from geo_pipeline.discover import vocabulary
 from geo_pipeline.discover.path_patterns import Span
-from geo_pipeline.discover.table_sample import TableSample, sample_tables
+from geo_pipeline.discover.sampling import sample_tables
+from geo_pipeline.discover.table_sample import TableSample
 from geo_pipeline.discover.vocabulary import words_of
 from geo_pipeline.ingest.file_errors import FileError
 from geo_pipeline.text.cells import fold
@@ -47,7 +48,7 @@ class TableGroup:
         """Return whether a table belongs to the group. A few columns may be missing or extra."""
         earlier = self.spans.get(name)
         if earlier and min(span[1], earlier[1]) > max(span[0], earlier[0]):
-            return False  # two sheets of one workbook that cover the same period
+            return False  # two tables of one file that cover the same period
         ours, theirs = (set(map(_without_serial, s.layout.names)) for s in (self.largest, sample))
         if ours == theirs:  # the last heading row may give other units
             is_similar = self.largest.layout.headings[-1:] == sample.layout.headings[-1:]
@@ -55,9 +56,16 @@ class TableGroup:
             is_similar = len(ours & theirs) > 1 and 2 * len(ours & theirs) > len(ours | theirs)
         return (
             is_similar
+            and self.largest.period_minutes == sample.period_minutes
             and _time_names(self.largest) == _time_names(sample)
             and has_forecast_path(self.largest) == has_forecast_path(sample)
         )
+
+    def has_clashing_tables(self) -> bool:
+        """Return whether two tables begin at the same time with different cells."""
+        tables = [table for table in self.tables.values() if len(table.rows)]
+        starts = {(table.times[0], tuple(table.rows.head(3).rows())) for table in tables}
+        return len(starts) > len({time for time, _ in starts})
 
     def add(self, sample: TableSample, name: str, span: Span) -> None:
         """Add a table to the group."""

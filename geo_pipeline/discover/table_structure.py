@@ -8,33 +8,19 @@ import numpy as np
 import polars as pl
 
 from geo_pipeline.discover import vocabulary
-from geo_pipeline.discover.column_meaning import ColumnMeaning, meaning_of
+from geo_pipeline.discover.column_meaning import meaning_of
+from geo_pipeline.discover.coordinates import coordinate_places
 from geo_pipeline.discover.path_patterns import sites_in_names, stem
-from geo_pipeline.discover.table_sample import MAX_KEY_COLUMNS, TableSample, distinct_cells
+from geo_pipeline.discover.registers import with_registers_added
+from geo_pipeline.discover.sampling import distinct_rows
+from geo_pipeline.discover.series import SampledSeries, series_in, with_expected_nines
+from geo_pipeline.discover.table_sample import TableSample
 from geo_pipeline.discover.vocabulary import words_of
-from geo_pipeline.ingest.parse.column_positions import distinguishing_column
+from geo_pipeline.ingest.parse.mixed_series import distinguishing_column
+from geo_pipeline.text.cells import fold
 
 # The largest number of variables that are taken from the channel column of a long table.
 MAX_CHANNELS = 60
-
-
-@dataclass(frozen=True)
-class SampledSeries:
-    """The sampled values of one variable in a table. `place` is the index of its column.
-
-    In a long table, `where` is the column index and the cell value that select the variable's rows.
-    `site` is set if the column belongs to one site. `is_wanted` is true if the series must be used
-    although its quantity is unknown.
-    """
-
-    label: str
-    place: int
-    meaning: ColumnMeaning
-    values: np.ndarray
-    times: np.ndarray
-    where: tuple[int, str] | None = None
-    site: str | None = None
-    is_wanted: bool = False
 
 
 @dataclass
@@ -62,12 +48,15 @@ def structure_of(sample: TableSample) -> TableStructure:
         sites = sample.cells(structure.site).drop_nulls()
         one_site = sample.where(structure.site, sites.mode().sort()[0]) if len(sites) else one_site
     taken = {*sample.time, *sample.dated, structure.site, structure.issued, structure.channel}
-    places = [place for place in range(sample.layout.width) if place not in taken]
-    if structure.channel is not None:
-        structure.series = list(_channels(sample, one_site, structure.channel, places))
-        return structure
-    structure.series = [found for place in places if (found := _series(sample, one_site, place))]
-    if structure.site is None:
+    if len(coordinates := coordinate_places(sample)) > 1:
+        taken.update(coordinates.values())
+    places = [place for place in sample.value_places if place not in taken]
+    if structure.channel is None:
+        found = [each for place in places for each in series_in(sample, one_site, place)]
+    else:
+        found = list(_channels(sample, one_site, structure.channel, places))
+    structure.series = with_expected_nines(with_registers_added(found))
+    if structure.site is None and structure.channel is None and not sample.interval_label:
         _find_sites_in_columns(sample, structure)
     return structure
 
@@ -75,14 +64,14 @@ def structure_of(sample: TableSample) -> TableStructure:
 def _find_key_columns(sample: TableSample) -> TableStructure:
     """Return a structure in which only `site`, `issued` and `channel` are set."""
     structure, rows = TableStructure(), sample.rows.filter(sample.times.is_not_null())
-    others = [n for n in range(min(sample.layout.width, MAX_KEY_COLUMNS)) if n not in sample.time]
+    others = [n for n in sample.key_places if n not in sample.time]
 
     def is_site(place: int) -> bool:
         name, cells = sample.name(place), rows[str(place)]
-        is_label = not cells.has_nulls() and not cells.str.contains(r"^-?\d+[.,]\d+$").any()
+        is_label = not cells.has_nulls() and not cells.str.contains(r"^-?\d+[.,]\d*[1-9]\d*$").any()
         repeats = cells.n_unique() <= max(0.6 * len(cells), 1)
         is_named = vocabulary.SITE.search(name) and not vocabulary.NOT_A_SITE.search(name)
-        return bool(is_named) and is_label and repeats
+        return bool(is_named) and is_label and repeats and not _has_registers(sample, place)
 
     keys = list(map(str, sample.time))
     named = [place for place in others if is_site(place)]
@@ -92,7 +81,9 @@ def _find_key_columns(sample: TableSample) -> TableStructure:
         None,
     )
     keys += [str(place) for place in (structure.site, structure.issued) if place is not None]
-    candidates = [str(n) for n in others if not vocabulary.UNIT.search(sample.name(n))]
+    candidates = [str(n) for n in others if not _is_never_a_key(sample, n)]
+    # A name is a better key than a number that goes with it, such as a capacity or a latitude.
+    candidates.sort(key=lambda name: sample.numbers(int(name)) is not None)
     while found := _next_key_column(
         sample, rows, keys, [name for name in candidates if name not in keys]
     ):
@@ -141,32 +132,29 @@ def _next_key_column(
     return None
 
 
+def _is_never_a_key(sample: TableSample, place: int) -> bool:
+    """Return whether a column holds units, codes of weather or quality, or times of day."""
+    name, head = sample.name(place), sample.cells(place).drop_nulls().head(9)
+    is_clock = len(head) > 0 and head.str.contains(r"^\d\d?:\d\d").all()
+    return is_clock or bool(vocabulary.UNIT.search(name) or vocabulary.CODE.search(name))
+
+
+def _has_registers(sample: TableSample, place: int) -> bool:
+    """Return whether the cells of a column name the registers of a meter."""
+    cells = sample.cells(place).drop_nulls().unique().head(MAX_CHANNELS)
+    is_named = vocabulary.SITE.search(sample.name(place)) and "register" not in sample.name(place)
+    pattern = vocabulary.REGISTER_WORD if is_named else vocabulary.REGISTER
+    return len(cells) > 0 and all(pattern.fullmatch(words_of(cell)) for cell in cells)
+
+
 def _is_channel(sample: TableSample, place: int) -> bool:
     """Return whether the cells of a column are names of variables."""
     cells = sample.cells(place).drop_nulls().unique().head(MAX_CHANNELS)
     known = [
         any(p.search(words_of(cell)) for p in vocabulary.QUANTITY_WORDS.values()) for cell in cells
     ]
-    return bool(vocabulary.CHANNEL.search(sample.name(place))) or 2 * sum(known) > len(known)
-
-
-def _series(
-    sample: TableSample, one_site: TableSample, place: int, words: list[str] | None = None
-) -> SampledSeries | None:
-    """Return the series in a column, or None if the column is not numeric."""
-    values = one_site.numbers(place)
-    if values is None and (values := (one_site := sample).numbers(place)) is None:
-        return None
-    headings = words or sample.layout.header_texts(place)
-    unit = one_site.unit_in_cells(place)
-    meaning = meaning_of([*headings, *[unit] * bool(unit)], sample.legend(place), values)
-    is_gas_or_water = vocabulary.QUANTITY_WORDS["volume"].search(words_of(sample.path.name))
-    if meaning.quantity == "energy" and meaning.is_unit_guessed and is_gas_or_water:
-        meaning = replace(meaning, quantity="volume", unit="m3")
-    if unit and not meaning.is_known:
-        meaning = replace(meaning, unit=unit)
-    times = one_site.times.drop_nulls().sort().to_numpy()
-    return SampledSeries(headings[0] if headings else "", place, meaning, values, times)
+    is_named = vocabulary.CHANNEL.search(sample.name(place))
+    return bool(is_named) or 2 * sum(known) > len(known) or _has_registers(sample, place)
 
 
 def _channels(
@@ -183,19 +171,26 @@ def _channels(
             sample.cells(n).n_unique(),
         ),
     )
-    units = [place for place in places if vocabulary.UNIT.search(sample.name(place))]
-    for label in sorted(set(distinct_cells(sample, channel)))[:MAX_CHANNELS]:
+    units = [place for place in sample.key_places if vocabulary.UNIT.search(sample.name(place))]
+    labels = {
+        fold(label): label for label in sorted(distinct_rows(sample, [channel]), reverse=True)
+    }
+    for label in sorted(labels.values())[:MAX_CHANNELS]:
         rows = sample.where(channel, label)
         words = [
             label,
             *(cell for place in units for cell in rows.cells(place).drop_nulls().head(1)),
+            *re.findall(
+                r"(?i)(?<![a-z])[kM]?Wh?(?![a-z])", " ".join(sample.layout.header_texts(value))
+            ),
         ]
-        found = (
-            _series(rows, one_site.where(channel, label), value, words) if len(rows.rows) else None
-        )
+        found = series_in(rows, one_site.where(channel, label), value, words)
         none = np.array([])
-        found = found or SampledSeries(label, value, meaning_of(words, None, none), none, none)
-        yield replace(found, where=(channel, label))
+        empty = SampledSeries(label, value, meaning_of(words, None, none), none, none)
+        # A channel that has only words, such as a switch, gives no series.
+        has_cells = rows.cells(value).is_not_null().any()
+        if series := next(found, None) if has_cells else empty:
+            yield replace(series, where=(channel, (label,)))
 
 
 def _find_sites_in_columns(sample: TableSample, structure: TableStructure) -> None:
@@ -214,7 +209,13 @@ def _find_sites_in_columns(sample: TableSample, structure: TableStructure) -> No
             structure.sites = list(dict.fromkeys(devices))
             return
     names = [layout.names[place] for place in places]
-    if len(series) < 2 or len(kinds) > 1 or len(set(names)) < len(names) or not all(names):
+    if (
+        len(series) < 2
+        or len(kinds) > 1
+        or any(each.added for each in series)
+        or len(set(names)) < len(names)
+        or not all(names)
+    ):
         return
     pattern, sites = sites_in_names(names)
     not_sites = (vocabulary.METER_REGISTER, *vocabulary.QUANTITY_WORDS.values())
@@ -223,6 +224,7 @@ def _find_sites_in_columns(sample: TableSample, structure: TableStructure) -> No
         for site in sites
         for word in not_sites
     )
+    are_variables |= all(map(vocabulary.PHASE.search, (words_of(each.label) for each in series)))
     is_numbered = len({re.sub(r"\d+", "0", name) for name in names}) == 1 and len(names) > 2
     if are_variables or not (
         series[0].meaning.is_known or is_numbered or _are_correlated(sample, places)
@@ -233,6 +235,8 @@ def _find_sites_in_columns(sample: TableSample, structure: TableStructure) -> No
         for text in (*layout.above[: max(layout.header_line - 1, 0)], stem(sample.path.name)):
             if (meaning := meaning_of([text], None, first.values)).is_known:
                 first = replace(first, meaning=meaning)
+    markers = sorted({marker for each in series for marker in each.markers})
+    first = replace(first, markers=tuple(markers))
     structure.series = [
         replace(first, label=first.meaning.quantity if first.meaning.is_known else "value")
     ]

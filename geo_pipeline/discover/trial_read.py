@@ -53,6 +53,11 @@ def trial_read(draft: Draft, path: Path) -> list[FileReport]:
         days += map(network.calendar.day_of, times)
     if not days:
         raise InputError(f"{network.folder / reports[0].name}: no row could be read.")
+    if len({time for report in reports for time in report.span or ()}) == 1:
+        raise InputError(
+            f"{network.folder / reports[0].name}: all rows have the same time, so this is not a "
+            "series of readings."
+        )
     draft.start, draft.last = min(days), max(days)
     return reports
 

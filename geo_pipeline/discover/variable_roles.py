@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from geo_pipeline.config.source_settings import Columns
 from geo_pipeline.core.quantities import QUANTITIES
 from geo_pipeline.discover import vocabulary
 from geo_pipeline.discover.draft import Draft, DraftVariable
-from geo_pipeline.discover.table_structure import SampledSeries
+from geo_pipeline.discover.series import SampledSeries
 from geo_pipeline.discover.vocabulary import words_of
 from geo_pipeline.text.clocks import DAY, HOUR
 
@@ -46,7 +47,7 @@ def name_series(series: Sequence[SampledSeries], *, is_forecast: bool) -> list[s
 
 
 def add_variable(
-    draft: Draft, name: str, series: SampledSeries, column: str | int
+    draft: Draft, name: str, series: SampledSeries, column: Columns
 ) -> tuple[str, dict[str, object]]:
     """Add a series to the draft. Return the variable's name and the source's `columns` entry.
 
@@ -57,7 +58,7 @@ def add_variable(
     role = "forecast" if is_forecast else "measured"
     new = DraftVariable(meaning, column, role, meaning.is_known or series.is_wanted)
     # A column position or a row filter is valid only for its own source.
-    is_own = isinstance(column, int) or series.where is not None
+    is_own = not isinstance(column, str) or series.where is not None or bool(series.part)
     while (old := draft.variables.get(name)) and not _is_compatible(old, new):
         name += "_2"
     if old is None:
@@ -66,7 +67,7 @@ def add_variable(
     own: dict[str, object] = {"column": column} if old.column != column else {}
     if (meaning.unit, meaning.scale) != (old.meaning.unit, old.meaning.scale):
         own |= {"unit": meaning.unit, "scale": meaning.scale}
-    return name, own
+    return name, own | series.keys
 
 
 def _is_compatible(old: DraftVariable, new: DraftVariable) -> bool:
@@ -103,10 +104,17 @@ def choose_target(draft: Draft, series: dict[str, SampledSeries], text: str) -> 
         draft.kind = "wind" if has_wind and meaning.quantity == "power" and not is_load else "meter"
 
 
+def set_kind(draft: Draft, kind: str) -> None:
+    """Set the kind that the user chose. The only variable of a plant or a meter is its target."""
+    draft.kind, (first, *others) = kind, draft.used.values()
+    if kind != "weather" and not others and not first.meaning.is_known:
+        first.role = "target"
+
+
 def _is_zero_at_night(series: SampledSeries) -> bool:
     """Return whether the output is almost zero in 5 to 18 hours of the day, as for solar."""
     values, times = series.values, series.times
-    if len(values) != len(times) or len(values) < 24 or np.ptp(times) < 0.9 * DAY:
+    if len(values) < 24 or np.ptp(times) < 0.9 * DAY:
         return False
     if series.meaning.aggregate == "counter":
         values, times = np.diff(values).clip(0), times[1:]

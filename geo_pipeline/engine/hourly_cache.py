@@ -1,10 +1,14 @@
 """The hourly values of the operator's files, cached in the store for the stages to read."""
 
+import math
 import shutil
+import tempfile
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from functools import cache, cached_property, partial
+from pathlib import Path
 
 import polars as pl
 
@@ -13,21 +17,27 @@ from geo_pipeline.engine.workspace import HourlyValues, Workspace, once_per_work
 from geo_pipeline.errors import InputError
 from geo_pipeline.ingest.aggregate.periods import empty_hours, period_of
 from geo_pipeline.ingest.parse.file_report import rejected_table
-from geo_pipeline.ingest.sources.archive import files_with_archive
+from geo_pipeline.ingest.sources.archive import Archive
+from geo_pipeline.ingest.sources.databases import fetch_databases
+from geo_pipeline.ingest.sources.files import find_files
+from geo_pipeline.ingest.sources.kept_files import file_fingerprints
 from geo_pipeline.ingest.sources.ledger import (
     Ledger,
     LedgerUpdater,
-    file_fingerprints,
     hours_path,
     settings_fingerprint,
 )
 from geo_pipeline.ingest.sources.read_files import rejected_rows_of
 from geo_pipeline.store.recipe import Recipe, fingerprint_of
 from geo_pipeline.store.serializers import Parquet
+from geo_pipeline.store.store import Store
 from geo_pipeline.store.tables import COUNT, TEXT, TIME
 
 # The path of the `rejected_rows` table in the store.
 REJECTED = "intake/rejected_rows.parquet"
+INDEX = "intake/index.parquet"
+# The time between two fetches of a database by the sensors.
+FETCH_SECONDS = 600
 INDEX_SCHEMA = {
     "day": pl.Date(),
     "pass": pl.String(),
@@ -96,28 +106,54 @@ def open_hourly_cache(work: Workspace) -> HourlyCache:
 
     Raises InputError if the network cannot be run on its files.
     """
-    network, store = work.network, work.store
-    files = files_with_archive(network, store)
-    updater = LedgerUpdater(network, store, files, file_fingerprints(network, files))
-    fingerprint = fingerprint_of(settings_fingerprint(network), updater.fingerprints)
-    ledger = cache(updater.update)
-
-    def recipe(name: str, compute: Callable[[Ledger], pl.DataFrame]) -> Recipe[pl.DataFrame]:
-        return Recipe(store, store.folder / name, Parquet(), fingerprint, lambda: compute(ledger()))
-
-    is_new = not store.folder.exists()
+    network, is_new = work.network, not work.store.folder.exists()
     try:
-        index = recipe("intake/index.parquet", _index).load()
+        if not work.keeps_files:
+            return _open(LedgerUpdater(network, _temporary_cache(work.store), work.store))
+        fetch_databases(network, work.store, max_age_seconds=math.inf)
+        return _open(LedgerUpdater(network, work.store))
     except InputError:
         # A first run that fails on its files should leave no store behind.
         if is_new:
-            shutil.rmtree(store.folder, ignore_errors=True)
+            shutil.rmtree(work.store.folder, ignore_errors=True)
         raise
+
+
+def _open(updater: LedgerUpdater) -> HourlyCache:
+    network, store = updater.network, updater.store
+    ledger = cache(updater.update)
+
+    def recipe(name: str, compute: Callable[[Ledger], pl.DataFrame]) -> Recipe[pl.DataFrame]:
+        fingerprint = fingerprint_of(settings_fingerprint(network), sorted(files.items()))
+        return Recipe(store, store.folder / name, Parquet(), fingerprint, lambda: compute(ledger()))
+
+    files = _file_fingerprints(network, updater.archive_of or store)
+    if recipe(INDEX, _index).peek() is None:
+        # The update changes the archive, and so the list of files.
+        files = {key: entry.fingerprint for key, entry in ledger().files.items()}
+    index = recipe(INDEX, _index).load()
     (rejected := recipe(REJECTED, _rejected)).load()
     (times := recipe("intake/rejected_times.parquet", _rejected_times)).load()
     (unended := recipe("intake/unended.parquet", partial(_unended, network))).load()
     ledger.cache_clear()
     return HourlyCache(updater, index, rejected, times, unended)
+
+
+def _file_fingerprints(network: Network, store: Store) -> dict[str, str]:
+    return file_fingerprints(
+        network, find_files(network, Archive(store.folder).copies, store.folder)
+    )
+
+
+def _temporary_cache(store: Store) -> Store:
+    """Return a store that begins with links to this store's cache, and is deleted after use."""
+    temporary = Store(Path(tempfile.mkdtemp(prefix="geo-pipeline-")))
+    weakref.finalize(temporary, shutil.rmtree, temporary.folder, ignore_errors=True)
+    for path in (store.folder / "intake").rglob("*.*"):
+        link = temporary.folder / path.relative_to(store.folder)
+        link.parent.mkdir(parents=True, exist_ok=True)
+        link.symlink_to(path)
+    return temporary
 
 
 def hourly_values_of(work: Workspace) -> HourlyValues:
@@ -131,8 +167,14 @@ def hourly_values_of(work: Workspace) -> HourlyValues:
 def inputs_fingerprint(work: Workspace) -> str:
     """Return a fingerprint of all files, settings, sites and overrides, without reading a file."""
     network = work.network
-    files = file_fingerprints(network, files_with_archive(network, work.store))
-    return fingerprint_of(files, network.settings, network.sites.rows, network.overrides)
+    if any(source.database_env for source in network.settings.sources):
+        # Only a fetch shows whether a database has changed, so the hash changes at intervals.
+        fetch_databases(network, work.store, max_age_seconds=math.inf)
+        interval = work.now.timestamp() // FETCH_SECONDS
+    else:
+        interval = None
+    files = _file_fingerprints(network, work.store)
+    return fingerprint_of(files, interval, network.settings, network.sites.rows, network.overrides)
 
 
 def _index(ledger: Ledger) -> pl.DataFrame:
@@ -150,24 +192,23 @@ def _unended(network: Network, ledger: Ledger) -> pl.DataFrame:
     the one that ends at the timestamp.
     """
     rows = []
-    for report in (entry.report for entry in ledger.files.values()):
-        marks_end = network.settings.sources[report.source].label == "end"
+    for report in (each for each in ledger.reports if each.version is None):
+        mappings = network.column_mappings[report.source]
         for variable in (v for v in network.variables if v.name in report.columns):
-            shift = int(marks_end or variable.aggregate == "counter")
+            shift = int(mappings[variable.name].label == "end" or variable.aggregate == "counter")
             rows += [(site, time - shift, variable.name) for site, time in report.unended]
     return pl.DataFrame(rows, {"site": COUNT, "time": TIME, "variable": TEXT}, orient="row")
 
 
 def _rejected(ledger: Ledger) -> pl.DataFrame:
     overridden = [row for period in ledger.periods.values() for row in period.overridden]
-    reports = [entry.report for entry in ledger.files.values()]
-    return rejected_table([*rejected_rows_of(reports), *overridden])
+    return rejected_table([*rejected_rows_of(ledger.reports), *overridden])
 
 
 def _rejected_times(ledger: Ledger) -> pl.DataFrame:
     """Return the rejected rows with their times. A remark on a whole file has the file's times."""
     spans: dict[tuple[str, int], tuple[int, int] | None] = {}
-    for report in (entry.report for entry in ledger.files.values()):
+    for report in ledger.reports:
         for name, times in report.rejected_times.items():
             spans |= {(name, line): (time, time) for line, time in times.items()}
         spans.setdefault((report.name, 1), report.span)

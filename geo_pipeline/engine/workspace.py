@@ -58,6 +58,8 @@ class Workspace:
     processes: int = 1
     progress: Callable[[str], None] = lambda _: None
     opened_at: float = field(default_factory=time.time)
+    keeps_files: bool = True
+    """If false, new and changed files are read, but the store keeps nothing of them."""
     hourly: HourlyValues | None = None
     """Values to use in place of the operator's files."""
     full: "Workspace | None" = None

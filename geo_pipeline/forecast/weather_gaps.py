@@ -8,12 +8,13 @@ import numpy as np
 from geo_pipeline.config.settings import NetworkKind
 from geo_pipeline.core.arrays import BoolArray, FloatArray
 from geo_pipeline.core.panel import Panel, by_day_and_hour
+from geo_pipeline.core.quantities import DIRECT_LIGHT
 from geo_pipeline.models import stats
 
 # The quantities that a forecast needs most. The first set that the network has a member of is used.
 # If there is no such set, all forecast variables are key variables.
 KEY_QUANTITIES: dict[NetworkKind, list[set[str]]] = {
-    "solar": [{"irradiance"}, {"direct_irradiance", "diffuse_irradiance", "cloud_cover"}],
+    "solar": [{"irradiance"}, {*DIRECT_LIGHT, "diffuse_irradiance", "cloud_cover"}],
     "wind": [{"wind_speed", "wind_u", "wind_v"}],
     "meter": [{"temperature"}],
     "weather": [],

@@ -1,12 +1,16 @@
 """Sending the stored alerts, and the log `deliveries` of every attempt."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 
 import polars as pl
 from polars import col
 
+from geo_pipeline.alerts.alert import Alert
 from geo_pipeline.alerts.dispatch import SendAttempt, pending_alerts, send_alerts
+from geo_pipeline.config.alert_settings import Mail, Webhook
 from geo_pipeline.core.calendar import DAY
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.operations.publish import partitions_of
@@ -35,14 +39,38 @@ def deliver(work: Workspace, *, back_off: bool = False) -> pl.DataFrame:
         recent = stored.filter(col("day") >= oldest)
         for channel in settings.channels:
             own = log.filter(channel=channel.name)
-            if back_off and _is_paused(own, work.clock()):
-                continue
             due = pending_alerts(work.network, channel, recent, stored["alert_id"], own)
             attempts += [
                 _record(work, channel.name, each)
-                for each in send_alerts(work.network, channel, due)
+                for each in _send(work, channel, due, own, back_off=back_off)
             ]
     return pl.concat(attempts).unique(["alert_id", "channel"], keep="last", maintain_order=True)
+
+
+def _send(
+    work: Workspace, channel: Webhook | Mail, due: list[Alert], log: pl.DataFrame, *, back_off: bool
+) -> Iterator[SendAttempt]:
+    """Yield the attempts for one channel. `log` has that channel's earlier attempts."""
+    waiting = dict(log.unique("alert_id", keep="last")["alert_id", "waiting_recipients"].rows())
+    by_recipients = defaultdict(list)
+    for alert in due:
+        by_recipients[waiting.get(alert.alert_id)].append(alert)
+    # A recipient whose mailbox is full must not delay the new alerts of the others.
+    is_partial = col("alert_id").is_in([key for key, each in waiting.items() if each])
+    must_wait = (log["retry_at"] > work.clock()).any()
+    for listed, alerts in by_recipients.items():
+        recipients, own = (
+            listed.split(", ") if listed else None,
+            log.filter(is_partial == bool(listed)),
+        )
+        if back_off and (must_wait or _is_paused(own, work.clock())):
+            continue
+        if must_wait:
+            yield SendAttempt(
+                alerts, False, "not tried, since the server asked for a pause", recipients
+            )
+        else:
+            yield from send_alerts(work.network, channel, alerts, recipients)
 
 
 def delivery_problems(attempts: pl.DataFrame) -> list[str]:
@@ -93,6 +121,9 @@ def _record(work: Workspace, channel: str, attempt: SendAttempt) -> pl.DataFrame
     now = work.clock()
     outcome, day = "sent" if attempt.is_sent else "failed", work.calendar.day_of(now)
     shared = {"channel": channel, "attempted_at": now, "outcome": outcome, "day": day}
+    shared["waiting_recipients"] = ", ".join(attempt.waiting or ()) or None
+    if attempt.wait:
+        shared["retry_at"] = now + timedelta(seconds=min(attempt.wait, MAX_PAUSE.total_seconds()))
     rows = [
         {"alert_id": alert.alert_id, **vars(alert), **shared, "detail": attempt.detail}
         for alert in attempt.alerts

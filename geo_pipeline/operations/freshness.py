@@ -91,7 +91,8 @@ def freshness_by_day(work: Workspace, stage: str, due: DueDays) -> dict[date, Fr
         states = [recipe.state() for recipe in kept or [recipe for _, recipe in parts]]
         freshness = FRESHNESS_OF_STATE[max(states, key=list(FRESHNESS_OF_STATE).index)]
         by_day[day] = "failed" if day in failures and freshness != "fresh" else freshness
-    cache.keep(day for day, freshness in by_day.items() if freshness == "fresh")
+    if work.keeps_files:
+        cache.keep(day for day, freshness in by_day.items() if freshness == "fresh")
     return by_day
 
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+from dataclasses import replace
 from datetime import date
 from functools import cache
 from pathlib import Path
@@ -61,7 +62,7 @@ def publish_results(work: Workspace) -> None:
             f"{work.store.folder} holds no results yet. "
             f"First run: {command('run', *work.command_arguments)}"
         )
-    publish(work)
+    publish(replace(work, keeps_files=False))
 
 
 def unpublished_days(work: Workspace) -> list[date]:

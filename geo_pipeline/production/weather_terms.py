@@ -6,6 +6,7 @@ import numpy as np
 
 from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.core.panel import Panel
+from geo_pipeline.core.quantities import DIRECT_LIGHT
 from geo_pipeline.core.sun import SunPosition
 from geo_pipeline.models import stats
 from geo_pipeline.models.pv_output import RATED_TEMPERATURE
@@ -35,7 +36,7 @@ def solar_terms(weather: Panel, sun: SunPosition) -> Terms | None:
     The products let the regression learn the tilt and the direction of the panels, trackers and
     shade. So a light sensor may be level or in the plane of the panels.
     """
-    sensors = _all_of(weather, "irradiance") or _all_of(weather, "direct_irradiance")
+    sensors = next(filter(None, (_all_of(weather, q) for q in ("irradiance", *DIRECT_LIGHT))), [])
     if not sensors:
         return None
     lights = [each.clip(0) / 1000 for each in sensors]

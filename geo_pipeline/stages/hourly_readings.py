@@ -19,7 +19,7 @@ from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.table_panels import row_grid
 from geo_pipeline.engine.workspace import DayTable, Workspace, once_per_workspace
 from geo_pipeline.ingest.aggregate.notes import with_notes
-from geo_pipeline.ingest.sources import ledger
+from geo_pipeline.ingest.sources import kept_files
 from geo_pipeline.ingest.sources.read_files import NOT_READ
 from geo_pipeline.store.tables import COUNT, NUMBER, SITE_HOUR_VARIABLE, TEXT, table_spec
 from geo_pipeline.text.wording import first_few
@@ -142,7 +142,7 @@ def _missing_readings(work: Workspace, day: date, rows: pl.DataFrame) -> list[st
 STAGE = Stage(
     name="hourly_readings",
     version=4,
-    other_versions=[ledger.VERSION],
+    other_versions=[kept_files.VERSION],
     recipe=hourly_readings,
     by_pass=True,
     is_quick=True,

@@ -59,7 +59,8 @@ def read_log(log: str, paths: Sequence[Path]) -> pl.DataFrame:
             tables.append(Parquet().parse(path.read_bytes()))
         except (FileNotFoundError, DamagedFileError):
             tables.append(restore(path))
-    return pl.concat(tables)
+    # A file of an earlier release may lack the newer columns.
+    return pl.concat(tables, how="diagonal")
 
 
 def append(store: Store, log: str, day: date, rows: pl.DataFrame) -> None:

@@ -1,6 +1,7 @@
 """The migrations from each format of the store to the next."""
 
 import json
+import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -15,8 +16,15 @@ def _add_spare_copies_of_logs(store: Store) -> None:
         log_files(store, log)
 
 
+def _number_withdrawn_copies(store: Store) -> None:
+    """Make each withdrawn copy the first version of its file, so that it can be used again."""
+    for path in list((store.folder / "withdrawn").rglob("*")):
+        if path.is_file() and not re.search(r"%[vr]\d+$", path.stem):
+            path.replace(path.with_name(f"{path.stem}%v0{path.suffix}"))
+
+
 # The migration at index n turns format n into format n + 1. It must be safe to run again.
-MIGRATIONS: list[Callable[[Store], None]] = [_add_spare_copies_of_logs]
+MIGRATIONS: list[Callable[[Store], None]] = [_add_spare_copies_of_logs, _number_withdrawn_copies]
 
 
 def open_store(folder: Path) -> Store:

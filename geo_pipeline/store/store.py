@@ -15,7 +15,7 @@ from geo_pipeline.store.atomic import write_atomically
 
 T = TypeVar("T")
 # Raise it, with a migration in migrations.py, when an older store cannot be used as it is.
-FORMAT = 1
+FORMAT = 2
 CACHE_BYTES = 256 * 2**20
 # The assumed size of a cached object that does not report its size.
 MODEL_BYTES = 8 * 2**20

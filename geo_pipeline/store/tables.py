@@ -106,6 +106,8 @@ LOG_TABLES = {
         outcome=(TEXT, "`sent` or `failed`"),
         detail=(TEXT, "Why the attempt failed"),
         **ALERT_COLUMNS,
+        waiting_recipients=(TEXT, "Who still needs a mail that the other recipients have received"),
+        retry_at=(TIME, "The end of a long pause that the server asked for"),
     ),
 }
 LOGS = {name: table.schema for name, table in LOG_TABLES.items()}

@@ -20,7 +20,12 @@ from geo_pipeline.store.store import Store
 # Takes a query and the values of its `$names`. Returns the result.
 RunQuery = Callable[..., pl.DataFrame]
 BATCH_BYTES = 8 * 2**20
-CONFIG = {"autoinstall_known_extensions": False}
+# BI tools and notebooks have older versions of DuckDB, so the file is written in this format.
+OLDEST_READER = "v1.0.0"
+CONFIG: dict[str, str | bool] = {
+    "autoinstall_known_extensions": False,
+    "storage_compatibility_version": OLDEST_READER,
+}
 # DuckDB uses the disk when publishing needs more memory than this.
 WRITER_MEMORY = "2GB"
 PLAIN_TYPE = re.compile(
@@ -39,7 +44,7 @@ class WarehouseLayout:
 
     @property
     def fingerprint(self) -> str:
-        return fingerprint_of(self.schemas, [model.create for model in self.models])
+        return fingerprint_of(OLDEST_READER, self.schemas, [model.create for model in self.models])
 
 
 class DamagedPartitionError(InputError):

@@ -70,6 +70,12 @@ def read_offset(text: str) -> int | None:
     return int(f"{found[1]}1") * (int(found[2]) * HOUR + int(found[3] or 0) * MINUTE)
 
 
+def offset_text(offset: int) -> str:
+    """Return an offset in microseconds as "UTC", or as a text such as "+05:30"."""
+    hours, minutes = divmod(abs(offset) // MINUTE, 60)
+    return f"{'+' if offset > 0 else '-'}{hours:02}:{minutes:02}" if offset else "UTC"
+
+
 @lru_cache(maxsize=2**17)
 def read_clock(text: str, zone: str = "UTC") -> TimeOfDay | None:
     """Return the time of day in a text, or None if the text is not one. Empty text is midnight.

@@ -29,20 +29,22 @@ def certificate(folder):
 @contextmanager
 def chat_server(context=None):
     """Yield a server that first returns the codes in `answers`, and then 200. None is no reply."""
-    chat = SimpleNamespace(posts=[], answers=[], requests=[])
+    chat = SimpleNamespace(posts=[], answers=[], requests=[], paths=[], retry_after="1", body=b"")
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
             chat.requests.append((time.monotonic(), self.headers))
+            chat.paths.append(self.path)
             if (status := chat.answers.pop(0) if chat.answers else 200) is None:
                 self.rfile.read(1)
                 return
             chat.posts += [body] * (status == 200)
             self.send_response(status, f"as for {self.path}")
             self.send_header("Location", "/elsewhere")
-            self.send_header("Retry-After", "1" if status == 429 else "soon")
+            self.send_header("Retry-After", chat.retry_after if status == 429 else "soon")
             self.end_headers()
+            self.wfile.write(chat.body)
 
         def do_GET(self):
             self.send_response(200)
@@ -61,11 +63,16 @@ def chat_server(context=None):
 
 @contextmanager
 def mail_server(security, context=None):
-    """Yield a server that refuses addresses beginning with "nobody". With TLS it needs a login."""
-    box = SimpleNamespace(mails=[], port=free_port())
+    """Yield a server that refuses addresses beginning with "nobody". With TLS it needs a login.
+
+    It refuses the addresses in `busy` for now.
+    """
+    box = SimpleNamespace(mails=[], busy=set(), port=free_port())
 
     class Handler:
         async def handle_RCPT(self, server, session, envelope, address, options):
+            if address in box.busy:
+                return "451 try later"
             envelope.rcpt_tos += [address] * (not address.startswith("nobody"))
             return "550 unknown" if address.startswith("nobody") else "250 OK"
 

@@ -7,6 +7,7 @@ import pytest
 
 from geo_pipeline.alerts import dispatch, webhook
 from geo_pipeline.alerts.alert import Alert
+from geo_pipeline.config.alert_settings import Smtp
 from geo_pipeline.errors import InputError
 from geo_pipeline.operations.deliveries import deliver, delivery_problems
 from geo_pipeline.operations.publish import publish
@@ -94,8 +95,7 @@ def test_many_alerts_are_one_digest_with_the_most_serious_kind_first(campus, cha
     (post,) = chat.posts
     lines = post["text"].split("\n")
     assert lines[:2] == ["campus: 23 alerts (outage 1, unusual consumption 22)", "shop at 0"]
-    assert lines[-1].startswith("And 3 more")
-    assert len(post["alerts"]) == len(outcomes(work)) == 23
+    assert len(lines) - 1 == len(post["alerts"]) == len(outcomes(work)) == 23
 
 
 @pytest.mark.parametrize(
@@ -240,9 +240,30 @@ def test_one_unknown_recipient_is_named_and_the_others_get_their_mail_once(campu
     with mail_server("none") as box:
         with_mail(campus, box, "none", '["nobody@example.org", "desk@example.org"]')
         work = store(campus, alert(campus))
-        assert delivery_problems(deliver(work)) == ["desk: the server refused nobody@example.org"]
+        assert delivery_problems(deliver(work)) == [
+            "desk: the server refused nobody@example.org with 550"
+        ]
         deliver(work)
     assert [recipients for recipients, _ in box.mails] == [["desk@example.org"]]
+
+
+def test_a_recipient_that_is_refused_for_now_gets_its_mail_later_and_delays_nobody(campus):
+    with mail_server("none") as box:
+        with_mail(campus, box, "none", '["busy@example.org", "desk@example.org"]')
+        box.busy = {"busy@example.org"}
+        (problem,) = delivery_problems(deliver(store(campus, first := alert(campus))))
+        assert "refused busy@example.org with 451; 1 not sent" in problem
+        deliver(store(campus, first, alert(campus, "shop")), back_off=True)
+        assert [recipients for recipients, _ in box.mails] == [["desk@example.org"]] * 2
+        box.busy = set()
+        assert delivery_problems(deliver(campus.open(campus.at(9)))) == []
+        deliver(campus.open(campus.at(10)))
+    assert [recipients for recipients, _ in box.mails[2:]] == [["busy@example.org"]] * 2
+
+
+@pytest.mark.parametrize(("port", "is_tls"), [(465, True), (587, False)])
+def test_port_465_means_tls(port, is_tls):
+    assert Smtp(host="127.0.0.1", port=port, sender="geo@example.org").begins_with_tls == is_tls
 
 
 @pytest.mark.parametrize(

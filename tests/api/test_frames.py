@@ -48,6 +48,15 @@ def test_cleaning_repairs_a_gap_and_an_impossible_value_up_to_the_last_hour():
     assert found["raw"][4] == 999
 
 
+@pytest.mark.parametrize("index", [[], ["time"], ["site_id", "time"]])
+def test_a_pandas_frame_gives_a_pandas_frame_with_the_same_rows(index):
+    rows, options = frame([1.0, 2, None, 4]), {"repair": {"method": "linear"}}
+    given = rows.to_pandas().astype({"site_id": "category", "heat": object})
+    sites = rows.select("site_id").unique().to_pandas().assign(capacity=float("nan"))
+    found = clean_frame(given.set_index(index) if index else given, HEAT, sites=sites, **options)
+    assert found.equals(clean_frame(rows, HEAT, **options).to_pandas())
+
+
 def test_the_forecast_is_of_the_day_after_the_readings():
     target = {"heat": HEAT["heat"] | {"role": "target"}}
     found = forecast_frame(
@@ -65,7 +74,7 @@ def test_a_rejected_value_gives_a_warning():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda rows: clean_frame(rows.to_pandas(), HEAT), "polars.from_pandas"),
+        (lambda rows: clean_frame(rows.to_dicts(), HEAT), "not a DataFrame"),
         (lambda rows: clean_frame(rows.drop("site_id"), HEAT), 'no column "site_id"'),
         (lambda rows: clean_frame(rows.drop("time"), HEAT), 'no column "time"'),
         (lambda rows: clean_frame(rows.rename({"heat": "heath"}), HEAT), 'Did you mean "heath"'),

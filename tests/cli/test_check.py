@@ -38,6 +38,12 @@ def test_check_prints_how_each_source_was_read(tmp_path, capsys):
         (series(range(99)), x_is("energy", "kWh"), 'set aggregate = "counter"'),
         (series([290] * 9), x_is("temperature", "degC"), "100% of the samples of x are impossible"),
         ("time,x\n2024-01-01 24:00,1", x_is("other"), 'may need label = "end"'),
+        (series([3, 99, 4]), x_is("wind_speed", "m/s"), "x has the value 99, far beyond"),
+        (
+            series([n if n ** (1 / 2) % 1 == 0 else None for n in range(3000)], minutes=1),
+            x_is("power", "W"),
+            'set label = "change"',
+        ),
         ("time,x\nGMT+1,\n2024-01-01,1", x_is("other"), 'says "GMT+1", but'),
     ],
 )

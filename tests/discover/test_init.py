@@ -187,7 +187,7 @@ def test_series_that_follow_one_another_are_not_mixed(tmp_path):
         for name, values, late in (("grid_energy", USE, 1), ("porch_temperature", 20 + USE, 2))
         for n, (at, value) in enumerate(zip(HOURS, values, strict=True))
     ]
-    written, hours = init(tmp_path, {"home.csv": table(*rows, header="what,state,changed")})
+    written, hours = init(tmp_path, {"home.csv": table(*rows, header="what,state,time")})
     assert [each["quantity"] for each in written["variables"].values()] == ["energy", "temperature"]
     assert (len(hours), written["sources"][0]["missing"]) == (142, ["offline"])
 

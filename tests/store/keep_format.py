@@ -2,7 +2,7 @@
 
     python -m tests.store.keep_format
 
-It has both logs, an archived file, and each table as the warehouse showed it.
+It has both logs, archived files with an earlier version, and each table as the warehouse showed it.
 """
 
 import os
@@ -36,6 +36,9 @@ def keep(folder):
     (folder / "shown").mkdir()
     for table in warehouse_layout().schemas:
         query(work.store, f"FROM {table}").write_parquet(folder / f"shown/{table}.parquet")
+    header, *lines = (folder / "lab.csv").read_text().splitlines(keepends=True)
+    (folder / "lab.csv").write_text("".join([header, *lines[-48:]]))
+    open_hourly_cache(campus.open())
     for path in ("hall.csv", "lab.csv", "shop.csv"):
         (folder / path).unlink()
     open_hourly_cache(campus.open())

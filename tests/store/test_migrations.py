@@ -6,8 +6,9 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from geo_pipeline.cli.withdraw import withdraw_files
 from geo_pipeline.config.network import load_network
-from geo_pipeline.engine.workspace import Workspace
+from geo_pipeline.engine.workspace import Workspace, open_workspace
 from geo_pipeline.operations.publish import publish
 from geo_pipeline.store.migrations import open_store
 from geo_pipeline.store.store import FORMAT
@@ -48,6 +49,20 @@ def test_a_store_without_a_format_is_migrated(tmp_path):
     open_store(store)
     assert contents(store / "logs") == logs
     assert (store / "format.json").read_text() == f'{{"format": {FORMAT}}}'
+
+
+def test_a_file_that_format_1_withdrew_can_be_used_again(tmp_path):
+    store = unpacked(tmp_path, 1)
+    (store / "withdrawn").mkdir()
+    (store / "archive/lab.csv.gz").rename(store / "withdrawn/lab.csv.gz")
+
+    def sites():
+        rows = rows_of(open_workspace(tmp_path), "hourly_readings", date(2024, 3, 1))
+        return set(rows.drop_nulls("value")["site_id"])
+
+    assert sites() == {"hall", "shop"}
+    withdraw_files(open_workspace(tmp_path), ["lab.csv"], undo=True)
+    assert sites() == {"hall", "lab", "shop"}
 
 
 @pytest.mark.parametrize("words", [["run"], ["query", "SELECT 1"]])

@@ -225,7 +225,7 @@ class Step:
             return abs(self.shift) >= 1.5 * self.variable.tolerance
         if self.variable.quantity == "other":
             return bool(abs(self.shift) >= OTHER_SPREAD_FACTOR * self.reference.spread[self.site])
-        if self.variable.quantity in ("direct_irradiance", "diffuse_irradiance"):
+        if self.variable.is_light and self.variable.quantity != "irradiance":
             # Haze can change these for weeks, and a badly aligned shade is not a wrong gain.
             return self.distortion.kind == "unit"
         level = stats.mean(np.abs(self.expected))

@@ -87,6 +87,9 @@ class LocatedSky:
         if direct is not None and diffuse is not None:
             height = np.sin(np.radians(np.mean([sun.altitude for sun in self.suns], axis=0)))
             return (direct * height.clip(0) + diffuse).clip(0) / 1000
+        direct = forecast_of("direct_horizontal_irradiance")
+        if direct is not None and diffuse is not None:
+            return (direct + diffuse).clip(0) / 1000
         if (clouds := forecast_of("cloud_cover")) is not None:
             return self.clear * (1 - 0.75 * (clouds / 100).clip(0, 1) ** 3.4)
         return None

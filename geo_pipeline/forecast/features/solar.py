@@ -3,6 +3,7 @@
 import numpy as np
 
 from geo_pipeline.core.arrays import FloatArray
+from geo_pipeline.core.quantities import DIRECT_LIGHT
 from geo_pipeline.forecast.as_of import CLOCK, AsOfData, ahead, coalesce, daily, lags
 from geo_pipeline.forecast.features.context import nearby, shifted, smoothed
 from geo_pipeline.forecast.features.feature_set import FeatureSet
@@ -49,7 +50,7 @@ def solar_features(sky: Sky) -> FeatureSet:
         "last days:best of five": stats.highest(daily_best[..., :5], -1) / level,
     }
     columns |= _yields(as_of, past / level[..., None], lags(expected))
-    columns |= weather_features(as_of, exclude=("irradiance", "direct_irradiance"))
+    columns |= weather_features(as_of, exclude=("irradiance", *DIRECT_LIGHT))
     if sky.forecast is not None:
         columns |= _clouds(sky, sky.forecast) | {"irradiance:on panels": ahead(expected)}
     weight = (clear_with_margin * (level / as_of.site_size).clip(max=1)) ** 2
@@ -134,7 +135,7 @@ def _clouds(sky: Sky, irradiance: FloatArray) -> InputColumns:
         "irradiance:clearness around, relative": smoothed(by_daylight, 2),
         "irradiance:unrest": daily(stats.rms, by_daylight - daily(stats.mean, by_daylight)),
     }
-    if (direct := as_of.forecast_of("direct_irradiance")) is not None:
+    for direct in [each for each in map(as_of.forecast_of, DIRECT_LIGHT) if each is not None][:1]:
         share = direct / 1000 / irradiance.clip(DIM / 2)
         of_day = ahead(
             daily(stats.mean, direct) / 1000 / daily(stats.mean, irradiance).clip(DIM / 10)

@@ -10,6 +10,7 @@ from geo_pipeline.config.column_mapping import ColumnMapping
 from geo_pipeline.core.arrays import BoolArray, FloatArray, IntArray
 from geo_pipeline.core.variables import Variable
 from geo_pipeline.ingest.aggregate.counters import hourly_rises
+from geo_pipeline.ingest.aggregate.held_values import HeldValues
 from geo_pipeline.ingest.aggregate.notes import HourFlag
 from geo_pipeline.ingest.aggregate.sorted_samples import SortedSamples
 from geo_pipeline.ingest.aggregate.timeline import Timeline
@@ -54,6 +55,7 @@ class VariableSamples:
     """One variable in the samples of one source. `name` is its column in the samples.
 
     `low` and `high` have the physical limits for each site. Their last entry is for ALL_SITES.
+    `hold` is the source's `hold_hours` in microseconds.
     """
 
     series: SortedSamples
@@ -62,6 +64,7 @@ class VariableSamples:
     mapping: ColumnMapping
     low: FloatArray
     high: FloatArray
+    hold: int
 
 
 def to_hours(
@@ -88,14 +91,17 @@ def to_hours(
         overridden = _overridden(column, values, positions, winner_of, time_range)
         positions = chosen
 
-    if is_counter:
+    is_held = mapping.label == "change"
+    if is_counter and not is_held:
         positions = (
             np.flatnonzero(is_usable) if positions is None else positions[is_usable[positions]]
         )
     if not len(values) or (positions is not None and not len(positions)):
         return HOURS_SCHEMA.to_frame(), overridden
-    if is_counter and positions is not None:
-        hours = _rises(column, values, positions)
+    if is_held:
+        hours = _held(column, values, is_impossible, positions)
+    elif is_counter and positions is not None:
+        hours = _rises(column, values, positions, series.column("moment").to_numpy()[positions])
     else:
         hours = _aggregate(column, values, is_usable, is_impossible, positions)
     return with_all_columns(hours.with_columns(source=series.reports[0].source)), overridden
@@ -170,14 +176,34 @@ def conflict_rows(
     return found
 
 
-def _rises(column: VariableSamples, totals: FloatArray, positions: IntArray) -> pl.DataFrame:
+def _held(
+    column: VariableSamples,
+    values: FloatArray,
+    is_impossible: BoolArray | None,
+    positions: IntArray | None,
+) -> pl.DataFrame:
+    """Return the hours of a variable that is logged only when it changes."""
+    series, labels = column.series, f"{column.name}_label"
+    positions = np.arange(len(values)) if positions is None else positions
+    held = HeldValues.of(series, positions, column.hold)
+    if column.variable.aggregate == "counter":
+        positions, times = held.counter_readings(values)
+        return _rises(column, values, positions, times) if len(times) else HOURS_SCHEMA.to_frame()
+    hours = held.hours(column.variable, values, is_impossible)
+    if labels in series.samples.columns:
+        return hours.with_columns(label=series.column(labels).gather(hours["first"]))
+    return hours
+
+
+def _rises(
+    column: VariableSamples, totals: FloatArray, positions: IntArray, times: IntArray
+) -> pl.DataFrame:
     """Return the hourly rises of a counter.
 
     A total is valid at its timestamp, whatever the source's label. The unit is converted last,
     because a counter rolls over in the unit of the file.
     """
     series = column.series
-    times = series.column("moment").to_numpy()[positions]
     may_fall = column.variable.quantity == "energy"
     sites = series.sites[positions]
     hours = hourly_rises(sites, times, totals[positions], series.grid, may_fall=may_fall)

@@ -22,6 +22,7 @@ class HourFlag(IntEnum):
     dropout = 8
     jump = 9
     gap = 10
+    short_time = 11
 
 
 FLAG_TEXTS = {
@@ -35,6 +36,7 @@ FLAG_TEXTS = {
     HourFlag.dropout: "the counter dropped out and came back",
     HourFlag.jump: "the counter jumped",
     HourFlag.gap: "the counter's readings do not span the hour",
+    HourFlag.short_time: "the value is known for less than half of the hour",
 }
 
 

@@ -23,8 +23,9 @@ from geo_pipeline.ingest.aggregate.sorted_samples import LoadSamples, SortedSamp
 from geo_pipeline.ingest.aggregate.timeline import HourGrid
 from geo_pipeline.ingest.aggregate.upsample import upsample
 from geo_pipeline.ingest.parse.file_report import FileReport
-from geo_pipeline.ingest.parse.table_reader import value_column
 from geo_pipeline.ingest.parse.timestamps import EPOCH
+from geo_pipeline.ingest.parse.value_columns import value_column
+from geo_pipeline.text.clocks import HOUR
 
 PERIOD_WEEKS, PERIOD_DAYS = 4, 28
 # A period also needs the samples of these days around it. A day uses the sampling steps and the
@@ -147,17 +148,19 @@ def _variable_samples(
     low, high = possible_limits(network.variables, network.sites)
     for number, source in enumerate(network.settings.sources):
         of_source = sorted(
-            (r for r in reports.values() if r.source == number), key=lambda r: r.name
+            (r for r in reports.values() if r.source == number), key=lambda r: r.order
         )
         if not of_source:
             continue
-        series = SortedSamples.of(of_source, load, grid, marks_end=source.label == "end")
+        series = SortedSamples.of(of_source, load, grid)
         for index, variable in enumerate(network.variables):
             if (name := value_column(network, variable.name)) in series.samples.columns:
                 lows, highs = low[:, index], high[:, index]
                 lows, highs = np.append(lows, lows.min()), np.append(highs, highs.max())
                 mapping = network.column_mappings[number][variable.name]
-                yield VariableSamples(series, name, variable, mapping, lows, highs)
+                own = series.as_ends if mapping.label == "end" else series
+                hold = int(source.hold_hours * HOUR)
+                yield VariableSamples(own, name, variable, mapping, lows, highs, hold)
 
 
 def _with_names(hours: pl.DataFrame, network: Network, grid: HourGrid) -> pl.DataFrame:

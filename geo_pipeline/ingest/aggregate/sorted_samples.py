@@ -1,7 +1,7 @@
 """The samples of one source, sorted by site and time."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -34,9 +34,7 @@ class SortedSamples:
     grid: HourGrid
 
     @classmethod
-    def of(
-        cls, reports: Sequence[FileReport], load: LoadSamples, grid: HourGrid, *, marks_end: bool
-    ) -> Self:
+    def of(cls, reports: Sequence[FileReport], load: LoadSamples, grid: HourGrid) -> Self:
         """Return the sorted samples of these files that are inside the grid."""
         parts = [_within(load(report), report, grid) for report in reports]
         samples = pl.concat(parts, how="diagonal")
@@ -48,7 +46,17 @@ class SortedSamples:
         else:
             order, sites, times = _in_order(sites, times)
         ends = np.cumsum([len(part) for part in parts])
-        return cls(samples, reports, ends, order, sites, times - 1 if marks_end else times, grid)
+        return cls(samples, reports, ends, order, sites, times, grid)
+
+    @cached_property
+    def as_ends(self) -> "SortedSamples":
+        """Return the same samples, with timestamps that mark the ends of their intervals."""
+        return replace(self, times=self.times - 1)
+
+    def files_of(self, positions: IntArray) -> IntArray:
+        """Return the index in `reports` of the samples at these positions."""
+        rows = positions if self.order is None else self.order[positions]
+        return np.searchsorted(self.ends, rows, side="right")
 
     def column(self, name: str) -> pl.Series:
         """Return a column of the samples in sorted order."""
@@ -72,11 +80,10 @@ class SortedSamples:
     def origins(self, positions: IntArray) -> list[tuple[str, int]]:
         """Return the file and the line of the samples at these positions."""
         rows = positions if self.order is None else self.order[positions]
-        files = np.searchsorted(self.ends, rows, side="right")
         found = self.samples.select("part", "line")[rows].rows()
         return [
             (self.reports[n].parts[part], line)
-            for n, (part, line) in zip(files, found, strict=True)
+            for n, (part, line) in zip(self.files_of(positions), found, strict=True)
         ]
 
     def issued_by_gate(self) -> BoolArray:

@@ -1,6 +1,8 @@
 """The bytes that a file format reads: a whole file, or something that was unpacked from one."""
 
 import io
+import tempfile
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,6 +11,7 @@ from typing import IO
 
 from geo_pipeline.ingest.file_errors import FileError
 from geo_pipeline.ingest.formats.size_limits import MAX_BYTES_IN_MEMORY, UnpackBudget
+from geo_pipeline.text.encoding import declared_encoding
 
 HEAD_BYTES, CHUNK_BYTES = 512, 16 * 2**20
 DAMAGED = "it is damaged or cut short. Copy or export it again."
@@ -24,6 +27,7 @@ class Content:
     - `member` is the path inside the archives around it, with one name for each archive.
     - `packing` describes the formats around it, the outermost first, such as ("zip", "gzip").
     - `damage_errors` are the errors that those formats raise for damaged bytes.
+    - `identity` is the same only for the same bytes of one file on disk. It may be None.
     """
 
     stream: IO[bytes]
@@ -31,6 +35,7 @@ class Content:
     member: tuple[str, ...] = ()
     packing: tuple[str, ...] = ()
     damage_errors: ErrorTypes = ()
+    identity: tuple[object, ...] | None = None
 
     @cached_property
     def head(self) -> bytes:
@@ -38,6 +43,11 @@ class Content:
         head = self.stream.read(HEAD_BYTES)
         self.stream.seek(0)
         return head
+
+    @cached_property
+    def head_text(self) -> str:
+        """Return the first bytes as text, without a byte-order mark."""
+        return self.head.decode(declared_encoding(self.head) or "latin-1", "ignore")
 
     def chunks(self) -> Iterator[bytes]:
         """Yield all bytes in pieces, for a format that does not need them in memory at once."""
@@ -62,11 +72,17 @@ class Content:
         return buffer.getvalue()
 
     def seekable(self) -> IO[bytes]:
-        """Return a stream in which seeking is fast. Packed content is loaded into memory for it."""
-        if self.packing:
-            return io.BytesIO(self.data)
-        self.stream.seek(0)
-        return self.stream
+        """Return a stream in which seeking is fast, at its start."""
+        stream = self._unpacked if self.packing else self.stream
+        stream.seek(0)
+        return stream
+
+    @cached_property
+    def _unpacked(self) -> IO[bytes]:
+        file = tempfile.SpooledTemporaryFile(CHUNK_BYTES)  # noqa: SIM115
+        weakref.finalize(self, file.close)
+        file.writelines(self.chunks())
+        return file
 
 
 @contextmanager

@@ -32,12 +32,19 @@ class DecodedLines:
             chunks = _decoded(chunks, self.encoding)
         for number, block in enumerate(_whole_lines(chunks)):
             if number == 0 and len(CONTROL.findall(block, 0, 2000)) > len(block[:2000]) / 50 + 2:
-                raise NoTableError("this is not text, a workbook or Parquet. Export it as CSV.")
+                raise NoTableError("this is not text, nor another known format. Export it as CSV.")
             if not is_decoded and not block.isascii():
                 self.encoding = self.encoding or guess_encoding(block, self._words)[0]
                 block = block.decode(self.encoding, "replace").encode()
             # Files that were concatenated each bring their own byte-order mark.
             yield block if block.isascii() else block.replace(codecs.BOM_UTF8, b"")
+
+
+def as_utf8(chunks: Iterator[bytes], encoding: str | None) -> Iterator[bytes]:
+    """Return text in UTF-8, in pieces of any length. By default, a byte-order mark decides."""
+    first = next(chunks, b"")
+    encoding = declared_encoding(first) or encoding or "utf-8"
+    return _decoded(itertools.chain([first], chunks), encoding)
 
 
 def _decoded(chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:

@@ -3,18 +3,18 @@
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
-from geo_pipeline.ingest.file_errors import FileError
 from geo_pipeline.ingest.formats.content import Content
 from geo_pipeline.ingest.formats.decoding import DecodedLines
 from geo_pipeline.ingest.formats.interface import FileFormat, FileTable, ReadOptions
 from geo_pipeline.ingest.formats.text_blocks import text_blocks
+from geo_pipeline.ingest.formats.unsupported import refuse_unsupported
 
 # After a block of at least this size, a second thread reads the next block.
 MIN_READ_AHEAD_BYTES = 2**22
 
 
 class TextFormat(FileFormat):
-    """One table in any encoding and with any delimiter. It takes what no other format matches."""
+    """Tables in any encoding and with any delimiter. It takes what no other format matches."""
 
     description = "text"
     is_fallback = True
@@ -23,9 +23,7 @@ class TextFormat(FileFormat):
         return True
 
     def tables(self, content: Content, options: ReadOptions) -> Iterator[FileTable]:
-        # A tar archive of text files looks enough like text to be misread.
-        if content.head[257:262] == b"ustar":
-            raise FileError("it is a tar archive. Unpack it, or pack the files as zip.")
+        refuse_unsupported(content)
         lines = DecodedLines(content.chunks(), options.encoding, options.hints.names)
         yield FileTable(
             text_blocks(_read_ahead(iter(lines)), options.hints),

@@ -1,6 +1,6 @@
 """Split a Polars frame into blocks of rows, for formats that have named and typed columns."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -34,6 +34,25 @@ class FrameBlock:
                 raise FileError(f"column {title} holds {dtype}. Export it as numbers or text.")
         lines = pl.int_range(self.offset + 1, self.offset + 1 + pl.len(), dtype=pl.Int32)
         return BlockCells(rows.with_columns(line=lines))
+
+    def row(self, line: int) -> list[str]:
+        return []
+
+
+@dataclass(frozen=True)
+class LineBlock:
+    """Rows that a format has built itself, each with the line of the file that it came from."""
+
+    layout: TableLayout
+    columns: Sequence[pl.Series]
+    lines: Sequence[int] | pl.Series
+    malformed: Sequence[tuple[int, str]] = ()
+    unended: None = None
+
+    def cells(self, positions: Collection[int], numeric: Collection[int] = ()) -> BlockCells:
+        columns = {str(position): self.columns[position] for position in positions}
+        lines = pl.Series(self.lines).cast(pl.Int32)
+        return BlockCells(pl.DataFrame({**columns, "line": lines}), self.malformed)
 
     def row(self, line: int) -> list[str]:
         return []

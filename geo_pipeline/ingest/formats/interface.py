@@ -4,15 +4,15 @@ To add a format, subclass `FileFormat` in a new file of this folder, and add one
 `config/registry.py`. `run`, `check` and `init` then read the format, also inside gzip and zip.
 This is a complete format:
 
-    class JsonLines(FileFormat):
-        description = "JSON lines"
+    class Arrow(FileFormat):
+        description = "Arrow"
         damage_errors = (pl.exceptions.PolarsError,)
 
         def matches(self, content: Content) -> bool:
-            return content.head.startswith(b"{")
+            return content.head.startswith(b"ARROW1")
 
         def tables(self, content: Content, options: ReadOptions) -> Iterator[FileTable]:
-            yield FileTable(frame_blocks(pl.read_ndjson(content.data).lazy()))
+            yield FileTable(frame_blocks(pl.read_ipc(content.data).lazy()))
 
 A format only delivers cells, as text or as typed values. The package `parse` finds the columns and
 interprets timestamps and numbers. A format that packs other files overrides `members` instead of
@@ -26,8 +26,11 @@ from typing import IO, ClassVar, Protocol
 
 import polars as pl
 
+from geo_pipeline.errors import suggest
+from geo_pipeline.ingest.file_errors import SettingsMismatchError
 from geo_pipeline.ingest.formats.content import Content, ErrorTypes
 from geo_pipeline.ingest.formats.layout import LayoutHints, TableLayout
+from geo_pipeline.text.cells import fold
 
 
 @dataclass(frozen=True)
@@ -137,3 +140,15 @@ class FileFormat(ABC):
     def members(self, content: Content) -> Sequence[PackedFile]:
         """Return the files that are packed in the content. Each may have any format."""
         return ()
+
+
+def choose_sheets(names: list[str], chosen: str | int | None) -> list[str]:
+    """Return the names of the tables that the source's `sheet` chooses. By default, all."""
+    if chosen is None:
+        return names
+    found = [name for name in names if fold(name) == fold(str(chosen))]
+    if isinstance(chosen, int) and chosen <= len(names):
+        return [names[chosen - 1]]
+    if not found:
+        raise SettingsMismatchError(f'it has no sheet "{chosen}". {suggest(str(chosen), names)}')
+    return found

@@ -2,13 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from geo_pipeline.core.quantities import QUANTITIES
 from geo_pipeline.ingest.file_errors import SettingsMismatchError
 from geo_pipeline.ingest.formats.size_limits import check_column_count
+from geo_pipeline.ingest.formats.statements import statements_in
 from geo_pipeline.text.cells import (
     COMMENT,
     DECLARED_DELIMITER,
@@ -55,6 +56,7 @@ class TableLayout:
     - `headings` are the other rows above the data that have a cell for each column, such as units.
     - `above` has every line before the first data row, and `sample` has the first data rows.
     - `is_timestamp_split` means that spaces separate the cells and also occur in the timestamp.
+    - `stated` has the keys and values that the file states for the whole table.
     """
 
     names: Row
@@ -64,6 +66,7 @@ class TableLayout:
     above: Sequence[str] = ()
     sample: Sequence[Row] = ()
     is_timestamp_split: bool = False
+    stated: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def width(self) -> int:
@@ -110,6 +113,10 @@ class TableLayout:
             )
         return found[0] if found[0] < self.width else None
 
+    def statement(self, key: str) -> str | None:
+        """Return what the file states under a key in any letter case, or None."""
+        return next((value for name, value in self.stated.items() if fold(name) == fold(key)), None)
+
     def title(self, position: int) -> str:
         """Return how a message names a column: its name in quotes, or else its number."""
         return f'"{self.names[position]}"' if self.names[position] else f"column {position + 1}"
@@ -135,9 +142,12 @@ def find_layout(lines: list[str], hints: LayoutHints) -> TableLayout | None:
             best = found
         if best and all(best[0]):
             break
-    if best:
-        check_column_count(best[1].width)
-    return best[1] if best else None
+    if best is None:
+        return None
+    layout = best[1]
+    check_column_count(layout.width)
+    titles = layout.above[: layout.header_line - 1] if layout.header_line else layout.above
+    return replace(layout, stated=statements_in(titles, layout.delimiter))
 
 
 def header_cells(line: str, delimiter: str) -> Row:
@@ -171,6 +181,7 @@ def _layout_with(
     time_rows = [
         n for n, row in enumerate(rows) if not is_comment[n] and _has_time(row, time_column, width)
     ]
+    time_rows = _without_stated_dates(rows, time_rows, time_column)
     header = _header(cells, time_rows, width, time_column, hints)
     if header is None and not time_rows:
         return None
@@ -188,10 +199,12 @@ def _layout_with(
         elif time_column and TIME_WORD.search(fold(names[time_column - 1])):
             # R writes no name above its column of row numbers.
             names = ["", *names]
+    title_end = max((n for n in range(header or 0) if not any(rows[n])), default=-1)
     headings = [
         row
         for n, row in enumerate(cells[:start])
         if n != header
+        and n > title_end
         and len(names) - 1 <= len(row) <= max(width, len(names)) + 1
         and any(row[1:] if n < (header or 0) else row)
     ]
@@ -230,6 +243,15 @@ def _has_time(row: Row, time_column: int | None, width: int) -> bool:
         and len(row) >= width / 2
         and (_is_time(row[time_column]))
     )
+
+
+def _without_stated_dates(rows: list[Row], time_rows: list[int], column: int | None) -> list[int]:
+    """Return the rows with a time, without lines such as "From;2024-01-01" above a wider header."""
+    first = next((n for n in time_rows if _filled_width(rows[n]) > 2), 0) if column == 1 else 0
+    header = max(
+        (n for n in range(first) if n not in time_rows and _filled_width(rows[n]) > 2), default=0
+    )
+    return [n for n in time_rows if n >= header]
 
 
 def _filled_width(row: Row) -> int:

@@ -1,5 +1,6 @@
 """Read the tables of a file in any registered format, unpacking it where necessary."""
 
+import io
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -32,20 +33,40 @@ def read_tables(
     with _open_file(file) as content:
         if member is None:
             yield from _tables_in(content, options)
-            return
-        with _open_archive(content) as (archive, file_format, members):
-            packed = {each.name: each for each in members}.get(member)
-            if packed is None:
-                raise FileError(CANNOT_UNPACK)
-            with _open_member(archive, file_format, packed) as inner:
+        else:
+            yield from _tables_of_member(content, member, options)
+
+
+def _tables_of_member(content: Content, member: str, options: ReadOptions) -> Iterator[FileTable]:
+    with _open_archive(content) as (archive, file_format, members):
+        found = (each for each in members if f"{member}/".startswith(f"{each.name}/"))
+        if (packed := max(found, key=lambda each: len(each.name or ""), default=None)) is None:
+            raise FileError(CANNOT_UNPACK)
+        with _open_member(archive, file_format, packed) as inner:
+            if packed.name == member:
                 # The caller's name for the file already ends in the member's name.
                 yield from _tables_in(replace(inner, member=()), options)
+            else:
+                yield from _tables_of_member(inner, member.removeprefix(f"{packed.name}/"), options)
 
 
-def member_names(file: ByteSource) -> list[str]:
-    """Return the names of the files in an archive. Raises FileError if it is not readable."""
-    with _open_file(file) as content, _open_archive(content) as (_, _, members):
-        return [each.name for each in members if each.name]
+def member_names(file: ByteSource, levels: int = 1) -> list[str]:
+    """Return the names of the files in an archive. Raises FileError if it is not readable.
+
+    With more than one level, these are the paths of the files in the archives inside it.
+    """
+    with _open_file(file) as content:
+        return list(_member_names(content, levels))
+
+
+def _member_names(content: Content, levels: int) -> Iterator[str]:
+    with _open_archive(content) as (archive, file_format, members):
+        for packed in members:
+            if packed.name and levels == 1:
+                yield packed.name
+            elif packed.name and packed.name.lower().endswith(tuple(archive_suffixes())):
+                with _open_member(archive, file_format, packed) as inner:
+                    yield from (f"{packed.name}/{n}" for n in _member_names(inner, levels - 1))
 
 
 def archive_suffixes() -> list[str]:
@@ -86,7 +107,11 @@ def _open_file(file: ByteSource) -> Iterator[Content]:
     with as_file_errors(), file.open("rb") as stream:
         size = stream.seek(0, os.SEEK_END)
         stream.seek(0)
-        yield Content(stream, UnpackBudget(size))
+        identity = None
+        if isinstance(stream, io.BufferedReader):
+            stat = os.fstat(stream.fileno())
+            identity = stream.name, stat.st_ino, size, stat.st_mtime_ns, stat.st_ctime_ns
+        yield Content(stream, UnpackBudget(size), identity=identity)
 
 
 @contextmanager
@@ -97,7 +122,8 @@ def _open_member(outer: Content, file_format: FileFormat, packed: PackedFile) ->
         if len(packing) > MAX_PACKING_DEPTH:
             raise FileError(f"it is packed more than {MAX_PACKING_DEPTH} times over. Unpack it.")
         member = outer.member if packed.name is None else (*outer.member, packed.name)
-        yield Content(stream, outer.budget, member, packing, errors)
+        identity = outer.identity and (*outer.identity, packed.name)
+        yield Content(stream, outer.budget, member, packing, errors, identity)
 
 
 @contextmanager

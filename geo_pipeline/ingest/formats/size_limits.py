@@ -8,10 +8,12 @@ MAX_COLUMNS = 20_000
 MAX_ROWS = 200_000_000
 MAX_SHEET_CELLS = 100_000_000
 MAX_UNPACKED_BYTES = 8 * 2**30
-# For content that is held in memory whole: a workbook, Parquet, or an archive inside an archive.
+# The levels of nesting in JSON and XML, and the tables in one JSON file.
+MAX_DEPTH, MAX_TABLES = 32, 10_000
+# For content that is held in memory whole: a workbook or Parquet.
 MAX_BYTES_IN_MEMORY = 2**30
 # The files in one archive, and the levels of packing. A gzip file inside a zip file has two levels.
-MAX_MEMBERS, MAX_PACKING_DEPTH = 100_000, 3
+MAX_MEMBERS, MAX_PACKING_DEPTH = 100_000, 4
 # Readings compress about 5 to 30 times. The ratio is limited only above ALWAYS_UNPACKED_BYTES.
 MAX_COMPRESSION_RATIO, ALWAYS_UNPACKED_BYTES = 300, 64 * 2**20
 

@@ -5,7 +5,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -17,9 +17,9 @@ from geo_pipeline.ingest.formats.layout import (
     LayoutHints,
     TableLayout,
     find_layout,
-    header_cells,
     join_timestamp,
 )
+from geo_pipeline.ingest.formats.text_sections import TextSections
 from geo_pipeline.text.cells import SPACES, fold, join_broken_cells, split_line
 
 # The layout is searched for in this many lines: first in a few, then in many.
@@ -165,7 +165,7 @@ def _count_byte(character: bytes, data: bytes) -> int:
 def text_blocks(chunks: Iterable[bytes], hints: LayoutHints) -> Iterator[TextBlock]:
     """Yield the blocks of a text table, or nothing for an empty file.
 
-    A later header with different columns begins a block with a new layout.
+    A later header with other columns or titles begins a block with a new layout.
     """
     rest = iter(chunks)
     head = next(rest, b"")
@@ -174,15 +174,18 @@ def text_blocks(chunks: Iterable[bytes], hints: LayoutHints) -> Iterator[TextBlo
     layout = _layout_of(head, hints)
     line = len(layout.above) + 1
     body = head[sum(map(len, itertools.islice(io.BytesIO(head), line - 1))) :]
-    for data in itertools.chain([body], rest):
-        while change := _next_header(data, layout, hints):
-            start, end, names = change
-            yield (block := TextBlock(layout, data[:start], line))
-            line += block.line_count if start else 0
-            layout = replace(layout, names=names, header_line=line, headings=())
-            data, line = data[end:], line + 1
-        yield (block := TextBlock(layout, data, line))
-        line += block.line_count
+    sections, data = TextSections(layout, hints), body
+    while True:
+        # The titles of a table must be in the same piece as its header.
+        end = sections.end_of_rows(data)
+        following = next(rest, None) if end < len(data) else b""
+        if following:
+            data, following = data[:end], data[end:] + following
+        for section in sections.split(data, line):
+            yield (block := TextBlock(*section))
+        line = block.first_line + (block.line_count if block.data else 0)
+        if following is None or (data := following or next(rest, b"")) == b"":
+            return
 
 
 def _layout_of(head: bytes, hints: LayoutHints) -> TableLayout:
@@ -202,24 +205,3 @@ def _layout_of(head: bytes, hints: LayoutHints) -> TableLayout:
             "set header_row for this source in the network file."
         )
     return layout
-
-
-def _next_header(
-    data: bytes, layout: TableLayout, hints: LayoutHints
-) -> tuple[int, int, list[str]] | None:
-    """Return the start, the end and the names of the next header that has different columns."""
-    position = layout.find(hints.time) if hints.time is not None else None
-    name = "" if position is None else layout.names[position]
-    # Data rows rarely have letters, and a search for one letter is much faster than for a word.
-    letters = [character for character in name if character.isalpha()]
-    if not letters or not all(character.encode() in data for character in set(letters)):
-        return None
-    end = 0
-    while (found := data.find(name.encode(), end)) >= 0:
-        start, end = data.rfind(b"\n", 0, found) + 1, data.find(b"\n", found) + 1 or len(data)
-        text = data[start:end].decode().rstrip("\r\n")
-        names = header_cells(text, layout.delimiter)
-        is_header = name in names and len(set(names) & set(layout.names) - {""}) > 1
-        if is_header and names != layout.names and text not in layout.above:
-            return start, end, names
-    return None

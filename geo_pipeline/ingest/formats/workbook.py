@@ -9,14 +9,12 @@ from dataclasses import replace
 
 import polars as pl
 
-from geo_pipeline.errors import suggest
-from geo_pipeline.ingest.file_errors import FileError, SettingsMismatchError
+from geo_pipeline.ingest.file_errors import FileError
 from geo_pipeline.ingest.formats.content import Content
-from geo_pipeline.ingest.formats.interface import FileFormat, FileTable, ReadOptions
+from geo_pipeline.ingest.formats.interface import FileFormat, FileTable, ReadOptions, choose_sheets
 from geo_pipeline.ingest.formats.size_limits import MAX_BYTES_IN_MEMORY, MAX_SHEET_CELLS
 from geo_pipeline.ingest.formats.text_blocks import text_blocks
 from geo_pipeline.ingest.formats.zip_file import ZipFormat
-from geo_pipeline.text.cells import fold
 
 XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 # The other kinds of workbook are zip files that have one of these members.
@@ -65,7 +63,7 @@ def _read_sheets(data: bytes, chosen: str | int | None) -> Iterator[tuple[str, b
     try:
         _check_sheet_sizes(data)
         book = fastexcel.read_excel(data)
-        for name in _choose_sheets(book.sheet_names, chosen):
+        for name in choose_sheets(book.sheet_names, chosen):
             sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
             if chosen or sheet.visible == "visible":
                 yield name, _as_text(sheet.to_polars())
@@ -73,17 +71,6 @@ def _read_sheets(data: bytes, chosen: str | int | None) -> Iterator[tuple[str, b
         raise
     except Exception:
         raise FileError("this workbook is damaged or has a password. Save it again.") from None
-
-
-def _choose_sheets(names: list[str], chosen: str | int | None) -> list[str]:
-    if chosen is None:
-        return names
-    found = [name for name in names if fold(name) == fold(str(chosen))]
-    if isinstance(chosen, int) and chosen <= len(names):
-        return [names[chosen - 1]]
-    if not found:
-        raise SettingsMismatchError(f'it has no sheet "{chosen}". {suggest(str(chosen), names)}')
-    return found
 
 
 def _check_sheet_sizes(data: bytes) -> None:

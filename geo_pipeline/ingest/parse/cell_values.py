@@ -7,11 +7,12 @@ cell that is not a number, becomes NaN, which means that an expected sample is m
 import math
 import re
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
-from geo_pipeline.config.settings import Source
+from geo_pipeline.config.source_settings import Source
 from geo_pipeline.ingest.formats.layout import TableLayout
 from geo_pipeline.ingest.parse.conventions import ConventionEvidence
 from geo_pipeline.text.cells import MISSING_WORDS, fold
@@ -43,12 +44,14 @@ class ValueReader:
     """Parses the value columns of one table.
 
     `is_text` is false for formats with typed cells, where numbers and text may share a column.
+    `more_markers` mean "no value" in addition to those of the source.
     """
 
     source: Source
     layout: TableLayout
     evidence: ConventionEvidence
     is_text: bool
+    more_markers: Sequence[str] = ()
 
     def numbers(self, cells: pl.Series, position: int, unit: str) -> ParsedValues:
         """Return the cells of the column at `position` as numbers. A cell may end in the `unit`."""
@@ -96,7 +99,7 @@ class ValueReader:
 
     @property
     def _source_markers(self) -> set[str]:
-        return set(map(fold, self.source.missing))
+        return set(map(fold, (*self.source.missing, *self.more_markers)))
 
     @property
     def has_decimal_point(self) -> bool:
@@ -160,7 +163,7 @@ class ValueReader:
     def _without_markers(self, numbers: pl.Series) -> pl.Series:
         """Return the numbers with NaN for each marker of a missing value, and null for each NaN."""
         from_source = [
-            number.under(number.mark) for number in map(read_number, self.source.missing)
+            number.under(number.mark) for number in map(read_number, self._source_markers)
         ]
         markers = [
             *map(float, MARKERS),
@@ -179,6 +182,22 @@ class ValueReader:
             .select(pl.when(is_missing).then(math.nan).otherwise(value))
             .to_series()
         )
+
+
+def part_of(cells: pl.Series, number: int, decimal: str | None) -> pl.Series:
+    """Return one part of each cell, counted from 1. A letter or a sign after a digit is a part."""
+    separators = ";|/" if decimal == "," else ",;|/"
+    text = cells.cast(pl.String).str.strip_chars()
+    text = text.str.replace(r"^([+-]?[\d.,]+)([A-Za-z*#?!]{1,3})$", "${1} ${2}")
+    parts = text.str.replace_all(rf"\s*[{separators}]\s*|\s+", "\n").str.split("\n")
+    return parts.list.get(number - 1, null_on_oob=True)
+
+
+def is_packed(cells: Sequence[str]) -> bool:
+    """Return whether the cells have one width, and hold a number and codes, as in "0057,1"."""
+    has_codes = all(re.fullmatch(r"[+-]?\d+([,;|][\w+-]*)+", cell) for cell in cells)
+    is_padded = any(re.search(r"^\+|(^|[,;|-])0\d+[,;|]", cell) for cell in cells)
+    return has_codes and is_padded and len(set(map(len, cells))) == 1
 
 
 def _no_indexes() -> pl.Series:

@@ -1,59 +1,84 @@
 """Find the columns that the network file names in a table."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-import polars as pl
-
 from geo_pipeline.config.network import Network
-from geo_pipeline.config.settings import SITE_PLACEHOLDER
+from geo_pipeline.config.source_settings import INTERVAL_PLACEHOLDER, SITE_PLACEHOLDER
 from geo_pipeline.errors import suggest
 from geo_pipeline.ingest.file_errors import MissingColumnError
 from geo_pipeline.ingest.formats.layout import LayoutHints, TableLayout
+from geo_pipeline.ingest.parse.intervals import Interval, interval_columns
 from geo_pipeline.ingest.source_file import SourceFile
+
+# A site id, an interval of the day, or None for the columns that serve all rows.
+Group = str | Interval | None
 
 
 @dataclass(frozen=True)
 class ColumnPositions:
     """The positions (from 0) of the columns that a source reads.
 
-    `where` maps a position to the cell value that a row must have. `values` maps a site to the
-    position of each variable. Its key is None unless each site has its own columns.
+    `where` maps a position to the cell values of which a row must have one. `values` has the
+    positions of each variable. Its key is None, unless each site or each interval has own columns.
     """
 
     time: list[int]
     site: int | None
     issued: int | None
-    where: dict[int, str]
-    values: dict[str | None, dict[str, int]]
+    where: dict[int, list[str]]
+    values: dict[Group, dict[str, tuple[int, ...]]]
+
+    @property
+    def register(self) -> int | None:
+        """Return the position of the column whose cells name the rows that are added up."""
+        return next((position for position, cells in self.where.items() if len(cells) > 1), None)
 
     @property
     def keys(self) -> list[int]:
-        """Return the positions that identify a sample: time, site and time of issue."""
-        return [*self.time, *(n for n in (self.site, self.issued) if n is not None)]
+        """Return the positions that identify a sample: time, site, time of issue and register."""
+        return [*self.time, *(n for n in (self.site, self.issued, self.register) if n is not None)]
 
     @property
     def variables(self) -> list[tuple[str, int]]:
         """Return the variable's name and the position of each column of values."""
-        return [pair for by_variable in self.values.values() for pair in by_variable.items()]
+        return [
+            (name, n) for each in self.values.values() for name, own in each.items() for n in own
+        ]
 
     @property
     def all(self) -> set[int]:
         return {*self.keys, *self.where, *(position for _, position in self.variables)}
 
-    def numbers(self, network: Network) -> set[int]:
-        """Return the positions of the columns that are needed only as numbers."""
-        settings = network.settings.variables
-        categories = {n for name, n in self.variables if settings[name].quantity == "category"}
-        return {n for _, n in self.variables} - categories - {*self.keys, *self.where}
+    def titles(self, layout: TableLayout) -> dict[str, str]:
+        """Return how a message names the columns of each variable."""
+        titles = {}
+        for group, by_variable in self.values.items():
+            each = "a column an interval" if isinstance(group, Interval) else "a column a site"
+            for name, own in by_variable.items():
+                titles[name] = " + ".join(map(layout.title, own)) if group is None else each
+        return titles
+
+    def numbers(self, network: Network, number: int) -> set[int]:
+        """Return the positions of the columns that a source needs only as numbers."""
+        settings, mappings = network.settings.variables, network.column_mappings[number]
+        texts = {
+            n
+            for name, n in self.variables
+            if settings[name].quantity == "category" or mappings[name].part
+        }
+        return {n for _, n in self.variables} - texts - {*self.keys, *self.where}
 
 
 def hints_for(file: SourceFile, network: Network) -> LayoutHints:
     """Return what the network file says about the tables of this file."""
     source = file.source
-    columns = [mapping.column for mapping in network.column_mappings[file.number].values()]
+    columns = [n for each in network.column_mappings[file.number].values() for n in each.columns]
     named = [*source.time_columns, source.site, source.issued, *source.where, *columns]
-    texts = [*named, *source.where.values(), *network.sites.non_ascii_ids]
+    texts = [
+        *named,
+        *(cell for each in source.where.values() for cell in _listed(each)),
+        *network.sites.non_ascii_ids,
+    ]
     names = frozenset(word for word in texts if isinstance(word, str))
     return LayoutHints(source.time_columns[0], names, source.delimiter, source.header_row)
 
@@ -84,54 +109,50 @@ def find_positions(layout: TableLayout, file: SourceFile, network: Network) -> C
     time = [require(column, "time") for column in source.time_columns]
     site = None if source.site is None else require(source.site, "site")
     issued = None if source.issued is None else require(source.issued, "issued")
-    where = {require(column, "where"): cell for column, cell in source.where.items()}
-    return ColumnPositions(time, site, issued, where, _value_positions(layout, file, network))
-
-
-def _value_positions(
-    layout: TableLayout, file: SourceFile, network: Network
-) -> dict[str | None, dict[str, int]]:
-    """Return the `values` of ColumnPositions. A variable without a column is left out."""
-    mappings = network.column_mappings[file.number]
-    positions: dict[str | None, dict[str, int]] = {}
-    for name, mapping in mappings.items():
-        pattern = str(mapping.column)
-        if not mapping.is_by_site:
-            columns: dict[str | None, str | int] = {None: mapping.column}
-        elif file.source.names_sites:
-            columns = {None: pattern.replace(SITE_PLACEHOLDER, file.site_id or SITE_PLACEHOLDER)}
-        else:
-            columns = {site: pattern.replace(SITE_PLACEHOLDER, site) for site in network.sites.ids}
-        for site, column in columns.items():
-            if (position := layout.find(column)) is not None:
-                positions.setdefault(site, {})[name] = position
-    # If the source assigns a column to one variable, no other variable gets it by default.
-    for by_variable in positions.values():
-        taken = {position for name, position in by_variable.items() if mappings[name].is_own}
-        for name, position in list(by_variable.items()):
-            if position in taken and not mappings[name].is_own:
-                del by_variable[name]
+    where = {require(column, "where"): _listed(cells) for column, cells in source.where.items()}
+    positions = ColumnPositions(time, site, issued, where, {})
+    positions.values.update(_value_positions(layout, file, network, max([*positions.keys, *where])))
     return positions
 
 
-def distinguishing_column(
-    rows: pl.DataFrame, keys: Sequence[str], others: Sequence[str]
-) -> str | None:
-    """Return the column among `others` that distinguishes rows with the same `keys`.
+def _listed(cells: str | list[str]) -> list[str]:
+    return [cells] if isinstance(cells, str) else cells
 
-    The result is None if few keys repeat, or if no column distinguishes the rows.
-    """
-    rows = rows.unique()
-    if len(rows) < 6 or rows.n_unique(keys) > 0.7 * len(rows):
-        return None
-    labels = [
-        name
-        for name in others
-        if 1 < rows[name].n_unique() <= 0.6 * len(rows)
-        and not rows[name].cast(pl.String).str.contains(r"^\s*-?\d+[.,]\d+\s*$").any()
-    ]
-    distinct_rows = {name: rows.n_unique([*keys, name]) for name in labels}
-    best = max(
-        distinct_rows, key=lambda name: (distinct_rows[name], -rows[name].n_unique()), default=None
-    )
-    return best if best and distinct_rows[best] >= 1.5 * rows.n_unique(keys) else None
+
+def _value_positions(
+    layout: TableLayout, file: SourceFile, network: Network, last_key: int
+) -> dict[Group, dict[str, tuple[int, ...]]]:
+    """Return the `values` of ColumnPositions. A variable that lacks a column is left out."""
+    mappings = network.column_mappings[file.number]
+    positions: dict[Group, dict[str, tuple[int, ...]]] = {}
+    for name, mapping in mappings.items():
+        first, *others = (
+            _positions_of(column, layout, file, network, last_key) for column in mapping.columns
+        )
+        for group, position in first.items():
+            if all(group in each for each in others):
+                own = (position, *(each[group] for each in others))
+                positions.setdefault(group, {})[name] = own
+    # If the source assigns a column to one variable, no other variable gets it by default.
+    for by_variable in positions.values():
+        taken = {own for name, own in by_variable.items() if mappings[name].is_own}
+        for name, own in list(by_variable.items()):
+            if own in taken and not mappings[name].is_own:
+                del by_variable[name]
+    return {key: each for key, each in positions.items() if isinstance(key, Interval)} or positions
+
+
+def _positions_of(
+    column: str | int, layout: TableLayout, file: SourceFile, network: Network, last_key: int
+) -> dict[Group, int]:
+    names: dict[Group, str | int] = {None: column}
+    if isinstance(column, str) and INTERVAL_PLACEHOLDER in column:
+        marks_end = file.source.label == "end"
+        found = interval_columns(layout.names, column, marks_end=marks_end, after=last_key)
+        return dict(found.items())
+    if isinstance(column, str) and SITE_PLACEHOLDER in column:
+        if file.source.names_sites:
+            names = {None: column.replace(SITE_PLACEHOLDER, file.site_id or SITE_PLACEHOLDER)}
+        else:
+            names = {site: column.replace(SITE_PLACEHOLDER, site) for site in network.sites.ids}
+    return {group: n for group, name in names.items() if (n := layout.find(name)) is not None}

@@ -17,7 +17,9 @@ from geo_pipeline.ingest.formats.read_tables import read_tables
 from geo_pipeline.ingest.parse.column_positions import hints_for
 from geo_pipeline.ingest.parse.conventions import ConventionEvidence, Conventions
 from geo_pipeline.ingest.parse.file_report import FileFailure, FileReport, cap_rejected_rows
-from geo_pipeline.ingest.parse.table_reader import ALL_SITES, TableReader, value_column
+from geo_pipeline.ingest.parse.stated_columns import stated_clock
+from geo_pipeline.ingest.parse.table_reader import ALL_SITES, TableReader
+from geo_pipeline.ingest.parse.value_columns import value_column
 from geo_pipeline.ingest.source_file import SourceFile
 from geo_pipeline.text.clocks import DAY, HOUR, MINUTE, SECOND
 
@@ -28,6 +30,8 @@ MAX_SAMPLE_GAP = 90 * MINUTE
 MAX_UPSAMPLED_GAP = 6 * HOUR
 # The number of gaps between samples that is needed to call a series too coarse.
 MIN_COARSE_GAPS = 5
+# The gaps that are needed to call a series uneven, and the first rows that are looked at for it.
+MIN_UNEVEN_GAPS, SAMPLED_GAPS = 19, 1000
 # A logger may write the timestamp of an interval's end up to this much too late.
 MAX_LATENESS = 5 * SECOND
 DELIMITER_WORDS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces", "|": "bars"}
@@ -47,7 +51,16 @@ def read_file(
     """
     evidence = ConventionEvidence(lent=from_other_files)
     report = FileReport(
-        key=file.key, name=file.name, source=file.number, site_id=file.site_id, evidence=evidence
+        key=file.key,
+        name=file.title,
+        source=file.number,
+        site_id=file.site_id,
+        file=file.name,
+        outer_file=file.outer_name,
+        version=file.version,
+        is_copy=file.is_copy,
+        is_replaced=file.is_replaced,
+        evidence=evidence,
     )
     source, parts, sheets, skipped = file.source, [], [], list[FileFailure]()
     tables = read_tables(
@@ -59,7 +72,7 @@ def read_file(
     )
     try:
         for table in tables:
-            name = "/".join([file.name, *table.member])
+            name = "/".join([file.title, *table.member])
             try:
                 rows = _read_table(table, name, file, network, report)
             except FileError as error:
@@ -67,6 +80,8 @@ def read_file(
                 # An archive or a workbook may also hold notes, and tables of other sources.
                 is_skipped = table.member and isinstance(error, NoTableError | MissingColumnError)
                 (skipped if is_skipped else report.failures).append(failure)
+                if isinstance(error, MissingColumnError):
+                    report.unread.add(f"table {'/'.join(table.member)}")
                 continue
             if rows is not None:
                 parts.append(rows.with_columns(part=pl.lit(len(report.parts), pl.Int32)))
@@ -75,7 +90,7 @@ def read_file(
                     sheets.append((table.sheet, rows))
         _refuse_overlapping_sheets(sheets)
     except FileError as error:
-        report.failures = [_failure(file.name, error)]
+        report.failures = [_failure(file.title, error)]
         report.parts, report.columns, report.rejected, parts = [], {}, [], []
     if not parts and not report.failures:
         report.failures = sorted(skipped, key=lambda failure: not failure.is_misfit)[:1]
@@ -85,7 +100,17 @@ def read_file(
         return report, pl.DataFrame()
     samples = pl.concat(parts, how="diagonal")
     _record_times(samples["moment"].to_numpy(), report)
+    head = samples.head(SAMPLED_GAPS)
+    report.has_uneven_gaps = are_uneven(head.filter(site=head["site"][0])["moment"].to_numpy())
     return report, samples
+
+
+def are_uneven(times: np.ndarray) -> bool:
+    """Return whether there are enough times to show that they have no regular step."""
+    if len(gaps := np.diff(np.unique(times))) < MIN_UNEVEN_GAPS:
+        return False
+    short, usual, long = np.sort(gaps)[[len(gaps) // 10, len(gaps) // 2, len(gaps) * 9 // 10]]
+    return bool(long > 5 * short and np.mean(np.abs(gaps - usual) <= usual / 5) < 0.5)
 
 
 def _failure(name: str, error: FileError) -> FileFailure:
@@ -106,20 +131,17 @@ def _read_table(
             report.rejected.append((name, 1, "the file is empty"))
         return None
     layout, positions = reader.first[0].layout, reader.first[1]
-    found = dict(positions.variables)
-    if len(found) < len(network.variables) and not report.header:
+    if len(reader.columns) < len(network.variables) and not report.header:
         report.header = [column for column in layout.names if column][:MAX_HEADER_NAMES]
     if rows is not None and len(rows):
-        rows = _without_coarse(rows, file, network, reader)
-        _refuse_shared_targets(rows, network, set(positions.values.get(None, {})))
+        if file.source.label != "change":
+            rows = _without_coarse(rows, file, network, reader)
+        shared = (each for group, each in positions.values.items() if not isinstance(group, str))
+        _refuse_shared_targets(rows, network, set().union(*shared))
     report.rejected += cap_rejected_rows(
         [(name, *row) for row in sorted(reader.rejected)], reader.rejected_count
     )
-    for variable, position in found.items():
-        by_site = len(positions.values) > 1 or None not in positions.values
-        report.columns.setdefault(
-            variable, "a column a site" if by_site else layout.title(position)
-        )
+    report.columns |= reader.columns | report.columns
     if rows is None or not len(rows):
         return None
     if not report.parts:
@@ -161,6 +183,8 @@ def _describe(reader: TableReader, report: FileReport) -> None:
     )
     if clock := CLOCK_NAME.search(heading):
         report.form["clock named"] = clock[0]
+    elif stated := stated_clock(layout):
+        report.form["clock named"] = stated
 
 
 def _round_late_timestamps(rows: pl.DataFrame) -> pl.DataFrame:

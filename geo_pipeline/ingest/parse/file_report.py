@@ -1,5 +1,6 @@
 """The report of how one file was read, and of the rows that were rejected."""
 
+import sys
 from collections.abc import Iterable
 
 import polars as pl
@@ -27,12 +28,15 @@ class FileFailure(BaseModel):
 class FileReport(BaseModel):
     """How one file was read. The ledger stores these fields as JSON.
 
+    - `name` is the `title` of the SourceFile, `file` is its `name`, and `outer_file` is its
+      `outer_name`.
     - `parts` names the tables that gave samples: the file itself, or its members and sheets.
     - `form` and `columns` describe how the first of those tables was read.
     - `header` lists the column names, but only if a variable was not among them.
     - `weeks` counts the samples in each week since 1970.
     - `span` has the first and the last time, in microseconds since 1970.
     - `unmatched` explains why `where` kept no row.
+    - `unread` names what the settings leave out: columns, sites, kinds of row and tables.
     - `remarks` are notes for the operator. They are not errors.
     - `rejected_times` has, by table and line, the time of the sample next to a rejected row.
     - `unended` has the site and time of each sample in a last line without a line break. The logger
@@ -43,6 +47,11 @@ class FileReport(BaseModel):
     name: str
     source: int
     site_id: str | None
+    file: str
+    outer_file: str
+    version: int | None = None
+    is_copy: bool = False
+    is_replaced: bool = False
     parts: list[str] = []
     failures: list[FileFailure] = []
     form: dict[str, str] = {}
@@ -52,12 +61,31 @@ class FileReport(BaseModel):
     weeks: dict[int, int] = {}
     span: tuple[int, int] | None = None
     is_in_order: bool = False
+    has_uneven_gaps: bool = False
     evidence: ConventionEvidence = ConventionEvidence()
     unmatched: str | None = None
+    unread: set[str] = set()
     remarks: list[str] = []
     rejected: list[RejectedRow] = []
     rejected_times: dict[str, dict[int, int]] = {}
     unended: list[tuple[int, int]] = []
+
+    @property
+    def order(self) -> tuple[str, int]:
+        """Return a sort key. Among samples of the same time, those of the last file count.
+
+        An earlier version stands after the later ones. It has lost the samples that they replace.
+        """
+        return self.file, -sys.maxsize if self.version is None else -self.version
+
+    @property
+    def may_have_readings(self) -> bool:
+        """Return whether the file has readings, or could give some with other settings."""
+        return bool(self.rows or self.unread or any(each.is_misfit for each in self.failures))
+
+    def is_later_version_of(self, other: "FileReport") -> bool:
+        """Return whether both are versions of one file, and this one is the later."""
+        return self.file == other.file and self.order < other.order
 
     def remark(self, text: str) -> None:
         """Add a remark, unless the report already has it."""

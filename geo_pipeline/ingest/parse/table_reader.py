@@ -8,36 +8,31 @@ import numpy as np
 import polars as pl
 
 from geo_pipeline.config.network import Network
+from geo_pipeline.config.source_settings import STATED_ZONE
 from geo_pipeline.errors import suggest
-from geo_pipeline.ingest.file_errors import NoTableError, SettingsMismatchError
+from geo_pipeline.ingest.file_errors import MissingColumnError, NoTableError, SettingsMismatchError
 from geo_pipeline.ingest.formats.interface import FileTable, RowBlock
 from geo_pipeline.ingest.parse.cell_values import ValueReader
 from geo_pipeline.ingest.parse.column_positions import (
     ColumnPositions,
-    distinguishing_column,
     find_positions,
 )
 from geo_pipeline.ingest.parse.file_report import MAX_REJECTED_ROWS, FileReport
+from geo_pipeline.ingest.parse.intervals import Interval, interval_times, with_periods
+from geo_pipeline.ingest.parse.mixed_series import refuse_mixed_series
 from geo_pipeline.ingest.parse.non_data_lines import NonDataLines
+from geo_pipeline.ingest.parse.stated_columns import stated_clock, with_stated_columns
 from geo_pipeline.ingest.parse.time_zones import NONEXISTENT, to_utc
 from geo_pipeline.ingest.parse.timestamps import PADDING, TimeColumn, read_timestamps
+from geo_pipeline.ingest.parse.value_columns import VALUES, ValueColumns, added_registers
 from geo_pipeline.ingest.source_file import SourceFile
 from geo_pipeline.text.cells import fold
 from geo_pipeline.text.numbers import read_number
 
 # The `site` of samples that apply to every site. Any other `site` is an index in the site list.
 ALL_SITES = -1
-# The numbers of rows and columns that are searched for several series mixed in one table.
-SAMPLE_ROWS, MAX_COLUMNS_TRIED = 2000, 200
-
-
-def value_column(network: Network, variable: str) -> str:
-    """Return the internal column name of a variable, such as "v0".
-
-    Polars reads some names as patterns, so the user's names are not used. The words of a category
-    are in a second column, whose name ends in "_label".
-    """
-    return f"v{list(network.settings.variables).index(variable)}"
+# A report names at most this many of the cell values that `where` leaves out.
+MAX_UNREAD_CELLS = 1000
 
 
 @dataclass
@@ -47,6 +42,8 @@ class TableReader:
     - `rejected` has the line and the reason of the first rejected rows.
     - `first` has the first block and the positions of its columns.
     - `example` is the first timestamp, as the file writes it.
+    - `columns` has the title of each variable's column.
+    - `zone` is the time zone of timestamps that have no offset.
     - `unended` is the number of the last line, if that line has no line break.
     """
 
@@ -58,6 +55,8 @@ class TableReader:
     rejected_count: int = 0
     first: tuple[RowBlock, ColumnPositions] | None = None
     example: str = ""
+    zone: str = field(init=False)
+    columns: dict[str, str] = field(default_factory=dict)
     unended: int | None = None
     _non_data: NonDataLines = field(default_factory=NonDataLines)
     _rows_with_time: int = 0
@@ -65,10 +64,8 @@ class TableReader:
     _unknown_site_lines: dict[str, int] = field(default_factory=dict)
     _unmatched_cells: dict[int, set[str]] = field(default_factory=dict)
 
-    @property
-    def zone(self) -> str:
-        """Return the time zone of timestamps that have no offset."""
-        return self.file.source.timezone or self.network.settings.timezone
+    def __post_init__(self) -> None:
+        self.zone = self.file.source.timezone or self.network.settings.timezone
 
     def read(self) -> pl.DataFrame | None:
         """Return the samples, or None if there are none.
@@ -84,11 +81,15 @@ class TableReader:
         if self._non_data.footer:
             self.report.remark("lines after the last reading are taken for a footer")
         for site, line in self._unknown_site_lines.items():
-            listed, rows = self.network.settings.sites, self._unknown_site_rows[site]
-            self.reject([(line, f'site "{site}" is not in {listed}: {rows} rows left out')], 1)
+            listed, count = self.network.settings.sites, self._unknown_site_rows[site]
+            self.reject([(line, f'site "{site}" is not in {listed}: {count} rows left out')], 1)
         if not self._rows_with_time and self._unmatched_cells and self.first:
             self._note_unmatched(*self.first)
-        return self._in_utc(pl.concat(parts, how="diagonal")) if parts else None
+        if not parts:
+            return None
+        rows = self._in_utc(pl.concat(parts, how="diagonal"))
+        lists = [cells for cells in self.file.source.where.values() if isinstance(cells, list)]
+        return added_registers(rows, self.network, len(lists[0])) if "register" in rows else rows
 
     def reject(self, lines: list[tuple[int, str]], count: int) -> None:
         """Record `count` rejected rows. `lines` has the line and reason of the first ones."""
@@ -99,39 +100,76 @@ class TableReader:
         self.reject(rows.head(MAX_REJECTED_ROWS).select("line", reason=reason).rows(), len(rows))
 
     def _read_block(self, block: RowBlock) -> pl.DataFrame | None:
-        positions = find_positions(block.layout, self.file, self.network)
-        is_first, self.first = self.first is None, self.first or (block, positions)
+        source = self.file.source
+        block = with_stated_columns(block, [source.site, source.issued, *source.where])
+        try:
+            positions = find_positions(block.layout, self.file, self.network)
+        except MissingColumnError:
+            if self.first is None:
+                raise
+            self.report.remark("a table without the source's columns was skipped")
+            self.report.unread.update(block.layout.names)
+            return None
+        is_first = not self.columns
+        if self.first is None or (is_first and positions.values):
+            self.first = block, positions
+        self._use_stated_zone(block)
         self.unended = block.unended if self.table.is_text else None
+        self._note_unread_columns(block, positions)
         if not positions.values:
             return None
-        values = ValueReader(
-            self.file.source, block.layout, self.report.evidence, self.table.is_text
-        )
-        cells = block.cells(
-            positions.all, positions.numbers(self.network) if values.has_decimal_point else ()
-        )
+        self.columns = positions.titles(block.layout) | self.columns
+        reader = ValueReader(source, block.layout, self.report.evidence, self.table.is_text)
+        numeric = positions.numbers(self.network, self.file.number)
+        cells = block.cells(positions.all, numeric if reader.has_decimal_point else ())
         self._non_data.add(block, positions.time[0], list(cells.malformed))
         rows = self._with_times(self._apply_where(cells.rows, positions), block, positions)
         if is_first:
-            self._refuse_mixed_series(rows.head(SAMPLE_ROWS), block, positions)
-        rows = self._with_sites(rows, positions)
-        return self._with_values(rows, values, positions) if len(rows) else None
+            refuse_mixed_series(rows, block, positions)
+        if (rows := self._with_sites(rows, positions)).is_empty():
+            return None
+        mappings = self.network.column_mappings[self.file.number]
+        return ValueColumns(self.network, mappings, reader, self._reject_rows).stacked(
+            rows, positions
+        )
+
+    def _use_stated_zone(self, block: RowBlock) -> None:
+        if self.file.source.timezone != STATED_ZONE:
+            return
+        if (zone := stated_clock(block.layout)) is None or self.zone not in (zone, STATED_ZONE):
+            raise SettingsMismatchError(
+                f"it states {'two time zones' if zone else 'no time zone'}, but its source has "
+                f'timezone = "{STATED_ZONE}". Give the zone or the offset instead.'
+            )
+        self.zone = zone
+
+    def _note_unread_columns(self, block: RowBlock, positions: ColumnPositions) -> None:
+        layout = block.layout
+        if layout.sample or not layout.delimiter:
+            unread = set(range(layout.width)) - positions.all
+            self.report.unread.update(layout.names[n] or str(n + 1) for n in unread)
 
     def _apply_where(self, rows: pl.DataFrame, positions: ColumnPositions) -> pl.DataFrame:
         for position, wanted in positions.where.items():
             cells = rows[str(position)].cast(pl.String).fill_null("")
             written = cells.unique().to_list()
-            matching = [cell for cell in written if _is_same(cell, wanted)]
+            matching = {
+                cell: n for cell in written for n, each in enumerate(wanted) if _is_same(cell, each)
+            }
+            self.report.unread.update(sorted(set(written) - set(matching))[:MAX_UNREAD_CELLS])
             if written and not matching:
                 self._unmatched_cells.setdefault(position, set()).update(
                     map(str.strip, written[:100])
                 )
-            rows = rows.filter(cells.is_in(matching))
+            if position == positions.register:
+                register = cells.replace_strict(matching, default=None, return_dtype=pl.Int32)
+                rows = rows.with_columns(register=register)
+            rows = rows.filter(cells.is_in(list(matching)))
         return rows
 
     def _note_unmatched(self, block: RowBlock, positions: ColumnPositions) -> None:
         position, seen = next(iter(self._unmatched_cells.items()))
-        title, wanted = block.layout.title(position), positions.where[position]
+        title, wanted = block.layout.title(position), positions.where[position][0]
         hint = suggest(wanted, sorted(seen))
         self.report.unmatched = f'no row has "{wanted}" in {title}, as "where" asks. {hint}'
 
@@ -154,7 +192,11 @@ class TableReader:
             ]
             return pl.concat_str(cells, separator=" ", ignore_nulls=True).str.slice(0, 80)
 
-        rows = rows.hstack(timestamps(positions.time, source.label == "end"))
+        if source.period_minutes:
+            rows = rows.hstack(timestamps(positions.time[:-1], False))
+            rows = with_periods(rows, rows[str(positions.time[-1])], source.period_minutes)
+        else:
+            rows = rows.hstack(timestamps(positions.time, source.label == "end"))
         time_columns = [("at", positions.time)]
         if positions.issued is not None:
             issue = timestamps([positions.issued], False)
@@ -194,32 +236,6 @@ class TableReader:
         )
         raise error(f"{reason}, and most rows are as unreadable. {fix}", line)
 
-    def _refuse_mixed_series(
-        self, rows: pl.DataFrame, block: RowBlock, positions: ColumnPositions
-    ) -> None:
-        """Raise an error if times repeat because the table mixes several sites or registers.
-
-        Such rows would otherwise be taken for corrections of each other.
-        """
-        keys = list(dict.fromkeys(map(str, positions.keys)))
-        if rows.n_unique(keys) > 0.7 * len(rows) or rows.is_empty():
-            return
-        others = sorted(set(range(min(block.layout.width, MAX_COLUMNS_TRIED))) - positions.all)
-        wider = block.cells({*positions.all, *others}).rows.join(
-            rows.select("line"), "line", "semi"
-        )
-        values = [str(position) for _, position in positions.variables]
-        if wider.n_unique([*keys, *values]) < 1.2 * wider.n_unique(keys):
-            return
-        if label := distinguishing_column(wider.drop("line"), keys, list(map(str, others))):
-            title, cell = (block.layout.title(int(label)), wider[label].drop_nulls()[0])
-            name = block.layout.names[int(label)] or int(label) + 1
-            raise SettingsMismatchError(
-                f"each time has several rows, which {title} tells apart. Give it as the source's "
-                f'site or issued, or choose rows: where = {{ "{name}" = "{str(cell).strip()}" }}.',
-                rows["line"][0],
-            )
-
     def _with_sites(self, rows: pl.DataFrame, positions: ColumnPositions) -> pl.DataFrame:
         """Return the rows of listed sites, with the column `site` added."""
         numbers = self.network.sites.index_by_id
@@ -245,60 +261,50 @@ class TableReader:
         unknown = rows.select("line", id=cells).filter(sites.is_null())
         for site, line, count in unknown.group_by("id").agg(pl.min("line"), pl.len()).rows():
             self._unknown_site_rows[site] += count
+            self.report.unread.add(f"site {site}")
             self._unknown_site_lines.setdefault(site, line)
         return rows.drop_nulls("site")
 
-    def _with_values(
-        self, rows: pl.DataFrame, reader: ValueReader, positions: ColumnPositions
-    ) -> pl.DataFrame:
-        """Return the rows with parsed values. Per-site columns are stacked."""
-        network, layout = self.network, reader.layout
-        keys = rows.drop(map(str, positions.all))
-        parts = []
-        for site, by_variable in positions.values.items():
-            columns = {}
-            for name, position in by_variable.items():
-                cells, column = rows[str(position)], value_column(network, name)
-                if network.settings.variables[name].quantity == "category":
-                    values = reader.categories(cells)
-                    columns[f"{column}_label"] = values.labels
-                else:
-                    unit = network.column_mappings[self.file.number][name].unit
-                    values = reader.numbers(cells, position, unit)
-                columns[column] = values.numbers
-                if len(values.unread):
-                    cell = pl.col(str(position)).cast(pl.String).str.strip_chars().str.slice(0, 80)
-                    reason = pl.format(
-                        '"{}" in {} is not a number', cell, pl.lit(layout.title(position))
-                    )
-                    self._reject_rows(rows[values.unread], reason)
-            part = keys.with_columns(**columns)
-            if site is not None:
-                part = part.with_columns(site=pl.lit(network.sites.index_by_id[site], pl.Int32))
-            parts.append(part)
-        return pl.concat(parts, how="diagonal")
-
     def _in_utc(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Return the rows with `moment` in UTC, without the times that daylight saving skips."""
-        series = ["site"]
-        if "issued" in rows.columns:
+        series: list[str] = [
+            name for name in ("site", "issued", "register") if name in rows.columns
+        ]
+        marks_end = self.file.source.label == "end"
+        if "issued" in series:
             issue = rows.select(at="issued", is_utc="is_issued_utc")
             issued = to_utc(issue, self.zone, [], marks_end=False)
             rows = rows.with_columns(issued=issued).drop("is_issued_utc")
-            series.append("issued")
-        times = to_utc(rows, self.zone, series, marks_end=self.file.source.label == "end")
+        # A table with all intervals of each day fills those that do not exist with 0.
+        has_value, local_time = pl.lit(True), pl.col("at")
+        if "start" in rows.columns:
+            has_value = pl.any_horizontal(VALUES.is_not_null())
+            times = interval_times(rows, self.zone, series, has_value, marks_end=marks_end)
+            has_value = pl.any_horizontal(VALUES.fill_nan(0).fill_null(0) != 0)
+            local_time += pl.col("start")
+        else:
+            times = to_utc(rows, self.zone, series, marks_end=marks_end)
         self.report.form.setdefault("clock", "as written" if rows["is_utc"].all() else self.zone)
         rows = rows.with_columns(moment=times)
         if times.min() == NONEXISTENT:
-            local_time = pl.from_epoch("at", "us").dt.to_string("%Y-%m-%d %H:%M")
-            why = (
-                f"does not exist in {self.zone}: daylight saving skips it. If the logger keeps "
-                'one time all year, set the source\'s timezone, such as "+01:00"'
-            )
             is_skipped = np.equal(times, NONEXISTENT)
-            self._reject_rows(rows.filter(is_skipped), pl.format("{} {}", local_time, pl.lit(why)))
+            self._reject_rows(rows.filter(is_skipped, has_value), self._why_skipped(local_time))
             rows = rows.filter(~is_skipped)
-        return rows.drop("at", "is_utc")
+        if "start" in rows.columns:
+            rows = rows.filter(pl.any_horizontal(VALUES.is_not_null()))
+        return rows.drop("at", "is_utc", *Interval._fields, strict=False)
+
+    def _why_skipped(self, local_time: pl.Expr) -> pl.Expr:
+        why = (
+            f"does not exist in {self.zone}: daylight saving skips it. If the logger keeps "
+            'one time all year, set the source\'s timezone, such as "+01:00"'
+        )
+        if self.file.source.period_minutes:
+            day = pl.from_epoch("at", "us").dt.to_string("%Y-%m-%d")
+            number = pl.col("start") // pl.col("length") + 1
+            return pl.format("{} has no period {} in {}", day, number, pl.lit(self.zone))
+        text = pl.from_epoch(local_time, "us").dt.to_string("%Y-%m-%d %H:%M")
+        return pl.format("{} {}", text, pl.lit(why))
 
 
 def _site_id(cell: str) -> str:

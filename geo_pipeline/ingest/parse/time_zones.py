@@ -28,7 +28,7 @@ def to_utc(rows: pl.DataFrame, zone: str, series: list[str], *, marks_end: bool)
     day = at // DAY
     day -= (first := day.min())
     midnights = (first + np.arange(-1, day.max() + 3)) * DAY
-    offsets = midnights - _utc(midnights, zone, "earliest")
+    offsets = midnights - clock_to_utc(midnights, zone, "earliest")
     # Some zones change their clocks at midnight, so a midnight may not exist.
     if (is_skipped := np.abs(offsets // 2) > DAY).any():
         offsets[is_skipped] = offsets[np.flatnonzero(is_skipped) - 1]
@@ -36,7 +36,7 @@ def to_utc(rows: pl.DataFrame, zone: str, series: list[str], *, marks_end: bool)
     times = at - offsets[1:][day] * is_local
     if is_changing.any() and len(near := np.flatnonzero(is_changing[day] & is_local)):
         if not series:
-            latest = _utc(at[near], zone, "latest")
+            latest = clock_to_utc(at[near], zone, "latest")
             times[near] = np.where(latest == NONEXISTENT, times[near], latest)
             return times
         groups = rows[near].select(pl.struct(series).rank("dense")).to_series().to_numpy()
@@ -44,7 +44,10 @@ def to_utc(rows: pl.DataFrame, zone: str, series: list[str], *, marks_end: bool)
     return times
 
 
-def _utc(local: IntArray, zone: str, which: str) -> IntArray:
+def clock_to_utc(local: IntArray, zone: str, which: str) -> IntArray:
+    """Return local times in UTC, or NONEXISTENT. Of a repeated time, `which` one is returned."""
+    if (offset := read_offset(zone)) is not None:
+        return local - offset
     zoned = pl.first().dt.replace_time_zone(zone, ambiguous=pl.lit(which), non_existent="null")
     times = pl.Series(local).cast(pl.Datetime("us")).to_frame().select(zoned.dt.epoch("us"))
     return times.to_series().fill_null(NONEXISTENT).to_numpy()
@@ -52,12 +55,12 @@ def _utc(local: IntArray, zone: str, which: str) -> IntArray:
 
 def _near_clock_change(local: IntArray, groups: IntArray, zone: str, marks_end: bool) -> IntArray:
     """Return the UTC times of local times near a change of the clocks. Each group is one logger."""
-    early, late = _utc(local, zone, "earliest"), _utc(local, zone, "latest")
+    early, late = clock_to_utc(local, zone, "earliest"), clock_to_utc(local, zone, "latest")
     times = early.copy()
     if marks_end:
         # An interval that ends when the clocks change may have the old or the new time as its
         # timestamp.
-        before = _utc(local - 1, zone, "earliest")
+        before = clock_to_utc(local - 1, zone, "earliest")
         times = np.where((early == NONEXISTENT) & (before != NONEXISTENT), before + 1, early)
         is_edge = (
             (early == late)

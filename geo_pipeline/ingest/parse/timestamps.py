@@ -285,7 +285,7 @@ def _clock_numbers(numbers: list[str], zone: str) -> Callable[[str], TimeOfDay |
     longest = max(map(len, numbers), default=0)
     if {26, 27, 28} <= values and longest <= 3 and max(values) <= 100:
         raise SettingsMismatchError(
-            "its times of day are numbered periods. Export it with clock times, such as 00:30."
+            "its times of day are numbered periods. Set period_minutes for this source, such as 30."
         )
     is_hours = longest <= 2 and sum(value > 25 for value in values) <= len(values) / 4
     digits = 2 if is_hours else 4 if longest <= 4 else 6

@@ -8,8 +8,7 @@ import hashlib
 import time
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -31,27 +30,24 @@ from geo_pipeline.ingest.aggregate.periods import (
 )
 from geo_pipeline.ingest.parse.file_reader import read_file
 from geo_pipeline.ingest.parse.file_report import FileReport, RejectedRow
-from geo_pipeline.ingest.sources.archive import archive_files, withdraw_removed
-from geo_pipeline.ingest.sources.files import DiskFile
-from geo_pipeline.ingest.sources.read_files import read_changed_files, require_usable_files
+from geo_pipeline.ingest.sources.kept_files import VERSION, KeptFiles
+from geo_pipeline.ingest.sources.read_files import reports_in_use, require_usable_files
+from geo_pipeline.ingest.sources.versions import Versions
 from geo_pipeline.store.atomic import write_atomically
 from geo_pipeline.store.recipe import Recipe, fingerprint_of
 from geo_pipeline.store.serializers import Parquet
 from geo_pipeline.store.store import Store
 
-# Raise this number when a change of the code gives other samples or hours for the same files.
-VERSION = 5
 # Replaced hourly values are kept this long. A step that began before the files changed may still
 # need them.
 KEEP_OLD_HOURS_SECONDS = 24 * 3600
 
 
 class FileEntry(BaseModel):
-    """One file in the ledger. `is_copy` means that the archived copy was read."""
+    """One file in the ledger."""
 
     fingerprint: str
     report: FileReport
-    is_copy: bool = False
 
 
 class DayEntry(BaseModel):
@@ -86,26 +82,23 @@ class Ledger(BaseModel):
     files: dict[str, FileEntry] = {}
     periods: dict[int, PeriodEntry] = {}
 
-
-def file_fingerprints(network: Network, files: Sequence[DiskFile]) -> dict[str, str]:
-    """Return a fingerprint for each file's key, without opening any file.
-
-    A fingerprint covers the file's size and times, and all settings that its samples depend on.
-    """
-    settings = network.settings.model_dump(include={"timezone", "sites", "variables"})
-    shared = fingerprint_of(VERSION, settings, network.sites.ids)
-    sources = [fingerprint_of(shared, source.model_dump()) for source in network.settings.sources]
-    return {
-        file.key: fingerprint_of(sources[file.number], _file_state(file.path)) for file in files
-    }
+    @property
+    def reports(self) -> list[FileReport]:
+        """Return the reports of the files that are in use."""
+        return reports_in_use([entry.report for entry in self.files.values()])
 
 
-def _file_state(path: Path) -> tuple[int, int, int] | None:
-    with suppress(OSError):
-        stat = path.stat()
-        # Tools that copy or unpack files restore the modification time, but cannot restore ctime.
-        return stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
-    return None
+def ledger_path(store: Store) -> Path:
+    """Return the path of the ledger. Its lock also guards the archive."""
+    return store.folder / "intake" / "ledger.json"
+
+
+def load_ledger(store: Store) -> Ledger:
+    """Return the stored ledger, or an empty one if it is missing or damaged."""
+    try:
+        return Ledger.model_validate_json(ledger_path(store).read_bytes())
+    except (FileNotFoundError, ValidationError):
+        return Ledger()
 
 
 def settings_fingerprint(network: Network) -> str:
@@ -140,88 +133,63 @@ def _day_entries(hours: pl.DataFrame) -> dict[int, list[DayEntry]]:
     return days
 
 
-@dataclass(frozen=True)
+@dataclass
 class LedgerUpdater:
-    """Updates the ledger, the stored samples of each file and the hours of each period."""
+    """Updates the ledger, the stored samples of each file and the hours of each period.
+
+    They are written to `store`. If `archive_of` is given, the files are read with the archive of
+    that other store, and that archive does not change.
+    """
 
     network: Network
     store: Store
-    files: Sequence[DiskFile]
-    fingerprints: dict[str, str]
-
-    @property
-    def _path(self) -> Path:
-        return self.store.folder / "intake" / "ledger.json"
+    archive_of: Store | None = None
+    _files: KeptFiles = field(init=False)
 
     def update(self, redo: int | None = None) -> Ledger:
         """Return the updated ledger. The period `redo` is computed even if it is fresh."""
-        with self.store.lock(self._path):
-            old = self._load()
+        with self.store.lock(ledger_path(self.store)):
+            old = load_ledger(self.store)
             new = Ledger(files=self._update_files(old.files))
-            reports = [entry.report for entry in new.files.values()]
-            stale = []
+            reports, stale = new.reports, []
+            versions = Versions(reports, self._load_samples)
             for period in periods_with_samples(self.network, reports):
                 entry = old.periods.get(period.number)
                 if (
                     entry
-                    and entry.fingerprint == self._period_fingerprint(period)
+                    and entry.fingerprint == self._period_fingerprint(period, versions)
                     and period.number != redo
                 ):
                     new.periods[period.number] = entry
                 else:
                     stale.append(period)
             for batch in batches(stale):
-                new.periods |= self._compute_periods(batch)
+                new.periods |= self._compute_periods(batch, versions)
             if new != old:
-                write_atomically(self._path, new.model_dump_json().encode())
+                write_atomically(ledger_path(self.store), new.model_dump_json().encode())
                 self._delete_unused(old, new)
             return new
 
     def _update_files(self, old: dict[str, FileEntry]) -> dict[str, FileEntry]:
-        """Return the new file entries, after reading, withdrawing and archiving files as needed."""
-        files = [file for file in self.files if not file.is_copy or file.path.exists()]
-        was_there = {key for key, entry in old.items() if not entry.is_copy}
-        reports = {
-            key: entry.report
-            for key, entry in old.items()
-            if entry.fingerprint == self.fingerprints.get(key)
-        }
-        changed = self.fingerprints.keys() - reports.keys()
-        reports = self._read_changed(files, reports)
-        remaining = withdraw_removed(self.store, files, reports, was_there)
-        if len(remaining) < len(files):
-            # A withdrawn file may have decided the date order or decimal mark of other files.
-            files, reports = remaining, self._read_changed(remaining, reports)
-        require_usable_files(self.network, [reports[file.key] for file in files])
-        archive_files(self.store, files, reports, changed)
+        """Return the new file entries, after reading and archiving files as needed."""
+        known = {key: (entry.fingerprint, entry.report) for key, entry in old.items()}
+        folder = (self.archive_of or self.store).folder
+        self._files = files = KeptFiles(self.network, folder, known, self.archive_of is None)
+        files.update(self._save_samples, self._load_samples)
+        require_usable_files(self.network, list(files.reports.values()))
         return {
-            file.key: FileEntry(
-                fingerprint=self.fingerprints[file.key],
-                report=reports[file.key],
-                is_copy=file.is_copy,
-            )
-            for file in files
+            key: FileEntry(fingerprint=files.fingerprints[key], report=report)
+            for key, report in files.reports.items()
         }
-
-    def _read_changed(
-        self, files: Sequence[DiskFile], unchanged: dict[str, FileReport]
-    ) -> dict[str, FileReport]:
-        reports = read_changed_files(self.network, files, unchanged, self._save_samples)
-        return {report.key: report for report in reports}
-
-    def _load(self) -> Ledger:
-        try:
-            return Ledger.model_validate_json(self._path.read_bytes())
-        except (FileNotFoundError, ValidationError):
-            return Ledger()
 
     def _samples_fingerprint(self, report: FileReport) -> str:
         evidence = report.evidence
         borrowed = [getattr(evidence.lent, convention) for convention in sorted(evidence.borrowed)]
-        return f"{self.fingerprints[report.key]}{borrowed}"
+        return f"{self._files.fingerprints[report.key]}{borrowed}"
 
-    def _period_fingerprint(self, period: FourWeekPeriod) -> str:
-        files = [(report.key, self._samples_fingerprint(report)) for report in period.reports]
+    def _period_fingerprint(self, period: FourWeekPeriod, versions: Versions) -> str:
+        reports = [each for own in period.reports for each in (own, *versions.replacing(own))]
+        files = [(report.key, self._samples_fingerprint(report)) for report in reports]
         return fingerprint_of(self._settings, files)
 
     @cached_property
@@ -235,7 +203,7 @@ class LedgerUpdater:
         """Return the recipe of a file's samples. It reads the file again if they are lost."""
 
         def read() -> pl.DataFrame:
-            file = next(file for file in self.files if file.key == report.key)
+            file = self._files.files[report.key]
             return read_file(file, self.network, report.evidence.lent)[1]
 
         path, fingerprint = self._samples_path(report.key), self._samples_fingerprint(report)
@@ -245,11 +213,14 @@ class LedgerUpdater:
         if len(samples):
             self._samples(report).put(samples)
 
-    def _compute_periods(self, batch: Sequence[FourWeekPeriod]) -> dict[int, PeriodEntry]:
+    def _load_samples(self, report: FileReport) -> pl.DataFrame:
+        return self._samples(report).load()
+
+    def _compute_periods(
+        self, batch: Sequence[FourWeekPeriod], versions: Versions
+    ) -> dict[int, PeriodEntry]:
         """Return the entries of these periods, after computing and storing their hourly values."""
-        hours, overridden = aggregate_periods(
-            self.network, batch, lambda r: self._samples(r).load()
-        )
+        hours, overridden = aggregate_periods(self.network, batch, versions.samples)
         passes = {variable.name: variable.pass_ for variable in self.network.variables}
         pass_ = pl.col("variable").replace_strict(passes, return_dtype=pl.Enum(get_args(Pass)))
         hours = hours.drop("source").with_columns(pass_=pass_)
@@ -260,7 +231,7 @@ class LedgerUpdater:
         for period in batch:
             rejected = overridden.get(period.number, [])
             entry = PeriodEntry(
-                fingerprint=self._period_fingerprint(period),
+                fingerprint=self._period_fingerprint(period, versions),
                 days=days[period.number],
                 overridden=[row for _, row in rejected],
                 overridden_times=[time for time, _ in rejected],
@@ -273,8 +244,9 @@ class LedgerUpdater:
         return entries
 
     def _delete_unused(self, old: Ledger, new: Ledger) -> None:
-        for key in old.files.keys() - new.files.keys():
-            self._samples_path(key).unlink(missing_ok=True)
+        in_use = {self._samples_path(key) for key in new.files}
+        for path in set(self._samples_path("any").parent.glob("*.parquet")) - in_use:
+            path.unlink(missing_ok=True)
         wanted = {hours_path(self.store, entry.digest) for entry in new.periods.values()}
         outdated = {hours_path(self.store, entry.digest) for entry in old.periods.values()} - wanted
         for path in hours_path(self.store, "any").parent.glob("*.parquet"):

@@ -17,6 +17,7 @@ from geo_pipeline.ingest.parse.conventions import (
 from geo_pipeline.ingest.parse.file_reader import MAX_SAMPLE_GAP, MIN_COARSE_GAPS, read_file
 from geo_pipeline.ingest.parse.file_report import FileFailure, FileReport, RejectedRow
 from geo_pipeline.ingest.source_file import SourceFile
+from geo_pipeline.ingest.sources.versions import Versions
 from geo_pipeline.text.clocks import HOUR
 
 # In `rejected_rows`, the reason for a file that could not be read begins with this text.
@@ -89,7 +90,7 @@ def require_usable_files(network: Network, reports: Sequence[FileReport]) -> Non
         )
     for number in sorted({report.source for report in reports}):
         _require_usable_source(network, [report for report in reports if report.source == number])
-    for name, variable in network.settings.variables.items():
+    for name in network.settings.variables:
         if name in supplied:
             continue
         for failure in failures:
@@ -98,9 +99,9 @@ def require_usable_files(network: Network, reports: Sequence[FileReport]) -> Non
         readable = {report.source for report in reports if report.columns or report.header}
         if any(report.failures and report.source not in readable for report in reports):
             continue
-        from_sources = [s[name].column for s in network.column_mappings if s[name].is_own]
-        column = str(from_sources[0] if from_sources else variable.column or name)
+        mapping = max((each[name] for each in network.column_mappings), key=lambda m: m.is_own)
         header = list(dict.fromkeys(each for report in reports for each in report.header))
+        column = str(min(mapping.columns, key=lambda each: each in header))
         fix = suggest(column, header) if header else "All files are empty."
         if set(header) & set(network.sites.ids):
             fix = 'For files with one column for each site, set column = "{site_id}".'
@@ -120,7 +121,7 @@ def _require_usable_source(network: Network, reports: Sequence[FileReport]) -> N
     spans = sorted({report.span for report in reports if report.span})
     gaps = [later[0] - earlier[0] for earlier, later in pairwise(spans)]
     is_single = all(first == last for first, last in spans)
-    is_exempt = network.settings.sources[reports[0].source].label == "instant" or all(
+    is_exempt = network.settings.sources[reports[0].source].label in ("instant", "change") or all(
         network.settings.variables[name].role == "forecast" for r in reports for name in r.columns
     )
     if is_single and not is_exempt and len(gaps) >= MIN_COARSE_GAPS and min(gaps) > MAX_SAMPLE_GAP:
@@ -128,6 +129,20 @@ def _require_usable_source(network: Network, reports: Sequence[FileReport]) -> N
             f"{network.folder / reports[0].name}: this source's readings are {min(gaps) / HOUR:g} "
             "hours apart or more, too coarse for hourly values. Export them at least hourly."
         )
+
+
+def reports_in_use(reports: Sequence[FileReport]) -> list[FileReport]:
+    """Return the reports without the problems that the operator has already put right.
+
+    These are the removed files and the earlier versions that do not fit the settings, and the
+    rejected rows that a later version replaces.
+    """
+    versions = Versions(reports, lambda _: pl.DataFrame())
+    return [
+        versions.with_current_rejections(report)
+        for report in reports
+        if report.rows or not report.is_copy or (report.failures and not report.may_have_readings)
+    ]
 
 
 def rejected_rows_of(reports: Sequence[FileReport]) -> Iterator[RejectedRow]:

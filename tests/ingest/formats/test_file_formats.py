@@ -214,7 +214,7 @@ UNREADABLE = {
     "3 cells where the header has 2": table("2024-01-01 00:00,1,5", "2024-01-01 01:00,2,5"),
     'the mark in "1,234" may be for decimals': "time;temperature\n2024-01-01;1,234\n",
     'the mark in "1.234" may be': "time;temperature\n2024-01-01;1.234\n2024-01-02;987\n",
-    "no table of readings begins": "<html>Please log in</html>\n",
+    "no table of readings begins": "Please log in\n",
     "this is not text": np.random.default_rng(0).bytes(3000),
     "damaged or cut short. Copy": gzipped(series(range(500)))[:-40],
     "Parquet file is damaged": parquet({"time": ["2024-01-01"], "temperature": [1]})[:-9],
@@ -227,7 +227,7 @@ UNREADABLE = {
     ),
     "unpacks to over 64 MB": lambda: gzip.compress(bytes(2**27), 6),
     "unpacks to over 64 MB, the": lambda: zipped({"a.csv": b"\n" * 2**27}),
-    "packed more than 3 times": gzipped(gzipped(gzipped(gzipped(GOOD)))),
+    "packed more than 4 times": gzipped(gzipped(gzipped(gzipped(gzipped(GOOD))))),
     "spans more than the limit": oversized_workbook,
 }
 

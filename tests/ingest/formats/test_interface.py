@@ -1,7 +1,7 @@
 """What every registered format must do, and that a new one needs only a class and a line."""
 
-import io
-import tarfile
+import bz2
+import lzma
 from functools import partial
 
 import polars as pl
@@ -13,49 +13,28 @@ from geo_pipeline.config.network import load_network
 from geo_pipeline.config.registry import FORMATS
 from geo_pipeline.errors import InputError
 from geo_pipeline.ingest.formats.frame_blocks import frame_blocks
-from geo_pipeline.ingest.formats.interface import FileFormat, FileTable, PackedFile
+from geo_pipeline.ingest.formats.interface import FileFormat, FileTable
 from geo_pipeline.ingest.formats.layout import LayoutHints
 from geo_pipeline.ingest.formats.read_tables import read_tables
 from geo_pipeline.store.store import Store
 from tests.build import MONDAY, open_work, rows_of
+from tests.ingest import exports
 from tests.ingest.reading import Found, gzipped, parquet, read, workbook, zipped
 
 
-class JsonLines(FileFormat):
-    description = "JSON lines"
-    damage_errors = (pl.exceptions.PolarsError,)
+class Arrow(FileFormat):
+    description = "Arrow"
+    damage_errors = (pl.exceptions.PolarsError, OSError)
 
     def matches(self, content):
-        return content.head.startswith(b"{")
+        return content.head.startswith(b"ARROW1")
 
     def tables(self, content, options):
-        yield FileTable(frame_blocks(pl.read_ndjson(content.data).lazy()))
+        yield FileTable(frame_blocks(pl.read_ipc(content.data).lazy()))
 
 
-class Tar(FileFormat):
-    description = "tar"
-    damage_errors = (tarfile.TarError,)
-    archive_suffixes = (".tar", ".tar.gz")
-
-    def matches(self, content):
-        return content.head[257:262] == b"ustar"
-
-    def members(self, content):
-        archive = tarfile.TarFile(fileobj=content.seekable())
-        return [PackedFile(m.name, partial(archive.extractfile, m), m.size) for m in archive]
-
-
-def tarred(members):
-    with tarfile.open(fileobj=(packed := io.BytesIO()), mode="w") as archive:
-        for name, content in members.items():
-            entry = tarfile.TarInfo(name)
-            entry.size = len(content)
-            archive.addfile(entry, io.BytesIO(content))
-    return packed.getvalue()
-
-
-def json_lines(rows):
-    return rows.write_ndjson().encode()
+def arrow(rows):
+    return rows.write_ipc(None).getvalue()
 
 
 def csv(rows):
@@ -64,7 +43,7 @@ def csv(rows):
 
 VALUES = [10 + hour / 4 for hour in range(24)]
 ROWS = pl.DataFrame({"time": [f"2024-01-01 {n:02}:00" for n in range(24)], "temperature": VALUES})
-TOYS = {"toy_json_lines": f"{__name__}:JsonLines", "toy_tar": f"{__name__}:Tar"}
+TOYS = {"toy": f"{__name__}:Arrow"}
 # A function that writes a table in each format. A new format needs an entry here.
 WRITERS = {
     "text": csv,
@@ -72,9 +51,24 @@ WRITERS = {
     "workbook": lambda rows: workbook({"Data": [rows.columns, *rows.rows()]}),
     "gzip": lambda rows: gzipped(csv(rows)),
     "zip": lambda rows: zipped({"x.csv": csv(rows)}),
-    "toy_json_lines": json_lines,
-    "toy_tar": lambda rows: tarred({"x.csv": csv(rows)}),
+    "bzip2": lambda rows: bz2.compress(csv(rows)),
+    "xz": lambda rows: lzma.compress(csv(rows)),
+    "tar": lambda rows: exports.tarred({"x.csv": csv(rows)}),
+    "json": lambda rows: rows.write_json().encode(),
+    "nem12": lambda rows: exports.nem12(
+        exports.nem12_channel(),
+        exports.nem12_day([""] * 10 + VALUES[:14]),
+        exports.nem12_day(VALUES[14:] + [""] * 14, "20240102"),
+    ),
+    "green_button": lambda rows: exports.green_button(exports.green_button_series(VALUES)),
+    "netcdf": lambda rows: exports.netcdf(
+        {"time": exports.hours_since_2024(range(24)), "temperature": (("time",), VALUES, {})}
+    ),
+    "toy": arrow,
 }
+# The keys of a source for the formats whose columns are fixed.
+FIXED_COLUMNS = {"source": 'path = "{site_id}.*"\ntime = "start"\ncolumns.temperature = "value"'}
+OPTIONS = {"nem12": FIXED_COLUMNS, "green_button": FIXED_COLUMNS}
 PACKINGS = {"": bytes, " in gzip": gzipped, " in zip": lambda data: zipped({"x": data})}
 
 
@@ -92,7 +86,9 @@ def name(request, register_toys):
 
 @pytest.mark.parametrize("packing", PACKINGS)
 def test_each_format_is_recognised_by_its_bytes_and_gives_the_same_hours(tmp_path, name, packing):
-    found = read(tmp_path, {"a.dat": PACKINGS[packing](WRITERS[name](ROWS))})
+    found = read(
+        tmp_path, {"a.dat": PACKINGS[packing](WRITERS[name](ROWS))}, **OPTIONS.get(name, {})
+    )
     assert (found.values, found.rejected) == (VALUES, [])
     (table,) = read_tables(tmp_path / "data/a.dat", LayoutHints())
     assert FORMATS[name].description in table.formats
@@ -101,22 +97,24 @@ def test_each_format_is_recognised_by_its_bytes_and_gives_the_same_hours(tmp_pat
 
 def test_a_truncated_file_of_each_format_is_reported_and_the_others_are_read(tmp_path, name):
     data = WRITERS[name](ROWS)
-    found = read(tmp_path, {"a.dat": data[: len(data.rstrip(b"\0")) - 10], "b.csv": csv(ROWS)})
+    files = {"a.dat": data[: len(data.rstrip(b"\0")) - (40 if name in OPTIONS else 10)]}
+    other = ROWS.rename({"time": "start", "temperature": "value"}) if name in OPTIONS else ROWS
+    found = read(tmp_path, files | {"b.csv": csv(other)}, **OPTIONS.get(name, {}))
     assert found.reasons.startswith("data/a.dat")
     assert found.hours.filter(site_id="b")["value"].to_list() == VALUES
 
 
-NORTH, SOUTH = json_lines(ROWS), json_lines(ROWS.with_columns(pl.col("temperature") + 5))
+NORTH, SOUTH = arrow(ROWS), arrow(ROWS.with_columns(pl.col("temperature") + 5))
 
 
 @pytest.mark.parametrize(
     ("files", "described"),
     [
-        ({"north.jsonl": NORTH, "south.jsonl": SOUTH}, "JSON lines"),
-        ({"all.tar": tarred({"north.jsonl": NORTH, "south.jsonl": SOUTH})}, "JSON lines in tar"),
+        ({"north.arrow": NORTH, "south.arrow": SOUTH}, "Arrow"),
+        ({"all.tar": exports.tarred({"north.arrow": NORTH, "south.arrow": SOUTH})}, "Arrow in tar"),
         (
-            {"all.tar.gz": gzipped(tarred({"north.jsonl": NORTH, "south.jsonl": SOUTH}))},
-            "JSON lines in tar in gzip",
+            {"all.tar.gz": gzipped(exports.tarred({"north.arrow": NORTH, "south.arrow": SOUTH}))},
+            "Arrow in tar in gzip",
         ),
     ],
     ids=["files", "tar", "tar.gz"],

@@ -1,6 +1,5 @@
-"""The readings of a removed file are either kept from the archive or withdrawn."""
+"""Readings stay in the tables when they leave the files, until the operator withdraws them."""
 
-import gzip
 import shutil
 import zipfile
 from datetime import timedelta
@@ -40,8 +39,8 @@ def remove(network, *patterns):
         path.unlink()
 
 
-@pytest.mark.parametrize("patterns", [["*/[012].csv"], ["a/0.csv"], ["a/*"], ["*/*"]])
-def test_archiving_the_oldest_files_changes_nothing(network, patterns):
+@pytest.mark.parametrize("patterns", [["*/[012].csv"], ["a/3.csv"], ["a/5.csv"], ["a/*"], ["*/*"]])
+def test_moving_files_away_changes_nothing(network, patterns):
     before = values(network)
     remove(network, *patterns)
     assert days_with_freshness(open_work(network), ["stale"], DueDays(LAST, LAST)) == set()
@@ -70,28 +69,21 @@ def test_files_that_are_moved_away_after_each_run_add_up(network):
     assert values(network) == before
 
 
-@pytest.mark.parametrize("day", [3, DAYS - 1])
-def test_a_file_that_is_removed_before_older_files_stays_withdrawn(network, day):
+@pytest.mark.parametrize("name", ["new.csv", "z.csv"])
+def test_a_corrected_export_under_another_name_replaces_the_values_of_the_old_one(tmp_path, name):
+    network = network_of(tmp_path, {"a/old.csv": series([1, 2, 3, 4])})
     values(network)
-    remove(network, f"a/{day}.csv")
-    assert days_with_freshness(open_work(network), ["stale"], DueDays(LAST, LAST)) == {
-        MONDAY + timedelta(day)
-    }
-    assert (after := values(network)) == values(network, network.parent / "clean")
-    aside = network.parent / f"store/withdrawn/data/a/{day}.csv.gz"
-    assert gzip.decompress(aside.read_bytes()).decode() == day_file(day)
-    remove(network, "*/*")
-    assert values(network) == after
-
-
-def test_a_renamed_file_and_the_only_file_of_a_site_are_withdrawn(tmp_path):
-    network = network_of(tmp_path, {"a/old.csv": day_file(0), "b/only.csv": day_file(0)})
-    values(network)
-    remove(network, "b/*")
-    assert {site for site, *_ in values(network)} == {"a"}
     remove(network, "a/*")
-    (tmp_path / "data/a/new.csv").write_text(day_file(0)[:300].replace("10.", "11."))
-    assert values(network) == values(network, tmp_path / "clean")
+    (tmp_path / "data/a" / name).write_text(series([None, 12, None, 4, 5]))
+    assert [value for *_, value in values(network)] == [1, 12, 3, 4, 5]
+
+
+def test_an_archived_file_of_corrections_still_corrects(tmp_path):
+    network = network_of(tmp_path, {"a/log.csv": series([1, 2, 3]), "a/z.csv": series([None, 12])})
+    values(network)
+    remove(network, "a/z.csv")
+    (tmp_path / "data/a/log.csv").write_text(series([None, 2, 3, 4]))
+    assert [value for *_, value in values(network)] == [1, 12, 3, 4]
 
 
 @pytest.mark.parametrize(("rule", "name", "lost"), [("keep", 3, 0), ("drop", 0, 24)])

@@ -62,7 +62,8 @@ def test_only_new_and_changed_files_are_read(network, opened):
     (data / "16/a.csv").write_text(day_file(16)[:-100])
     shutil.rmtree(data / "30")
     after = readings(network)
-    assert opened == ["16", "30", "45"]  # "30" is read from its archived copy
+    assert opened == ["16", "16", "30", "45"]  # the first "16" and "30" are archived copies
+    shutil.copytree(network.parent / "store/archive", network.parent / "fresh/archive")
     assert before != after == readings(network, network.parent / "fresh")
     assert len(after[1]) == 2 * 48 + 1
 
