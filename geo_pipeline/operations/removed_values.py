@@ -1,17 +1,22 @@
 """Finds the values that are in the tables, but no longer in the operator's files or the archive."""
 
+from datetime import date
+
 import polars as pl
 
 from geo_pipeline.engine.hourly_cache import open_hourly_cache
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.operations.freshness import DueDays, days_with_freshness
+from geo_pipeline.operations.publish import partitions_of
 from geo_pipeline.stages.hourly_readings import KEY, STAGE
+from geo_pipeline.store.warehouse import day_of
 from geo_pipeline.text.wording import count, first_few
 
 
 def removed_values_text(work: Workspace) -> str | None:
     """Return a sentence on the stored hourly values that will leave the tables, or None."""
-    last, cache, parts = work.calendar.last_day(work.now), open_hourly_cache(work), []
+    stored_days = [date.fromisoformat(day_of(path)) for path in partitions_of(work, STAGE.name)]
+    last, cache, parts = max(stored_days, default=date.min), open_hourly_cache(work), []
     for day in days_with_freshness(work, ["stale"], DueDays(last, last), [STAGE.name]):
         found = cache.hours(day).drop_nulls("value")
         shared = found.filter(pl.col("site_id").is_null())

@@ -13,7 +13,7 @@ from geo_pipeline.ingest.file_errors import FileError
 from geo_pipeline.ingest.formats.size_limits import MAX_BYTES_IN_MEMORY, UnpackBudget
 from geo_pipeline.text.encoding import declared_encoding
 
-HEAD_BYTES, CHUNK_BYTES = 512, 16 * 2**20
+HEAD_BYTES, TEXT_HEAD_BYTES, CHUNK_BYTES = 512, 2**16, 16 * 2**20
 DAMAGED = "it is damaged or cut short. Copy or export it again."
 CANNOT_UNPACK = "it has a password, or is packed in an unusual way. Unpack it."
 
@@ -46,8 +46,10 @@ class Content:
 
     @cached_property
     def head_text(self) -> str:
-        """Return the first bytes as text, without a byte-order mark."""
-        return self.head.decode(declared_encoding(self.head) or "latin-1", "ignore")
+        """Return the first TEXT_HEAD_BYTES bytes as text, without a byte-order mark."""
+        head = self.stream.read(TEXT_HEAD_BYTES)
+        self.stream.seek(0)
+        return head.decode(declared_encoding(head) or "latin-1", "ignore")
 
     def chunks(self) -> Iterator[bytes]:
         """Yield all bytes in pieces, for a format that does not need them in memory at once."""

@@ -100,6 +100,7 @@ def read_file(
         return report, pl.DataFrame()
     samples = pl.concat(parts, how="diagonal")
     _record_times(samples["moment"].to_numpy(), report)
+    report.site_range = samples.select(pl.min("site"), last=pl.max("site")).row(0)
     head = samples.head(SAMPLED_GAPS)
     report.has_uneven_gaps = are_uneven(head.filter(site=head["site"][0])["moment"].to_numpy())
     return report, samples

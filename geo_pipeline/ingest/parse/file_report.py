@@ -35,6 +35,7 @@ class FileReport(BaseModel):
     - `header` lists the column names, but only if a variable was not among them.
     - `weeks` counts the samples in each week since 1970.
     - `span` has the first and the last time, in microseconds since 1970.
+    - `site_range` has the lowest and the highest `site` of the samples.
     - `unmatched` explains why `where` kept no row.
     - `unread` names what the settings leave out: columns, sites, kinds of row and tables.
     - `remarks` are notes for the operator. They are not errors.
@@ -60,6 +61,7 @@ class FileReport(BaseModel):
     rows: int = 0
     weeks: dict[int, int] = {}
     span: tuple[int, int] | None = None
+    site_range: tuple[int, int] = (0, 0)
     is_in_order: bool = False
     has_uneven_gaps: bool = False
     evidence: ConventionEvidence = ConventionEvidence()

@@ -82,7 +82,8 @@ class ValueColumns:
             cells = part_of(written, mapping.part, reader.source.decimal)
         if self.network.settings.variables[name].quantity == "category":
             return reader.categories(cells)
-        if not (mapping.part or reader.source.decimal) and (example := _with_code(written)):
+        is_open = reader.layout.delimiter == "," and not (mapping.part or reader.source.decimal)
+        if is_open and (example := _with_code(written)):
             raise SettingsMismatchError(
                 f'column {title} has cells such as "{example}", which hold a number and a code. '
                 f"Choose the number for this source, as in columns.{name}.part = 1."

@@ -82,7 +82,7 @@ class Archive:
         The last copy becomes an earlier version, unless the file still has all of its bytes.
         """
         old = self.latest(name)
-        if old and _compare(old.path, original) == "same":
+        if old and self.has_whole_copy(name, original) and _compare(old.path, original) == "same":
             return "same"
         suffix = COPY_SUFFIX if is_compressed(original) else GZIP_SUFFIX
         new = Copy(name, self._store_folder / ARCHIVE / (_escaped(name) + suffix))

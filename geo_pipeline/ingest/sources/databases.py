@@ -177,7 +177,7 @@ def _connect(source: Source, folder: Path) -> Iterator["Connection"]:
         with engine.connect() as connection:
             yield connection
     except ImportError as error:
-        package = "geo-pipeline[postgres]" if is_postgres else error.name
+        package = 'geo-pipeline with its extra "postgres"' if is_postgres else error.name
         raise FileError(f"its driver is not installed. Install {package}.") from None
     except SQLAlchemyError as error:
         cause = str(getattr(error, "orig", None) or error).strip().partition("\n")[0].rstrip(".")

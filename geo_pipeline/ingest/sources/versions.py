@@ -35,14 +35,18 @@ class Versions:
         groups = defaultdict(list)
         for report in self._reports:
             groups[report.source, report.site_id].append(report)
-        return {key: (group, np.array([r.span for r in group])) for key, group in groups.items()}
+        return {
+            key: (group, np.array([(each.span, each.site_range) for each in group]))
+            for key, group in groups.items()
+        }
 
     def overlapping(self, report: FileReport) -> list[FileReport]:
-        """Return the other files of the same source and site that have some of this file's time."""
+        """Return the other files of the source that may have samples of the same site and time."""
         if report.span is None:
             return []
-        group, spans = self._by_series[report.source, report.site_id]
-        overlaps = (spans[:, 0] <= report.span[1]) & (spans[:, 1] >= report.span[0])
+        group, ranges = self._by_series[report.source, report.site_id]
+        lowest, highest = np.array([report.span, report.site_range]).T
+        overlaps = ((ranges[:, :, 0] <= highest) & (ranges[:, :, 1] >= lowest)).all(axis=1)
         return [group[n] for n in np.flatnonzero(overlaps) if group[n].key != report.key]
 
     def replacing(self, report: FileReport) -> list[FileReport]:

@@ -149,3 +149,16 @@ def test_each_file_can_state_its_time_zone(tmp_path, title, hour):
     )
     assert found.rows(time="%H") == [(hour, 1)]
     assert "b.csv not read: it states no time zone" in found.reasons
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        '{"station": "a",\n "height": 2}',
+        "<Logger>\n<Id>4</Id>\n</Logger>",
+        "Station DUCK",
+        "UNAM, GMT+6",
+    ],
+)
+def test_a_title_that_looks_like_another_format_does_not_hide_the_table(tmp_path, title):
+    assert read(tmp_path, f"{title}\n{series(range(5))}", **x_is("other")).values == list(range(5))

@@ -43,7 +43,7 @@ RUNNING_TOTALS = ("1", "2", "3")
 KINDS = ("UsagePoint", "MeterReading", "ReadingType", "IntervalBlock")
 READING_FIELDS = ("start", "duration", "value")
 READING_COLUMNS, SERIES = ["entry", "line", *READING_FIELDS], ["usage_point", "channel", "unit"]
-SEARCHED_BYTES, PARSED_BYTES, BLOCK_ROWS = 2**16, 2**16, 200_000
+PARSED_BYTES, BLOCK_ROWS = 2**16, 200_000
 HOUR_SECONDS = 3600
 
 
@@ -66,11 +66,7 @@ class GreenButtonFormat(FileFormat):
     description = "Green Button"
 
     def matches(self, content: Content) -> bool:
-        if not content.head_text.lstrip().startswith("<"):
-            return False
-        start = content.stream.read(SEARCHED_BYTES)
-        content.stream.seek(0)
-        return b"naesb.org/espi" in start.replace(b"\0", b"")
+        return content.head_text.lstrip().startswith("<") and "naesb.org/espi" in content.head_text
 
     def tables(self, content: Content, options: ReadOptions) -> Iterator[FileTable]:
         feed = _Feed()

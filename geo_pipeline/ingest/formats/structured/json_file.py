@@ -4,6 +4,7 @@ import json
 import re
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -91,7 +92,13 @@ class JsonFormat(FileFormat):
     description = "JSON"
 
     def matches(self, content: Content) -> bool:
-        return START.match(content.head_text) is not None
+        if not START.match(text := content.head_text.lstrip()):
+            return False
+        # Some text tables have a title in JSON.
+        with suppress(ValueError, RecursionError):
+            end = json.JSONDecoder().raw_decode(text)[1]
+            return not re.match(r"\s*\n\s*[^\s{\[]", text[end:])
+        return True
 
     def tables(self, content: Content, options: ReadOptions) -> Iterator[FileTable]:
         with tempfile.TemporaryFile() as file:

@@ -36,7 +36,7 @@ UNITS = {
 }
 # The quality flag of intervals that have no data. Their value is written as 0.
 NO_DATA = "N"
-BATCH_DAYS = 2000
+BATCH_DAYS, SEARCHED_CHARACTERS = 2000, 1000
 
 
 class _Channel(NamedTuple):
@@ -66,7 +66,7 @@ class Nem12Format(FileFormat):
     description = "NEM12"
 
     def matches(self, content: Content) -> bool:
-        return START.search(content.head_text) is not None
+        return START.search(content.head_text, 0, SEARCHED_CHARACTERS) is not None
 
     def tables(self, content: Content, options: ReadOptions) -> Iterator[FileTable]:
         start = START.search(content.head_text)
