@@ -14,6 +14,16 @@ from geo_pipeline.text.wording import first_few
 MAX_LISTED_DAYS = 100
 
 
+def warning_if(problem: str | None, check: str) -> dg.AssetCheckResult:
+    """Return the result of a check that fails, as a warning, if there is a problem."""
+    return dg.AssetCheckResult(
+        passed=not problem,
+        check_name=check,
+        severity=dg.AssetCheckSeverity.WARN,
+        description=problem or None,
+    )
+
+
 class CheckResults:
     """Dagster keeps one result of a check for a whole run, so each result names its failed days."""
 

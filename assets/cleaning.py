@@ -5,6 +5,7 @@ from dagster import AssetExecutionContext
 from geo_pipeline import stages
 from geo_pipeline.assets.network_assets import Result
 from geo_pipeline.assets.stage_assets import materialize, stage_asset
+from geo_pipeline.assets.weather import fetched_weather, has_provider
 from geo_pipeline.ingest.sources.databases import RECENT_FETCH_SECONDS, fetch_databases
 from geo_pipeline.resources.workspace import WorkspaceResource
 from geo_pipeline.stages.inputs.cleaning_models import (
@@ -15,7 +16,7 @@ from geo_pipeline.stages.inputs.cleaning_models import (
 from geo_pipeline.stages.tracked_faults import tracks_faults
 
 
-@stage_asset(group="cleaning")
+@stage_asset(group="cleaning", deps_if=[(fetched_weather, has_provider)])
 def hourly_readings(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
     """The samples in your files as hourly values, each with its number of samples.
 

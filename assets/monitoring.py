@@ -4,6 +4,7 @@ import dagster as dg
 from dagster import AssetExecutionContext
 
 from geo_pipeline import stages
+from geo_pipeline.assets.check_results import warning_if
 from geo_pipeline.assets.cleaning import expected_output, hourly_readings, repaired_readings
 from geo_pipeline.assets.network_assets import Result, network_asset
 from geo_pipeline.assets.stage_assets import materialize, stage_asset
@@ -65,12 +66,6 @@ def deliveries(context: AssetExecutionContext, workspace: WorkspaceResource) -> 
     with workspace.open(context.log.info) as work:
         scope, attempts = StepScope(context, work.network), deliver(work)
     scope.log_if_slow_to_record()
-    problems = "; ".join(delivery_problems(attempts))
-    all_sent = dg.AssetCheckResult(
-        passed=not problems,
-        check_name=ALL_SENT,
-        severity=dg.AssetCheckSeverity.WARN,
-        description=problems or None,
-    )
+    all_sent = warning_if("; ".join(delivery_problems(attempts)), ALL_SENT)
     sent = {"sent by this run": len(attempts.filter(outcome="sent"))}
     return dg.MaterializeResult(metadata=sent, check_results=[all_sent])

@@ -33,6 +33,7 @@ class NetworkAsset:
     deps: Mapping[str, Condition]
     checks: Mapping[str, str]
     options: Mapping[str, Any]
+    exists_if: Condition = always
 
     @property
     def name(self) -> str:
@@ -58,15 +59,21 @@ class NetworkAsset:
 
 
 def network_asset(
-    *, deps: Sequence[str], checks: Mapping[str, str] | None = None, **options: Any
+    *,
+    deps: Sequence[str],
+    checks: Mapping[str, str] | None = None,
+    exists_if: Condition = always,
+    **options: Any,
 ) -> Callable[[AssetFunction], NetworkAsset]:
     """Return a decorator for an asset that is not a stage.
 
-    `checks` maps each check's name to its description. The `options` go to `dg.asset`.
+    `checks` maps each check's name to its description. A network has the asset only if it meets
+    `exists_if`. The `options` go to `dg.asset`.
     """
     return lambda function: NetworkAsset(
         function,
         dict.fromkeys(deps, always),
         checks or {},
         {"code_version": REBUILT_WHOLE, **options},
+        exists_if,
     )

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import dagster as dg
 
-from geo_pipeline.assets import cleaning, drill, forecasting, monitoring, report
+from geo_pipeline.assets import cleaning, drill, forecasting, monitoring, report, weather
 from geo_pipeline.assets.keys import AssetKeys
 from geo_pipeline.assets.network_assets import NetworkAsset
 from geo_pipeline.assets.partitions import DaysAndSites
@@ -22,7 +22,7 @@ from geo_pipeline.resources.workspace import WorkspaceResource
 JOB = "pipeline"
 NAMED_ASSETS = {
     asset.name: asset
-    for module in (cleaning, drill, forecasting, monitoring, report)
+    for module in (weather, cleaning, drill, forecasting, monitoring, report)
     for asset in vars(module).values()
     if isinstance(asset, NetworkAsset)
 }
@@ -49,7 +49,11 @@ def build_definitions(
         # Backfill policies are in beta, and every step would print a warning about that.
         warnings.simplefilter("ignore", dg.BetaWarning)
         assets = [
-            *(asset.build(network, partitions, keys) for asset in NAMED_ASSETS.values()),
+            *(
+                asset.build(network, partitions, keys)
+                for asset in NAMED_ASSETS.values()
+                if asset.exists_if(network)
+            ),
             warehouse_assets(partitions, keys),
         ]
     job = dg.define_asset_job(

@@ -31,6 +31,7 @@ from geo_pipeline.operations.deliveries import delivery_problems
 from geo_pipeline.operations.freshness import DueDays, PlannedRun, days_with_freshness, plan_runs
 from geo_pipeline.operations.hourly_scoring import poll, poll_fingerprint
 from geo_pipeline.operations.publish import publish
+from geo_pipeline.operations.weather import SENSOR_PAUSE_SECONDS, update_weather
 from geo_pipeline.resources.dagster_private.run_records import AssetJob
 from geo_pipeline.resources.workspace import WorkspaceResource
 from geo_pipeline.store.recipe import fingerprint_of
@@ -48,6 +49,7 @@ GRACE = timedelta(minutes=5)
 def _find_stale_days(context: dg.OpExecutionContext, workspace: WorkspaceResource) -> None:
     with workspace.open(context.log.info) as work:
         fetch_databases(work.network, work.store, RECENT_FETCH_SECONDS)
+        update_weather(work, pause_seconds=SENSOR_PAUSE_SECONDS)
         found = plan_runs(work, days_with_freshness(work, ["stale"], DueDays.at(work, GRACE)))
         publish(work)
     listed = json.dumps(list(map(astuple, found)), default=str)

@@ -52,6 +52,8 @@ def _table_of(field: FieldInfo) -> type[BaseModel] | None:
 
 
 def _choices(hint: Any) -> list[str]:
+    if isinstance(hint, OneOf):
+        return list(hint.names)
     if get_origin(hint) is Literal:
         return list(get_args(hint))
     return [choice for part in get_args(hint) for choice in _choices(part)]
@@ -73,10 +75,8 @@ def keys(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, ...]]:
         if not _table_of(field):
             if not field.description:
                 raise ValueError(f"{model.__name__}.{name} has no text for the manual")
-            names = [
-                name for mark in field.metadata if isinstance(mark, OneOf) for name in mark.names
-            ]
-            choices = ", ".join(f"`{choice}`" for choice in names or _choices(field.annotation))
+            names = _choices(field.rebuild_annotation())
+            choices = ", ".join(f"`{choice}`" for choice in names)
             yield f"`{prefix}{name}`", field.description.removesuffix("."), _default(field), choices
 
 

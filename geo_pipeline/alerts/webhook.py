@@ -21,6 +21,7 @@ from geo_pipeline.alerts.message import (
 )
 from geo_pipeline.alerts.webhook_formats import body_of
 from geo_pipeline.config.alert_settings import Webhook
+from geo_pipeline.core.redirects import NoRedirects
 
 # These answers, and all server errors, are worth another attempt.
 TEMPORARY_ERRORS = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
@@ -29,19 +30,12 @@ TEAMS_ERROR = re.compile(rb"returned HTTP error (\d{3})")
 MAX_ANSWER_BYTES = 4096
 
 
-class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    """Refuses redirects. A redirected POST becomes an empty GET, which would look like success."""
-
-    def redirect_request(self, *_: object, **__: object) -> None:
-        return None
-
-
 def post(hook: Webhook, message: Message) -> None:
     """Post the message, or raise `NotSentError`."""
     url = read_secret(hook.url_env).strip()
     try:
         request = _request(hook, url, json.dumps(body_of(hook, message)).encode())
-        opener = urllib.request.build_opener(_NoRedirects)
+        opener = urllib.request.build_opener(NoRedirects)
         with opener.open(request, timeout=TIMEOUT_SECONDS) as answer:
             if hook.format == "teams" and (
                 found := TEAMS_ERROR.search(answer.read(MAX_ANSWER_BYTES))

@@ -9,12 +9,15 @@ import polars as pl
 
 from geo_pipeline.cli.check_warnings import warnings_and_notes
 from geo_pipeline.cli.output import print_table, say
+from geo_pipeline.cli.weather import describe_weather
 from geo_pipeline.config.network import Network
 from geo_pipeline.core.calendar import HOUR
+from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.errors import InputError
 from geo_pipeline.ingest.parse.file_report import FileReport
 from geo_pipeline.ingest.read import NetworkReadings, read_network
 from geo_pipeline.ingest.sources.databases import fetch_databases
+from geo_pipeline.ingest.sources.files import WeatherFile
 from geo_pipeline.ingest.sources.kept_files import files_for_next_run
 from geo_pipeline.ingest.sources.read_files import NOT_READ, failure_message
 from geo_pipeline.store.store import Store
@@ -37,16 +40,21 @@ def check_network(network: Network, store: Store) -> None:
     """
     with tempfile.TemporaryDirectory() as scratch:
         fetch_databases(network, Store(Path(scratch)))
-        found = read_network(network, files_for_next_run(network, store.folder, Path(scratch)))
+        files = files_for_next_run(network, store.folder, Path(scratch))
+        found = read_network(network, [each for each in files if not isinstance(each, WeatherFile)])
     say(
         f"{network.settings.name}: {count(len(network.sites), 'site')}, "
         f"{count(len(network.variables), 'variable')}, "
         f"{count(len({report.name for report in found.reports}), 'file')}"
     )
-    for number, source in enumerate(network.settings.sources):
+    for number, source in enumerate(network.own_sources):
         reports = [report for report in found.reports if report.source == number]
         say(f"\nSource {number + 1}: {source.name}")
         for topic, text in _describe(network, number, reports, found):
+            say(f"  {topic:<10} {text}")
+    if network.settings.weather.provider:
+        say(f"\nWeather: {network.settings.weather.provider}")
+        for topic, text in describe_weather(Workspace(network, store)):
             say(f"  {topic:<10} {text}")
     say()
     _print_sites(found.hours.drop_nulls("site_id"))

@@ -111,7 +111,7 @@ def _notes(network: Network, found: NetworkReadings) -> Iterator[str]:
     if silent and network.has_own_readings:
         yield f"no readings for {first_few(silent)}."
     valued = hours.drop_nulls("value")["variable"].unique()
-    if empty := sorted(set(network.settings.variables) - set(valued)):
+    if empty := sorted(set(network.settings.variables) - {*valued, *network.fetched_variables}):
         yield f"no values of {first_few(empty)}."
     if unlocated := [site.site_id for site in network.sites if site.latitude is None]:
         yield (

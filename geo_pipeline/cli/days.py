@@ -37,7 +37,8 @@ def end_of_old_export(work: Workspace) -> date | None:
     today. Files are not an old export if the network has an `end`, or if earlier runs have
     continued past their last day.
     """
-    days = (day for day, _ in open_hourly_cache(work).digests)
+    digests = open_hourly_cache(work).digests
+    days = (day for day, pass_ in digests if pass_ in work.network.own_passes)
     if work.calendar.end or (last := end_of_export(work, max(days, default=None))) is None:
         return None
     stored = partitions_of(work, "hourly_readings")

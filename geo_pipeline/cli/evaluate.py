@@ -4,8 +4,9 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from geo_pipeline.cli.days import parse_day, parse_days
+from geo_pipeline.cli.days import end_of_old_export, parse_day, parse_days
 from geo_pipeline.cli.output import print_table, say
+from geo_pipeline.cli.weather import fetch_weather
 from geo_pipeline.engine.cpu import CORES, one_blas_thread
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.errors import InputError
@@ -36,7 +37,9 @@ def evaluate_study(
         raise InputError(f"--out {folder} is a file. Name a folder.")
     chosen = study.choose(methods)
     work = replace(work, threads=CORES, progress=lambda line: print(f"  {line}", file=sys.stderr))
-    case = StudyCase.of(work, *parse_days(work, *days), study.days, study.history, sites)
+    first, last = parse_days(work, *days)
+    fetch_weather(work, last or end_of_old_export(work))
+    case = StudyCase.of(work, first, last, study.days, study.history, sites)
     case = replace(case, methods=chosen, like=_parse_span(work, like) if like else None)
     size = count(len(case.network.sites), "site")
     say(f"Studying {name} at {size}, {case.days[0]} to {case.days[-1]}")

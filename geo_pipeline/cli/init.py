@@ -9,7 +9,7 @@ from geo_pipeline.cli.output import say
 from geo_pipeline.config.site_list import read_sites
 from geo_pipeline.config.source_settings import check_zone
 from geo_pipeline.discover.build_draft import build_draft
-from geo_pipeline.discover.draft import CHECK_MARK, Draft
+from geo_pipeline.discover.draft import CHECK_MARK, WEATHER_OFFER, Draft
 from geo_pipeline.discover.trial_read import trial_read
 from geo_pipeline.discover.variable_roles import set_kind
 from geo_pipeline.errors import InputError
@@ -74,6 +74,8 @@ def init_network(
     wanted += ["capacity"] * (draft.kind in ("solar", "wind"))
     if own_list is None and wanted:
         say(f"  {site_list.name}: Add the {' and '.join(wanted)}, if known.")
+    if draft.lacks_weather:
+        say(f"\n{WEATHER_OFFER}")
     say(f"\nThen run:\n  {command('check', network_file)}")
     say(f"  {command('run', network_file, '--from', draft.start, '--to', draft.last)}")
 

@@ -6,6 +6,7 @@ import time
 from geo_pipeline.cli.days import choose_days, end_of_old_export
 from geo_pipeline.cli.output import say
 from geo_pipeline.cli.summary import print_summary
+from geo_pipeline.cli.weather import fetch_weather
 from geo_pipeline.core.calendar import DAY
 from geo_pipeline.engine.hourly_cache import open_hourly_cache
 from geo_pipeline.engine.workspace import Workspace
@@ -24,7 +25,7 @@ def run_from_options(
     work: Workspace, first: str | None, last: str | None, stages: str | None
 ) -> int:
     """Return the exit code of a run of the days and stages that the options name."""
-    (begin, end), chosen = choose_days(work, first, last), _choose_stages(stages)
+    (begin, end), chosen = choose_days(work, first, last), _choose_stages(work, stages)
     fetch_databases(work.network, work.store)
     ended = None if last else end_of_old_export(work)
     if ended and not (first and begin > ended):
@@ -33,6 +34,7 @@ def run_from_options(
             f"set end = {ended} in {work.network.path}."
         )
         begin, end = begin if first else max(ended - DAY, work.calendar.start), ended
+    fetch_weather(work, end)
     return run_days(work, PlannedRun(begin, end, chosen), is_tick=not (first or last))
 
 
@@ -81,10 +83,11 @@ def run_days(work: Workspace, requested: PlannedRun, *, is_tick: bool = False) -
     return 0
 
 
-def _choose_stages(stages: str | None) -> list[str] | None:
+def _choose_stages(work: Workspace, stages: str | None) -> list[str] | None:
     if stages is None:
         return None
     known = [
+        *["fetched_weather"] * bool(work.network.fetched_variables),
         *STAGES,
         "deliveries",
         *(model.name for model in warehouse_layout().models),

@@ -18,6 +18,7 @@ from geo_pipeline.operations.failures import failures_of
 from geo_pipeline.operations.freshness import DueDays, Freshness, freshness_by_day
 from geo_pipeline.operations.publish import unpublished_days
 from geo_pipeline.operations.removed_values import removed_values_text
+from geo_pipeline.operations.weather import weather_problem
 from geo_pipeline.stages import STAGES
 from geo_pipeline.text.wording import command, count, first_few
 
@@ -89,6 +90,8 @@ def _problems(work: Workspace, stages: dict[str, dict[date, Freshness]]) -> Iter
                 failed[-1], "a model that it needs could not be fitted."
             )
             yield f"{stage} failed on {failed[-1]}: {cause}"
+    if problem := weather_problem(work):
+        yield problem
     if unpublished := unpublished_days(work):
         yield f"The warehouse is out of date for {_day_ranges(unpublished)}."
     for channel, number in unsent_alert_counts(work).items():

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 
+from geo_pipeline.config.fetched_weather import fetched_variables
 from geo_pipeline.config.settings import Settings, VariableSettings
 from geo_pipeline.config.source_settings import (
     INTERVAL_PLACEHOLDER,
     SITE_PLACEHOLDER,
     Source,
     SourceColumn,
+    WeatherSource,
 )
 from geo_pipeline.core.quantities import QUANTITIES, Unit
 from geo_pipeline.errors import suggest
@@ -44,16 +46,20 @@ class ColumnMapping:
 def column_mappings_of(settings: Settings, number: int) -> dict[str, ColumnMapping]:
     """Return the column mapping of each variable for the source with index `number`.
 
+    The source of the fetched weather has only its own variables, and no other source has those.
     Raises ValueError, which names the key, if the source's `columns` conflict with the variables.
     """
     source, place = settings.sources[number], f"sources[{number + 1}].columns"
+    fetched = fetched_variables(settings)
+    own = {name: each for name, each in settings.variables.items() if name not in fetched}
+    variables = fetched if isinstance(source, WeatherSource) else own
     for name in source.columns:
-        if name not in settings.variables:
-            hint = suggest(name, settings.variables)
+        if name not in variables:
+            hint = suggest(name, variables)
             raise ValueError(f'{place}: "{name}" is not a variable. {hint}')
     mappings = {
         name: _mapping(f"{place}.{name}", name, variable, source)
-        for name, variable in settings.variables.items()
+        for name, variable in variables.items()
     }
     for name, each in mappings.items():
         if each.is_by_interval and (each.is_by_site or source.period_minutes):

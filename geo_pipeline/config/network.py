@@ -10,16 +10,19 @@ from typing import Any
 from pydantic import ValidationError
 
 from geo_pipeline.config.column_mapping import ColumnMapping, column_mappings_of
+from geo_pipeline.config.fetched_weather import fetched_variables, with_fetched_weather
 from geo_pipeline.config.overrides import Override, read_overrides
 from geo_pipeline.config.registry import DETECTORS, REPAIRS
 from geo_pipeline.config.settings import Settings
 from geo_pipeline.config.site_list import read_sites
+from geo_pipeline.config.source_settings import Source, WeatherSource
 from geo_pipeline.config.validation_errors import explain
 from geo_pipeline.core.calendar import Calendar
 from geo_pipeline.core.sites import Sites
 from geo_pipeline.core.variables import Pass, Variable
 from geo_pipeline.errors import InputError, suggest
 from geo_pipeline.text.encoding import read_text
+from geo_pipeline.text.wording import first_few
 
 # Matches a line of the network file that gives a path in double quotes.
 QUOTED_PATH = re.compile(r'^\s*(?:path|sites|store|overrides)\s*=\s*"[^"\n]*"', re.MULTILINE)
@@ -49,10 +52,29 @@ class Network:
         given = self.settings
         on_change = (source for source in given.sources if source.label == "change")
         held = {name for source in on_change for name in source.columns or given.variables}
+        held -= set(self.fetched_variables)
         return tuple(
             replace(Variable.of(name, each), is_held=name in held)
             for name, each in given.variables.items()
         )
+
+    @property
+    def fetched_variables(self) -> list[str]:
+        """Return the names of the variables that `weather.provider` adds."""
+        return list(fetched_variables(self.settings))
+
+    @property
+    def own_sources(self) -> list[Source]:
+        """Return the sources of the network file. The fetched weather comes after them."""
+        return [each for each in self.settings.sources if not isinstance(each, WeatherSource)]
+
+    @cached_property
+    def own_passes(self) -> set[Pass]:
+        """Return the passes whose days show when the user's readings begin and end.
+
+        Fetched weather exists for any day, so its pass counts only if there is no other.
+        """
+        return set(self.passes[:1] if self.fetched_variables else self.passes)
 
     @cached_property
     def column_mappings(self) -> tuple[dict[str, ColumnMapping], ...]:
@@ -68,7 +90,7 @@ class Network:
         The result is false if every source is shared by all sites.
         """
         by_site = (mapping.is_by_site for each in self.column_mappings for mapping in each.values())
-        return any(source.names_sites for source in self.settings.sources) or any(by_site)
+        return any(source.names_sites for source in self.own_sources) or any(by_site)
 
     @property
     def targets(self) -> tuple[Variable, ...]:
@@ -138,9 +160,11 @@ def load_network(path: Path) -> Network:
 def parse_settings(path: Path, given: dict[str, Any]) -> Settings:
     """Return validated settings from parsed TOML. `path` names the file in an InputError."""
     try:
-        return Settings.model_validate(given)
+        return with_fetched_weather(Settings.model_validate(given))
     except ValidationError as error:
         raise InputError(f"{path}, {explain(error, given)}") from None
+    except ValueError as error:
+        raise InputError(f"{path}, {error}") from None
 
 
 def validate_network(network: Network) -> Network:
@@ -195,6 +219,12 @@ def _check_channels(network: Network) -> None:
 def _check_coordinates(network: Network) -> None:
     settings = network.settings
     unlocated = [site.site_id for site in network.sites if site.latitude is None]
+    if unlocated and settings.weather.provider:
+        raise InputError(
+            f"{network.path}, weather.provider: the weather is fetched for each site's place, but "
+            f"{settings.sites} has no latitude and longitude for {first_few(unlocated)}. "
+            "Add the coordinates."
+        )
     for table, registry, method in (
         ("detect", DETECTORS, settings.detect.method),
         ("repair", REPAIRS, settings.repair.method),

@@ -87,6 +87,9 @@ CHANGE_METHODS = Registry(
     }
 )
 
+# The choices of weather.provider. See geo_pipeline/weather/interface.py.
+WEATHER_PROVIDERS = Registry({"open-meteo": "geo_pipeline.weather.open_meteo:OpenMeteo"})
+
 # The file formats. See geo_pipeline/ingest/formats/interface.py.
 # The first match wins. A workbook is also a zip file, so it stands before "zip".
 FORMATS = Registry(

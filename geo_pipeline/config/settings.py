@@ -17,6 +17,7 @@ from geo_pipeline.config.registry import (
 )
 from geo_pipeline.config.settings_table import OneOf, SettingsTable, Text
 from geo_pipeline.config.source_settings import Columns, FilePath, Scale, Source, check_zone
+from geo_pipeline.config.weather_settings import Weather
 from geo_pipeline.core.quantities import QUANTITIES, Aggregate
 from geo_pipeline.errors import suggest
 
@@ -152,6 +153,10 @@ class Forecast(SettingsTable):
     """The method that makes the forecasts."""
     gate: TimeOfDay | None = None
     """The local time at which tomorrow's forecast is issued. By default, the end of today."""
+    horizon_hours: Annotated[int, Field(ge=1, le=168)] | None = None
+    """How many hours each [rolling forecast](rolling.md) covers. Without it, none is made."""
+    every_hours: Literal[1, 2, 3, 6, 12, 24] = 24
+    """Hours between two rolling forecasts. One of them is issued at the gate."""
     window_days: Window = 365
     """Days of history that train the forecaster."""
     refit_days: Days = 14
@@ -264,6 +269,7 @@ class Settings(SettingsTable):
     """One `[[sources]]` table for each set of files with the same layout."""
     variables: Annotated[dict[Text, VariableSettings], Field(min_length=1)]
     """One entry for each variable. A variable is read from every source that has its column."""
+    weather: Weather = Weather()
     detect: Detect = Detect()
     repair: Repair = Repair()
     noise: Noise = Noise()
@@ -285,7 +291,8 @@ class Settings(SettingsTable):
             if name not in targets:
                 raise ValueError(f'price: "{name}" is not a target. {suggest(name, targets)}')
         roles = {variable.role for variable in self.variables.values()}
-        if self.features.space == "embedding" and "forecast" not in roles:
+        has_weather = "forecast" in roles or self.weather.provider
+        if self.features.space == "embedding" and not has_weather:
             raise ValueError(
                 'features.space = "embedding" encodes forecast weather, but no variable has '
                 'role = "forecast". Add such a variable, or use "auto".'

@@ -205,3 +205,7 @@ class Source(SettingsTable):
     @property
     def time_columns(self) -> list[str | int]:
         return self.time if isinstance(self.time, list) else [self.time]
+
+
+class WeatherSource(Source):
+    """The source that `weather.provider` adds. Its files are in the store."""

@@ -14,6 +14,11 @@ from geo_pipeline.text.spreadsheets import as_csv
 
 # Starts a comment in network.toml about a guess that the user must check.
 CHECK_MARK = "CHECK:"
+WEATHER_OFFER = (
+    "The files have no weather forecasts. To fetch them from Open-Meteo, remove the # before "
+    "weather.provider. The sites' coordinates are then sent to open-meteo.com, whose free hosts "
+    "are for non-commercial use only."
+)
 
 
 @dataclass
@@ -61,6 +66,12 @@ class Draft:
         """Return the variables that are not commented out, by name."""
         return {name: variable for name, variable in self.variables.items() if variable.is_used}
 
+    @property
+    def lacks_weather(self) -> bool:
+        """Return whether the network has a target, but no weather forecasts for it."""
+        roles = {variable.role for variable in self.used.values()}
+        return "target" in roles and "forecast" not in roles
+
     def unit_question(self, name: str) -> str | None:
         """Return the question about a variable's quantity or unit, or None if both are known."""
         meaning = self.variables[name].meaning
@@ -93,6 +104,11 @@ class Draft:
                 else []
             ),
             _key_value("sites", "sites.csv"),
+            *(
+                [*_comment_lines(WEATHER_OFFER), '# weather.provider = "open-meteo"']
+                if self.lacks_weather
+                else []
+            ),
         ]
         for source in self.sources:
             lines += ["", *_comment_lines(f"{source.layout}."), "[[sources]]"]

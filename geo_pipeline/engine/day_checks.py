@@ -52,6 +52,19 @@ def in_measurements(find: FindProblems) -> FindProblems:
     return lambda work, day, rows: find(work, day, rows.filter(~is_forecast_role(work)))
 
 
+def without_fetched_features(find: FindProblems) -> FindProblems:
+    """Return a check function that ignores the features that are named after fetched variables.
+
+    A weather model may lack some of these variables, which an operator cannot mend.
+    """
+
+    def find_in_others(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
+        variable = pl.col("feature").str.split(":").list.first()
+        return find(work, day, rows.filter(~variable.is_in(work.network.fetched_variables)))
+
+    return find_in_others
+
+
 def when_due(find: FindProblems) -> FindProblems:
     """Return a check function that ignores measurements until their day is over."""
 

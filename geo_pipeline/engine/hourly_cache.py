@@ -13,6 +13,7 @@ from pathlib import Path
 import polars as pl
 
 from geo_pipeline.config.network import Network
+from geo_pipeline.core.calendar import HOUR
 from geo_pipeline.engine.workspace import HourlyValues, Workspace, once_per_workspace
 from geo_pipeline.errors import InputError
 from geo_pipeline.ingest.aggregate.periods import empty_hours, period_of
@@ -79,6 +80,7 @@ class HourlyCache:
         A source that applies to all sites counts only if the network has no other kind of source.
         """
         network, rows = self.updater.network, self.index.reverse().rows()
+        rows = [row for row in rows if row[1] in network.own_passes]
         firsts = {(site, pass_): day for day, pass_, _, sites, _ in rows for site in sites}
         if network.has_own_readings:
             return firsts
@@ -171,6 +173,9 @@ def inputs_fingerprint(work: Workspace) -> str:
         # Only a fetch shows whether a database has changed, so the hash changes at intervals.
         fetch_databases(network, work.store, max_age_seconds=math.inf)
         interval = work.now.timestamp() // FETCH_SECONDS
+    elif network.fetched_variables:
+        # New weather can become due in any hour.
+        interval = work.now.timestamp() // HOUR.total_seconds()
     else:
         interval = None
     files = _file_fingerprints(network, work.store)

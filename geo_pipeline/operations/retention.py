@@ -10,7 +10,7 @@ from geo_pipeline.store.atomic import TEMPORARY_FILES
 from geo_pipeline.store.warehouse import day_of
 
 # The folders in which a killed step can leave a temporary file.
-FOLDERS = ("tables", "models", "logs", "intake", "archive", "fetched", "failures")
+FOLDERS = ("tables", "models", "logs", "intake", "archive", "fetched", "weather", "failures")
 
 
 def delete_expired_files(work: Workspace) -> None:

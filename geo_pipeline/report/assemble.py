@@ -20,6 +20,7 @@ from geo_pipeline.report.site_problems import site_problems
 from geo_pipeline.report.summary import first_summary_day, summaries
 from geo_pipeline.store.atomic import write_atomically
 from geo_pipeline.store.warehouse import query_session
+from geo_pipeline.weather.interface import provider_of
 
 # The section "Needs attention" lists at most this many problems.
 MAX_PROBLEMS = 300
@@ -83,6 +84,7 @@ def write_report(
             consumption=overview.unusual_consumption(period),
             changes=overview.changes(period),
             grades=cleaning_grades(period),
+            provider=provider_of(network.settings.weather),
             shared=shared,
             packed_sites=list(charts.packed_sites(ids)),
             local_time=local_time,

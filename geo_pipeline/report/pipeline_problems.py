@@ -9,6 +9,7 @@ from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.ingest.sources.read_files import NOT_READ
 from geo_pipeline.operations.freshness import DueDays
 from geo_pipeline.operations.publish import warehouse_layout
+from geo_pipeline.operations.weather import weather_problem
 from geo_pipeline.report.period import ReportPeriod
 from geo_pipeline.report.problems import Problem
 from geo_pipeline.stages import STAGES
@@ -21,6 +22,8 @@ def pipeline_problems(work: Workspace, period: ReportPeriod) -> Iterator[Problem
         text = f"The results end with {long_day(period.finished)}. Run the pipeline to catch up."
         yield Problem("results", text, is_ongoing=True)
     yield from _files(period)
+    if problem := weather_problem(work):
+        yield Problem("forecast", problem, is_ongoing=True)
     yield from _forecasts(work, period)
 
 

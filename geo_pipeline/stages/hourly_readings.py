@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from polars import col
 
+from geo_pipeline.config.network import Network
 from geo_pipeline.config.overrides import Override
 from geo_pipeline.core.calendar import DAY, HOUR
 from geo_pipeline.core.variables import Pass
@@ -18,6 +19,7 @@ from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.table_panels import row_grid
 from geo_pipeline.engine.workspace import DayTable, Workspace, once_per_workspace
+from geo_pipeline.forecast.weather_gaps import KEY_QUANTITIES
 from geo_pipeline.ingest.aggregate.notes import with_notes
 from geo_pipeline.ingest.sources import kept_files
 from geo_pipeline.ingest.sources.read_files import NOT_READ
@@ -45,7 +47,8 @@ def in_service(work: Workspace, day: date, pass_: Pass) -> list[str]:
     }
     if pass_ == "forecast" and calendar.gate and day - DAY in hourly.first_days.values():
         hours = hourly.hours(day - DAY).filter(pl.col("time") <= calendar.gate_of(day) - HOUR)
-        started |= set(hours["site_id"])
+        is_fetched = col("variable").is_in(work.network.fetched_variables)
+        started |= set(hours.filter(~is_fetched)["site_id"])
 
     return [
         site.site_id
@@ -72,6 +75,8 @@ def hourly_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
         rows = row_grid(day, hours, sites, "variable", names)
         found = _own_or_shared(hourly.hours(day), rows)
         rows = rows.join(found, KEY, how="left", maintain_order="left")
+        if pass_ == "forecast" and work.network.fetched_variables:
+            rows = _without_unsupplied(work.network, rows)
         rows = rows.with_columns(pl.col("samples", "dropped", "flag").fill_null(0))
         return with_notes(rows, {variable.name: variable for variable in work.network.variables})
 
@@ -85,6 +90,19 @@ def _own_or_shared(found: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
     shared = found.filter(pl.col("site_id").is_null()).drop("day", "site_id")
     without_sample = rows.select(KEY).join(own, KEY, how="anti")
     return pl.concat([own, without_sample.join(shared, ["time", "variable"])], how="diagonal")
+
+
+def _without_unsupplied(network: Network, rows: pl.DataFrame) -> pl.DataFrame:
+    """Return a day's rows without the fetched variables that a site's weather model does not have.
+
+    Those are not gaps. They have no sample on a day on which the site has a key variable.
+    """
+    quantities = next(iter(KEY_QUANTITIES[network.settings.kind]), None)
+    keys = [v.name for v in network.variables if not quantities or v.quantity in quantities]
+    is_fetched = col("variable").is_in(network.fetched_variables)
+    has_sample = col("samples").is_not_null()
+    has_key = (is_fetched & col("variable").is_in(keys) & has_sample).any().over("site_id")
+    return rows.filter(~(is_fetched & has_key) | has_sample.any().over("site_id", "variable"))
 
 
 def readings_of(work: Workspace, days: Sequence[date], pass_: Pass) -> list[DayTable]:

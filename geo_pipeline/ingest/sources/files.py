@@ -8,18 +8,24 @@ import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import IO, Literal
 
 from geo_pipeline.config.network import Network
-from geo_pipeline.config.source_settings import DATABASE_PREFIX, SITE_PLACEHOLDER, Source
+from geo_pipeline.config.source_settings import (
+    DATABASE_PREFIX,
+    SITE_PLACEHOLDER,
+    Source,
+    WeatherSource,
+)
 from geo_pipeline.errors import InputError
 from geo_pipeline.ingest.file_errors import FileError
 from geo_pipeline.ingest.formats.read_tables import archive_suffixes, member_names
 from geo_pipeline.ingest.source_file import SourceFile
 from geo_pipeline.ingest.sources.archive import Copy
 from geo_pipeline.ingest.sources.databases import failure_path, fetched_path
+from geo_pipeline.weather.editions import UNREADABLE, Editions, rows_by_site
 
 # A file's extension matches in any letter case.
 EXTENSION = re.compile(r"\.[A-Za-z]+$")
@@ -77,6 +83,23 @@ class FailedFetch(DiskFile):
 
 
 @dataclass(frozen=True)
+class WeatherFile(DiskFile):
+    """A file of fetched weather. It has rows for places, and is read as rows for sites."""
+
+    network: Network = field(kw_only=True, repr=False, compare=False)
+
+    def open(self, mode: Literal["rb"], /) -> IO[bytes]:
+        try:
+            rows = rows_by_site(self.path.read_bytes(), self.network)
+        except UNREADABLE:
+            raise FileError(
+                "this file in the store is damaged. Restore it from a backup."
+            ) from None
+        rows.write_parquet(stream := io.BytesIO(), compression="lz4")
+        return io.BytesIO(stream.getvalue())
+
+
+@dataclass(frozen=True)
 class MemoryFile(SourceFile):
     """Bytes that are not on any disk, such as a frame that is passed to the Python API."""
 
@@ -96,7 +119,7 @@ def find_files(
 
     Of the archive's `copies`, the earlier versions are used, and the latest copy of each missing
     file. No other file in the `store` folder is matched. The rows of databases are in the store
-    `fetched_in`, by default in `store`. Raises InputError if a source has no file.
+    `fetched_in`, by default in `store`. Raises InputError if a user's source has no file.
     """
     found, store = [], store or network.store_folder()
     for number, source in enumerate(network.settings.sources):
@@ -107,7 +130,7 @@ def find_files(
         if source.database_env and all(isinstance(file, FailedFetch) for file in files):
             cause = files[0].path.read_text("utf-8") if files else "no run has read it yet."
             raise InputError(f"{place}: {cause}")
-        if not files:
+        if not files and not isinstance(source, WeatherSource):
             raise InputError(
                 f'{place}.path: no file matches "{source.path}". '
                 f"Correct the path, which starts from {network.folder.absolute()}."
@@ -140,6 +163,12 @@ def _originals_of_source(
     network: Network, number: int, store: Path, fetched_in: Path
 ) -> list[DiskFile]:
     source = network.settings.sources[number]
+    if isinstance(source, WeatherSource):
+        weather_file = partial(WeatherFile, site_id=None, source=source, number=number)
+        return [
+            weather_file(f"{source.path}/{p.name}", path=p, state=_state_of(p), network=network)
+            for p in Editions(network, store).paths()
+        ]
     if not source.database_env:
         return list(_files_of_source(network, number, _paths(network, source, store)))
     return [

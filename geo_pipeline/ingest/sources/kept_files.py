@@ -14,6 +14,7 @@ from geo_pipeline.ingest.sources.files import DiskFile, find_copies, find_files,
 from geo_pipeline.ingest.sources.pruning import ReadFile, redundant_copies, replaced_copies
 from geo_pipeline.ingest.sources.read_files import SaveSamples, read_changed_files
 from geo_pipeline.store.recipe import fingerprint_of
+from geo_pipeline.weather.places import places_of
 
 # Raise this number when a change of the code gives other samples or hours for the same files.
 VERSION = 6
@@ -27,6 +28,8 @@ def file_fingerprints(network: Network, files: Collection[DiskFile]) -> dict[str
     settings = network.settings.model_dump(include={"timezone", "sites", "variables"})
     shared = fingerprint_of(VERSION, settings, network.sites.ids)
     sources = [fingerprint_of(shared, source.model_dump()) for source in network.settings.sources]
+    if network.fetched_variables:
+        sources[-1] = fingerprint_of(sources[-1], places_of(network.sites))
     return {file.key: fingerprint_of(sources[file.number], file.state) for file in files}
 
 

@@ -82,6 +82,8 @@ def require_usable_files(network: Network, reports: Sequence[FileReport]) -> Non
 
     A damaged file only loses its own readings. A variable that no file supplies is an error.
     """
+    # A network can be run without its fetched weather.
+    reports = [report for report in reports if report.source < len(network.own_sources)]
     failures = [failure for report in reports for failure in report.failures]
     supplied = {name for report in reports for name in report.columns}
     if failures and not supplied:
@@ -91,7 +93,7 @@ def require_usable_files(network: Network, reports: Sequence[FileReport]) -> Non
     for number in sorted({report.source for report in reports}):
         _require_usable_source(network, [report for report in reports if report.source == number])
     for name in network.settings.variables:
-        if name in supplied:
+        if name in supplied or name in network.fetched_variables:
             continue
         for failure in failures:
             if failure.is_misfit:
@@ -99,7 +101,8 @@ def require_usable_files(network: Network, reports: Sequence[FileReport]) -> Non
         readable = {report.source for report in reports if report.columns or report.header}
         if any(report.failures and report.source not in readable for report in reports):
             continue
-        mapping = max((each[name] for each in network.column_mappings), key=lambda m: m.is_own)
+        mappings = (each[name] for each in network.column_mappings if name in each)
+        mapping = max(mappings, key=lambda each: each.is_own)
         header = list(dict.fromkeys(each for report in reports for each in report.header))
         column = str(min(mapping.columns, key=lambda each: each in header))
         fix = suggest(column, header) if header else "All files are empty."

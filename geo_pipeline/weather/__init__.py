@@ -1,0 +1,1 @@
+"""Fetching weather forecasts from a provider, and keeping them in the store as editions."""
