@@ -4,14 +4,13 @@ A file has the editions of all places: those of four weeks of past days, or the 
 that were fetched in one week.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
 
 import polars as pl
 
-from geo_pipeline.config.fetched_weather import fetched_variables, weather_source
+from geo_pipeline.config.fetched_weather import weather_source
 from geo_pipeline.config.network import Network
 from geo_pipeline.core.calendar import WEEK_DAYS, period_start
 from geo_pipeline.store.atomic import replacing
@@ -57,7 +56,7 @@ class Editions:
 
     @property
     def variables(self) -> list[str]:
-        return list(fetched_variables(self.network.settings))
+        return self.network.fetched_variables
 
     def paths(self) -> list[Path]:
         """Return the paths of all files."""
@@ -100,7 +99,7 @@ class Editions:
 
 def rows_by_site(content: bytes, network: Network) -> pl.DataFrame:
     """Return a file's rows that have a value, once for each site at their place."""
-    variables: Sequence[str] = list(fetched_variables(network.settings))
+    variables = network.fetched_variables
     sites = pl.DataFrame(places_of(network.sites), Place._fields, orient="row")
     sites = sites.with_columns(site_id=pl.Series(network.sites.ids))
     rows = pl.read_parquet(content).filter(pl.any_horizontal(pl.col(variables).is_not_null()))

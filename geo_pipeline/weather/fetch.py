@@ -99,7 +99,7 @@ class Fetch:
         for places in self._in_batches(due if hours[0] <= hours[1] else []):
             request = Request(places, self.editions.variables, *hours, lead_days=0)
             tables = self.caller.call(request)
-            issued = self.caller.clock().replace(microsecond=0)
+            issued = self.caller.clock()
             self._keep(self.editions.live_path(issued), request, tables, [(issued, *hours)])
 
     def _fetch_past(self) -> None:

@@ -13,6 +13,7 @@ from datetime import timedelta
 from http import HTTPStatus
 from urllib.parse import urlencode, urlsplit
 
+import numpy as np
 import polars as pl
 from pydantic import BaseModel, TypeAdapter
 
@@ -135,9 +136,8 @@ def _names(request: Request) -> list[str]:
 
 def _table(reply: _Reply, request: Request) -> pl.DataFrame:
     """Return a reply's values in our units, each in the row of the start of its hour."""
-    times = pl.Series("time", reply.hourly["time"], pl.String).str.to_datetime(
-        "%Y-%m-%dT%H:%M", time_unit="us", time_zone="UTC"
-    )
+    times = pl.Series("time", np.array(reply.hourly["time"], "datetime64[us]"))
+    times = times.dt.replace_time_zone("UTC")
     if not set(_names(request)) & set(reply.hourly) or (times.diff() != HOUR).any():
         raise ValueError
     rows = (times - timedelta(seconds=reply.utc_offset_seconds)).to_frame()
