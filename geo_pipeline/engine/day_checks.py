@@ -52,17 +52,17 @@ def in_measurements(find: FindProblems) -> FindProblems:
     return lambda work, day, rows: find(work, day, rows.filter(~is_forecast_role(work)))
 
 
-def without_fetched_features(find: FindProblems) -> FindProblems:
-    """Return a check function that ignores the features that are named after fetched variables.
+def in_supplied_features(find: FindProblems) -> FindProblems:
+    """Return a check function that ignores the features that have no value at any site.
 
-    A weather model may lack some of these variables, which an operator cannot mend.
+    It does so only with fetched weather, because the provider's model may lack some variables.
     """
 
-    def find_in_others(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
-        variable = pl.col("feature").str.split(":").list.first()
-        return find(work, day, rows.filter(~variable.is_in(work.network.fetched_variables)))
+    def find_in_supplied(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
+        is_supplied = pl.col("value").is_not_null().any().over("feature")
+        return find(work, day, rows.filter(is_supplied) if work.network.fetched_variables else rows)
 
-    return find_in_others
+    return find_in_supplied
 
 
 def when_due(find: FindProblems) -> FindProblems:

@@ -151,7 +151,7 @@ def test_fetched_weather_does_not_put_a_site_in_service_or_extend_an_export(tmp_
     fetch(path, january(20))
     work = open_work(path, now=LATER)
     for pass_, first in (("measured", 5), ("forecast", 6)):
-        assert [d for d in range(1, 7) if "b" in in_service(work, january(d), pass_)][0] == first
+        assert next(d for d in range(1, 7) if "b" in in_service(work, january(d), pass_)) == first
     assert end_of_old_export(work) == january(5)
 
 

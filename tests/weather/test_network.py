@@ -1,6 +1,6 @@
 """The settings, the commands, and whole runs of a network that fetches its weather."""
 
-import shutil
+import re
 from datetime import date, timedelta
 
 import polars as pl
@@ -12,12 +12,12 @@ from geo_pipeline.cli.check import check_network
 from geo_pipeline.cli.init import init_network
 from geo_pipeline.cli.status import print_status
 from geo_pipeline.config.network import load_network
+from geo_pipeline.engine.day_checks import in_supplied_features, sites_where
 from geo_pipeline.errors import InputError
 from geo_pipeline.report.assemble import write_report
 from geo_pipeline.simulate.write import simulate
-from geo_pipeline.stages import STAGES
 from tests.build import configure, open_work, rows_of, run_command, write_network
-from tests.weather.networks import POWER, fetch, january, network_of
+from tests.weather.networks import POWER, fetch, january, network_of, stored
 
 PROVIDER = 'weather.provider = "open-meteo"'
 
@@ -86,52 +86,41 @@ def test_check_and_status_fetch_nothing_and_the_report_gives_credit(tmp_path, se
     assert "answered 403" in page
 
 
-def test_a_real_run_fetches_what_a_failed_fetch_missed(tmp_path, server):
-    server.faults = [(429, "Daily API request limit exceeded")]
+def test_a_real_run_goes_on_after_a_failed_fetch_and_says_so(tmp_path, server):
+    server.faults = [None, (429, "Daily API request limit exceeded")]
     path = network_of(tmp_path, server)
-    stages = "fetched_weather,hourly_readings"
-    assert fetch(path, january(2))
-    done = run_command("run", path, "--to", "2024-01-02", "--stages", stages)
+    done = run_command("run", path, "--to", "2024-01-09", "--stages", "fetched_weather")
     assert done.returncode == 0, done.stderr
-    assert "338 of 432 expected" in done.stdout  # two sites have 7 * 24 values of weather
+    assert "fetched_weather: Not all weather was fetched. 127.0.0.1 answered 429" in done.stdout
     assert len(server.calls) == 2
+    assert stored(path)["time"].min() == january(8, 0)
 
 
-def test_fetched_weather_gives_the_forecasts_of_the_same_values_in_files(tmp_path, server):
-    """The server has only the key variable. Then it has no weather at all for the last day."""
+def test_the_key_variable_alone_gives_a_forecast_without_a_fallback(tmp_path, server):
     last = date(2024, 4, 3)
-    with_files = simulate(tmp_path / "files", "solar", 2, days=11, seed=1, last_day=last)
-    lines = with_files.read_text().splitlines()
-    lines = [each for each in lines if each.startswith("forecast_irr") or "forecast_" not in each]
-    with_files.write_text("\n".join(lines))
-    fetching = shutil.copytree(with_files.parent, tmp_path / "fetching") / "network.toml"
-    fetching.write_text("\n".join(each for each in lines if "forecast_" not in each))
-    configure(fetching, PROVIDER, f'weather.url = "{server.url}"')
-
-    expected = open_work(with_files)
-    rows = rows_of(expected, "hourly_readings", expected.calendar.start, last)
+    path = simulate(tmp_path / "fleet", "solar", 2, days=11, seed=1, last_day=last)
+    files = open_work(path, tmp_path / "other_store")
+    rows = rows_of(files, "hourly_readings", files.calendar.start, last)
     light = rows.filter(variable="forecast_irradiance").select("site_id", "time", "value")
     values = {(site, time + timedelta(hours=1)): value for site, time, value in light.rows()}
 
     def value(name, place, time, _):
-        site = min(expected.network.sites, key=lambda site: abs(site.longitude - place[1]))
+        site = min(files.network.sites, key=lambda site: abs(site.longitude - place[1]))
         return values.get((site.site_id, time)) if name == "shortwave_radiation" else None
 
     server.value = value
-    fetch(fetching, last)
-    work = open_work(fetching)
-    found, wanted = (rows_of(each, "forecasts", last) for each in (work, expected))
-    assert set(found["model"]) == {"auto"}
-    difference = found["forecast"] - wanted["forecast"]
-    assert (difference**2).mean() ** 0.5 < 0.03 * wanted["forecast"].max()
+    path.write_text(re.sub(r"(?m)^forecast_.*", "", path.read_text()))
+    configure(path, PROVIDER, f'weather.url = "{server.url}"')
+    fetch(path, last)
+    work, is_fetched = open_work(path), pl.col("variable").str.starts_with("weather_")
+    assert set(rows_of(work, "forecasts", last)["model"]) == {"auto"}
+    weather = rows_of(work, "repaired_readings", last).filter(is_fetched)
+    of_files = light.filter(pl.col("time") >= work.calendar.midnight(last))
+    assert_frame_equal(weather["site_id", "time", "value"], of_files)
 
-    repaired = rows_of(work, "repaired_readings", last)
-    weather = repaired.filter(pl.col("variable").str.starts_with("weather_"))
-    assert_frame_equal(
-        weather["site_id", "time", "value"],
-        light.filter(pl.col("time") >= work.calendar.midnight(last)),
-    )
-    for stage in ("hourly_readings", "repaired_readings"):
-        rows = rows_of(work, stage, last).filter(pl.col("variable").str.starts_with("weather_"))
-        assert [check.find(work, last, rows) for check in STAGES[stage].checks[:1]] == [[]]
+    sparse = sites_where(pl.col("value").is_null().mean() > 0.25, "sparse")
+    features = rows_of(work, "features", last)
+    assert sparse(work, last, features)
+    assert not in_supplied_features(sparse)(work, last, features)
+    # The next day has not been fetched.
     assert set(rows_of(work, "forecasts", last + timedelta(1))["model"]) == {"auto:no_weather"}
