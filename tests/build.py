@@ -1,5 +1,6 @@
 """Small networks and panels for tests."""
 
+import shutil
 import subprocess
 import sys
 from datetime import date, timedelta
@@ -111,7 +112,18 @@ def configure(network_file, *lines):
 
 
 def edit_csv(path, change):
-    change(pl.read_csv(path, schema_overrides={"time": pl.String})).write_csv(path)
+    """Change a file. If rows are removed, the store is made to forget that it has read them."""
+    rows = pl.read_csv(path, schema_overrides={"time": pl.String})
+    (changed := change(rows)).write_csv(path)
+    if len(changed) < len(rows):
+        for folder in path.parents[:2]:
+            forget_files(folder)
+
+
+def forget_files(folder):
+    """Delete the copies that a network's store keeps of its files."""
+    for name in ("archive", "intake"):
+        shutil.rmtree(folder / "store" / name, ignore_errors=True)
 
 
 def open_work(network_file, store=None, **options):

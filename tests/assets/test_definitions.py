@@ -16,7 +16,7 @@ from geo_pipeline.assets.partitions import DaysAndSites, encode_key, site_keys
 from geo_pipeline.assets.pipeline import build_definitions
 from geo_pipeline.config.network import load_network
 from geo_pipeline.stages import STAGES
-from tests.build import configure, write_network
+from tests.build import configure, forget_files, write_network
 
 MARTS = {"daily_site_health", "fault_episodes", "forecast_accuracy", "site_changes"}
 
@@ -151,4 +151,5 @@ def test_data_tests_run_alone_without_a_partition(fleet):
 def test_a_wrong_file_fails_the_step_with_its_own_message(fleet):
     for path in fleet.parent.glob("readings/*"):
         path.write_text("when,power\n2024-04-02,1\n")
+    forget_files(fleet.parent)
     assert 'the header has no column "time"' in failure_of(build_definitions(fleet))

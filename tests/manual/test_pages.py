@@ -41,7 +41,9 @@ def test_every_link_points_to_an_existing_file_and_heading():
 
 def test_the_manual_lists_every_command():
     program = typer.main.get_command(app)
-    listed = re.findall(r"^\| `(\w+) [A-Z\[]", (ROOT / "docs/running.md").read_text(), re.MULTILINE)
+    listed = re.findall(
+        r"^\| `([\w-]+) [A-Z\[]", (ROOT / "docs/running.md").read_text(), re.MULTILINE
+    )
     assert sorted(listed) == sorted(program.commands)
 
 

@@ -67,7 +67,7 @@ class _Table:
 
     def store_batch(self, spool: Spool) -> None:
         if self.rows:
-            names = self.names | self.outer_names
+            names = set().union(*self.rows)
             columns = {name: [row.get(name) for row in self.rows] for name in names}
             self.batches.append(spool.put((columns, self.lines)))
             self.rows, self.lines = [], []
