@@ -4,6 +4,7 @@ TORCH_INDEX ?=
 
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+CHRONOS := .venv/.chronos
 
 .PHONY: demo example test test-live drill compile golden lint docs install
 
@@ -13,7 +14,7 @@ demo: $(INSTALLED)
 example: $(INSTALLED)
 	$(BIN)/python examples/la_haute_borne/run.py
 
-test: lint compile
+test: lint compile $(CHRONOS)
 	$(BIN)/pytest -n 2
 
 test-live: compile
@@ -51,4 +52,10 @@ endif
 	$(BIN)/pip install --quiet --upgrade --no-deps --target .venv/old_duckdb duckdb==1.1.3
 # pip compiles on one core only. A few files of the libraries are not meant to be compiled.
 	$(BIN)/python -W ignore -m compileall -qq -j 0 .venv/lib || true
+	@touch $@
+
+# Only the tests need the extra chronos. Its weights are downloaded here, so no test has to.
+$(CHRONOS): $(INSTALLED)
+	$(BIN)/pip install --quiet -c constraints.txt '$(shell grep -o 'chronos-forecasting[^"]*' pyproject.toml)'
+	HF_HUB_DISABLE_TELEMETRY=1 $(BIN)/python -c 'from geo_pipeline.forecast.methods.chronos import download; download()'
 	@touch $@

@@ -17,18 +17,22 @@ from geo_pipeline.resources.workspace import WorkspaceResource
 from geo_pipeline.stages.features import reads_autoencoder
 from geo_pipeline.stages.forecasters import fits_forecasters
 from geo_pipeline.stages.inputs.as_of_reader import gate_splits_a_day
+from geo_pipeline.stages.rolling_forecasts import issues_split_days
 
+# A forecast undoes each lasting fault that is known at its gate, from the fault's beginning.
+CORRECTED_READINGS = (repaired_readings, tracked_faults)
 # If the gate lies within a day, the hours before the gate are checked again without the later ones.
-BEFORE_THE_GATE = [
-    (hourly_readings, gate_splits_a_day),
-    (thresholds, gate_splits_a_day),
-    (tracked_faults, gate_splits_a_day),
-    (expected_output, lambda network: gate_splits_a_day(network) and bool(network.plants)),
-]
+CHECKED_AGAIN = (hourly_readings, thresholds)
+BEFORE_THE_GATE = [(asset, gate_splits_a_day) for asset in CHECKED_AGAIN]
+BEFORE_AN_ISSUE = [(asset, issues_split_days) for asset in CHECKED_AGAIN]
+# A plant's expected output shows how much a new derating takes.
+PLANTS = (expected_output, lambda network: bool(network.plants))
 EMBEDDING = (autoencoder, reads_autoencoder)
 
 
-@stage_asset(group="forecasting", deps=[repaired_readings], deps_if=[EMBEDDING, *BEFORE_THE_GATE])
+@stage_asset(
+    group="forecasting", deps=CORRECTED_READINGS, deps_if=[EMBEDDING, PLANTS, *BEFORE_THE_GATE]
+)
 def features(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
     """The inputs of each hour's forecast, as known at the gate: weather, the sun and past readings.
 
@@ -38,7 +42,9 @@ def features(context: AssetExecutionContext, workspace: WorkspaceResource) -> Re
     return materialize(stages.features.STAGE, context, workspace)
 
 
-@stage_asset(group="forecasting", kind="catboost", deps=[repaired_readings], deps_if=[EMBEDDING])
+@stage_asset(
+    group="forecasting", kind="catboost", deps=CORRECTED_READINGS, deps_if=[EMBEDDING, PLANTS]
+)
 def forecasters(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
     """The forecaster that is active on the day, its error on held-out days, and its main inputs.
 
@@ -50,8 +56,8 @@ def forecasters(context: AssetExecutionContext, workspace: WorkspaceResource) ->
 @stage_asset(
     group="forecasting",
     kind="catboost",
-    deps=[repaired_readings],
-    deps_if=[(forecasters, fits_forecasters), EMBEDDING, *BEFORE_THE_GATE],
+    deps=CORRECTED_READINGS,
+    deps_if=[(forecasters, fits_forecasters), EMBEDDING, PLANTS, *BEFORE_THE_GATE],
 )
 def forecasts(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
     """The day-ahead forecast for each site and hour, with its 10th, 50th and 90th percentiles.
@@ -63,8 +69,8 @@ def forecasts(context: AssetExecutionContext, workspace: WorkspaceResource) -> R
 
 @stage_asset(
     group="forecasting",
-    deps=[forecasts, repaired_readings],
-    deps_if=[(forecasters, fits_forecasters), *BEFORE_THE_GATE],
+    deps=[forecasts, *CORRECTED_READINGS],
+    deps_if=[(forecasters, fits_forecasters), PLANTS, *BEFORE_THE_GATE],
 )
 def fleet_forecasts(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
     """The total forecast of each group of sites, and of the whole network.
@@ -72,3 +78,27 @@ def fleet_forecasts(context: AssetExecutionContext, workspace: WorkspaceResource
     Its band takes into account that nearby sites often have errors in the same direction.
     """
     return materialize(stages.fleet_forecasts.STAGE, context, workspace)
+
+
+@stage_asset(
+    group="forecasting",
+    kind="catboost",
+    deps=CORRECTED_READINGS,
+    deps_if=[PLANTS, *BEFORE_AN_ISSUE],
+)
+def rolling_forecasts(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
+    """The forecasts that were issued on the day, each for the next `forecast.horizon_hours` hours.
+
+    Each issue uses the newest readings and the newest edition of the weather forecast.
+    """
+    return materialize(stages.rolling_forecasts.STAGE, context, workspace)
+
+
+@stage_asset(
+    group="forecasting",
+    deps=[rolling_forecasts, *CORRECTED_READINGS],
+    deps_if=[PLANTS, *BEFORE_THE_GATE],
+)
+def rolling_fleet_forecasts(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
+    """The total of each rolling forecast, for each group of sites and for the whole network."""
+    return materialize(stages.rolling_fleet_forecasts.STAGE, context, workspace)

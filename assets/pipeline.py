@@ -14,6 +14,7 @@ from geo_pipeline.assets.schedules import schedules
 from geo_pipeline.assets.sensors import late_data, new_hours
 from geo_pipeline.assets.warehouse import warehouse_assets
 from geo_pipeline.config.network import load_network
+from geo_pipeline.operations.polling import needs_polling
 from geo_pipeline.resources.compute import ComputeResource, executor
 from geo_pipeline.resources.network import NetworkResource
 from geo_pipeline.resources.store import StoreResource
@@ -68,7 +69,7 @@ def build_definitions(
         jobs=[job],
         sensors=[
             late_data(network, partitions, keys, job),
-            *([new_hours(network)] if network.meters else []),
+            *([new_hours(network)] if needs_polling(network) else []),
         ],
         schedules=schedules(network, partitions, keys, JOB),
         resources={"workspace": workspace},

@@ -29,7 +29,7 @@ from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.ingest.sources.databases import RECENT_FETCH_SECONDS, fetch_databases
 from geo_pipeline.operations.deliveries import delivery_problems
 from geo_pipeline.operations.freshness import DueDays, PlannedRun, days_with_freshness, plan_runs
-from geo_pipeline.operations.hourly_scoring import poll, poll_fingerprint
+from geo_pipeline.operations.polling import fetch_new_data, poll, poll_fingerprint
 from geo_pipeline.operations.publish import publish
 from geo_pipeline.operations.weather import SENSOR_PAUSE_SECONDS, update_weather
 from geo_pipeline.resources.dagster_private.run_records import AssetJob
@@ -133,9 +133,10 @@ def _state_fingerprint(instance: dg.DagsterInstance, work: Workspace) -> str:
 
 @dg.op
 def score_new_hours(context: dg.OpExecutionContext, workspace: WorkspaceResource) -> None:
-    """Score the meters' new hours, and log the new alerts and any failed deliveries."""
+    """Poll, and log the new alerts and any failed deliveries."""
     with workspace.open(context.log.info) as work:
-        fetch_databases(work.network, work.store, RECENT_FETCH_SECONDS)
+        if problem := fetch_new_data(work, RECENT_FETCH_SECONDS):
+            context.log.warning(problem)
         found = poll(work)
     for message in found.alerts["message"]:
         context.log.info(message)
@@ -144,11 +145,11 @@ def score_new_hours(context: dg.OpExecutionContext, workspace: WorkspaceResource
 
 
 def new_hours(network: Network) -> dg.SensorDefinition:
-    """Return the sensor that scores a network of meters after each hour."""
+    """Return the sensor that scores meters and issues rolling forecasts between daily runs."""
 
     @dg.job(name=WATCH, executor_def=dg.in_process_executor, run_tags=own_tags(network, WATCH))
     def watch() -> None:
-        """Scores the hours that have ended, publishes them as provisional, and sends alerts."""
+        """Scores the meters' new hours, sends their alerts, and issues rolling forecasts."""
         score_new_hours()
 
     @dg.sensor(
@@ -160,7 +161,7 @@ def new_hours(network: Network) -> dg.SensorDefinition:
     def sensor(
         context: dg.SensorEvaluationContext, workspace: WorkspaceResource
     ) -> dg.SensorResult | dg.SkipReason:
-        """Starts the job when a file has changed or an hour has ended."""
+        """Starts the job when a file has changed, an hour has ended, or an issue is due."""
         fail_dead_runs(context.instance, network)
         if own_runs(context.instance, network, UNDER_WAY, tags={WORK_TAG: WATCH}, limit=1):
             return dg.SkipReason("The last run of this job has not ended.")

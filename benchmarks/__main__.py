@@ -16,6 +16,7 @@ NAMES = (
     "cleaning",
     "knn",
     "forecast",
+    "rolling",
     "consumption",
     "echad",
 )

@@ -18,6 +18,7 @@ import polars as pl
 from threadpoolctl import threadpool_limits
 
 from benchmarks.measure import in_new_process, on_two_cores
+from benchmarks.mlforecast_peer import by_mlforecast, repaired_columns
 from geo_pipeline.config.network import load_network
 from geo_pipeline.core.calendar import DAY
 from geo_pipeline.engine.workspace import Workspace
@@ -28,8 +29,6 @@ from geo_pipeline.store.store import Store
 SITES, HISTORY_DAYS, DAYS, THREADS, MAX_RATIO = 10, 400, 56, 2, 2
 FIRST = date(2024, 4, 15)  # a refit day, with no change of the clocks in the days that follow
 LAST = FIRST + (DAYS - 1) * DAY
-# mlforecast calibrates its bands on this many days, the fewest that give a 10th percentile.
-CONFORMAL_DAYS = 10
 
 
 def open_work(network_file: Path) -> Workspace:
@@ -47,11 +46,7 @@ def clean(folder: Path) -> Path:
     quick = 'detect.method = "consensus"\nrepair.method = "linear"\n'
     network_file.write_text(quick + network_file.read_text())
     work = open_work(network_file)
-    days = work.calendar.days(work.calendar.start, LAST)
-    rows = pl.concat(STAGES["repaired_readings"].compute(work, day) for day in days)
-    names = [each.name for each in work.network.variables if each.role != "measured"]
-    rows = rows.filter(pl.col("variable").is_in(names))
-    rows.pivot("variable", index=["site_id", "time"], values="value").write_parquet(folder / "wide")
+    repaired_columns(work, work.calendar.start, LAST).write_parquet(folder / "wide")
     return network_file
 
 
@@ -68,44 +63,9 @@ def ours(network_file: Path) -> tuple[float, pl.DataFrame]:
 
 def theirs(network_file: Path) -> tuple[float, pl.DataFrame]:
     """Return the seconds that mlforecast takes, and its forecasts."""
-    started = time.perf_counter()
-    from lightgbm import LGBMRegressor
-    from mlforecast import MLForecast
-    from mlforecast.lag_transforms import RollingMean, SeasonalRollingMax, SeasonalRollingMean
-    from mlforecast.utils import PredictionIntervals
-
-    network = load_network(network_file)
-    settings, midnight = network.settings.forecast, network.calendar.midnight
-    rows = pl.read_parquet(network_file.with_name("wide")).sort("site_id", "time")
-    rows = rows.with_columns(pl.selectors.float().fill_null(0)).to_pandas()
-
-    def between(first: date, end: date):
-        return rows[(rows["time"] >= midnight(first)) & (rows["time"] < midnight(end))]
-
-    recent = [RollingMean(24), SeasonalRollingMean(24, 7), SeasonalRollingMax(24, 14)]
-    model = MLForecast(
-        {"forecast": LGBMRegressor(n_jobs=THREADS, verbose=-1)},
-        freq="h",
-        lags=[24, 48, 168],
-        lag_transforms={24: recent},
-        date_features=["hour", "dayofyear"],
-        num_threads=THREADS,
-    )
-    forecasts = []
-    for number, day in enumerate(network.calendar.days(FIRST, LAST)):
-        if number % settings.refit_days:
-            model.update(between(day - DAY, day))
-        else:
-            model.fit(
-                between(day - settings.window_days * DAY, day),
-                *("site_id", "time", "power"),
-                static_features=[],
-                prediction_intervals=PredictionIntervals(n_windows=CONFORMAL_DAYS, h=24),
-            )
-        weather = between(day, day + DAY).drop(columns="power")
-        forecasts.append(pl.from_pandas(model.predict(24, level=[80], X_df=weather)))
-    found = pl.concat(forecasts).rename({"forecast-lo-80": "p10", "forecast-hi-80": "p90"})
-    return time.perf_counter() - started, found.with_columns(pl.col("time").dt.cast_time_unit("us"))
+    started, columns = time.perf_counter(), pl.read_parquet(network_file.with_name("wide"))
+    rows = by_mlforecast(load_network(network_file), columns, FIRST, LAST, THREADS)
+    return time.perf_counter() - started, rows
 
 
 def scores(network_file: Path, forecasts: pl.DataFrame) -> tuple[float, float]:

@@ -13,17 +13,20 @@ PRELOADED = [
     "pvlib.spa",
     "scipy.spatial",
     "typer",
-    "upath",
+    "upath.core",
+    "upath.implementations.local",
+    "geo_pipeline.assets.fork_server",  # last, because it freezes all objects that exist by then
 ]
 
 
 def start_fork_server() -> None:
     """Start the fork server now, so that it imports while the caller does other work.
 
-    The steps get the environment variables as they are at this call.
+    The steps get the environment variables as they are at this call. They also get the definitions
+    of the network that these variables name, so that no step has to build them.
     """
     if CAN_FORK:
         from multiprocessing import forkserver
 
-        forkserver.set_forkserver_preload(PRELOADED)
+        forkserver.set_forkserver_preload(["geo_pipeline.definitions", *PRELOADED])
         forkserver.ensure_running()

@@ -20,6 +20,7 @@ settings.load_profile("seeded")
 threadpool_limits(1, user_api="blas")
 for name in ("DAGSTER_HOME", "GEO_PIPELINE_NETWORK", "GEO_PIPELINE_STORE"):
     os.environ.pop(name, None)
+os.environ["HF_HUB_OFFLINE"] = "1"
 os.environ["no_proxy"] = "127.0.0.1"
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 

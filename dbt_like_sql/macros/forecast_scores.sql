@@ -5,7 +5,9 @@
     avg(forecast - actual) AS bias,
     sqrt(avg(((forecast - actual) / capacity) ** 2)) AS rmse_over_capacity,
     sqrt(avg((forecast - actual) ** 2) FILTER (kind = 'solar' AND NOT is_idle)) AS daytime_rmse,
+{% if without_issued is not defined %}
     sqrt(avg((issued - actual) ** 2)) AS issued_rmse,
+{% endif %}
     sqrt(avg((day_before - actual) ** 2)) AS persistence_rmse,
     1 - sqrt(avg((forecast - actual) ** 2) FILTER (day_before IS NOT NULL))
         / nullif(persistence_rmse, 0) AS skill,

@@ -4,11 +4,7 @@
 -- they were corrected. is_idle marks an hour whose whole band is 0, such as a night hour of a solar plant.
 {{ unique("site_id", "variable", "time") }}
 {{ expect("bands_are_ordered", "p50 BETWEEN p10 AND p90 AND forecast BETWEEN p10 AND p90") }}
-WITH valid AS (
-    SELECT site_id, variable, time, CASE WHEN status = 'faulty' THEN value ELSE raw END AS raw
-    FROM {{ ref("repaired_readings") }}
-    WHERE status IN ('good', 'unchecked') OR method IN ('unit_converted', 'clock_shifted')
-),
+WITH valid AS (FROM {{ ref("stg_valid_readings") }}),
 
 -- Only versions that were recorded before the hour ended count. Take the first one recorded at or
 -- after the gate. If there is none, take the last one before the gate.
@@ -24,9 +20,7 @@ as_issued AS (
 
 SELECT
     forecasts.* EXCLUDE (issued_at),
-    -- A plant's forecast leaves out its standby draw.
-    CASE WHEN outcome.raw < 0 AND p10 = 0 AND (SELECT kind FROM {{ ref("network") }}) IN ('solar', 'wind')
-        THEN 0 ELSE outcome.raw END AS actual,
+{% include "forecast_actual.sql" %} AS actual,
     earlier.raw AS day_before,
     as_issued.forecast AS issued,
     p10 = 0 AND p90 = 0 AS is_idle

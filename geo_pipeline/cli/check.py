@@ -10,7 +10,7 @@ import polars as pl
 from geo_pipeline.cli.check_warnings import warnings_and_notes
 from geo_pipeline.cli.output import print_table, say
 from geo_pipeline.cli.weather import describe_weather
-from geo_pipeline.config.network import Network
+from geo_pipeline.config.network import Network, require_pretrained_model
 from geo_pipeline.core.calendar import HOUR
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.errors import InputError
@@ -38,6 +38,7 @@ def check_network(network: Network, store: Store) -> None:
 
     Raises InputError for any problem that would stop a run, and for a file that cannot be read.
     """
+    require_pretrained_model(network)
     with tempfile.TemporaryDirectory() as scratch:
         fetch_databases(network, Store(Path(scratch)))
         files = files_for_next_run(network, store.folder, Path(scratch))

@@ -175,7 +175,7 @@ def watch(
     ] = False,
     store: StoreFolder = None,
 ) -> None:
-    """Check new meter readings as they arrive, and send alerts. No Dagster daemon is needed."""
+    """Check new meter readings and issue rolling forecasts. No Dagster daemon is needed."""
     from geo_pipeline.cli.watch import watch_files
 
     watch_files(lambda: _open(network, store), None if once else every)
@@ -228,12 +228,15 @@ def export(
     out: Annotated[
         Path, typer.Option(metavar="FILE", help="A name that ends in .parquet or .csv.")
     ],
+    quarter_hours: Annotated[
+        bool, typer.Option("--quarter-hours", help="Split a table of forecasts into quarter-hours.")
+    ] = False,
     store: StoreFolder = None,
 ) -> None:
     """Write a table to a Parquet or CSV file."""
     from geo_pipeline.cli.query_export import export_table
 
-    export_table(_open(network, store), table, out)
+    export_table(_open(network, store), table, out, quarter_hours=quarter_hours)
 
 
 @app.command()

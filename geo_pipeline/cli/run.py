@@ -7,6 +7,7 @@ from geo_pipeline.cli.days import choose_days, end_of_old_export
 from geo_pipeline.cli.output import say
 from geo_pipeline.cli.summary import print_summary
 from geo_pipeline.cli.weather import fetch_weather
+from geo_pipeline.config.network import require_pretrained_model
 from geo_pipeline.core.calendar import DAY
 from geo_pipeline.engine.hourly_cache import open_hourly_cache
 from geo_pipeline.engine.workspace import Workspace
@@ -26,6 +27,7 @@ def run_from_options(
 ) -> int:
     """Return the exit code of a run of the days and stages that the options name."""
     (begin, end), chosen = choose_days(work, first, last), _choose_stages(work, stages)
+    require_pretrained_model(work.network)
     fetch_databases(work.network, work.store)
     ended = None if last else end_of_old_export(work)
     if ended and not (first and begin > ended):

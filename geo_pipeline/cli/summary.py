@@ -94,6 +94,11 @@ def _findings(totals: Callable[..., Any]) -> Iterator[tuple[str, str]]:
         )
         error = "" if rmse_ratio is None else f"; RMSE {rmse_ratio:.2f} times that of persistence"
         yield "Forecasts", f"{count(hours, 'hour')}, up to {newest}{error}"
+    rows, issues, hours = totals(
+        "rolling_forecasts", "count(DISTINCT issued_at)", "max(horizon_hours)"
+    )
+    if rows:
+        yield "Rolling", f"{count(issues, 'issue')} of {count(hours, 'hour')}"
     rows, hours = totals("consumption_episodes", "sum(hours)::BIGINT")
     if rows:
         yield "Unusual", f"{count(hours, 'hour')} of consumption, in {count(rows, 'episode')}"

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from geo_pipeline.config.column_mapping import ColumnMapping, column_mappings_of
 from geo_pipeline.config.fetched_weather import fetched_variables, with_fetched_weather
 from geo_pipeline.config.overrides import Override, read_overrides
-from geo_pipeline.config.registry import DETECTORS, REPAIRS
+from geo_pipeline.config.registry import DETECTORS, FORECASTERS, REPAIRS
 from geo_pipeline.config.settings import Settings
 from geo_pipeline.config.site_list import read_sites
 from geo_pipeline.config.source_settings import Source, WeatherSource
@@ -25,7 +25,9 @@ from geo_pipeline.text.encoding import read_text
 from geo_pipeline.text.wording import first_few
 
 # Matches a line of the network file that gives a path in double quotes.
-QUOTED_PATH = re.compile(r'^\s*(?:path|sites|store|overrides)\s*=\s*"[^"\n]*"', re.MULTILINE)
+QUOTED_PATH = re.compile(
+    r'^\s*(?:path|sites|store|overrides|(?:forecast\.)?weights)\s*=\s*"[^"\n]*"', re.MULTILINE
+)
 
 
 @dataclass(frozen=True)
@@ -112,6 +114,12 @@ class Network:
         """Return the cleaning passes that have variables, with the measured pass first."""
         return sorted({variable.pass_ for variable in self.variables}, reverse=True)
 
+    @property
+    def weights(self) -> Path | None:
+        """Return the folder with the weights of a pretrained model, if the settings name one."""
+        given = self.settings.forecast.weights
+        return None if given is None else self.folder / Path(given).expanduser()
+
     def variables_of(self, pass_: Pass) -> tuple[Variable, ...]:
         """Return the variables of one cleaning pass."""
         return tuple(variable for variable in self.variables if variable.pass_ == pass_)
@@ -174,6 +182,16 @@ def validate_network(network: Network) -> Network:
     _check_coordinates(network)
     _check_channels(network)
     return network
+
+
+def require_pretrained_model(network: Network) -> None:
+    """Raise InputError if the forecast method needs an extra or weights that are missing."""
+    name = FORECASTERS[network.settings.forecast.method].pretrained if network.targets else None
+    try:
+        if name:
+            FORECASTERS[name].require(network.weights)
+    except InputError as error:
+        raise InputError(f"{network.path}, {error}") from None
 
 
 def _parse_toml(text: str) -> dict[str, Any]:

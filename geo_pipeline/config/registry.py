@@ -64,6 +64,8 @@ FORECASTERS = Registry(
         "ghsom": "geo_pipeline.forecast.methods.ghsom:GhsomForecaster",
         "var": "geo_pipeline.forecast.methods.var:VarForecaster",
         "persistence": "geo_pipeline.forecast.methods.persistence:PersistenceForecaster",
+        "chronos": "geo_pipeline.forecast.methods.chronos:ChronosForecaster",
+        "blend": "geo_pipeline.forecast.methods.blend:BlendForecaster",
     }
 )
 

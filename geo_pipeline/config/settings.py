@@ -161,6 +161,8 @@ class Forecast(SettingsTable):
     """Days of history that train the forecaster."""
     refit_days: Days = 14
     """Days between two fits of the forecaster."""
+    weights: FilePath | None = None
+    """A folder with the [weights of Chronos-2](chronos.md). By default they are downloaded."""
     arrangement: Literal["vertical", "horizontal"] = "vertical"
     """Whether a sample for `lstm` is a day of one site (`vertical`) or a day of all sites."""
     tau1: Fraction = 0.1

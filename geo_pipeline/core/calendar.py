@@ -37,7 +37,7 @@ class Hours:
     def __len__(self) -> int:
         return len(self.time)
 
-    def __getitem__(self, mask: BoolArray) -> Self:
+    def __getitem__(self, mask: BoolArray | IntArray) -> Self:
         return type(self)(*(field[mask] for field in vars(self).values()))
 
     @classmethod

@@ -30,14 +30,16 @@ class _Blocks:
     layout: TableLayout
     heads: list[tuple[TableLayout, pl.DataFrame]] = field(default_factory=list)
     varying: set[str] = field(default_factory=set)
+    malformed: list[tuple[int, str]] = field(default_factory=list)
 
     def add(self, block: RowBlock) -> None:
         layout, first = block.layout, self.layout.stated
         self.varying.update(key for key, value in first.items() if layout.stated[key] != value)
         room = max(MAX_CELLS // layout.width, MIN_ROWS) - sum(len(rows) for _, rows in self.heads)
         if room > 0:
-            rows = block.cells(range(layout.width)).rows.drop("line").head(room)
-            self.heads.append((layout, _as_text(rows)))
+            cells = block.cells(range(layout.width))
+            self.heads.append((layout, _as_text(cells.rows.drop("line").head(room))))
+            self.malformed += cells.malformed[:1]
 
     @property
     def stated_keys(self) -> list[str]:
@@ -89,6 +91,8 @@ def _sample_table(path: Path, table: FileTable) -> Iterator[TableSample]:
             )
             for own, head in each.heads
         )
+        if rows.is_empty() and each.malformed:
+            raise NoTableError("no row can be read. Line {}: {}.".format(*each.malformed[0]))
         wider = StatedBlock.layout_with(layout, keys)
         yield with_time_columns(
             TableSample(path, wider, rows, table.is_text, layout.width, keys, member, table.sheet)

@@ -64,6 +64,7 @@ class HourlyCache:
 
     updater: LedgerUpdater
     index: pl.DataFrame
+    edition_index: pl.DataFrame
     rejected: Recipe[pl.DataFrame]
     rejected_times: Recipe[pl.DataFrame]
     unended: Recipe[pl.DataFrame]
@@ -93,7 +94,19 @@ class HourlyCache:
         digests = self.index.filter(day=day)["period"]
         if digests.is_empty():
             return empty_hours(self.updater.network).cast({pl.Enum: pl.String})
-        store, digest = self.updater.store, digests[0]
+        return self._stored(day, digests[0])
+
+    @cached_property
+    def edition_digests(self) -> dict[date, str]:
+        """Return the digest of the weather forecasts that were issued on each day."""
+        return dict(self.edition_index.rows())
+
+    def editions(self, day: date) -> pl.DataFrame:
+        """Return the hours of the weather forecasts that were issued on one of these days."""
+        return self._stored(day, self.edition_digests[day])
+
+    def _stored(self, day: date, digest: str) -> pl.DataFrame:
+        store = self.updater.store
         stored = Recipe(store, hours_path(store, digest), Parquet(), digest, pl.DataFrame)
         if (hours := stored.peek()) is None:
             self.updater.update(redo=period_of(day))
@@ -134,11 +147,12 @@ def _open(updater: LedgerUpdater) -> HourlyCache:
         # The update changes the archive, and so the list of files.
         files = {key: entry.fingerprint for key, entry in ledger().files.items()}
     index = recipe(INDEX, _index).load()
+    editions = recipe("intake/edition_index.parquet", _edition_index).load()
     (rejected := recipe(REJECTED, _rejected)).load()
     (times := recipe("intake/rejected_times.parquet", _rejected_times)).load()
     (unended := recipe("intake/unended.parquet", partial(_unended, network))).load()
     ledger.cache_clear()
-    return HourlyCache(updater, index, rejected, times, unended)
+    return HourlyCache(updater, index, editions, rejected, times, unended)
 
 
 def _file_fingerprints(network: Network, store: Store) -> dict[str, str]:
@@ -163,7 +177,9 @@ def hourly_values_of(work: Workspace) -> HourlyValues:
     if work.hourly:
         return work.hourly
     cached = open_hourly_cache(work)
-    return HourlyValues(cached.digests, cached.first_days, cached.hours)
+    return HourlyValues(
+        cached.digests, cached.first_days, cached.hours, cached.edition_digests, cached.editions
+    )
 
 
 def inputs_fingerprint(work: Workspace) -> str:
@@ -188,6 +204,11 @@ def _index(ledger: Ledger) -> pl.DataFrame:
         digest = period.digest
         rows += [(day.day, day.pass_, day.digest, day.sites, digest) for day in period.days]
     return pl.DataFrame(rows, INDEX_SCHEMA, orient="row")
+
+
+def _edition_index(ledger: Ledger) -> pl.DataFrame:
+    rows = [row for period in ledger.periods.values() for row in period.editions.items()]
+    return pl.DataFrame(sorted(rows), {"day": pl.Date, "digest": TEXT}, orient="row")
 
 
 def _unended(network: Network, ledger: Ledger) -> pl.DataFrame:

@@ -42,6 +42,8 @@ VIEWS = {
     "is_anomaly": pl.col("is_anomaly"),
     "finding": pl.coalesce("event", "fault").cast(pl.Enum(FINDINGS)).to_physical() + 1,
     "is_event": pl.col("event").is_in(PASSING_EVENTS).fill_null(False),
+    "without_derating": pl.when(pl.col("event") == "derating").then("expected"),
+    "passed": pl.when(IS_VALID).then("raw"),
     # Measured values that are sound or corrected. "ordinary" also leaves out events.
     "valid": MEASURED,
     "ordinary": pl.when(pl.col("event").is_null()).then(MEASURED),

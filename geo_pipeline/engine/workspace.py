@@ -45,6 +45,10 @@ class HourlyValues:
     """The day of the first reading, by site and pass."""
     hours: Callable[[date], pl.DataFrame]
     """Returns the rows of a day."""
+    edition_digests: Mapping[date, str] = field(default_factory=dict)
+    """A hash of the editions of weather forecasts, for each day on which some were issued."""
+    editions: Callable[[date], pl.DataFrame] = lambda _: pl.DataFrame()
+    """Returns the rows of the editions that were issued on such a day."""
 
 
 @dataclass

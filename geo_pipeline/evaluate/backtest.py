@@ -14,7 +14,7 @@ from geo_pipeline.engine.table_panels import read_panel
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.evaluate.case import StudyCase
 from geo_pipeline.forecast.as_of import AsOfData, coalesce
-from geo_pipeline.forecast.ensemble import MIN_TRAINING_DAYS, training_shares
+from geo_pipeline.forecast.folds import MIN_TRAINING_DAYS, training_shares
 from geo_pipeline.forecast.interface import Forecaster
 from geo_pipeline.forecast.variant import Variant
 from geo_pipeline.models import stats

@@ -50,7 +50,7 @@ STUDIES = {
     "detection": Study(detection.detection, detection.METHODS, days=7),
     "repair": Study(repair.repair, repair.METHODS, days=7),
     "pipeline": Study(pipeline.pipeline, pipeline.METHODS, days=14),
-    "forecast": Study(forecast.forecast, forecast.METHODS, days=28),
+    "forecast": Study(forecast.forecast, forecast.METHODS, days=28, slow=forecast.SLOW),
     "losses": Study(losses.losses, losses.METHODS, days=60),
     "redundancy": Study(redundancy.redundancy, redundancy.METHODS, days=28),
     "consumption": Study(consumption.consumption, consumption.METHODS, days=28),

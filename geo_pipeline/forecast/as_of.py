@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from geo_pipeline.config.settings import NetworkKind
-from geo_pipeline.core.arrays import BoolArray, FloatArray
+from geo_pipeline.core.arrays import BoolArray, FloatArray, IntArray
 from geo_pipeline.core.calendar import Calendar, Hours
 from geo_pipeline.core.panel import Panel, by_day_and_hour
 from geo_pipeline.core.sites import Sites
@@ -40,7 +40,11 @@ class AsOfData:
     `target` may hold measurements from after a day's gate, because training needs them. Features
     must therefore use `measured`, which hides those measurements from each day. The `history`
     "late_measurements" also hides the last 24 hours before the gate, and "new_site" hides all of
-    the site's own measurements.
+    the site's own measurements. `hidden_days` hides more days, for a forecast that is issued that
+    many days earlier. It is one number, or a number for each day to forecast.
+
+    `without_derating[hour, site]` is the expected output of a plant in the hours of a derating, and
+    NaN in other hours.
     """
 
     kind: NetworkKind
@@ -50,6 +54,8 @@ class AsOfData:
     target: Panel
     is_event: BoolArray
     history: History = "whole"
+    hidden_days: IntArray | int = 0
+    without_derating: FloatArray | None = None
 
     @property
     def sites(self) -> Sites:
@@ -119,6 +125,12 @@ class AsOfData:
         is_event = lags(self.table(self.is_event.astype(float))) == 1
         return np.where(is_event, np.nan, self.measured)
 
+    @property
+    def training_target(self) -> FloatArray:
+        """Return the target as `[hour, site]`, with NaN in the hours of events and deratings."""
+        is_derated = self.without_derating is not None and np.isfinite(self.without_derating)
+        return np.where(self.is_event | is_derated, np.nan, self.target.values[:, :, 0])
+
     @cached_property
     def site_size(self) -> FloatArray:
         """Return each site's size as a table, in the target's unit.
@@ -166,6 +178,9 @@ class AsOfData:
         if self.history == "late_measurements":
             past[..., 0], gate_lag = np.nan, 1
         past[:, self.calendar.hours_by_gate :, :, gate_lag] = np.nan
+        if np.any(self.hidden_days):
+            is_hidden = np.arange(PAST_DAYS) < np.reshape(self.hidden_days, (-1, 1, 1, 1))
+            past[np.broadcast_to(is_hidden, past.shape)] = np.nan
         return past
 
 
@@ -186,6 +201,11 @@ def newest(values: FloatArray) -> FloatArray:
     """Return the first finite value along the last axis. For lags, this is the newest value."""
     place = np.isfinite(values).argmax(axis=-1, keepdims=True)
     return np.take_along_axis(values, place, axis=-1)[..., 0]
+
+
+def latest_first(past: FloatArray, days: int) -> FloatArray:
+    """Return the hours of the last `days` lags along one axis: `[day, 1, site, hour]`."""
+    return past[:, ::-1, :, :days].transpose(0, 2, 3, 1).reshape(len(past), 1, past.shape[2], -1)
 
 
 def coalesce(*choices: FloatArray | float) -> FloatArray:

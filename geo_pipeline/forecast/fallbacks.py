@@ -6,7 +6,7 @@ import numpy as np
 
 from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.forecast.as_of import AsOfData, coalesce, newest
-from geo_pipeline.forecast.bands import symmetric_band
+from geo_pipeline.forecast.bands import COLUMNS, symmetric_band
 from geo_pipeline.forecast.features.context import network_mean
 from geo_pipeline.forecast.features.spaces import build_inputs
 from geo_pipeline.forecast.interface import UnfittedForecaster
@@ -25,6 +25,8 @@ class PhysicalForecaster(UnfittedForecaster):
 
     @staticmethod
     def forecast(as_of: AsOfData) -> FloatArray:
+        if not as_of.is_plant:
+            return np.full((len(as_of.hours), len(as_of.sites), len(COLUMNS)), np.nan)
         actual_day, average_day = build_inputs(as_of), build_inputs(as_of.without_weather())
         share, average_share = actual_day.physical_share, average_day.physical_share
         # The two shares are equal where the physical model cannot use any of the weather variables.

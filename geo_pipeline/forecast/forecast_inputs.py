@@ -1,7 +1,8 @@
 """The inputs that every fitted forecaster receives."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -34,6 +35,10 @@ class ForecastInputs:
     `terms` are the features of a site's own linear model. `shared_terms` also enter the linear
     models of similar sites. The method `auto` smooths its forecast over `smoothing_hours`. If
     `knows_sites` is false, the model is for new sites and should learn nothing about single sites.
+
+    A target `has_heavy_tails` if a few hours have most of its squared error, as a building has.
+
+    Only a rolling forecast has a `lead`: the hours from a site's last reading to the forecast hour.
     """
 
     hours: Hours
@@ -49,8 +54,10 @@ class ForecastInputs:
     is_idle: BoolArray
     categories: tuple[str, ...] = ()
     smoothing_hours: float = 0
+    has_heavy_tails: bool = False
     hours_by_gate: int = 24
     knows_sites: bool = True
+    lead: FloatArray | None = None
 
     def shares(self, values: FloatArray) -> FloatArray:
         """Return `values[hour, site]` as shares."""
@@ -65,6 +72,19 @@ class ForecastInputs:
         blank = np.full(self.unit.shape, np.nan)
         chosen = [self.columns.get(name, blank) for name in names]
         return np.stack(chosen, axis=-1, dtype=np.float32)
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """Return the inputs of the hours of all parts."""
+
+        def joined(values: list[Any]) -> Any:
+            if isinstance(values[0], dict):
+                return {name: joined([each[name] for each in values]) for name in values[0]}
+            if isinstance(values[0], Hours):
+                return Hours.join(values)
+            return np.concatenate(values) if isinstance(values[0], np.ndarray) else values[0]
+
+        return cls(**joined(list(map(vars, parts))))
 
     def during(self, hours: BoolArray) -> Self:
         """Return the inputs of the selected hours."""

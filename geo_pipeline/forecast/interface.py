@@ -35,9 +35,10 @@ A method that needs no training subclasses `UnfittedForecaster`, as `methods/per
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from pathlib import Path
 from typing import ClassVar, Self
 
-from geo_pipeline.config.settings import Forecast
+from geo_pipeline.config.settings import Forecast, NetworkKind
 from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.forecast.as_of import AsOfData
 from geo_pipeline.forecast.forecast_inputs import ForecastInputs
@@ -47,11 +48,13 @@ class ForecastMethod:
     """What the pipeline needs to know about a method. A subclass overrides what differs."""
 
     is_fitted: ClassVar[bool]
-    """Whether the method has a model to fit and store. The two subclasses below set this."""
+    """Whether the method has a model to fit and store. The subclasses below set this."""
     uses_weather: ClassVar[bool] = True
     """If false, the method's inputs have no weather, and missing weather causes no fallback."""
     uses_groups: ClassVar[bool] = False
     """If true, a change of a site's `group` makes the stored models stale."""
+    pretrained: ClassVar[str | None] = None
+    """The name of the pretrained method that this method is, or that it is blended with."""
     study_settings: ClassVar[Mapping[str, Mapping[str, object]]] = {}
     """Versions of the method for the study `forecast`: each name with its `forecast` settings."""
 
@@ -103,3 +106,24 @@ class UnfittedForecaster(ForecastMethod, ABC):
         Read the past from `as_of.measured`, which ends at the gate. Where the result is NaN, a
         fallback makes the forecast.
         """
+
+
+class PretrainedForecaster(ForecastMethod, ABC):
+    """A method that was trained elsewhere. It is slow, so the store keeps each of its forecasts."""
+
+    is_fitted = False
+
+    @staticmethod
+    @abstractmethod
+    def context_days(kind: NetworkKind) -> int:
+        """Return how many days before the forecast the method reads, at least `PAST_DAYS`."""
+
+    @staticmethod
+    @abstractmethod
+    def require(weights: Path | None) -> None:
+        """Raise InputError if the method's library or its folder of `weights` is missing."""
+
+    @staticmethod
+    @abstractmethod
+    def forecast(as_of: AsOfData, weights: Path | None, threads: int) -> FloatArray:
+        """Return the forecast of the last day, in the form of `UnfittedForecaster.forecast`."""

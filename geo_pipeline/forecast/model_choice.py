@@ -8,15 +8,16 @@ from typing import get_args
 
 import numpy as np
 
-from geo_pipeline.config.registry import FORECASTERS
+from geo_pipeline.config.settings import NetworkKind
 from geo_pipeline.core.arrays import BoolArray, FloatArray, TextArray
-from geo_pipeline.forecast.as_of import AsOfData, History
+from geo_pipeline.forecast.as_of import PAST_DAYS, AsOfData, History, latest_first
 from geo_pipeline.forecast.fallbacks import FALLBACKS
 from geo_pipeline.forecast.variant import Variant
 
 # Causes of a fallback, as written in the column `model`. The values of `History` are causes too.
 FAILED_FIT, SHORT_HISTORY = "failed_fit", "short_history"
 NO_WEATHER, NEIGHBOURS_WEATHER = "no_weather", "neighbours_weather"
+MODEL_WAS_WORSE = "model_was_worse"
 # A site's measurements are late if it has none in this many hours before the gate. The limit for
 # solar plants is longer, because their loggers may be off all night.
 LATE_HOURS, LATE_SOLAR_HOURS = 6, 20
@@ -24,7 +25,7 @@ LATE_HOURS, LATE_SOLAR_HOURS = 6, 20
 
 @dataclass(frozen=True)
 class Attempt:
-    """The forecast of one fitted variant as `[hour, site, forecast and quantiles]`, or None.
+    """The forecast of one variant as `[hour, site, forecast and quantiles]`, or None.
 
     If the fit `has_failed`, the `values` may still come from the previous fit.
     """
@@ -63,17 +64,19 @@ def issue_forecast(
     attempt: Callable[[Variant], Attempt],
     is_wanted: BoolArray,
     uncertainty: FloatArray,
+    history_of_sites: TextArray,
 ) -> IssuedForecast:
-    """Return one day's forecast for the sites in `is_wanted`, by `chosen` or by its fallbacks.
+    """Return the forecast of the sites or cells in `is_wanted`, by `chosen` or its fallbacks.
 
     `attempt` may have to fit a model, so it is called only for the variants that some site needs.
     `uncertainty[hour, site]` is the result of `WeatherGaps.uncertainty`.
     """
     values = np.full((*uncertainty.shape, 4), np.nan)
     model = np.full(uncertainty.shape, "none", object)
-    attempt, histories = cache(attempt), _histories(as_of)
+    attempt = cache(attempt)
     for has_weather, history in product((True, False), get_args(History)):
-        is_pending = is_wanted & (histories == history) & (np.isinf(uncertainty) != has_weather)
+        is_pending = (history_of_sites == history) & (np.isinf(uncertainty) != has_weather)
+        is_pending &= is_wanted
         candidates = _candidates(as_of, chosen, Variant(has_weather, history), attempt)
         while is_pending.any() and (candidate := next(candidates, None)):
             is_done = is_pending & np.isfinite(candidate.values).all(axis=-1)
@@ -86,17 +89,25 @@ def issue_forecast(
                 failure = [FAILED_FIT] if no_weather.has_failed else []
                 values[is_estimated] = widened[is_estimated]
                 model[is_estimated] = candidate.label(NEIGHBOURS_WEATHER, *failure)
-    values[as_of.is_idle & (model != "none")] = 0
-    return IssuedForecast(values.clip(as_of.floor[:, None], as_of.variable.natural[1]), model)
+    return IssuedForecast(within_limits(as_of, values), model)
 
 
-def _histories(as_of: AsOfData) -> TextArray:
-    """Return each site's `History` at the gate."""
-    gate, has_value = as_of.calendar.hours_by_gate, np.isfinite(as_of.measured[0])
-    latest_first = np.concatenate([has_value[:gate, :, 0][::-1], has_value[::-1, :, 1]])
-    is_recent = latest_first[: LATE_SOLAR_HOURS if as_of.kind == "solar" else LATE_HOURS].any(0)
-    late = np.where(has_value.any(axis=(0, 2)), "late_measurements", "new_site")
-    return np.where(is_recent, "whole", late)
+def within_limits(as_of: AsOfData, values: FloatArray) -> FloatArray:
+    """Return `values[hour, site, ...]` within the target's limits, and with 0 in idle hours."""
+    values = np.where(as_of.is_idle[..., None] & np.isfinite(values), 0, values)
+    return values.clip(as_of.floor[:, None], as_of.variable.natural[1])
+
+
+def histories(has_value: BoolArray, kind: NetworkKind) -> TextArray:
+    """Return each site's `History`, from `has_value[hour, site]` with the latest hour first."""
+    is_recent = has_value[: LATE_SOLAR_HOURS if kind == "solar" else LATE_HOURS].any(axis=0)
+    return np.select([is_recent, has_value.any(axis=0)], get_args(History)[:2], "new_site")
+
+
+def histories_at_gate(as_of: AsOfData) -> TextArray:
+    """Return each site's `History` at the gate of the first day to forecast."""
+    has_value = np.isfinite(latest_first(as_of.measured, PAST_DAYS)[0, 0]).T
+    return histories(has_value[24 - as_of.calendar.hours_by_gate :], as_of.kind)
 
 
 def _candidates(
@@ -117,9 +128,8 @@ def _candidates(
                 yield _Candidate(variant.method, uses_weather, causes + fit_causes, result.values)
             fit_causes = fit_causes or [SHORT_HISTORY]
         causes += fit_causes
-    else:
-        method = FORECASTERS[chosen.method]
-        yield _Candidate(chosen.method, method.uses_weather, causes, method.forecast(as_of))
+    elif (values := attempt(chosen).values) is not None:
+        yield _Candidate(chosen.method, chosen.method_class.uses_weather, causes, values)
     for name, fallback in FALLBACKS.items():
         yield _Candidate(name, fallback.uses_weather, causes, fallback.forecast(as_of))
 

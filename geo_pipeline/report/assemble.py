@@ -64,6 +64,7 @@ def write_report(
             "firstHour": network.calendar.midnight(charts.since).isoformat(),
             "coastlines": coastlines(network.sites),
             "totals": charts.totals(),
+            "horizons": overview.errors_by_horizon(period),
             "maxGapHours": EPISODE_GAP_HOURS,
         }
         summary_since = first_summary_day(period)

@@ -92,6 +92,15 @@ def accuracy(period: ReportPeriod) -> pl.DataFrame:
     )
 
 
+def errors_by_horizon(period: ReportPeriod) -> list[dict[str, object]]:
+    """Return the errors of each target's rolling forecasts, as a list for each horizon."""
+    rows = period.query(
+        """SELECT variable, horizon_hours, rmse, persistence_rmse, last_reading_rmse, band_coverage
+        FROM forecast_accuracy_by_horizon ORDER BY variable, horizon_hours"""
+    ).with_columns(pl.selectors.float().round_sig_figs(4))
+    return rows.group_by("variable", maintain_order=True).agg(pl.all()).to_dicts()
+
+
 def unusual_consumption(period: ReportPeriod) -> pl.DataFrame:
     """Return the largest episodes of each variable. The column `total` counts all episodes."""
     return period.query(

@@ -16,6 +16,8 @@ from geo_pipeline.stages import (
     injected_noise,
     production,
     repaired_readings,
+    rolling_fleet_forecasts,
+    rolling_forecasts,
     thresholds,
     tracked_faults,
 )
@@ -38,6 +40,8 @@ STAGES = {
         forecasters.STAGE,
         forecasts.STAGE,
         fleet_forecasts.STAGE,
+        rolling_forecasts.STAGE,
+        rolling_fleet_forecasts.STAGE,
         consumption_anomalies.STAGE,
         change_windows.STAGE,
         alerts.STAGE,

@@ -25,7 +25,7 @@ from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.table_panels import STATUS, read_panel, text_series
 from geo_pipeline.engine.workspace import DayTable, Workspace
-from geo_pipeline.stages.expected_output import assess, expected_on
+from geo_pipeline.stages.expected_output import assess_first_hours, expected_on
 from geo_pipeline.stages.hourly_readings import overrides_of, readings_of
 from geo_pipeline.stages.inputs.cleaning_models import (
     detector_class,
@@ -61,19 +61,18 @@ def recent_overrides(work: Workspace, day: date, pass_: Pass) -> list[Override]:
 
 
 def flag_day(
-    work: Workspace, day: date, pass_: Pass, readings: Panel, *, until_gate: bool = False
+    work: Workspace, day: date, pass_: Pass, readings: Panel, *, hours: int | None = None
 ) -> Flags:
     """Return the day's flags from the rules and the active detector.
 
     `readings` is the panel of `recent_readings`, or a copy of it with injected damage. With
-    `until_gate`, nothing is used that depends on the day's hours after the gate.
+    `hours`, nothing is used that depends on the day's later hours on the clock.
     """
     spans = read_panel(work, recent_readings(work, day, pass_), pass_, "span")
-    faults = load_faults(faults_known_on(work, day - until_gate * DAY, pass_))
+    faults = load_faults(faults_known_on(work, day if hours is None else day - DAY, pass_))
     plants = None
     for table in expected_on(work, day, pass_):
-        hours = work.calendar.hours_by_gate
-        rows = assess(work, day, faults, hours=hours) if until_gate else table.load()
+        rows = table.load() if hours is None else assess_first_hours(work, day, hours)
         plants = _plant_findings(readings.during(readings.last_day), rows)
     return flag_last_day(
         readings,

@@ -59,6 +59,15 @@ def readings_for_plants(work: Workspace, day: date) -> list[DayTable]:
     return [table for pass_ in work.network.passes for table in readings_of(work, days, pass_)]
 
 
+def assess_first_hours(work: Workspace, day: date, hours: int) -> pl.DataFrame:
+    """Return the rows of a day, as they could be known after its first `hours` clock hours."""
+
+    def compute() -> pl.DataFrame:
+        return assess(work, day, load_faults(faults_known_on(work, day - DAY, "measured")), hours)
+
+    return work.store.cached((expected_output(work, day).fingerprint, hours), compute)
+
+
 def assess(work: Workspace, day: date, faults: list[LastingFault], hours: int = 24) -> pl.DataFrame:
     """Return the rows of a day. Only the readings of its first `hours` clock hours are used."""
     rows = hourly_readings(work, day, "measured").load()

@@ -16,7 +16,12 @@ from geo_pipeline.config.network import Network
 from geo_pipeline.config.registry import FORECASTERS
 from geo_pipeline.core.panel import locate
 from geo_pipeline.engine.blocks import blocks_of
-from geo_pipeline.engine.day_checks import Check, at_established_sites, sites_where
+from geo_pipeline.engine.day_checks import (
+    Check,
+    at_established_sites,
+    in_supplied_features,
+    sites_where,
+)
 from geo_pipeline.engine.preview import Plot, Preview
 from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
@@ -35,7 +40,7 @@ from geo_pipeline.store.recipe import Recipe, fingerprint_of
 from geo_pipeline.store.tables import NUMBER, SITE_HOUR_VARIABLE, TEXT, table_spec
 
 # Raise this when a change of code changes a feature. The forecasters are then fitted again.
-FEATURE_VERSION = 2
+FEATURE_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -67,7 +72,7 @@ class FeatureBuilder:
             FEATURE_VERSION,
             chosen_variant(self.work).space,
             self.work.calendar.gate,
-            _construction_fingerprint(self.work),
+            construction_fingerprint(self.work),
         ]
 
     def build(self, as_of: AsOfData, variant: Variant) -> ForecastInputs:
@@ -77,7 +82,7 @@ class FeatureBuilder:
 
 
 @once_per_workspace
-def _construction_fingerprint(work: Workspace) -> str:
+def construction_fingerprint(work: Workspace) -> str:
     """Return a fingerprint of how the sites are built: tilt, azimuth and hub height."""
     return fingerprint_of(
         [(site.tilt, site.azimuth, site.hub_height) for site in work.network.sites]
@@ -160,7 +165,9 @@ STAGE = Stage(
             "inputs_are_known",
             "At each site, at least three quarters of the forecast's inputs have a value.",
             at_established_sites(
-                sites_where(col("value").is_null().mean() > 0.25, "many inputs are missing")
+                in_supplied_features(
+                    sites_where(col("value").is_null().mean() > 0.25, "many inputs are missing")
+                )
             ),
         )
     ],

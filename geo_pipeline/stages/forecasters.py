@@ -1,8 +1,10 @@
 """The `forecasters` stage: fit the forecasting models, and list those that are active each day."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
+from typing import Generic, TypeVar
 
 import numpy as np
 import polars as pl
@@ -34,22 +36,25 @@ from geo_pipeline.store.recipe import Recipe
 from geo_pipeline.store.tables import COUNT, FITTED_ON_COLUMN, NUMBER, TEXT, table_spec
 
 # Raise this when a change of code changes a fitted forecaster.
-MODEL_VERSION = 3
+MODEL_VERSION = 4
 # A large block learns from fewer days, so that a fit needs only a few GB of memory.
 MAX_SITE_DAYS = 40_000
 # The table lists this many of the most important inputs.
 MAX_LISTED_INPUTS = 10
+# These settings change no fit of a day-ahead model.
+OTHER_SETTINGS = {"horizon_hours", "every_hours", "weights"}
+Model = TypeVar("Model")
 
 
 @dataclass(frozen=True)
-class ActiveForecaster:
+class ActiveForecaster(Generic[Model]):
     """The model that is in use on a day, and its refit day.
 
     If the fit raised an error, `failure` has the message, and `model` is the previous fit. `model`
     is None if the store has no such fit, or if there was too little training data.
     """
 
-    model: ForecastEnsemble | None
+    model: Model | None
     refit_day: date
     failure: str | None = None
 
@@ -70,8 +75,8 @@ def training_data(
     """
     reader = AsOfReader(work, training_days(work, refit_day, block), refit_day, block.sites)
     as_of = reader.read(target)
-    is_excluded = as_of.is_event | (reader.gaps.is_unavailable & variant.has_weather)
-    actual = np.where(is_excluded, np.nan, as_of.target.values[:, :, 0])[as_of.is_forecast]
+    lacks_weather = reader.gaps.is_unavailable & variant.has_weather
+    actual = np.where(lacks_weather, np.nan, as_of.training_target)[as_of.is_forecast]
     return FeatureBuilder(work, refit_day).build(as_of, variant), actual
 
 
@@ -87,7 +92,9 @@ def forecaster(
         if not days:
             return None
         inputs, actual = training_data(work, refit_day, target, variant, block)
-        return ForecastEnsemble.fit(inputs, actual, variant.method, settings, work.threads)
+        return ForecastEnsemble.fit(
+            inputs, actual, FORECASTERS[variant.method], settings, work.threads
+        )
 
     # This lookup also imports the method's class, which the store needs to load the model.
     uses_groups = variant.method_class.uses_groups
@@ -100,7 +107,7 @@ def forecaster(
         fit,
         part="-".join(map(str, part)) + block.suffix,
         version=MODEL_VERSION,
-        settings=[builder.settings, settings, groups],
+        settings=[builder.settings, settings.model_dump(exclude=OTHER_SETTINGS), groups],
         inputs=[*AsOfReader(work, days, refit_day).inputs, *builder.inputs] if days else [],
     )
 
@@ -113,10 +120,17 @@ def _failures(work: Workspace) -> dict[str, str]:
 
 def active_forecaster(
     work: Workspace, day: date, target: Variable, variant: Variant, block: SiteBlock
-) -> ActiveForecaster:
+) -> ActiveForecaster[ForecastEnsemble]:
     """Return the model to use on `day`, and fit it if necessary. A failed fit raises no error."""
+    return active_model(work, day, target, lambda on: forecaster(work, on, target, variant, block))
+
+
+def active_model(
+    work: Workspace, day: date, target: Variable, model_of: Callable[[date], Recipe[Model | None]]
+) -> ActiveForecaster[Model]:
+    """Return the model to use on `day`, from a function that gives the recipe of a refit day."""
     refit_day, failures = forecast_refit_day(work, day), _failures(work)
-    recipe = forecaster(work, refit_day, target, variant, block)
+    recipe = model_of(refit_day)
     if recipe.fingerprint not in failures:
         try:
             return ActiveForecaster(recipe.load(), refit_day)
@@ -124,8 +138,7 @@ def active_forecaster(
             failures[recipe.fingerprint] = cause = f"{type(error).__name__}: {error}"
             work.progress(f"the fit of {refit_day} for {target.name} failed. {cause}")
     earlier = forecast_refit_day(work, max(refit_day - DAY, work.calendar.start))
-    model = forecaster(work, earlier, target, variant, block).peek()
-    return ActiveForecaster(model, earlier, failures[recipe.fingerprint])
+    return ActiveForecaster(model_of(earlier).peek(), earlier, failures[recipe.fingerprint])
 
 
 def chosen_forecasters(work: Workspace, day: date) -> list[Recipe[ForecastEnsemble | None]]:

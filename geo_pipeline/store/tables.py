@@ -82,6 +82,11 @@ FORECAST_COLUMNS = BAND_COLUMNS | {
     "model": (TEXT, "The method, and the causes of a fallback if there was one"),
     "issued_at": ISSUED_AT_COLUMN,
 }
+ISSUE_COLUMNS: Columns = {
+    "day": (DATE, "The day of the issue, in the network's time zone"),
+    "issued_at": (TIME, "The time of the issue"),
+    "horizon_hours": (COUNT, "1 for the first hour of the issue, 2 for the second, and so on"),
+}
 ALERT_COLUMNS: Columns = {
     "alert_id": (TEXT, "The id of the alert. It is the same in every run"),
     "raised_at": (TIME, "When live operation would have raised the alert"),

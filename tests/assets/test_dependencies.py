@@ -23,6 +23,8 @@ ASSET_OF_MODEL = {
 }
 CLEANING = ["thresholds", "anomalies", "repaired_readings", "drill_scores"]
 FORECASTING = ["features", "forecasters", "forecasts", "fleet_forecasts"]
+ROLLING = ["rolling_forecasts", "rolling_fleet_forecasts"]
+HORIZON = "forecast.horizon_hours = 30\n"
 
 
 def assets_read_by(stage, network_file, monkeypatch):
@@ -57,6 +59,9 @@ EMBEDDING = 'features.space = "embedding"\ndetect.method = "consensus"\n'
         ("weather", FEW_DAYS, "", STAGES),
         ("meter", 9, "", STAGES),
         ("wind", FEW_DAYS, 'forecast.gate = "12:00"', FORECASTING),
+        ("wind", FEW_DAYS, HORIZON, ROLLING),
+        ("meter", FEW_DAYS, HORIZON + "forecast.every_hours = 12", ROLLING),
+        ("wind", FEW_DAYS, HORIZON + 'forecast.gate = "12:00"', ROLLING),
         ("wind", 12, EMBEDDING + 'forecast.method = "ghsom"', FORECASTING),
         ("wind", 12, EMBEDDING + 'forecast.method = "var"', FORECASTING),
         *(("wind", FEW_DAYS, f'forecast.method = "{name}"', FORECASTING) for name in FORECASTERS),

@@ -50,7 +50,7 @@ def test_the_command_reports_a_load_as_the_files_grow_and_not_again_after_a_rest
 
 def test_the_command_refuses_a_network_without_meters(fleet):
     done = run_command("watch", fleet, "--once")
-    assert (done.returncode, 'needs kind = "meter"' in done.stderr) == (2, True)
+    assert (done.returncode, 'either kind = "meter"' in done.stderr) == (2, True)
 
 
 def test_the_sensor_starts_one_poll_for_each_state_of_the_files(campus, chat):

@@ -259,3 +259,9 @@ def test_what_is_not_readings_is_refused(tmp_path, content):
     with pytest.raises(InputError, match=r"export\.csv"):
         init(tmp_path, content)
     assert not (tmp_path / "network.toml").exists()
+
+
+def test_a_file_with_only_damaged_records_is_refused_with_the_first_one(tmp_path):
+    content = exports.nem12(exports.nem12_channel(), exports.nem12_day(["x"] * 24, "20240102"))
+    with pytest.raises(InputError, match="Line 3: this record 300 is damaged"):
+        init(tmp_path, content)

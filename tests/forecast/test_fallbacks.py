@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from geo_pipeline.forecast.methods.persistence import PersistenceForecaster
-from geo_pipeline.forecast.model_choice import Attempt, issue_forecast
+from geo_pipeline.forecast.model_choice import Attempt, histories_at_gate, issue_forecast
 from geo_pipeline.forecast.variant import Variant
 from tests.build import panel, variable
 from tests.forecast.cases import as_of_data
@@ -17,8 +17,10 @@ def unfitted(as_of, method="auto"):
     has_weather = bool(as_of.weather.variables)
     uncertainty = np.full((len(as_of.hours), len(as_of.sites)), np.nan if has_weather else np.inf)
     chosen = Variant(has_weather, method=method)
+    values = None if chosen.is_fitted else chosen.method_class.forecast(as_of)
+    is_wanted, histories = np.ones(len(as_of.sites), bool), histories_at_gate(as_of)
     return issue_forecast(
-        as_of, chosen, lambda _: Attempt(None), np.ones(len(as_of.sites), bool), uncertainty
+        as_of, chosen, lambda _: Attempt(values), is_wanted, uncertainty, histories
     )
 
 

@@ -30,7 +30,7 @@ def _methods(more="", **methods):
 
 CASES = {
     "solar": Case("solar"),
-    "wind": Case("wind"),
+    "wind": Case("wind", "forecast.horizon_hours = 12\nforecast.every_hours = 12"),
     "weather": Case("weather"),
     "meter": Case("meter"),
     "solar_embedding": Case(

@@ -46,6 +46,8 @@ LAST_DAYS_ONLY = (
     "forecasters",
     "forecasts",
     "fleet_forecasts",
+    "rolling_forecasts",
+    "rolling_fleet_forecasts",
     "change_windows",
     "alerts",
 )

@@ -32,7 +32,8 @@ def test_midnight_runs_on_growing_files_equal_a_backfill(fleet, tmp_path):
             if stage in ("features", "forecasters", "forecasts", "fleet_forecasts"):
                 assert_frame_equal(today, rows_of(backfill, stage, day), check_exact=True)
             yesterday = rows_of(work, stage, day - ONE)
-            assert len(yesterday) or stage in ("tracked_faults", "consumption_anomalies", "alerts")
+            may_be_empty = stage in ("tracked_faults", "alerts")
+            assert len(yesterday) or may_be_empty or not STAGES[stage].applies_to(work.network)
             assert_frame_equal(yesterday, rows_of(backfill, stage, day - ONE), check_exact=True)
 
 
@@ -63,7 +64,7 @@ def test_a_corrected_measurement_redoes_what_rests_on_it_and_no_more(fleet):
     redone = rewritten(fleet)
     assert {f"repaired_readings/{DAY}.measured", f"forecasts/{DAY + ONE}.all"} <= redone
     assert f"forecasts/{DAY}.all" not in redone
-    assert not [name for name in redone if name.endswith(".forecast") or str(DAY - ONE) in name]
+    assert not [name for name in redone if name.endswith(".forecast") or f"/{DAY - ONE}" in name]
 
 
 def test_a_changed_setting_redoes_its_own_stage(fleet):

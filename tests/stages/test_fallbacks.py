@@ -7,7 +7,6 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from geo_pipeline.core.events import PASSING_EVENTS
 from geo_pipeline.forecast.ensemble import ForecastEnsemble
 from geo_pipeline.simulate.write import simulate
 from geo_pipeline.stages import STAGES
@@ -145,9 +144,7 @@ def test_faults_estimates_and_events_are_not_learned(farms):
     rows = rows.filter(variable="power")
     assert {"faulty", "missing"} <= set(rows["status"])
     assert "outage" in rows["event"]
-    assert hours() == len(
-        rows.filter(~pl.col("event").is_in(PASSING_EVENTS).fill_null(False), status="good")
-    )
+    assert hours() == len(rows.filter(pl.col("event").is_null(), status="good"))
 
 
 def test_groups_and_the_network_have_totals_with_bands_narrower_than_their_sum(farms):
@@ -162,3 +159,23 @@ def test_groups_and_the_network_have_totals_with_bands_narrower_than_their_sum(f
     assert whole["forecast"].to_list() == pytest.approx(sums.sort("time")["forecast"].to_list())
     widths = [(rows["p90"] - rows["p10"]).sum() for rows in (whole, sums)]
     assert 0.5 < widths[0] / widths[1] < 1
+
+
+def test_the_day_after_a_plant_is_derated_its_forecast_is_near_its_new_level(tmp_path):
+    """The simulation takes 40% from one of these plants on its last two days, which are clear."""
+    day = date(2024, 12, 24)
+    work = open_work(simulate(tmp_path, "solar", 2, days=16, seed=0, last_day=day))
+    rows = rows_of(work, "forecasts", day).join(
+        rows_of(work, "production", day), ["site_id", "time"]
+    )
+    totals = rows.group_by("site_id").agg(pl.sum("forecast", "actual"), pl.max("cause"))
+    assert set(totals["cause"]) == {None, "derating"}
+    assert totals["forecast"].to_list() == pytest.approx(totals["actual"].to_list(), rel=0.15)
+
+
+def test_a_model_that_is_far_off_gives_way_without_failing_a_check(farms, monkeypatch):
+    predict = ForecastEnsemble.predict
+    monkeypatch.setattr(ForecastEnsemble, "predict", lambda *a: predict(*a) + 20_000)
+    shutil.rmtree(farms.parent / "store/models/candidates")
+    assert all(model.endswith(":model_was_worse") for model in by_site(farms)["model"])
+    assert problems(farms, "forecasts", DAY + 2 * ONE) == []

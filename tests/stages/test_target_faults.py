@@ -8,6 +8,7 @@ import pytest
 
 from geo_pipeline.operations.publish import publish
 from geo_pipeline.simulate.write import simulate
+from geo_pipeline.stages.inputs.as_of_reader import AsOfReader
 from geo_pipeline.store.warehouse import query
 from tests.build import edit_csv, open_work, rows_of
 from tests.campus import Campus
@@ -102,3 +103,11 @@ def test_a_plants_clock_jump_is_found_and_daylight_saving_is_none(tmp_path):
     assert faults["site_id", "fault", "size"].rows() == [("plant_01", "clock", 1)]
     began = np.datetime64(faults["began_at"][0].replace(tzinfo=None))
     assert abs(began - np.datetime64("2024-04-04")) < np.timedelta64(12, "h")
+
+    # The first day passed as it was. A forecast reads it with the clock corrected.
+    work, first = open_work(network_file), date(2024, 4, 4)
+    passed = rows_of(work, "repaired_readings", first).filter(site_id="plant_01", variable="power")
+    assert set(passed["status"][9:16]) == {"good"}
+    read = AsOfReader(work, [last], last).read(work.network.targets[0]).target
+    morning = read.values[read.hours.day == np.datetime64(first), 0, 0][9:15]
+    assert morning.tolist() == pytest.approx(passed["raw"][10:16].to_list())

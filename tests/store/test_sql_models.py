@@ -160,6 +160,19 @@ def test_scores_by_hand_with_a_night_a_gate_and_issued_forecasts():
     assert marts("SELECT hour, mae FROM forecast_accuracy_by_hour") == [(1, 0), (12, 3), (14, 4)]
 
 
+def test_scores_by_horizon_by_hand_with_an_issue_within_an_hour():
+    given = {
+        "repaired_readings": measured({-20: 7, 2: 1, 3: 999, 4: 10, 28: 20}),
+        "rolling_forecasts": [
+            forecast(4, 12, 3, 3.5, horizon_hours=1),
+            forecast(28, 16, 1, 3.5, horizon_hours=25),
+        ],
+    }
+    columns = "horizon_hours, rmse, persistence_rmse, last_reading_rmse, band_coverage"
+    found = build_marts(given, {DAY: True})(f"SELECT {columns} FROM forecast_accuracy_by_horizon")
+    assert found == [(1, 2, 3, 9, 1), (25, 4, 13, 19, 0)]
+
+
 @pytest.mark.parametrize(
     ("error", "reach", "failing"),
     [

@@ -31,6 +31,7 @@ METHOD_SETTINGS |= {
     for version, settings in method.study_settings.items()
 }
 METHODS = (*METHOD_SETTINGS, *BASELINES)
+SLOW = [name for name, method in FORECASTERS.items() if method.pretrained]
 ABOUT = (
     "Each day is forecast at its gate, by the model of the latest refit day. All methods get the "
     "same inputs and are scored on the same hours. Errors are shares of a site's capacity, or of "

@@ -20,3 +20,4 @@ class FeatureSet:
     weight: FloatArray = field(default_factory=lambda: np.ones(1))
     physical_share: FloatArray = field(default_factory=lambda: np.full(1, np.nan))
     smoothing_hours: float = 0
+    has_heavy_tails: bool = False

@@ -3,7 +3,7 @@
 import numpy as np
 
 from geo_pipeline.core.arrays import FloatArray
-from geo_pipeline.forecast.as_of import PAST_DAYS
+from geo_pipeline.forecast.as_of import PAST_DAYS, AsOfData, lags, latest_first
 from geo_pipeline.models import stats
 
 # A step needs this many days before it. A day counts if it has this many hours with a value.
@@ -16,14 +16,38 @@ MIN_CONSISTENT_SHARE = 0.9
 MIN_NOISE = 0.02
 # A plant's day is ignored if its expected output is below this share of the mean.
 MIN_OUTPUT_SHARE = 0.5
+# A step needs this many days after it. At a meter, most rises of fewer days pass again.
+PLANT_DAYS_AFTER, METER_DAYS_AFTER = 3, 5
+# A derating is followed at once if it has this share of the last day's output. It must have begun
+# in the last `NEW_HOURS`, because the search for steps finds an older one.
+MIN_DERATED_SHARE, NEW_HOURS = 0.8, 72
+
+
+def after_new_derating(as_of: AsOfData) -> FloatArray:
+    """Return `as_of.without_events`, scaled to the level of a derating that has just begun."""
+    past = as_of.without_events
+    if as_of.without_derating is None or np.isnan(as_of.without_derating).all():
+        return past
+    full = np.where(np.isnan(past), np.nan, lags(as_of.table(as_of.without_derating)))
+    made, possible = (latest_first(each, PAST_DAYS) for each in (past, full))
+    age, is_derated = np.isfinite(made).cumsum(axis=-1), np.isfinite(possible)
+
+    def of_last_day(values: FloatArray) -> FloatArray:
+        return np.nansum(values * (age <= 24), axis=-1)
+
+    derated = of_last_day(made * is_derated)
+    is_new = derated > MIN_DERATED_SHARE * of_last_day(made)
+    is_new &= ~np.any(is_derated & (age > NEW_HOURS), axis=-1)
+    factor = np.where(is_new, stats.ratio(derated, of_last_day(possible)), 1)
+    return np.where(np.isfinite(full), past, past * np.fmin(factor, 1)[..., None])
 
 
 def at_current_level(past: FloatArray, expected: FloatArray, *, is_plant: bool) -> FloatArray:
     """Return `past[day, clock, site, lag]`, with the days before a step scaled to the new level.
 
     A step is a lasting change in the daily ratio of `past` to `expected`. For a plant, this ratio
-    also contains the error of the weather forecast. A plant therefore needs three days at the new
-    level instead of two, and the change of the median plant is subtracted first.
+    also contains the error of the weather forecast, so the change of the median plant is subtracted
+    first.
     """
     is_known = np.isfinite(past + expected)
     actual_sum, expected_sum = (
@@ -37,7 +61,8 @@ def at_current_level(past: FloatArray, expected: FloatArray, *, is_plant: bool) 
         log_ratios -= np.nan_to_num(
             stats.median_site(log_ratios - stats.median(log_ratios, -1)[..., None])
         )
-    return past * np.exp(latest_step(log_ratios, min_days_after=3 if is_plant else 2))[:, None]
+    days_after = PLANT_DAYS_AFTER if is_plant else METER_DAYS_AFTER
+    return past * np.exp(latest_step(log_ratios, days_after))[:, None]
 
 
 def latest_step(series: FloatArray, min_days_after: int) -> FloatArray:

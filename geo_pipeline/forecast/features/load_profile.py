@@ -19,7 +19,7 @@ from geo_pipeline.forecast.as_of import (
 from geo_pipeline.forecast.features.context import network_mean, smoothed
 from geo_pipeline.forecast.features.feature_set import FeatureSet
 from geo_pipeline.forecast.features.level_shifts import at_current_level
-from geo_pipeline.forecast.features.recent_errors import recent_error_features
+from geo_pipeline.forecast.features.recent_errors import LAST_HOURS, recent_error_features
 from geo_pipeline.forecast.features.weather_variables import weather_features
 from geo_pipeline.forecast.forecast_inputs import OUTLIER_LIMIT
 from geo_pipeline.models import stats
@@ -55,7 +55,8 @@ def load_profile_features(as_of: AsOfData) -> FeatureSet:
     errors = (coalesce(past, as_of.measured) - expected) / unit[..., None]
     errors = errors.clip(-OUTLIER_LIMIT, OUTLIER_LIMIT)
     columns, terms = recent_error_features(errors)
-    alike = _similar_days(errors, was_rest == ahead(is_rest)[..., None])
+    is_alike = was_rest == ahead(is_rest)[..., None]
+    alike = _similar_days(errors, is_alike) | _same_weekday(errors) | _analogs(errors, is_alike)
     weather = _weather_terms(as_of)
     columns |= alike | weather | weather_features(as_of) | _calendar(as_of, days[PAST_DAYS:])
     columns |= {
@@ -63,8 +64,12 @@ def load_profile_features(as_of: AsOfData) -> FeatureSet:
         "profile:shape": (centre - daily(stats.mean, centre)) / unit,
         "profile:work over rest": (work - rest) / unit,
         "profile:spread": stats.mean(np.abs(errors), -1),
+        "profile:spread of days alike": stats.mean(np.where(is_alike, np.abs(errors), np.nan), -1),
+        "profile:daily changes": smoothed(_daily_changes(errors, is_alike), 1.5),
+        "last days:size": np.abs(alike["last days:latest, around"]),
+        f"{LAST_HOURS}:size": np.abs(columns[f"{LAST_HOURS}:four"]),
     }
-    return FeatureSet(unit, columns, terms | alike | weather, centre=centre)
+    return FeatureSet(unit, columns, terms | alike | weather, centre=centre, has_heavy_tails=True)
 
 
 def _day_type_median(past: FloatArray, was_rest: BoolArray) -> FloatArray:
@@ -105,6 +110,47 @@ def _similar_days(errors: FloatArray, is_alike: BoolArray) -> InputColumns:
         "same weekday:mean": stats.mean(weekly, -1),
         "same weekday:around": smoothed(stats.mean(weekly, -1), 2),
     }
+
+
+def _daily_changes(errors: FloatArray, is_alike: BoolArray) -> FloatArray:
+    """Return how much the error has lately changed from one day to the next day of this type."""
+    days = 2 * WEEK_DAYS
+    changes = np.abs(np.diff(errors[..., : days + 1], axis=-1))
+    return stats.mean(np.where(is_alike[..., :days], changes, np.nan), -1)
+
+
+def _same_weekday(errors: FloatArray) -> InputColumns:
+    """Return the errors of the same weekday, reduced where they differ much from week to week."""
+    weekly = errors[..., WEEK_DAYS - 1 :: WEEK_DAYS]
+    mean, day_before = (stats.mean(x, -1) for x in (weekly, errors[..., WEEK_DAYS::WEEK_DAYS]))
+    noise = stats.mean((weekly - mean[..., None]) ** 2, (1, 3))[:, None] / (weekly.shape[-1] - 1)
+    reliability = (1 - noise / (daily(stats.mean, mean**2) + 1e-6)).clip(0)
+    evening = daily(stats.mean, day_before[:, -3:]) * np.exp(-CLOCK / 12)
+    return {
+        "same weekday:median": stats.median(weekly, -1),
+        "same weekday:reliable": mean * reliability,
+        "same weekday:day before": day_before * reliability,
+        "same weekday:evening before": evening * reliability,
+    }
+
+
+def _analogs(errors: FloatArray, is_alike: BoolArray) -> InputColumns:
+    """Return the mean error of the days whose day before was like the last day.
+
+    The days are compared over all hours, and also with more weight on the evening.
+    """
+    lag, squares = np.arange(PAST_DAYS - 1), (errors[..., 1:] - errors[..., :1]) ** 2
+    usual = np.where(lag % WEEK_DAYS == WEEK_DAYS - 1, 2, 1) * 0.5 ** (lag / (2 * HALF_LIFE_DAYS))
+    usual = usual * is_alike[..., :-1] * np.isfinite(errors[..., :-1])
+    is_known, squares, next_day = np.isfinite(squares), *map(np.nan_to_num, (squares, errors))
+    columns = {}
+    for name, hours in (("day", np.ones(24)), ("evening", np.exp((np.arange(24) - 23) / 4))):
+        distance = stats.ratio(*(np.einsum("dhsl,h->dsl", x, hours) for x in (squares, is_known)))
+        near = np.exp(-2 * distance / (stats.median(distance, -1)[..., None] + 1e-6))
+        weights = np.nan_to_num(near)[:, None] * usual
+        total = np.einsum("dhsl,dhsl->dhs", weights, next_day[..., :-1])
+        columns[f"analog days:by {name}"] = stats.ratio(total, weights.sum(axis=-1))
+    return columns
 
 
 def _weather_terms(as_of: AsOfData) -> InputColumns:

@@ -7,7 +7,7 @@ from geo_pipeline.core.quantities import DIRECT_LIGHT
 from geo_pipeline.forecast.as_of import CLOCK, AsOfData, ahead, coalesce, daily, lags
 from geo_pipeline.forecast.features.context import nearby, shifted, smoothed
 from geo_pipeline.forecast.features.feature_set import FeatureSet
-from geo_pipeline.forecast.features.level_shifts import at_current_level
+from geo_pipeline.forecast.features.level_shifts import after_new_derating, at_current_level
 from geo_pipeline.forecast.features.sky import Sky
 from geo_pipeline.forecast.features.weather_variables import weather_features
 from geo_pipeline.models import stats
@@ -32,7 +32,7 @@ def solar_features(sky: Sky) -> FeatureSet:
     """
     as_of, clear = sky.as_of, sky.on_panels(1)
     expected = USUAL_CLEARNESS * clear if sky.forecast is None else _output(sky, sky.forecast)
-    past = at_current_level(as_of.without_events, lags(expected), is_plant=True)
+    past = at_current_level(after_new_derating(as_of), lags(expected), is_plant=True)
     shares = past / lags(clear).clip(DIM)
     bright = (daily(stats.highest, clear) / 2).clip(DIM, BRIGHT)
     bright_shares = np.where(lags(clear) > lags(bright), shares, np.nan)
@@ -111,7 +111,8 @@ def _clouds(sky: Sky, irradiance: FloatArray) -> InputColumns:
         return ahead(table) / _envelope(lags(table)).clip(DIM)
 
     hourly = irradiance / sky.clear.clip(DIM)
-    by_day = daily(stats.mean, irradiance) / daily(stats.mean, sky.clear).clip(DIM / 10)
+    clear = np.where(np.isnan(irradiance), np.nan, sky.clear)  # a forecast may end within a day
+    by_day = daily(stats.mean, irradiance) / daily(stats.mean, clear).clip(DIM / 10)
     relative = against_clear_days(hourly)
     by_daylight = np.where(is_lit, relative, np.nan)
     clearness = {

@@ -50,6 +50,7 @@ def build_inputs(
         is_idle=as_of.is_idle,
         categories=tuple(name for name in ("site", *category_columns) if name in columns),
         smoothing_hours=features.smoothing_hours,
+        has_heavy_tails=features.has_heavy_tails,
         hours_by_gate=as_of.calendar.hours_by_gate,
         knows_sites=knows_sites,
     )

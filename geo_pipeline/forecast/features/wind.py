@@ -8,8 +8,11 @@ from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.forecast.as_of import CLOCK, AsOfData, ahead, coalesce, lags
 from geo_pipeline.forecast.features.context import network_mean, shifted, smoothed
 from geo_pipeline.forecast.features.feature_set import FeatureSet
-from geo_pipeline.forecast.features.level_shifts import at_current_level
-from geo_pipeline.forecast.features.recent_errors import recent_error_features
+from geo_pipeline.forecast.features.level_shifts import after_new_derating, at_current_level
+from geo_pipeline.forecast.features.recent_errors import (
+    last_reading_features,
+    recent_error_features,
+)
 from geo_pipeline.forecast.features.weather_variables import weather_features
 from geo_pipeline.forecast.forecast_inputs import SEASON
 from geo_pipeline.models import stats
@@ -58,11 +61,13 @@ def wind_features(as_of: AsOfData) -> FeatureSet:
     winds = _by_height(as_of)
     speed, shear = _at_hubs(as_of, winds)
     expected = power_curve(speed) if winds else np.full_like(speed, USUAL_OUTPUT)
-    past = at_current_level(as_of.without_events, lags(expected), is_plant=True)
+    past = at_current_level(after_new_derating(as_of), lags(expected), is_plant=True)
     unit = _peak(as_of, past, lags(expected) if winds else np.ones_like(past))
-    measured = coalesce(past, as_of.measured)
-    columns, terms = recent_error_features(measured / unit[..., None] - lags(expected))
-    columns |= weather_features(as_of, exclude=WIND_QUANTITIES)
+    shares = coalesce(past, as_of.measured) / unit[..., None]
+    columns, terms = recent_error_features(shares - lags(expected))
+    last_columns, last_terms = last_reading_features(shares, ahead(smoothed(expected, 1)))
+    terms |= last_terms
+    columns |= last_columns | weather_features(as_of, exclude=WIND_QUANTITIES)
     columns["calendar:hour"] = CLOCK.astype(float)
     daily_harmonics = _harmonics("calendar:day", 2 * np.pi * CLOCK / 24, 2)
     if not winds:

@@ -31,6 +31,8 @@ PERIOD_WEEKS, PERIOD_DAYS = 4, 28
 # A period also needs the samples of these days around it. A day uses the sampling steps and the
 # counter readings of the week before it, and those depend on earlier days in turn.
 DAYS_BEFORE, DAYS_AFTER = 17, 2
+# The editions that were issued in a period reach up to this many weeks beyond it.
+EDITION_WEEKS = 3
 # The number of samples that are held in memory at once, and the threads that aggregate them.
 MAX_BATCH_ROWS, THREADS = 8_000_000, 2
 
@@ -60,6 +62,7 @@ def periods_with_samples(network: Network, reports: Sequence[FileReport]) -> lis
     """Return the periods between the network's start and end that may have samples, in order."""
     needed: dict[int, list[FileReport]] = defaultdict(list)
     rows: dict[int, int] = defaultdict(int)
+    has_editions = network.settings.forecast.horizon_hours is not None
     for report in reports:
         weeks = np.array(list(report.weeks), np.int64)
         # Weeks are in UTC, so the samples of a local day may be in a neighbouring week.
@@ -68,6 +71,8 @@ def periods_with_samples(network: Network, reports: Sequence[FileReport]) -> lis
             *((weeks + -(-DAYS_BEFORE // 7)) // PERIOD_WEEKS).tolist(),
             *(weeks // PERIOD_WEEKS).tolist(),
         }
+        if has_editions and network.settings.sources[report.source].issued is not None:
+            near |= set(((weeks - EDITION_WEEKS) // PERIOD_WEEKS).tolist())
         for number in near:
             needed[number].append(report)
         for week, count in report.weeks.items():

@@ -68,7 +68,7 @@ def with_stated_columns(block: RowBlock, names: Iterable[str | int | None]) -> R
 
 def stated_clock(layout: TableLayout) -> str | None:
     """Return the zone or the offset that the file states for its timestamps, or None."""
-    seconds = layout.statement(OFFSET_SECONDS) or ""
+    seconds = (layout.statement(OFFSET_SECONDS) or "").removesuffix(".0")
     if re.fullmatch(r"[+-]?[0-9]{1,5}", seconds) and abs(int(seconds)) * SECOND <= 14 * HOUR:
         return offset_text(int(seconds) * SECOND)
     return stated_zone(layout)

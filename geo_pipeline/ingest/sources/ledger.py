@@ -1,7 +1,7 @@
 """The ledger records which files have been read, so that only new and changed files are read.
 
 The store's folder `intake/` holds the ledger, the samples of each file, and the hourly values of
-each four-week period.
+each four-week period. For rolling forecasts, it also holds each day's editions of the weather.
 """
 
 import hashlib
@@ -20,6 +20,7 @@ from pydantic import BaseModel, ValidationError
 
 from geo_pipeline.config.network import Network
 from geo_pipeline.core.variables import Pass
+from geo_pipeline.ingest.aggregate.editions import aggregate_editions
 from geo_pipeline.ingest.aggregate.periods import (
     PERIOD_DAYS,
     FourWeekPeriod,
@@ -63,12 +64,16 @@ class DayEntry(BaseModel):
 
 
 class PeriodEntry(BaseModel):
-    """One four-week period in the ledger, with the samples that other samples overrode."""
+    """One four-week period in the ledger, with the samples that other samples overrode.
+
+    `editions` has a digest of the weather forecasts that were issued on each day.
+    """
 
     fingerprint: str
     days: list[DayEntry]
     overridden: list[RejectedRow]
     overridden_times: list[int] = []
+    editions: dict[date, str] = {}
 
     @property
     def digest(self) -> str:
@@ -87,6 +92,12 @@ class Ledger(BaseModel):
         """Return the reports of the files that are in use."""
         return reports_in_use([entry.report for entry in self.files.values()])
 
+    @property
+    def digests(self) -> set[str]:
+        """Return the digests that name the files of hourly values."""
+        periods = self.periods.values()
+        return {each for entry in periods for each in (entry.digest, *entry.editions.values())}
+
 
 def ledger_path(store: Store) -> Path:
     """Return the path of the ledger. Its lock also guards the archive."""
@@ -104,11 +115,12 @@ def load_ledger(store: Store) -> Ledger:
 def settings_fingerprint(network: Network) -> str:
     """Return a fingerprint of the settings that turn samples into hourly values."""
     calendar, capacities = network.calendar, network.sites.numbers("capacity").tolist()
-    return fingerprint_of(VERSION, calendar.start, calendar.end, calendar.gate, capacities)
+    horizon = network.settings.forecast.horizon_hours
+    return fingerprint_of(VERSION, calendar.start, calendar.end, calendar.gate, capacities, horizon)
 
 
 def hours_path(store: Store, digest: str) -> Path:
-    """Return the path of the hourly values of the period that has this digest."""
+    """Return the path of the hourly values of the period, or the editions, with this digest."""
     return store.folder / "intake" / "hours" / f"{digest}.parquet"
 
 
@@ -235,6 +247,7 @@ class LedgerUpdater:
                 days=days[period.number],
                 overridden=[row for _, row in rejected],
                 overridden_times=[time for time, _ in rejected],
+                editions=self._store_editions(period, versions),
             )
             if entry.days:
                 rows = hours.filter(pl.col("day").is_between(entry.days[0].day, entry.days[-1].day))
@@ -243,12 +256,20 @@ class LedgerUpdater:
             entries[period.number] = entry
         return entries
 
+    def _store_editions(self, period: FourWeekPeriod, versions: Versions) -> dict[date, str]:
+        """Return the digest of each day's editions, after storing them."""
+        digests = {}
+        for rows in aggregate_editions(self.network, period, versions.samples).partition_by("day"):
+            digests[rows["day"][0]] = digest = fingerprint_of(rows.write_csv())
+            Recipe(self.store, hours_path(self.store, digest), Parquet(), digest, rows.clone).load()
+        return digests
+
     def _delete_unused(self, old: Ledger, new: Ledger) -> None:
         in_use = {self._samples_path(key) for key in new.files}
         for path in set(self._samples_path("any").parent.glob("*.parquet")) - in_use:
             path.unlink(missing_ok=True)
-        wanted = {hours_path(self.store, entry.digest) for entry in new.periods.values()}
-        outdated = {hours_path(self.store, entry.digest) for entry in old.periods.values()} - wanted
+        wanted = {hours_path(self.store, digest) for digest in new.digests}
+        outdated = {hours_path(self.store, digest) for digest in old.digests} - wanted
         for path in hours_path(self.store, "any").parent.glob("*.parquet"):
             if path in outdated:
                 # The time to keep a file counts from when it was replaced.

@@ -276,3 +276,24 @@ function drawForecast(element, times, variable, { raw = [], marks = [], forecast
   ];
   return drawOverTime(element, traces, { times, variable }, { hovermode: "x unified" });
 }
+
+function drawHorizons(element, variable, errors) {
+  const line = (name, y, style) => ({ name, x: errors.horizon_hours, y, mode: "lines", line: style });
+  const traces = [
+    {
+      ...line("forecast", errors.rmse, { color: COLORS.blue, width: 2 }),
+      mode: errors.rmse.length > 1 ? "lines" : "markers",
+      customdata: errors.band_coverage.map((share) => (share === null ? "-" : Math.round(100 * share))),
+      hovertemplate: "%{y}, with %{customdata}% of the hours in the band",
+    },
+    line("last reading", errors.last_reading_rmse, { color: COLORS.grey, width: 1.5, dash: "dot" }),
+    line("persistence", errors.persistence_rmse, { color: COLORS.orange, width: 1.5, dash: "dash" }),
+  ];
+  const title = shortened(withUnit(`RMSE of ${variable.name},`, variable).replace(/,$/, ""), 40);
+  return draw(element, traces, {
+    height: 280,
+    hovermode: "x unified",
+    xaxis: { title: { text: "hours ahead" } },
+    yaxis: { title: { text: title }, rangemode: "tozero" },
+  });
+}

@@ -69,6 +69,10 @@ class Report {
     const { variable, at } = document.querySelector("#attention a[data-site='0']")?.dataset ?? {};
     await this.showSite(0, variable, at);
     await this.showForecasts("total-forecasts", "All sites together", this.totals);
+    for (const errors of this.horizons) {
+      const variable = this.variables.find(({ name }) => name === errors.variable);
+      await drawHorizons(addElement(byId("horizons"), "div"), variable, errors);
+    }
     document.body.dataset.ready = "yes";
   }
 

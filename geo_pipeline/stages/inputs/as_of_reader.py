@@ -1,8 +1,8 @@
-"""Read from the store the data that was available at a gate."""
+"""Read from the store the data that was available when a forecast was issued."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from functools import cached_property
 from typing import Any
 
@@ -10,23 +10,29 @@ import numpy as np
 import polars as pl
 
 from geo_pipeline.config.network import Network
-from geo_pipeline.core.arrays import BoolArray, FloatArray
+from geo_pipeline.config.overrides import OverrideMasks
+from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.core.calendar import DAY, HOUR
 from geo_pipeline.core.events import PASSING_EVENTS
 from geo_pipeline.core.panel import Panel
 from geo_pipeline.core.variables import Variable
 from geo_pipeline.detect.flags import Status
+from geo_pipeline.detect.lasting.faults import CorrectedReadings
+from geo_pipeline.detect.lasting.tracking import HISTORY_DAYS
 from geo_pipeline.engine.hourly_cache import hourly_values_of
 from geo_pipeline.engine.table_panels import blank_panel, read_panel
 from geo_pipeline.engine.workspace import DayTable, Workspace, once_per_workspace
 from geo_pipeline.forecast.as_of import PAST_DAYS, AsOfData
 from geo_pipeline.forecast.weather_gaps import WeatherGaps
 from geo_pipeline.stages.anomalies import anomalies, flag_day, recent_overrides, recent_readings
-from geo_pipeline.stages.expected_output import expected_on
-from geo_pipeline.stages.hourly_readings import in_service, readings_of
+from geo_pipeline.stages.expected_output import assess_first_hours, expected_on
+from geo_pipeline.stages.hourly_readings import in_service, overrides_of, readings_of
 from geo_pipeline.stages.repaired_readings import repaired_of
-from geo_pipeline.stages.tracked_faults import faults_known_on
+from geo_pipeline.stages.tracked_faults import faults_known_on, load_faults
 from geo_pipeline.store.recipe import Recipe
+
+# A day of `tracked_faults` lists the faults that ended in this many days before it, and more.
+FAULT_TABLE_DAYS = HISTORY_DAYS - 1
 
 
 @dataclass(frozen=True)
@@ -37,18 +43,22 @@ class AsOfReader:
     `days` are the training days and `day` is the refit day.
 
     A gate such as 12:00 splits the day before `day` in two. That day is called the split day.
+
+    A rolling forecast gives its own time of issue as `at`, which then takes the place of the gate.
     """
 
     work: Workspace
     days: Sequence[date]
     day: date
     block: slice | None = None
+    at: datetime | None = None
 
     @cached_property
     def inputs(self) -> list[Recipe[Any]]:
         """Return the recipes that the data depends on, except for the readings of the split day."""
         work, day = self.work, self._split_day
         inputs: list[Recipe[Any]] = [*self._weather_tables, *self._measured_tables]
+        inputs += [*self._expected_tables, *self._fault_tables]
         if day is None:
             return inputs
         of_split_day = anomalies(work, day, "measured").inputs
@@ -69,7 +79,7 @@ class AsOfReader:
         if day is None:
             return None
         hourly_values = hourly_values_of(work)
-        last = min(work.now, work.calendar.gate_of(self.day)) - HOUR
+        last = min(work.now, self._moment) - HOUR
         content = (
             hourly_values.digests.get((day, "measured"))
             if work.is_over(day)
@@ -79,14 +89,16 @@ class AsOfReader:
 
     def read(self, target: Variable) -> AsOfData:
         """Return the weather forecasts and the measurements of one target."""
-        valid, is_event = self._measurements
+        valid, is_event, without_derating = self._measurements
+        index = valid.variables.index(target)
         return AsOfData(
             self.work.network.settings.kind,
             self.work.calendar,
             len(self.days),
             self.gaps.usable,
             valid.only(target.__eq__),
-            is_event[:, :, valid.variables.index(target)],
+            is_event[:, :, index] == 1,
+            without_derating=without_derating[:, :, index],
         )
 
     @cached_property
@@ -96,67 +108,123 @@ class AsOfReader:
         return WeatherGaps(self._weather("value"), is_missing, self.work.network.settings.kind)
 
     def weather_uncertainty(self) -> FloatArray:
-        """Return `WeatherGaps.uncertainty` for the last of the days, as `[hour, site]`."""
-        return self.gaps.uncertainty(self._weather("sigma").values)[self.gaps.repaired.last_day]
+        """Return `WeatherGaps.uncertainty` for all hours of the panels, as `[hour, site]`."""
+        return self.gaps.uncertainty(self._weather("sigma").values)
 
     @cached_property
     def _span(self) -> list[date]:
         return self.work.calendar.days(self.days[0] - PAST_DAYS * DAY, self.days[-1])
 
+    @property
+    def _moment(self) -> datetime:
+        return self.at or self.work.calendar.gate_of(self.day)
+
     @cached_property
     def _weather_tables(self) -> list[DayTable]:
-        return repaired_of(self.work, self._span, "forecast")
+        calendar = self.work.calendar
+        days = [day for day in self._span if calendar.gate_of(day) <= self._moment]
+        days = [day for day in days if day <= (calendar.end or day)]
+        return repaired_of(self.work, days, "forecast")
+
+    @cached_property
+    def _whole_days(self) -> list[date]:
+        today = self.work.calendar.day_of(self._moment)
+        return [day for day in self._span if day < today]
 
     @cached_property
     def _measured_tables(self) -> list[DayTable]:
-        last = self.work.calendar.last_whole_day(self.day)
-        return repaired_of(self.work, [day for day in self._span if day <= last], "measured")
+        return repaired_of(self.work, self._whole_days, "measured")
+
+    @cached_property
+    def _expected_tables(self) -> list[DayTable]:
+        return [
+            each for day in self._whole_days for each in expected_on(self.work, day, "measured")
+        ]
+
+    @cached_property
+    def _fault_tables(self) -> list[DayTable]:
+        """Return tables that together list the faults of all whole days, the newest table last."""
+        days = self._whole_days[::-FAULT_TABLE_DAYS][::-1]
+        return [each for day in days for each in faults_known_on(self.work, day, "measured")]
+
+    @property
+    def _hours_of_split_day(self) -> int:
+        if self.at is None:
+            return self.work.calendar.hours_by_gate % 24
+        return self.at.astimezone(self.work.calendar.zone).hour
 
     @property
     def _split_day(self) -> date | None:
         """Return the day that contains the gate, or None if the gate is at midnight."""
-        day = self.day - DAY
-        return day if gate_splits_a_day(self.work.network) and day in self._span else None
+        day = self.work.calendar.day_of(self._moment)
+        return day if self._hours_of_split_day and day in self._span else None
 
     def _weather(self, view: str) -> Panel:
-        if not self._weather_tables:
-            return blank_panel(self.work, self._span, (), self.block)
-        return read_panel(self.work, self._weather_tables, "forecast", view, self.block)
+        variables = self.work.network.variables_of("forecast")
+        panel = blank_panel(self.work, self._span, variables, self.block)
+        known = read_panel(self.work, self._weather_tables, "forecast", view, self.block).values
+        panel.values[: len(known)] = known
+        return panel
 
     @cached_property
-    def _measurements(self) -> tuple[Panel, BoolArray]:
-        """Return the targets' valid measurements, without estimates, and a mask of their events."""
-        valid = blank_panel(self.work, self._span, self.work.network.targets, self.block)
-        is_event = np.zeros(valid.values.shape, bool)
-        values, events = (
-            read_panel(self.work, self._measured_tables, "measured", view, self.block)
-            .only(lambda v: v.is_target)
-            .values
-            for view in ("valid", "is_event")
-        )
-        valid.values[: len(values)], is_event[: len(values)] = values, events == 1
-        if self._split_day:
-            hours = valid.hours.day == np.datetime64(self._split_day)
-            before_gate = _until_the_gate(self.work, self._split_day)
-            block = self.block or slice(None)
-            valid.values[hours], is_event[hours] = (each[:, block] for each in before_gate)
-        return valid, is_event
+    def _measurements(self) -> tuple[Panel, FloatArray, FloatArray]:
+        """Return the views "valid", "is_event" and "without_derating" of the targets."""
+        work, block = self.work, self.block or slice(None)
+        blank = blank_panel(work, self._span, work.network.targets, self.block)
+        views = np.stack([blank.values] * 3)
+        for values, tables, view in zip(
+            views,
+            (self._measured_tables, self._measured_tables, self._expected_tables),
+            ("valid", "is_event", "without_derating"),
+            strict=True,
+        ):
+            known = read_panel(work, tables, "measured", view, self.block)
+            values[: len(known.hours)] = known.values[:, :, known.is_target]
+        self._undo_faults(views[0])
+        if day := self._split_day:
+            first_hours = _first_hours(work, day, self._hours_of_split_day)
+            views[:, blank.hours.day == np.datetime64(day)] = first_hours[:, :, block]
+        return blank.with_values(views[0]), views[1], views[2]
+
+    def _undo_faults(self, valid: FloatArray) -> None:
+        """Correct the readings that passed on their own day, but lie in a fault found since."""
+        work, names = self.work, {target.name for target in self.work.network.targets}
+        sites = work.network.sites.within(self.block or slice(None)).index_by_id
+        faults = {
+            (fault.site_id, fault.variable, fault.began_at, fault.moves_readings): fault
+            for fault in load_faults(self._fault_tables)
+            if fault.variable in names and fault.site_id in sites
+        }
+        if not faults:
+            return
+        passed = read_panel(work, self._measured_tables, "measured", "passed", self.block)
+        passed = passed.only(lambda variable: variable.is_target)
+        overrides = OverrideMasks.of(overrides_of(work, self._whole_days, "measured"), passed)
+        found = CorrectedReadings.of(passed, list(faults.values()), keep=overrides.is_good)
+        # The hours of a lump are estimates.
+        is_lump = np.array([fault.kind == "lump" for fault in found.faults])[found.fault_index]
+        cells = found.has_fault & np.isfinite(passed.values)
+        valid[: len(cells)][cells] = found.readings.without(is_lump).values[cells]
 
 
 @once_per_workspace
-def _until_the_gate(work: Workspace, day: date) -> tuple[FloatArray, BoolArray]:
-    """Return the targets' valid values before the gate, and their events: `[hour, site, target]`.
+def _first_hours(work: Workspace, day: date, hours: int) -> FloatArray:
+    """Return the three views of a day's first clock hours, as `[view, hour, site, target]`.
 
     The values are checked again, because the day's stored flags also depend on its later hours.
     """
     readings = read_panel(work, recent_readings(work, day, "measured"), "measured", "as_written")
-    is_later = readings.last_day & (readings.hours.clock >= work.calendar.hours_by_gate)
+    is_later = readings.last_day & (readings.hours.clock >= hours)
     readings = readings.without(is_later[:, None, None])
-    flags = flag_day(work, day, "measured", readings, until_gate=True)
+    flags = flag_day(work, day, "measured", readings, hours=hours)
     valid = readings.during(readings.last_day).without(flags.status >= Status.faulty)
-    valid = valid.with_values(np.where(np.isnan(flags.corrected), valid.values, flags.corrected))
-    is_event = np.isin(flags.event, PASSING_EVENTS)
-    return valid.values[:, :, valid.is_target], is_event[:, :, valid.is_target]
+    views = np.full((3, *valid.values.shape), np.nan)
+    views[0] = np.where(np.isnan(flags.corrected), valid.values, flags.corrected)
+    views[1] = np.isin(flags.event, PASSING_EVENTS)
+    if work.network.plants:
+        rows = assess_first_hours(work, day, hours).filter(event="derating")
+        views[2][valid.locate(rows)] = rows["expected"].to_numpy()
+    return views[..., valid.is_target]
 
 
 def gate_splits_a_day(network: Network) -> bool:

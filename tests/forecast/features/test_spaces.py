@@ -10,7 +10,7 @@ from geo_pipeline.config.settings import VariableSettings
 from geo_pipeline.core.sites import Site, Sites
 from geo_pipeline.core.sun import sun_position
 from geo_pipeline.core.variables import Variable
-from geo_pipeline.forecast.features.level_shifts import latest_step
+from geo_pipeline.forecast.features.level_shifts import after_new_derating, latest_step
 from geo_pipeline.forecast.features.spaces import build_inputs
 from tests.build import panel, variable
 from tests.forecast.cases import CAPACITY, as_of_data, farms, until
@@ -125,6 +125,18 @@ def test_a_solar_plants_level_follows_its_own_change_but_not_cloudy_days(factor,
     assert after / before == pytest.approx([factor, 1, 1], rel=0.05)
 
 
+@pytest.mark.parametrize(("hours", "factor"), [(24, 0.5), (6, 1)])
+def test_a_derating_is_followed_at_once_if_it_has_lasted_a_day(hours, factor):
+    as_of = until(farms(), 60)
+    full, is_derated = as_of.target.values[:, :, 0].copy(), np.zeros(as_of.is_event.shape, bool)
+    is_derated[-24 - hours : -24, 1] = True
+    target = as_of.target.with_values(np.where(is_derated, full / 2, full)[..., None])
+    derated = replace(as_of, target=target, without_derating=np.where(is_derated, full, np.nan))
+    before, after = after_new_derating(as_of), after_new_derating(derated)
+    assert (after / before)[0, 12, :, 5] == pytest.approx([1, factor, 1])
+    assert after[0, 23, 1, 0] == before[0, 23, 1, 0] / 2
+
+
 def office(days):
     """Return an empty panel of one meter, and a mask of its working hours."""
     load = panel(np.zeros((24 * days, 1)), "power", start=date(2024, 3, 1))
@@ -139,11 +151,13 @@ def test_a_meter_is_expected_to_rest_on_a_holiday():
     assert build_inputs(english).centre[12, 0] == pytest.approx(10)
 
 
-def test_a_meter_is_followed_two_days_after_it_changes_but_not_through_an_event():
+def test_a_meter_is_followed_five_days_after_it_changes_but_not_through_an_event():
     load, is_open = office(28)
     load.values[:, 0, 0] = 10 + 20 * (is_open & ~load.hours.is_rest)
-    load.values[-72:] *= 1.5
+    load.values[-120:] *= 1.5
+    assert build_inputs(as_of_data(load, kind="meter")).centre[0, 0] == pytest.approx(10)
+    load.values[-144:-120] *= 1.5
     as_of = as_of_data(load, kind="meter")
     assert build_inputs(as_of).centre[[0, 12], 0] == pytest.approx([15, 45])
-    as_of.is_event[-72:] = True
+    as_of.is_event[-144:] = True
     assert build_inputs(replace(as_of)).centre[[0, 12], 0] == pytest.approx([10, 30])

@@ -16,25 +16,26 @@ from tests.build import panel, variable
 from tests.forecast.cases import CAPACITY, as_of_data, farms, until
 
 TRAINING_DAYS = 45
-FITTED = [
-    name for name, settings in METHOD_SETTINGS.items() if FORECASTERS[settings["method"]].is_fitted
-]
+# tests/stages/test_chronos.py tests the methods that use a pretrained model.
+METHODS = {name: FORECASTERS[settings["method"]] for name, settings in METHOD_SETTINGS.items()}
+METHODS = {name: method for name, method in METHODS.items() if not method.pretrained}
+FITTED = [name for name, method in METHODS.items() if method.is_fitted]
 each_fitted = pytest.mark.parametrize(
     "name", [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in FITTED]
 )
 each_unfitted = pytest.mark.parametrize(
-    "method", [method for method in FORECASTERS.values() if not method.is_fitted]
+    "method", [method for method in METHODS.values() if not method.is_fitted]
 )
 
 
 def uses_weather(name):
-    return FORECASTERS[METHOD_SETTINGS[name]["method"]].uses_weather
+    return METHODS[name].uses_weather
 
 
 def fit(name, as_of, threads=1, space="auto"):
     settings, actual = Forecast(**METHOD_SETTINGS[name]), as_of.target.values[:, :, 0]
     inputs = build_inputs(as_of, space)
-    return ForecastEnsemble.fit(inputs, actual, settings.method, settings, threads)
+    return ForecastEnsemble.fit(inputs, actual, METHODS[name], settings, threads)
 
 
 @cache
@@ -144,3 +145,15 @@ def test_bands_are_wide_where_errors_are_large():
     normal = 2 * 1.2816
     assert width[wind > 7].mean() == pytest.approx(normal * 0.1, rel=0.2)
     assert width[wind < 5].mean() == pytest.approx(normal * 0.02, rel=0.4)
+
+
+def test_a_training_day_is_forecast_by_the_fit_that_has_not_seen_it():
+    """The target is noise, so only a model that has seen a day can be near it."""
+    as_of = until(farms(), 19, 20)
+    noise = np.random.default_rng(0).normal(0.5, 0.1, as_of.target.values.shape)
+    as_of = replace(as_of, target=as_of.target.with_values(noise * np.c_[CAPACITY]))
+    model, inputs = fit("catboost", as_of), build_inputs(as_of)
+    shares = inputs.shares(as_of.target.values[:, :, 0])
+    seen = np.mean([member.predict(inputs) for member in model.fits.members], axis=0)
+    assert np.std(seen - shares) < 0.8 * np.std(model.fits.predict(inputs) - shares)
+    assert np.std(model.fits.predict(inputs) - shares) > 0.9 * np.std(shares)

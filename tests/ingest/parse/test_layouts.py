@@ -139,6 +139,7 @@ def test_a_later_table_with_other_columns_is_not_read_as_the_first(tmp_path):
     [
         ("# Time zone: Asia/Tokyo", "03"),
         ("a,b,utc_offset_seconds\n1,2,7200\n", "10"),
+        ("a,b,utc_offset_seconds\n1,2,7200.0\n", "10"),
         ("TZ,-7", "19"),
     ],
 )

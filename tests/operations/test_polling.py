@@ -5,7 +5,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from geo_pipeline.operations.deliveries import deliver
-from geo_pipeline.operations.hourly_scoring import poll, poll_fingerprint
+from geo_pipeline.operations.polling import poll, poll_fingerprint
 from geo_pipeline.operations.publish import publish
 from geo_pipeline.store.warehouse import query
 from tests.alerts.servers import chat_server
