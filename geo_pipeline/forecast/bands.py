@@ -111,7 +111,7 @@ class Bands:
         return np.array([np.interp(forecast, self.bin_means, q) for q in self.quantiles.T])
 
     def _for_sites(self, clock: IntArray, forecast: FloatArray, relative: FloatArray) -> Self:
-        """Return the bands with a shift for each site, and a further shift for each of its hours."""
+        """Return the bands with a shift for each site, and a further shift by hour of day."""
 
         def shifts(misses: FloatArray) -> FloatArray:
             count = np.isfinite(misses[0]).sum(axis=0)

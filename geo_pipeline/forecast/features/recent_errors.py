@@ -12,7 +12,7 @@ from geo_pipeline.models.input_columns import InputColumns
 # The time constants with which an error decays. An error of the weather forecast lasts for hours,
 # and an error caused by the site lasts for days.
 DECAY_HOURS = (2, 8, 48)
-# The time constants with which a wind farm's output, and its trend, stop following its last reading.
+# The time constants with which a wind farm's output and its trend stop following the last reading.
 READING_DECAY_HOURS, TREND_DECAY_HOURS = (1.5, 5), 2
 # The feature group of the errors just before the gate.
 LAST_HOURS = "last hours"
