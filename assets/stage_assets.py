@@ -5,7 +5,6 @@ the other sites and the earlier days that it needs by itself. If Dagster knew of
 a backfill would grow by them at every stage.
 """
 
-import time
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 
@@ -13,6 +12,7 @@ import dagster as dg
 
 from geo_pipeline.assets.check_results import CheckResults
 from geo_pipeline.assets.network_assets import AssetFunction, Condition, NetworkAsset, Result
+from geo_pipeline.assets.step_progress import StepProgress
 from geo_pipeline.assets.step_scope import StepScope
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.workspace import Workspace
@@ -73,9 +73,11 @@ def materialize(
     stage: Stage, context: dg.AssetExecutionContext, workspace: WorkspaceResource
 ) -> Result:
     """Compute the days of this run. Return the result with its checks and its data version."""
-    started, versions = time.monotonic(), []
+    versions = []
     with workspace.open(context.log.info) as work:
         scope, checks = StepScope(context, work.network), CheckResults(stage, work)
+        progress = StepProgress(context.log, len(scope.days))
+        work.activity = progress.report
         with recording_failure(work.store, stage.name, scope.days[0]):
             compute_on_cluster(work, stage.name, scope.days)
         with worker_processes(work, stage.name, scope.days):
@@ -85,7 +87,8 @@ def materialize(
                 versions.append(_data_version(stage, work, day))
                 scope.add_metadata(stage.name, stage.preview, day, rows, versions[-1])
                 checks.examine(day, rows)
-    context.log.info(f"done in {time.monotonic() - started:.0f} s")
+                progress.add_day()
+    progress.finish()
     scope.log_if_slow_to_record()
     return dg.MaterializeResult(
         check_results=list(checks.results()),

@@ -48,7 +48,8 @@ class StepScope:
         """Tell the user why the step goes on, if Dagster has many partitions to record."""
         count = sum(map(len, self._keys.values())) * len(self._context.selected_asset_keys)
         if count > SLOW_TO_RECORD:
-            self._context.log.info(f"recording {count:,} partitions in Dagster")
+            message = f"recording {count:,} partitions in Dagster"
+            self._context.log.info(message, extra={"days_done": len(self._keys)})
 
     def add_metadata(
         self,

@@ -2,13 +2,15 @@
 
 import os
 import sqlite3
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 
 import dagster as dg
 from sqlalchemy.exc import DBAPIError
 
 from geo_pipeline.assets.partitions import DaysAndSites
 from geo_pipeline.assets.runs import fail_dead_runs
+from geo_pipeline.cli.progress_bar import progress_bar
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.operations.freshness import PlannedRun
 from geo_pipeline.resources.dagster_private.run_records import step_failure_message
@@ -23,11 +25,13 @@ class RunOutcome:
 
     `failures` has a line for each failed step, and `warnings` has a line for each failed check.
     `is_stopped` means that the run was interrupted, so no further run should start.
+    `seconds` is the time that each step took.
     """
 
     failures: list[str]
     warnings: list[str]
     is_stopped: bool = False
+    seconds: dict[str, float] = field(default_factory=dict)
 
 
 def launch(work: Workspace, planned: PlannedRun) -> RunOutcome:
@@ -36,20 +40,23 @@ def launch(work: Workspace, planned: PlannedRun) -> RunOutcome:
         # A new instance creates its database tables. Two processes must not do that at once.
         with work.store.lock(work.store.folder / "dagster"):
             instance = dg.DagsterInstance.get()
-        with instance:
+        with instance, progress_bar(work.network, planned) as progress_file:
             fail_dead_runs(instance, work.network)
-            return _execute(work, planned, instance)
+            return _execute(work, planned, instance, progress_file)
     except (DBAPIError, sqlite3.Error) as error:
         cause = f"{getattr(error, 'orig', error)}".strip()
         failure = f"Dagster's run history in {os.environ['DAGSTER_HOME']} failed: {cause}."
         return RunOutcome([failure], [], is_stopped=True)
 
 
-def _execute(work: Workspace, planned: PlannedRun, instance: dg.DagsterInstance) -> RunOutcome:
+def _execute(
+    work: Workspace, planned: PlannedRun, instance: dg.DagsterInstance, progress_file: Path | None
+) -> RunOutcome:
+    logger = {"config": {"file": str(progress_file)}} if progress_file else {}
     with dg.execute_job(
         dg.build_reconstructable_job("geo_pipeline.definitions", "_job"),
         instance,
-        run_config={"loggers": {"progress": {}}},
+        run_config={"loggers": {"progress": logger}},
         tags=DaysAndSites(work.network).range_tags(planned.first, planned.last),
         asset_selection=[dg.AssetKey(name) for name in planned.stages] if planned.stages else None,
     ) as result:
@@ -60,7 +67,11 @@ def _execute(work: Workspace, planned: PlannedRun, instance: dg.DagsterInstance)
             if not check.passed
         ]
         if result.success:
-            return RunOutcome([], warnings)
+            seconds = {
+                str(event.step_key): event.step_success_data.duration_ms / 1000
+                for event in result.get_step_success_events()
+            }
+            return RunOutcome([], warnings, seconds=seconds)
         is_stopped = not failures or any(failure.endswith(STOPPED) for failure in failures)
         return RunOutcome(failures or ["The run was stopped."], warnings, is_stopped)
 

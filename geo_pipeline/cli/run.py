@@ -2,10 +2,12 @@
 
 import sys
 import time
+from collections import defaultdict
+from collections.abc import Mapping
 
 from geo_pipeline.cli.days import choose_days, end_of_old_export
 from geo_pipeline.cli.output import say
-from geo_pipeline.cli.summary import print_summary
+from geo_pipeline.cli.summary import print_summary, say_finding
 from geo_pipeline.cli.weather import fetch_weather
 from geo_pipeline.config.network import require_pretrained_model
 from geo_pipeline.core.calendar import DAY
@@ -20,6 +22,9 @@ from geo_pipeline.resources.forking import start_fork_server
 from geo_pipeline.resources.instance import prepare_environment
 from geo_pipeline.stages import STAGES
 from geo_pipeline.text.wording import count
+
+# The line about a run's time names this many steps.
+LISTED_STEPS = 4
 
 
 def run_from_options(
@@ -61,12 +66,15 @@ def run_days(work: Workspace, requested: PlannedRun, *, is_tick: bool = False) -
     from geo_pipeline.cli.launch import launch
 
     network, failures, warnings = work.network, [], []
+    seconds: dict[str, float] = defaultdict(float)
     for planned in plan_runs(work, overdue_days, requested):
         sites = count(len(network.sites), "site")
         say(f"Running {network.settings.name}: {sites}, {planned.first} to {planned.last}")
         outcome = launch(work, planned)
         failures += outcome.failures
         warnings += outcome.warnings
+        for step, taken in outcome.seconds.items():
+            seconds[step] += taken
         if outcome.is_stopped:
             break
     if failures:
@@ -79,10 +87,16 @@ def run_days(work: Workspace, requested: PlannedRun, *, is_tick: bool = False) -
         return 1
     publish(work)
     say(f"\nFinished in {time.monotonic() - started:.0f} s.")
+    say_finding("Time", _longest_steps(seconds))
     has_report = requested.stages is None or "report" in requested.stages
     warnings = list(dict.fromkeys(warnings))
     print_summary(work, min(overdue_days | {first}), last, warnings, has_report=has_report)
     return 0
+
+
+def _longest_steps(seconds: Mapping[str, float]) -> str:
+    steps = sorted(seconds, key=seconds.__getitem__, reverse=True)[:LISTED_STEPS]
+    return ", ".join(f"{step} {seconds[step]:.0f} s" for step in steps)
 
 
 def _choose_stages(work: Workspace, stages: str | None) -> list[str] | None:

@@ -31,7 +31,7 @@ def print_summary(
     with query_session(work.store) as run_query:
         totals = partial(_totals, run_query, (first, last))
         for topic, finding in _findings(totals):
-            say(f"  {topic:<10} {finding}")
+            say_finding(topic, finding)
         suggested = [table for table in EXAMPLE_QUERIES if totals(table)[0]][:2]
     if warnings:
         say(f"\n{count(len(warnings), 'check')} did not pass:")
@@ -49,6 +49,11 @@ def print_summary(
         say(f"  {command('run', *arguments, '--from', start)}    # all days")
     if has_report:
         say(f"\nOpen the report: {work.store.report.as_uri()}")
+
+
+def say_finding(topic: str, finding: str) -> None:
+    """Print one line of the summary."""
+    say(f"  {topic:<10} {finding}")
 
 
 def _totals(run_query: RunQuery, days: Days, table: str, *columns: str) -> Any:

@@ -61,6 +61,8 @@ class Workspace:
     threads: int = 1
     processes: int = 1
     progress: Callable[[str], None] = lambda _: None
+    activity: Callable[[str], None] | None = field(default=None, kw_only=True)
+    """Gets the messages of `report_progress`, in place of `progress`."""
     opened_at: float = field(default_factory=time.time)
     keeps_files: bool = True
     """If false, new and changed files are read, but the store keeps nothing of them."""
@@ -139,10 +141,10 @@ class Workspace:
         )
 
     def report_progress(self, message: str) -> None:
-        """Log the message, unless another one was logged in the last few seconds."""
+        """Log what is being worked on, unless this was done in the last few seconds."""
         if time.monotonic() - self._reported_at >= PROGRESS_SECONDS:
             self._reported_at = time.monotonic()
-            self.progress(message)
+            (self.activity or self.progress)(message)
 
 
 def open_workspace(network_file: Path, store: Path | None = None) -> Workspace:
