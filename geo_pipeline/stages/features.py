@@ -40,7 +40,7 @@ from geo_pipeline.store.recipe import Recipe, fingerprint_of
 from geo_pipeline.store.tables import NUMBER, SITE_HOUR_VARIABLE, TEXT, table_spec
 
 # Raise this when a change of code changes a feature. The forecasters are then fitted again.
-FEATURE_VERSION = 3
+FEATURE_VERSION = 4
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,7 @@ def load_profile_features(as_of: AsOfData) -> FeatureSet:
     centre = coalesce(profile, daily(stats.mean, profile), 0)
     unit = _variation(as_of, past)
     expected = np.where(was_rest, rest[..., None], work[..., None])
-    errors = (coalesce(past, as_of.measured) - expected) / unit[..., None]
+    errors = (past - expected) / unit[..., None]
     errors = errors.clip(-OUTLIER_LIMIT, OUTLIER_LIMIT)
     columns, terms = recent_error_features(errors)
     is_alike = was_rest == ahead(is_rest)[..., None]

@@ -161,3 +161,16 @@ def test_a_meter_is_followed_five_days_after_it_changes_but_not_through_an_event
     assert build_inputs(as_of).centre[[0, 12], 0] == pytest.approx([15, 45])
     as_of.is_event[-144:] = True
     assert build_inputs(replace(as_of)).centre[[0, 12], 0] == pytest.approx([10, 30])
+
+
+def test_the_readings_of_an_outage_reach_no_feature_of_a_meter():
+    load, is_open = office(28)
+    load.values[:, 0, 0] = 10 + 20 * is_open + np.random.default_rng(0).random(len(is_open))
+    is_off = np.isin(load.hours.day_index, [24, 25, 26])[:, None]
+
+    def columns(during_outage):
+        values = np.where(is_off[..., None], during_outage, load.values)
+        as_of = as_of_data(load.with_values(values), kind="meter")
+        return build_inputs(replace(as_of, is_event=is_off)).columns
+
+    np.testing.assert_equal(columns(0.01), columns(np.nan))
