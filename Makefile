@@ -18,7 +18,7 @@ test: lint compile $(CHRONOS)
 	$(BIN)/pytest -n 2
 
 test-live: compile
-	$(BIN)/pytest -n 2 -m live
+	$(BIN)/pytest -n 2 -m 'live and not drill'
 
 drill: compile
 	$(BIN)/pytest -m drill
@@ -51,7 +51,7 @@ endif
 # The tests open the warehouse with an old DuckDB, as BI tools do.
 	$(BIN)/pip install --quiet --upgrade --no-deps --target .venv/old_duckdb duckdb==1.1.3
 # pip compiles on one core only. A few files of the libraries are not meant to be compiled.
-	$(BIN)/python -W ignore -m compileall -qq -j 0 .venv/lib || true
+	$(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests/' .venv/lib || true
 	@touch $@
 
 # Only the tests need the extra chronos. Its weights are downloaded here, so no test has to.

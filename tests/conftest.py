@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from datetime import date
@@ -23,6 +24,11 @@ for name in ("DAGSTER_HOME", "GEO_PIPELINE_NETWORK", "GEO_PIPELINE_STORE"):
 os.environ["HF_HUB_OFFLINE"] = "1"
 os.environ["no_proxy"] = "127.0.0.1"
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
+
+
+def pytest_collection_finish():
+    """Keep the garbage collector from visiting every object of the libraries again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

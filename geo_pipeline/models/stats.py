@@ -63,6 +63,11 @@ def quantile(values: FloatArray, level: float, axis: int = 0) -> FloatArray:
         low, share = divmod(level * max(count - 1, 0), 1)
         lower, upper = ordered[int(low)], ordered[int(low) + (share > 0)]
         return lower + (upper - lower) * share
+    if values.ndim == 2 and axis == 0:  # twice as fast for a small table
+        rank = level * np.maximum(np.isfinite(values).sum(0) - 1, 0)
+        rows, columns = rank.astype(int), np.arange(len(rank))
+        below, above = ordered[rows, columns], ordered[rows + (rank > rows), columns]
+        return below + (above - below) * (rank - rows)
     rank = level * (np.isfinite(values).sum(axis, keepdims=True) - 1).clip(0)
     below, above = (
         np.take_along_axis(ordered, index.astype(int), axis)

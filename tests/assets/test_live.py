@@ -85,6 +85,7 @@ def test_one_clicked_partition_computes_the_history_that_it_lacks(dagster, refer
     assert_stored_as_in(reference, "forecasts", day(reference, 3), day(reference, 3))
 
 
+@pytest.mark.drill
 def test_a_job_backfill_does_every_partition(dagster, reference):
     days = day(reference, 1), day(reference, 2)
     done = recorded(dagster.backfill(partitions(*days)))

@@ -16,7 +16,7 @@ import pytest
 from tests.assets.live import serving, tagged, wait_for
 from tests.build import run_command, write_network
 
-pytestmark = pytest.mark.live
+pytestmark = [pytest.mark.live, pytest.mark.drill]
 DEPLOY = Path(__file__).parents[2] / "deploy"
 
 

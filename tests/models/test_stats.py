@@ -16,6 +16,9 @@ def test_statistics_with_gaps_agree_with_numpy(seed, level):
     rng = np.random.default_rng(seed)
     values = np.where(rng.random((30, 4)) < 0.3, np.nan, rng.normal(size=(30, 4)))
     assert stats.quantile(values, level) == pytest.approx(np.nanquantile(values, level, axis=0))
+    for other, axis in ((values[:, 0], 0), (values.T, 1)):
+        expected = np.nanquantile(other, level, axis)
+        assert stats.quantile(other, level, axis) == pytest.approx(expected)
     assert stats.mean(values) == pytest.approx(np.nanmean(values, axis=0))
     assert stats.highest(values) == pytest.approx(np.nanmax(values, axis=0))
 
