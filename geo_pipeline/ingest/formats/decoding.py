@@ -66,13 +66,14 @@ def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
             is_old_mac = b"\r" in chunk and chunk.count(b"\r", 0, 2**16) > 2 * (
                 chunk.count(b"\n", 0, 2**16) + 1
             )
-        if is_old_mac or (b"\r" in chunk[:-1] and b"\n" not in chunk and not ready):
+        if is_old_mac or (not ready and b"\n" not in chunk and b"\r" in chunk[:-1]):
             chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         end = chunk.rfind(b"\n") + 1
         if end:
             if ready:
                 yield ready
-            ready, rest = b"".join([rest, memoryview(chunk)[:end]]), b""
+            is_whole = not rest and end == len(chunk)  # as in most files, which then need no copy
+            ready, rest = chunk if is_whole else b"".join([rest, memoryview(chunk)[:end]]), b""
             _refuse_long_lines(ready)
         rest += chunk[end:]
         _refuse_long_lines(rest)
