@@ -1,3 +1,7 @@
+import tests.same_rounding  # noqa: F401
+
+# isort: split
+
 import gc
 import os
 import shutil
