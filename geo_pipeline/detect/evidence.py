@@ -42,7 +42,8 @@ SHORT_HOURS, SHORT_PROBABILITY = 2, 0.85
 RUN_SIGMAS = 1.5
 # An error is sudden if the sensor alone made a jump of this many sigmas, and of this share of it.
 JUMP_SIGMAS, JUMP_SHARE = 3, 0.5
-# A gap hides the jump. After a gap, an error of this many times the spread counts as sudden.
+# An error of this many times the spread is huge. After a gap, which hides the jump, it counts as
+# sudden. In a temperature, humidity or pressure of the open air, it is no short spell of weather.
 HUGE_SPREADS = 8
 # A sensor hardly moves if, in this many hours, it makes this share of the expected movement.
 STILL_HOURS, STILL_SHARE = 12, 0.05
@@ -84,6 +85,9 @@ class Evidence:
         is_doubtful = probability > ADJACENT_PROBABILITY
         is_short = run_lengths(is_doubtful) <= SHORT_HOURS
         is_short &= self._hours_so_far[today] <= 3 * SHORT_HOURS
+        if is_open_air(self.readings.variables):
+            is_smooth = self.readings.where(lambda variable: variable.tolerance is not None)
+            is_short &= ~(self._is_huge[today] & is_smooth)
         is_sure = probability > np.where(is_short, SHORT_PROBABILITY, threshold)
         is_faulty = whole_runs(is_doubtful, is_sure) & is_large & ~self.is_witnessed
         if not is_faulty.any():
@@ -186,8 +190,11 @@ class Evidence:
             goes_on = lengths[hour] > 1
             np.maximum(largest[hour], largest[hour - 1], out=largest[hour], where=goes_on)
             np.copyto(is_after_gap[hour], is_after_gap[hour - 1], where=goes_on)
-        is_huge = np.abs(self.error) > HUGE_SPREADS * stats.rms(model.spread)
-        return (largest >= JUMP_SHARE * np.abs(self.error)) | (is_after_gap & is_huge)
+        return (largest >= JUMP_SHARE * np.abs(self.error)) | (is_after_gap & self._is_huge)
+
+    @cached_property
+    def _is_huge(self) -> BoolArray:
+        return np.abs(self.error) > HUGE_SPREADS * stats.rms(self.model.spread)
 
     @cached_property
     def _is_still(self) -> BoolArray:

@@ -149,7 +149,7 @@ def _unchecked_values(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
 
 STAGE = Stage(
     name="anomalies",
-    version=6,
+    version=7,
     recipe=anomalies,
     by_pass=True,
     table=table_spec(
