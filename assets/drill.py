@@ -1,4 +1,4 @@
-"""The assets of the drill, which tests the cleaning each day on a damaged copy of the readings."""
+"""The assets of the drill, which tests the cleaning on a damaged copy of the readings."""
 
 from dagster import AssetExecutionContext
 
@@ -18,7 +18,10 @@ from geo_pipeline.stages.tracked_faults import tracks_faults
 
 @stage_asset(group="drill", deps=[hourly_readings])
 def injected_noise(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
-    """Copies of the day's readings with known damage. No injected value reaches your results."""
+    """Copies of the day's readings with known damage. No injected value reaches your results.
+
+    Each kind of damage is injected every `noise.every_days` days. Other days have no rows.
+    """
     return materialize(stages.injected_noise.STAGE, context, workspace)
 
 

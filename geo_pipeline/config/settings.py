@@ -129,6 +129,8 @@ class Repair(SettingsTable):
 class Noise(SettingsTable):
     """The `[noise]` table: the faults that the drill and the studies inject."""
 
+    every_days: Annotated[int, Field(ge=1)] = 7
+    """The days from one drill of a kind of noise to the next. With 1, each day gets every kind."""
     instance_rate: Share = 0.25
     """The share of site-hours that get `local` or `diffused` noise in the drill."""
     feature_rate: Share = 0.5

@@ -1,4 +1,4 @@
-"""Grades for the cleaning, from the results of the daily drill."""
+"""Grades for the cleaning, from the results of the drill."""
 
 from dataclasses import dataclass
 

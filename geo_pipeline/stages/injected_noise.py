@@ -8,7 +8,6 @@ from polars import col
 
 from geo_pipeline.core.variables import Pass
 from geo_pipeline.detect.rules import plausible
-from geo_pipeline.engine.blocks import blocks_of
 from geo_pipeline.engine.day_checks import Check, at_established_sites, sites_where, when_due
 from geo_pipeline.engine.preview import Plot, Preview
 from geo_pipeline.engine.site_epochs import in_site_epoch
@@ -16,21 +15,23 @@ from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.table_panels import read_panel, text_series
 from geo_pipeline.engine.workspace import DayTable, Workspace
 from geo_pipeline.noise.injection import can_damage
+from geo_pipeline.noise.instrument_faults import INSTRUMENTS
 from geo_pipeline.noise.kinds import NOISE_KINDS, inject
 from geo_pipeline.stages.anomalies import recent_readings
 from geo_pipeline.store.tables import FLAG, NOISE_COLUMNS, NUMBER, SITE_HOUR_VARIABLE, table_spec
+
+# The first drill of each kind, counted from a Monday. Models are refitted on Mondays.
+FIRST_DAYS = {INSTRUMENTS: 1, "local": 3, "diffused": 5}
 
 
 def _kinds_of_day(work: Workspace, day: date) -> list[str]:
     """Return the kinds of noise to inject on a day.
 
-    Scoring one kind costs as much as cleaning the day. So a network of several blocks gets only one
-    kind a day, in rotation, and only after the day has ended.
+    Scoring one kind costs as much as cleaning the day, so only some finished days have a drill.
     """
-    kinds = list(NOISE_KINDS)
-    if len(blocks_of(work)) == 1:
-        return kinds
-    return [kinds[day.toordinal() % len(kinds)]] if work.is_over(day) else []
+    every = work.network.settings.noise.every_days
+    due = [kind for kind in NOISE_KINDS if (day.toordinal() - 1 - FIRST_DAYS[kind]) % every == 0]
+    return due if work.is_over(day) else []
 
 
 @in_site_epoch
@@ -68,7 +69,7 @@ def injected_noise(work: Workspace, day: date, pass_: Pass) -> DayTable:
 
 STAGE = Stage(
     name="injected_noise",
-    version=3,
+    version=4,
     recipe=injected_noise,
     by_pass=True,
     table=table_spec(

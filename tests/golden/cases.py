@@ -29,9 +29,9 @@ def _methods(more="", **methods):
 
 
 CASES = {
-    "solar": Case("solar"),
+    "solar": Case("solar", "noise.every_days = 1"),
     "wind": Case("wind", "forecast.horizon_hours = 12\nforecast.every_hours = 12"),
-    "weather": Case("weather"),
+    "weather": Case("weather", "noise.every_days = 1"),
     "meter": Case("meter"),
     "solar_embedding": Case(
         "solar",

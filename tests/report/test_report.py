@@ -168,6 +168,7 @@ def test_a_variable_with_many_changed_readings_gets_a_warning(tmp_path, open_pag
         'air = { quantity = "pressure", unit = "hPa" }'
     )
     network = write_network(tmp_path, files, variables=variables, sites="site_id\na\nb\nc\nd\n")
+    configure(network, "noise.every_days = 1")
     rows_of(work := open_work(network), "drill_scores", date(2024, 1, 10))
     write_report(work, work.store.report)
     text = words(open_page(work.store.report).inner_text("#trust"))

@@ -1,4 +1,4 @@
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import polars as pl
 import pytest
@@ -124,6 +124,7 @@ def test_any_mix_of_roles_and_names_runs(tmp_path, variables, settings, targets)
 
 def test_a_constant_variable_is_left_unchecked(tmp_path):
     network_file = small(tmp_path, "meter")
+    configure(network_file, "noise.every_days = 1")
     edit_readings(network_file, lambda rows: rows.with_columns(temperature=5.0, energy=1.0))
     for path in network_file.parent.glob("weather_forecasts/*"):
         edit_csv(path, lambda rows: rows.with_columns(forecast_temperature=5.0))
@@ -182,8 +183,23 @@ def test_faults_rejected_rows_and_a_change_fail_their_checks(tmp_path):
     assert "building_02: energy averages" in problems["nothing_changed"]
 
 
+def test_the_drill_injects_each_kind_once_a_week_or_as_often_as_set(tmp_path):
+    def kinds(**options):
+        rows = rows_of(
+            open_work(network_file, **options), "injected_noise", LAST - timedelta(6), LAST
+        )
+        return sorted((f"{day:%a}", kind) for day, kind in rows["day", "noise"].unique().rows())
+
+    network_file = small(tmp_path, "weather")
+    assert kinds() == [("Sat", "diffused"), ("Thu", "local"), ("Tue", "instruments")]
+    configure(network_file, "noise.every_days = 1")
+    assert len(kinds()) == 7 * 3
+    assert len(kinds(now=datetime(2024, 4, 3, 12, tzinfo=UTC))) == 6 * 3
+
+
 def test_the_drill_tells_that_the_published_repair_harms_across_altitudes(tmp_path):
     network_file = small(tmp_path, "weather")
+    configure(network_file, "noise.every_days = 1")
     assert "repair_does_no_harm" not in run_day(network_file)[1]
     configure(network_file, 'repair.method = "non_selective"')
     assert "repair raised the damage" in run_day(network_file)[1]["repair_does_no_harm"]
