@@ -2,6 +2,7 @@
 
 import re
 import zlib
+from functools import cache
 from typing import Annotated, Literal, Self
 from urllib.parse import quote
 from zoneinfo import available_timezones
@@ -24,9 +25,14 @@ STATED_ZONE = "file"
 Label = Literal["start", "end", "instant"]
 
 
+@cache
+def _zone_names() -> set[str]:
+    return available_timezones()  # this opens hundreds of files
+
+
 def check_zone(name: str) -> str:
     """Return the name of a time zone, or raise ValueError if it is none."""
-    if name not in (known := available_timezones()):
+    if name not in (known := _zone_names()):
         hint = suggest(name, sorted(known))
         raise ValueError(
             f'"{name}" is not a time zone. '

@@ -32,6 +32,8 @@ def established_sites(work: Workspace, day: date) -> frozenset[str]:
 @once_per_workspace
 def _reporting_on(work: Workspace, day: date) -> frozenset[str]:
     network = work.network
+    if (day, network.passes[0]) not in hourly_values_of(work).digests:
+        return frozenset()
     names = [variable.name for variable in network.variables_of(network.passes[0])]
     hours = hourly_values_of(work).hours(day).filter(col("variable").is_in(names))
     counts = hours.drop_nulls("value").group_by("site_id").agg(col("time").n_unique())

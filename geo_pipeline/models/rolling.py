@@ -59,8 +59,9 @@ def whole_runs(flags: BoolArray, is_marked: BoolArray) -> BoolArray:
 
 def run_length_so_far(flags: BoolArray) -> IntArray:
     """Return the number of consecutive true flags that end at each hour."""
-    total = flags.cumsum(axis=0)
-    return total - np.maximum.accumulate(np.where(flags, 0, total), axis=0)
+    hours = np.arange(1, len(flags) + 1, dtype=np.int32).reshape(-1, *[1] * (flags.ndim - 1))
+    last_false = np.maximum.accumulate(hours * ~flags, axis=0)
+    return np.subtract(hours, last_false, dtype=np.int64)
 
 
 def run_lengths(flags: BoolArray) -> IntArray:

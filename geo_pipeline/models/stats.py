@@ -176,7 +176,9 @@ def difference(values: FloatArray, others: FloatArray, is_circular: BoolArray) -
     `is_circular` has one entry for each variable on the last axis.
     """
     plain = values - others
-    plain[..., is_circular] = (plain[..., is_circular] + 180) % 360 - 180
+    for index in np.flatnonzero(is_circular):
+        turned = plain[..., index] + 180
+        plain[..., index] = turned - 360 * np.floor(turned / 360) - 180  # faster than `%`
     return plain
 
 

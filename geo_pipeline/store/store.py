@@ -54,7 +54,7 @@ class Store:
         return self.folder / "tables" / table
 
     def table_path(self, table: str, day: date, part: str) -> Path:
-        return self.table_folder(table) / f"{day}.{part}.parquet"
+        return self.folder / f"tables/{table}/{day}.{part}.parquet"
 
     def log_folder(self, log: str) -> Path:
         return self.folder / "logs" / log
