@@ -1,6 +1,5 @@
 """The sites of a network, and the distances between them."""
 
-from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
@@ -14,9 +13,6 @@ from pydantic import BaseModel, ConfigDict, Field
 from geo_pipeline.core.arrays import BoolArray, FloatArray, IntArray
 
 EARTH_RADIUS_KM = 6371.0088
-# The length of a site epoch in days. The set of sites that methods see changes only when an epoch
-# begins. With the default settings, the models are refitted on that day anyway.
-EPOCH_DAYS = 28
 NUMERIC_COLUMNS = (
     "latitude",
     "longitude",
@@ -60,14 +56,9 @@ class Site(BaseModel):
     group: str | None = None
     """The site's group, used for totals in `fleet_forecasts`, for partitions and for alerts."""
     start: date | None = None
-    """The first day in service, by default the day of the first reading. Set it for a new site."""
+    """The first day in service, by default the day of the first reading."""
     end: date | None = None
     """The last day in service."""
-
-
-def _epoch(day: date | None) -> int:
-    """Return the number of the site epoch that contains the day."""
-    return ((day or date.min).toordinal() - 1) // EPOCH_DAYS
 
 
 @dataclass(frozen=True)
@@ -85,21 +76,6 @@ class Sites:
     def within(self, block: slice) -> "Sites":
         """Return the sites of one block."""
         return self if len(rows := self.rows[block]) == len(self) else Sites(rows)
-
-    def count_on(self, day: date) -> int:
-        """Return how many sites have started by the end of the site epoch that contains `day`.
-
-        If no site has started by then, return the count of the first epoch that has sites.
-        """
-        return bisect_left(self._epochs, max(_epoch(day), self._epochs[0]) + 1)
-
-    def earliest(self, count: int) -> "Sites":
-        """Return the sites that start first. `count` must be a result of `count_on`."""
-        return Sites(tuple(site for site in self if _epoch(site.start) <= self._epochs[count - 1]))
-
-    @cached_property
-    def _epochs(self) -> list[int]:
-        return sorted(_epoch(site.start) for site in self)
 
     @cached_property
     def ids(self) -> list[str]:

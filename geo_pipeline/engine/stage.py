@@ -33,6 +33,8 @@ class Stage:
     """Whether measured and forecast variables are computed and stored separately."""
     applies_to: Callable[[Network], bool] = always
     """Where this is false, the table is empty and the asset has no dependencies."""
+    is_needed: Callable[[Network], bool] = always
+    """Where this is false, no stage reads the table, and only a run that names it computes it."""
     is_due_at_gate: bool = False
     """Whether a day is due at its gate, as a forecast is, and not after its end."""
     is_sequential: bool = False

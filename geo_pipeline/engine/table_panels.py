@@ -79,30 +79,36 @@ def read_panel(
     block: slice | None = None,
 ) -> Panel:
     """Return one of the `VIEWS` of consecutive days' tables, for all sites or for one block."""
-    variables, site_count = work.network.variables_of(pass_), len(work.network.sites)
+    variables, epoch = work.network.variables_of(pass_), work.network_fingerprint
 
     def values_of(table: DayTable) -> np.ndarray:
         def cell_positions() -> np.ndarray:
             panel = blank_panel(work, [table.day], variables)
-            return np.ravel_multi_index(panel.locate(table.load()), panel.values.shape)
+            return np.ravel_multi_index(
+                panel.locate(rows_of_epoch(work, table)), panel.values.shape
+            )
 
         def as_array() -> np.ndarray:
             hours, sites = work.calendar.hours(table.day), work.network.sites
             values = np.full((len(hours), len(sites), len(variables)), np.nan)
-            cells = table.load().select(VIEWS[view].cast(pl.Float64)).to_series()
-            flat = work.store.cached(
-                (table.fingerprint, site_count, "cell positions"), cell_positions
-            )
+            cells = rows_of_epoch(work, table).select(VIEWS[view].cast(pl.Float64)).to_series()
+            flat = work.store.cached((table.fingerprint, epoch, "cell positions"), cell_positions)
             values.flat[flat] = cells.to_numpy()
             return values
 
-        values = work.store.cached((table.fingerprint, site_count, view), as_array)
+        values = work.store.cached((table.fingerprint, epoch, view), as_array)
         return values if block is None else values[:, block].copy()
 
     empty = blank_panel(work, [], variables, block)
     hours = Hours.join([empty.hours, *(work.calendar.hours(table.day) for table in tables)])
     values = np.concatenate([empty.values, *map(values_of, tables)])
     return replace(empty, hours=hours, values=values)
+
+
+def rows_of_epoch(work: Workspace, table: DayTable) -> pl.DataFrame:
+    """Return a table's rows, without those of the sites that join after the workspace's epoch."""
+    rows = table.load()
+    return rows.filter(pl.col("site_id").is_in(work.network.sites.ids)) if work.full else rows
 
 
 def row_grid(

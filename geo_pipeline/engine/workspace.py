@@ -25,7 +25,7 @@ PROGRESS_SECONDS = 5
 FINAL_PART, PROVISIONAL_PART = "all", "live"
 # These columns of the site list are in every fingerprint. A stage that reads another column must
 # put that column in its own `settings`.
-FINGERPRINTED_SITE_COLUMNS = {"site_id", "latitude", "longitude", "capacity"}
+FINGERPRINTED_SITE_COLUMNS = ("site_id", "latitude", "longitude", "capacity")
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Workspace:
     hourly: HourlyValues | None = None
     """Values to use in place of the operator's files."""
     full: "Workspace | None" = None
-    """In the workspace of an earlier site epoch: the workspace that has all sites."""
+    """In the workspace of a site epoch that lacks some sites: the workspace that has all sites."""
     memo: dict[Hashable, Any] = field(default_factory=dict, init=False)
     """The results of the functions that have `once_per_workspace`."""
     recipes: dict[str, Recipe[Any]] = field(default_factory=dict, init=False)
@@ -119,9 +119,7 @@ class Workspace:
 
         fingerprint = self.fingerprint([name, day, part, version, settings], inputs)
         # If more sites join while a model is active, it is fitted again, into another file.
-        sites = self.network.sites
-        suffix = f"-of{len(sites)}" * (sites.count_on(day) < len(sites))
-        path = self.store.model_path(name, day, part + suffix)
+        path = self.store.model_path(name, day, f"{part}-of{len(self.network.sites)}")
         self.recipes[fingerprint] = model = Recipe(
             self.store, path, Safetensors(cls), fingerprint, fit_with_progress, inputs=inputs
         )
@@ -129,14 +127,15 @@ class Workspace:
 
     def fingerprint(self, own: list[object], inputs: Sequence[Recipe[Any]]) -> str:
         """Return a hash of the network, of a recipe's own values, and of its inputs' hashes."""
-        return fingerprint_of(self._network_fingerprint, own, [r.fingerprint for r in inputs])
+        return fingerprint_of(self.network_fingerprint, own, [r.fingerprint for r in inputs])
 
     @cached_property
-    def _network_fingerprint(self) -> str:
+    def network_fingerprint(self) -> str:
+        """Return a hash of the calendar, the sites and the variables."""
         network = self.network
         return fingerprint_of(
             network.settings.model_dump(include={"kind", "timezone", "start", "holidays"}),
-            [site.model_dump(include=FINGERPRINTED_SITE_COLUMNS) for site in network.sites],
+            site_columns_fingerprint(self, *FINGERPRINTED_SITE_COLUMNS),
             network.variables,
         )
 
@@ -166,3 +165,11 @@ def once_per_workspace(
         return work.memo[key]
 
     return cached
+
+
+@once_per_workspace
+def site_columns_fingerprint(work: Workspace, *columns: str) -> str:
+    """Return a hash of some columns of the site list."""
+    return fingerprint_of(
+        [[getattr(site, name) for site in work.network.sites] for name in columns]
+    )

@@ -1,5 +1,6 @@
 """The stages. Each has one file here, which is named as its table and ends with its `STAGE`."""
 
+from geo_pipeline.config.network import Network
 from geo_pipeline.stages import (
     alerts,
     anomalies,
@@ -47,3 +48,8 @@ STAGES = {
         alerts.STAGE,
     )
 }
+
+
+def needed_stages(network: Network) -> list[str]:
+    """Return the stages that a run computes if it names none."""
+    return [name for name, stage in STAGES.items() if stage.is_needed(network)]

@@ -15,7 +15,13 @@ from geo_pipeline.engine.preview import Preview
 from geo_pipeline.engine.reporting_sites import last_day_of_export
 from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
-from geo_pipeline.engine.workspace import FINAL_PART, PROVISIONAL_PART, DayTable, Workspace
+from geo_pipeline.engine.workspace import (
+    FINAL_PART,
+    PROVISIONAL_PART,
+    DayTable,
+    Workspace,
+    site_columns_fingerprint,
+)
 from geo_pipeline.stages.change_windows import change_windows
 from geo_pipeline.stages.consumption_anomalies import consumption_anomalies, latest_consumption
 from geo_pipeline.stages.repaired_readings import repaired_of
@@ -74,7 +80,7 @@ def _alerts_recipe(
         )
         return table.with_columns(day=day, is_provisional=is_provisional)
 
-    settings, sites = network.settings.alerts, [(site.name, site.group) for site in network.sites]
+    settings, sites = network.settings.alerts, site_columns_fingerprint(work, "name", "group")
     return STAGE.day_table(
         work,
         day,

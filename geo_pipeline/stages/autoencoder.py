@@ -12,8 +12,10 @@ from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.table_panels import site_rows
 from geo_pipeline.engine.workspace import DayTable, Workspace
+from geo_pipeline.stages.features import reads_autoencoder
 from geo_pipeline.stages.inputs.cleaning_models import (
     MODEL_VERSION,
+    detector_reads_autoencoder,
     encoder_model,
     fitted_on,
     sites_with_weather,
@@ -58,6 +60,7 @@ STAGE = Stage(
     other_versions=[MODEL_VERSION],
     recipe=autoencoder,
     by_pass=True,
+    is_needed=lambda network: detector_reads_autoencoder(network) or reads_autoencoder(network),
     table=table_spec(
         "site, day and role",
         *SITE_DAY,

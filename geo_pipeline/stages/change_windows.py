@@ -74,7 +74,7 @@ class _StoredReadings:
         network = self.work.network
         tables = (each for pass_ in network.passes for each in repaired_of(self.work, [day], pass_))
         fingerprints = (table.fingerprint for table in tables)
-        return self.work.store.cached((key, len(network.sites), *fingerprints), compute)
+        return self.work.store.cached((key, self.work.network_fingerprint, *fingerprints), compute)
 
 
 def _row(work: Workspace, day: date, window: ChangeWindow) -> dict[str, object]:

@@ -17,7 +17,7 @@ from geo_pipeline.engine.preview import Preview
 from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.table_panels import read_panel
-from geo_pipeline.engine.workspace import DayTable, Workspace
+from geo_pipeline.engine.workspace import DayTable, Workspace, site_columns_fingerprint
 from geo_pipeline.noise.drill_counts import change_counts, drill_counts, repair_counts
 from geo_pipeline.noise.injection import series_sigma
 from geo_pipeline.repair.methods.linear import interpolate
@@ -70,7 +70,7 @@ def drill_scores(work: Workspace, day: date, pass_: Pass) -> DayTable:
         return pl.concat(map(score, copies)) if copies else None
 
     inputs = [noise, *recent, *recent_flags, *models, *faults]
-    read = [settings, [site.elevation for site in work.network.sites]]
+    read = [settings, site_columns_fingerprint(work, "elevation")]
     return STAGE.day_table(work, day, compute, part=pass_, settings=read, inputs=inputs)
 
 

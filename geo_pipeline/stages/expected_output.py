@@ -22,7 +22,13 @@ from geo_pipeline.engine.day_checks import Check, at_established_sites, sites_wh
 from geo_pipeline.engine.preview import Plot, Preview
 from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
-from geo_pipeline.engine.table_panels import FINDINGS, blank_panel, read_panel, text_series
+from geo_pipeline.engine.table_panels import (
+    FINDINGS,
+    blank_panel,
+    read_panel,
+    rows_of_epoch,
+    text_series,
+)
 from geo_pipeline.engine.workspace import DayTable, Workspace, once_per_workspace
 from geo_pipeline.production.assessment import FAULTS, assess_last_day
 from geo_pipeline.production.plants import WINDOW_DAYS, Plants, is_read
@@ -65,12 +71,13 @@ def assess_first_hours(work: Workspace, day: date, hours: int) -> pl.DataFrame:
     def compute() -> pl.DataFrame:
         return assess(work, day, load_faults(faults_known_on(work, day - DAY, "measured")), hours)
 
-    return work.store.cached((expected_output(work, day).fingerprint, hours), compute)
+    key = expected_output(work, day).fingerprint, work.network_fingerprint, hours
+    return work.store.cached(key, compute)
 
 
 def assess(work: Workspace, day: date, faults: list[LastingFault], hours: int = 24) -> pl.DataFrame:
     """Return the rows of a day. Only the readings of its first `hours` clock hours are used."""
-    rows = hourly_readings(work, day, "measured").load()
+    rows = rows_of_epoch(work, hourly_readings(work, day, "measured"))
     if rows.is_empty():
         return STAGE.table.conform(None)
     compute_days_before(work, day, expected_output)

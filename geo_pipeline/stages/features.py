@@ -23,20 +23,20 @@ from geo_pipeline.engine.day_checks import (
     sites_where,
 )
 from geo_pipeline.engine.preview import Plot, Preview
-from geo_pipeline.engine.site_epochs import in_site_epoch
+from geo_pipeline.engine.site_epochs import in_epoch_at_gate
+from geo_pipeline.engine.site_starts import in_service
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.table_panels import row_grid
-from geo_pipeline.engine.workspace import DayTable, Workspace, once_per_workspace
+from geo_pipeline.engine.workspace import DayTable, Workspace, site_columns_fingerprint
 from geo_pipeline.forecast.as_of import AsOfData
 from geo_pipeline.forecast.features.spaces import build_inputs
 from geo_pipeline.forecast.forecast_inputs import ForecastInputs
 from geo_pipeline.forecast.variant import Variant
 from geo_pipeline.models.input_columns import stack
 from geo_pipeline.models.neural.weather_encoder import WeatherEncoder
-from geo_pipeline.stages.hourly_readings import in_service
 from geo_pipeline.stages.inputs.as_of_reader import AsOfReader
 from geo_pipeline.stages.inputs.cleaning_models import encoder_model, fitted_on
-from geo_pipeline.store.recipe import Recipe, fingerprint_of
+from geo_pipeline.store.recipe import Recipe
 from geo_pipeline.store.tables import NUMBER, SITE_HOUR_VARIABLE, TEXT, table_spec
 
 # Raise this when a change of code changes a feature. The forecasters are then fitted again.
@@ -81,12 +81,9 @@ class FeatureBuilder:
         return build_inputs(variant.view(as_of), variant.space, encoder)
 
 
-@once_per_workspace
 def construction_fingerprint(work: Workspace) -> str:
     """Return a fingerprint of how the sites are built: tilt, azimuth and hub height."""
-    return fingerprint_of(
-        [(site.tilt, site.azimuth, site.hub_height) for site in work.network.sites]
-    )
+    return site_columns_fingerprint(work, "tilt", "azimuth", "hub_height")
 
 
 def sites_in_block(as_of: AsOfData, sites: list[str]) -> list[str]:
@@ -107,7 +104,7 @@ def forecast_refit_day(work: Workspace, day: date) -> date:
     return work.calendar.refit_day(day, work.network.settings.forecast.refit_days)
 
 
-@in_site_epoch
+@in_epoch_at_gate
 def features(work: Workspace, day: date) -> DayTable:
     """Return the recipe of a day's features.
 

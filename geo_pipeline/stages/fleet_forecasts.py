@@ -10,7 +10,8 @@ from geo_pipeline.core.variables import Variable
 from geo_pipeline.engine.blocks import blocks_of
 from geo_pipeline.engine.day_checks import Check
 from geo_pipeline.engine.preview import Plot, Preview
-from geo_pipeline.engine.site_epochs import in_site_epoch
+from geo_pipeline.engine.site_epochs import in_epoch_at_gate
+from geo_pipeline.engine.site_starts import in_service
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.workspace import DayTable, Workspace
 from geo_pipeline.forecast.model_choice import NO_WEATHER
@@ -18,7 +19,6 @@ from geo_pipeline.forecast.variant import Variant
 from geo_pipeline.stages.features import chosen_variant
 from geo_pipeline.stages.forecasters import active_forecaster
 from geo_pipeline.stages.forecasts import forecasts
-from geo_pipeline.stages.hourly_readings import in_service
 from geo_pipeline.stages.inputs.as_of_reader import AsOfReader
 from geo_pipeline.stages.inputs.group_totals import TOTAL_COLUMNS, PastErrors, group_totals
 from geo_pipeline.store.tables import (
@@ -27,7 +27,7 @@ from geo_pipeline.store.tables import (
 )
 
 
-@in_site_epoch
+@in_epoch_at_gate
 def fleet_forecasts(work: Workspace, day: date) -> DayTable:
     """Return the recipe of a day's totals, for each target that can be added up."""
     site_forecasts, groups = forecasts(work, day), [site.group for site in work.network.sites]

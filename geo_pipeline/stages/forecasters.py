@@ -19,9 +19,14 @@ from geo_pipeline.engine.blocks import SiteBlock, blocks_of
 from geo_pipeline.engine.day_checks import Check
 from geo_pipeline.engine.preview import Preview
 from geo_pipeline.engine.reporting_sites import established_sites
-from geo_pipeline.engine.site_epochs import in_site_epoch
+from geo_pipeline.engine.site_epochs import in_epoch_at_gate
 from geo_pipeline.engine.stage import Stage
-from geo_pipeline.engine.workspace import DayTable, Workspace, once_per_workspace
+from geo_pipeline.engine.workspace import (
+    DayTable,
+    Workspace,
+    once_per_workspace,
+    site_columns_fingerprint,
+)
 from geo_pipeline.forecast.ensemble import ForecastEnsemble
 from geo_pipeline.forecast.forecast_inputs import ForecastInputs
 from geo_pipeline.forecast.variant import Variant
@@ -98,7 +103,7 @@ def forecaster(
 
     # This lookup also imports the method's class, which the store needs to load the model.
     uses_groups = variant.method_class.uses_groups
-    groups = [site.group for site in network.sites] if uses_groups else []
+    groups = uses_groups and site_columns_fingerprint(work, "group")
     part = [network.targets.index(target), *vars(variant).values()]
     return work.model(
         "forecaster",
@@ -154,7 +159,7 @@ def chosen_forecasters(work: Workspace, day: date) -> list[Recipe[ForecastEnsemb
     ]
 
 
-@in_site_epoch
+@in_epoch_at_gate
 def forecasters(work: Workspace, day: date) -> DayTable:
     """Return the recipe of a day's table, which has one row for each target."""
     variant = chosen_variant(work)

@@ -15,7 +15,8 @@ from geo_pipeline.core.variables import Variable
 from geo_pipeline.engine.blocks import SiteBlock, blocks_of
 from geo_pipeline.engine.day_checks import Check, at_established_sites, sites_where
 from geo_pipeline.engine.preview import Plot, Preview
-from geo_pipeline.engine.site_epochs import in_site_epoch
+from geo_pipeline.engine.site_epochs import in_epoch_at_gate
+from geo_pipeline.engine.site_starts import in_service
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.table_panels import row_grid, text_series
 from geo_pipeline.engine.workspace import DayTable, Workspace
@@ -41,7 +42,6 @@ from geo_pipeline.stages.features import (
 )
 from geo_pipeline.stages.features import STAGE as FEATURES_STAGE
 from geo_pipeline.stages.forecasters import active_forecaster, chosen_forecasters
-from geo_pipeline.stages.hourly_readings import in_service
 from geo_pipeline.stages.inputs.as_of_reader import AsOfReader
 from geo_pipeline.stages.inputs.candidates import StoredForecasts
 from geo_pipeline.store.logs import record_issue
@@ -50,7 +50,7 @@ from geo_pipeline.store.tables import FORECAST_COLUMNS, SITE_HOUR_VARIABLE, tabl
 from geo_pipeline.text.wording import first_few
 
 
-@in_site_epoch
+@in_epoch_at_gate
 def forecasts(work: Workspace, day: date) -> DayTable:
     """Return the recipe of a day's forecasts.
 

@@ -16,9 +16,10 @@ from geo_pipeline.engine.hourly_cache import hourly_values_of, open_hourly_cache
 from geo_pipeline.engine.preview import Plot, Preview
 from geo_pipeline.engine.reporting_sites import last_day_of_export
 from geo_pipeline.engine.site_epochs import in_site_epoch
+from geo_pipeline.engine.site_starts import in_service, service_fingerprint
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.table_panels import row_grid
-from geo_pipeline.engine.workspace import DayTable, Workspace, once_per_workspace
+from geo_pipeline.engine.workspace import DayTable, Workspace
 from geo_pipeline.forecast.weather_gaps import KEY_QUANTITIES
 from geo_pipeline.ingest.aggregate.notes import with_notes
 from geo_pipeline.ingest.sources import kept_files
@@ -29,50 +30,20 @@ from geo_pipeline.text.wording import first_few
 KEY = ["site_id", "time", "variable"]
 
 
-@once_per_workspace
-def in_service(work: Workspace, day: date, pass_: Pass) -> list[str]:
-    """Return the ids of the sites that are in service on this day, as far as the pass can know.
-
-    A site without a `start` is in service from the day of its first reading. The forecast pass
-    counts only the measurements up to the day's gate.
-    """
-    hourly, calendar = hourly_values_of(work), work.calendar
-    last_day_of = {"forecast": day, "measured": day}
-    if pass_ == "forecast":
-        last_day_of["measured"] = calendar.last_whole_day(day)
-    started = {
-        site
-        for (site, first_pass), first in hourly.first_days.items()
-        if first <= last_day_of[first_pass]
-    }
-    if pass_ == "forecast" and calendar.gate and day - DAY in hourly.first_days.values():
-        hours = hourly.hours(day - DAY).filter(pl.col("time") <= calendar.gate_of(day) - HOUR)
-        is_fetched = col("variable").is_in(work.network.fetched_variables)
-        started |= set(hours.filter(~is_fetched)["site_id"])
-
-    return [
-        site.site_id
-        for site in work.network.sites
-        if (site.start <= day if site.start else site.site_id in started)
-        and day <= (site.end or date.max)
-    ]
-
-
 @in_site_epoch
 def hourly_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
     """Return the recipe of a day, with a row for each hour, variable and site in service.
 
     An hour without samples also has a row. The measured pass has only the hours that have ended.
     """
-    hourly, sites = hourly_values_of(work), in_service(work, day, pass_)
-    hours = work.calendar.hours(day)
+    hourly, hours = hourly_values_of(work), work.calendar.hours(day)
     if pass_ == "measured" and not work.is_over(day):
         hours_past = (work.now - work.calendar.midnight(day)) // HOUR
         hours = hours[np.arange(len(hours)) < hours_past]
 
     def compute() -> pl.DataFrame:
         names = [variable.name for variable in work.network.variables_of(pass_)]
-        rows = row_grid(day, hours, sites, "variable", names)
+        rows = row_grid(day, hours, in_service(work, day, pass_), "variable", names)
         found = _own_or_shared(hourly.hours(day), rows)
         rows = rows.join(found, KEY, how="left", maintain_order="left")
         if pass_ == "forecast" and work.network.fetched_variables:
@@ -80,7 +51,7 @@ def hourly_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
         rows = rows.with_columns(pl.col("samples", "dropped", "flag").fill_null(0))
         return with_notes(rows, {variable.name: variable for variable in work.network.variables})
 
-    content = [hourly.digests.get((day, pass_)), sites, len(hours)]
+    content = [hourly.digests.get((day, pass_)), service_fingerprint(work, day, pass_), len(hours)]
     return STAGE.day_table(work, day, compute, part=pass_, settings=content)
 
 

@@ -17,7 +17,7 @@ from geo_pipeline.engine.preview import Plot, Preview, status_count
 from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.table_panels import read_panel, text_series
-from geo_pipeline.engine.workspace import DayTable, Workspace
+from geo_pipeline.engine.workspace import DayTable, Workspace, site_columns_fingerprint
 from geo_pipeline.repair.interface import FlaggedReadings
 from geo_pipeline.repair.replacement import repair_last_day
 from geo_pipeline.stages.anomalies import anomalies
@@ -95,7 +95,7 @@ def repaired_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
         )
         return _with_expected_output(rows, expected[0].load()) if expected else rows
 
-    read = [settings, [site.elevation for site in work.network.sites]]
+    read = [settings, site_columns_fingerprint(work, "elevation")]
     inputs = [*recent, *models, *expected]
     return STAGE.day_table(work, day, compute, part=pass_, settings=read, inputs=inputs)
 

@@ -12,7 +12,7 @@ from geo_pipeline.core.variables import Variable
 from geo_pipeline.engine.blocks import blocks_of
 from geo_pipeline.engine.day_checks import Check
 from geo_pipeline.engine.preview import Plot, Preview
-from geo_pipeline.engine.site_epochs import in_site_epoch
+from geo_pipeline.engine.site_epochs import in_epoch_at_gate
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.workspace import DayTable, Workspace
 from geo_pipeline.forecast.model_choice import NO_WEATHER
@@ -30,7 +30,7 @@ from geo_pipeline.store.tables import ISSUE_COLUMNS, table_spec
 HORIZON_EDGES = (4, 25)
 
 
-@in_site_epoch
+@in_epoch_at_gate
 def rolling_fleet_forecasts(work: Workspace, day: date) -> DayTable:
     """Return the recipe of the totals of a day's issues, for each target that can be added up."""
     site_forecasts = rolling_forecasts(work, day)

@@ -17,7 +17,8 @@ from geo_pipeline.core.variables import Variable
 from geo_pipeline.engine.blocks import SiteBlock, blocks_of
 from geo_pipeline.engine.day_checks import Check, at_established_sites, sites_where
 from geo_pipeline.engine.preview import Plot, Preview
-from geo_pipeline.engine.site_epochs import in_site_epoch
+from geo_pipeline.engine.site_epochs import in_epoch_at_gate
+from geo_pipeline.engine.site_starts import in_service
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.workspace import DayTable, Workspace
 from geo_pipeline.forecast.bands import COLUMNS
@@ -31,7 +32,6 @@ from geo_pipeline.forecast.rolling.issues import (
 )
 from geo_pipeline.forecast.variant import Variant
 from geo_pipeline.stages.features import FEATURE_VERSION, forecast_refit_day
-from geo_pipeline.stages.hourly_readings import in_service
 from geo_pipeline.stages.inputs.as_of_reader import AsOfReader, gate_splits_a_day
 from geo_pipeline.stages.inputs.rolling_models import (
     MODEL_VERSION,
@@ -182,7 +182,7 @@ def issues_of(work: Workspace, day: date) -> list[Issue]:
     return [Issue(work, at) for at in times if at <= work.now]
 
 
-@in_site_epoch
+@in_epoch_at_gate
 def rolling_forecasts(work: Workspace, day: date) -> DayTable:
     """Return the recipe of the issues of a day. What the last issue reads covers the others."""
     issues = issues_of(work, day)

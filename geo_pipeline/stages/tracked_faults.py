@@ -28,7 +28,7 @@ from geo_pipeline.engine.preview import Preview
 from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.table_panels import read_panel
-from geo_pipeline.engine.workspace import DayTable, Workspace
+from geo_pipeline.engine.workspace import DayTable, Workspace, site_columns_fingerprint
 from geo_pipeline.stages.hourly_readings import overrides_of, readings_of
 from geo_pipeline.stages.inputs.earlier_days import compute_days_before, history_digest
 from geo_pipeline.store.tables import COUNT, FLAG, NUMBER, SITE_DAY, TEXT, TIME, table_spec
@@ -72,7 +72,7 @@ def tracked_faults(work: Workspace, day: date) -> DayTable:
         rows = [fault_row(fault, network.variables, day - kept_days * DAY) for fault in kept]
         return pl.DataFrame(rows, infer_schema_length=None).with_columns(day=day) if rows else None
 
-    elevations = [site.elevation for site in network.sites]
+    elevations = site_columns_fingerprint(work, "elevation")
     history = history_digest(work, day, "measured")
     settings = [history, elevations, kept_days, _tracks_weather(network)]
     return STAGE.day_table(work, day, compute, settings=settings, inputs=window)

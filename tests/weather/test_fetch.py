@@ -8,9 +8,9 @@ import pytest
 
 from geo_pipeline.cli.days import end_of_old_export
 from geo_pipeline.engine.hourly_cache import inputs_fingerprint, open_hourly_cache
+from geo_pipeline.engine.site_starts import in_service
 from geo_pipeline.errors import InputError
 from geo_pipeline.operations.retention import delete_expired_files
-from geo_pipeline.stages.hourly_readings import in_service
 from tests.build import open_work, rows_of
 from tests.weather.networks import LATER, POWER, SITES, fetch, hours, january, network_of, stored
 

@@ -20,13 +20,14 @@ from geo_pipeline.detect.flags import Status
 from geo_pipeline.detect.lasting.faults import CorrectedReadings
 from geo_pipeline.detect.lasting.tracking import HISTORY_DAYS
 from geo_pipeline.engine.hourly_cache import hourly_values_of
+from geo_pipeline.engine.site_starts import in_service
 from geo_pipeline.engine.table_panels import blank_panel, read_panel
 from geo_pipeline.engine.workspace import DayTable, Workspace, once_per_workspace
 from geo_pipeline.forecast.as_of import PAST_DAYS, AsOfData
 from geo_pipeline.forecast.weather_gaps import WeatherGaps
 from geo_pipeline.stages.anomalies import anomalies, flag_day, recent_overrides, recent_readings
 from geo_pipeline.stages.expected_output import assess_first_hours, expected_on
-from geo_pipeline.stages.hourly_readings import in_service, overrides_of, readings_of
+from geo_pipeline.stages.hourly_readings import overrides_of, readings_of
 from geo_pipeline.stages.repaired_readings import repaired_of
 from geo_pipeline.stages.tracked_faults import faults_known_on, load_faults
 from geo_pipeline.store.recipe import Recipe

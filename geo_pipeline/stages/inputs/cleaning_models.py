@@ -18,11 +18,12 @@ from geo_pipeline.detect.lasting.faults import CorrectedReadings
 from geo_pipeline.detect.rules import plausible
 from geo_pipeline.engine.hourly_cache import hourly_values_of
 from geo_pipeline.engine.site_epochs import in_site_epoch
+from geo_pipeline.engine.site_starts import in_service
 from geo_pipeline.engine.table_panels import read_panel
 from geo_pipeline.engine.workspace import Workspace, once_per_workspace
 from geo_pipeline.models.neural.weather_encoder import WeatherEncoder, fit_encoder
 from geo_pipeline.models.spatial.model import SpatialModel
-from geo_pipeline.stages.hourly_readings import in_service, overrides_of, readings_of
+from geo_pipeline.stages.hourly_readings import overrides_of, readings_of
 from geo_pipeline.stages.tracked_faults import faults_known_on, load_faults, tracks_faults
 from geo_pipeline.store.recipe import Recipe
 
