@@ -1,9 +1,13 @@
 """The assets that read the files, find the faults and repair them."""
 
-from dagster import AssetExecutionContext
+from collections.abc import Iterator
+from typing import Any
+
+from dagster import AssetCheckResult, AssetExecutionContext
 
 from geo_pipeline import stages
 from geo_pipeline.assets.network_assets import Result
+from geo_pipeline.assets.runs import JOB
 from geo_pipeline.assets.stage_assets import materialize, stage_asset
 from geo_pipeline.assets.weather import fetched_weather, has_provider
 from geo_pipeline.ingest.sources.databases import RECENT_FETCH_SECONDS, fetch_databases
@@ -14,6 +18,8 @@ from geo_pipeline.stages.inputs.cleaning_models import (
     repair_model_reads_faults,
 )
 from geo_pipeline.stages.tracked_faults import tracks_faults
+
+SKIPPED = "Skipped, because no method of this network uses the auto-encoder."
 
 
 @stage_asset(group="cleaning", deps_if=[(fetched_weather, has_provider)])
@@ -51,14 +57,21 @@ def expected_output(context: AssetExecutionContext, workspace: WorkspaceResource
     kind="pytorch",
     deps=[hourly_readings],
     deps_if=[(tracked_faults, tracks_faults)],
+    output_required=False,
 )
-def autoencoder(context: AssetExecutionContext, workspace: WorkspaceResource) -> Result:
+def autoencoder(context: AssetExecutionContext, workspace: WorkspaceResource) -> Iterator[Any]:
     """The stacked auto-encoder that is active on the day. It is fitted on the weeks before.
 
     It is used by the detectors `knn` and `reconstruction`, and by `features.space = "embedding"`.
-    The default methods do not use it.
+    With other settings, a run of the whole job skips it. Select it to have it fitted.
     """
-    return materialize(stages.autoencoder.STAGE, context, workspace)
+    stage = stages.autoencoder.STAGE
+    is_whole_job = context.job_name == JOB and not context.run.asset_selection
+    if not is_whole_job or stage.is_needed(workspace.network.load()):
+        yield materialize(stage, context, workspace)
+        return
+    for check in stage.checks:  # Dagster needs their results even if the asset is skipped
+        yield AssetCheckResult(passed=True, check_name=check.name, description=SKIPPED)
 
 
 @stage_asset(

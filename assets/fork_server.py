@@ -4,11 +4,16 @@ Nothing here may compute with Polars or DuckDB, because a fork does not copy the
 """
 
 import gc
+import sys
 
 from geo_pipeline.config.registry import FORMATS
 from geo_pipeline.operations.publish import warehouse_layout
+from geo_pipeline.resources.dagster_private.schema_scripts import load_schema_scripts_once
 
 list(FORMATS.values())  # imports the reader of each format
 warehouse_layout()
+load_schema_scripts_once()
+if definitions := sys.modules.get("geo_pipeline.definitions"):
+    definitions._job()
 # A step's garbage collector would otherwise visit, and thereby copy, every object of the libraries.
 gc.freeze()

@@ -4,7 +4,7 @@ An asset's partitions, key prefix and dependencies come from the network file. S
 keeps the function, and `build` gives it to `dg.asset` when the network is known.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     Result = dg.MaterializeResult[None]
 else:  # Dagster reads the return annotation, and refuses one with a type argument
     Result = dg.MaterializeResult
-AssetFunction = Callable[[dg.AssetExecutionContext, WorkspaceResource], Result]
+AssetFunction = Callable[[dg.AssetExecutionContext, WorkspaceResource], Result | Iterator[Any]]
 Condition = Callable[[Network], bool]
 # For an asset that is rebuilt whole in every run. New code makes none of its earlier days stale.
 REBUILT_WHOLE = "1"

@@ -9,7 +9,7 @@ from geo_pipeline.assets import cleaning, drill, forecasting, monitoring, report
 from geo_pipeline.assets.keys import AssetKeys
 from geo_pipeline.assets.network_assets import NetworkAsset
 from geo_pipeline.assets.partitions import DaysAndSites
-from geo_pipeline.assets.runs import own_tags
+from geo_pipeline.assets.runs import JOB, own_tags
 from geo_pipeline.assets.schedules import schedules
 from geo_pipeline.assets.sensors import late_data, new_hours
 from geo_pipeline.assets.warehouse import warehouse_assets
@@ -20,7 +20,6 @@ from geo_pipeline.resources.network import NetworkResource
 from geo_pipeline.resources.store import StoreResource
 from geo_pipeline.resources.workspace import WorkspaceResource
 
-JOB = "pipeline"
 NAMED_ASSETS = {
     asset.name: asset
     for module in (weather, cleaning, drill, forecasting, monitoring, report)
@@ -55,7 +54,7 @@ def build_definitions(
                 for asset in NAMED_ASSETS.values()
                 if asset.exists_if(network)
             ),
-            warehouse_assets(partitions, keys),
+            warehouse_assets(network, partitions, keys),
         ]
     job = dg.define_asset_job(
         JOB,

@@ -9,19 +9,24 @@ from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 
 import dagster as dg
+import polars as pl
 
 from geo_pipeline.assets.check_results import CheckResults
 from geo_pipeline.assets.network_assets import AssetFunction, Condition, NetworkAsset, Result
+from geo_pipeline.assets.runs import WORKERS_TAG
 from geo_pipeline.assets.step_progress import StepProgress
 from geo_pipeline.assets.step_scope import StepScope
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.operations.cluster import compute_on_cluster
 from geo_pipeline.operations.failures import recording_failure
-from geo_pipeline.operations.workers import worker_processes
+from geo_pipeline.operations.workers import step_workers
 from geo_pipeline.resources.workspace import WorkspaceResource
 from geo_pipeline.stages import STAGES
 from geo_pipeline.store.recipe import always, fingerprint_of
+
+# The previews of several days are computed together, once those days have this many rows.
+PREVIEW_ROWS = 100_000
 
 
 def stage_asset(
@@ -30,10 +35,12 @@ def stage_asset(
     kind: str = "polars",
     deps: Sequence[NetworkAsset] = (),
     deps_if: Sequence[tuple[NetworkAsset, Condition]] = (),
+    **options: object,
 ) -> Callable[[AssetFunction], NetworkAsset]:
     """Return a decorator for the asset of the stage that has the function's name.
 
     The stage reads `deps` under all settings, and each of `deps_if` where its condition is true.
+    The `options` go to `dg.asset`.
     """
 
     def declare(function: AssetFunction) -> NetworkAsset:
@@ -52,6 +59,7 @@ def stage_asset(
                 "kinds": {kind},
                 "code_version": stage.code_version,
                 "metadata": _metadata(stage),
+                **options,
             },
         )
 
@@ -73,27 +81,33 @@ def materialize(
     stage: Stage, context: dg.AssetExecutionContext, workspace: WorkspaceResource
 ) -> Result:
     """Compute the days of this run. Return the result with its checks and its data version."""
-    versions = []
+    versions: dict[date, str] = {}
+    batch: dict[date, pl.DataFrame] = {}
     with workspace.open(context.log.info) as work:
         scope, checks = StepScope(context, work.network), CheckResults(stage, work)
         progress = StepProgress(context.log, len(scope.days))
         work.activity = progress.report
         with recording_failure(work.store, stage.name, scope.days[0]):
             compute_on_cluster(work, stage.name, scope.days)
-        with worker_processes(work, stage.name, scope.days):
+        if WORKERS_TAG in context.run.tags:
+            work.processes = 1
+        with step_workers(work, stage.name, scope.days):
             for day in scope.days:
                 with recording_failure(work.store, stage.name, day):
-                    rows = stage.compute(work, day)
-                versions.append(_data_version(stage, work, day))
-                scope.add_metadata(stage.name, stage.preview, day, rows, versions[-1])
+                    batch[day] = rows = stage.compute(work, day)
+                versions[day] = _data_version(stage, work, day)
                 checks.examine(day, rows)
+                if day == scope.days[-1] or sum(map(len, batch.values())) > PREVIEW_ROWS:
+                    own = {each: versions[each] for each in batch}
+                    scope.add_metadata(stage.name, stage.preview, pl.concat(batch.values()), own)
+                    batch.clear()
                 progress.add_day()
     progress.finish()
     scope.log_if_slow_to_record()
     return dg.MaterializeResult(
         check_results=list(checks.results()),
         # This version is for the whole range. `add_metadata` gave each partition its own version.
-        data_version=dg.DataVersion(fingerprint_of(versions)),
+        data_version=dg.DataVersion(fingerprint_of(list(versions.values()))),
     )
 
 

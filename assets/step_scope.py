@@ -1,7 +1,9 @@
 """The days and sites that a step was asked for, and the metadata of their partitions."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from datetime import date
+from functools import cached_property
 
 import dagster as dg
 import polars as pl
@@ -9,10 +11,10 @@ import polars as pl
 from geo_pipeline.assets.partitions import RANGE_END, RANGE_START, site_keys
 from geo_pipeline.assets.runs import NETWORK_TAG, own_tags
 from geo_pipeline.config.network import Network
-from geo_pipeline.engine.preview import Preview
-from geo_pipeline.resources.dagster_private.data_versions import (
+from geo_pipeline.engine.preview import Figures, Preview
+from geo_pipeline.resources.dagster_private.partition_metadata import (
     DATA_VERSION_LABEL,
-    use_partition_data_versions,
+    set_partition_metadata,
 )
 from geo_pipeline.resources.dagster_private.run_records import (
     BACKFILL_RUNS_PER_ROUND,
@@ -31,7 +33,6 @@ class StepScope:
         if NETWORK_TAG not in context.run.tags:  # a run from the UI's Catalog has none of our tags
             context.instance.add_run_tags(context.run.run_id, own_tags(network))
         _refuse_incomplete_run(context)
-        use_partition_data_versions()
         self._context, self._network, self._site_keys = context, network, site_keys(network)
         self._keys: dict[date, list[str]] = defaultdict(list)
         for key in context.partition_keys:
@@ -40,7 +41,7 @@ class StepScope:
         if not {key for keys in self._keys.values() for key in keys} <= {*self._site_keys.values()}:
             raise dg.Failure("The sites have changed. Reload the definitions, and run this again.")
 
-    @property
+    @cached_property
     def days(self) -> list[date]:
         return sorted(self._keys)
 
@@ -52,33 +53,33 @@ class StepScope:
             self._context.log.info(message, extra={"days_done": len(self._keys)})
 
     def add_metadata(
-        self,
-        asset: str,
-        preview: Preview,
-        day: date,
-        rows: pl.DataFrame,
-        data_version: str | None = None,
+        self, asset: str, preview: Preview, rows: pl.DataFrame, versions: Mapping[date, str | None]
     ) -> None:
-        """Give each of the day's partitions its data version, and a preview of its sites' rows."""
-        keys = self._keys[day]
+        """Give each partition of some days its data version, and a preview of its sites' rows."""
         (asset_key,) = (key for key in self._context.selected_asset_keys if key.path[-1] == asset)
-        if "site_id" in rows.columns:
-            partition = pl.col("site_id").replace_strict(self._site_keys, default=None)
-            rows = rows.with_columns(partition=partition.cast(pl.String))
-            found = preview.by_partition(
-                rows.filter(pl.col("partition").is_in(keys)), self._network
-            )
-        else:
-            shared = preview.by_partition(rows.with_columns(partition=pl.lit("")), self._network)
-            found = {key: figures for key in keys for figures in shared.values()}
-        for key in keys:
-            metadata = {
-                name: dg.MetadataValue.md(str(value)) if name == "plot" else value
-                for name, value in found.get(key, {"rows": 0}).items()
-            }
-            if data_version:
-                metadata[DATA_VERSION_LABEL] = data_version
-            self._context.add_asset_metadata(metadata, asset_key, f"{day}|{key}")
+        found, run_id = self._figures(preview, rows), self._context.run.run_id
+        for day in versions:
+            for key in self._keys[day]:
+                partition = f"{day}|{key}"
+                figures = found.get(partition if "site_id" in rows else str(day), {"rows": 0})
+                metadata = {
+                    name: dg.MetadataValue.md(str(value)) if name == "plot" else value
+                    for name, value in figures.items()
+                }
+                if version := versions[day]:
+                    metadata[DATA_VERSION_LABEL] = version
+                set_partition_metadata(run_id, asset_key, partition, metadata)
+
+    def _figures(self, preview: Preview, rows: pl.DataFrame) -> dict[str, Figures]:
+        """Return the figures by partition key. Rows without a site give them by day."""
+        if rows.is_empty():
+            return {}
+        partition = pl.col("day").cast(pl.String)
+        if "site_id" in rows:
+            site = pl.col("site_id").replace_strict(self._site_keys, default=None)
+            partition = pl.concat_str(partition, site.cast(pl.String), separator="|")
+        rows = rows.with_columns(partition=partition).drop_nulls("partition")
+        return preview.by_partition(rows, self._network)
 
 
 def _refuse_incomplete_run(context: dg.AssetExecutionContext) -> None:

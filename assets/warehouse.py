@@ -9,13 +9,14 @@ from geo_pipeline.assets.keys import AssetKeys
 from geo_pipeline.assets.network_assets import REBUILT_WHOLE, Result
 from geo_pipeline.assets.runs import delete_old_runs
 from geo_pipeline.assets.step_scope import StepScope
+from geo_pipeline.config.network import Network
 from geo_pipeline.engine.preview import Preview
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.operations.cluster import compute_on_cluster
 from geo_pipeline.operations.publish import publish, warehouse_layout
 from geo_pipeline.operations.retention import delete_expired_files
 from geo_pipeline.resources.workspace import WorkspaceResource
-from geo_pipeline.stages import STAGES
+from geo_pipeline.stages import STAGES, needed_stages
 from geo_pipeline.store.sql_models import SqlModel
 from geo_pipeline.store.warehouse import RunQuery, query_session
 from geo_pipeline.text.wording import MAX_LISTED_NAMES
@@ -36,7 +37,9 @@ PREVIEWS = {
 }
 
 
-def warehouse_assets(partitions: dg.PartitionsDefinition, keys: AssetKeys) -> dg.AssetsDefinition:
+def warehouse_assets(
+    network: Network, partitions: dg.PartitionsDefinition, keys: AssetKeys
+) -> dg.AssetsDefinition:
     """Return one Dagster multi-asset, with an asset for the warehouse and for each SQL model."""
     models = {model.name: model for model in warehouse_layout().models}
     needs = {
@@ -44,7 +47,7 @@ def warehouse_assets(partitions: dg.PartitionsDefinition, keys: AssetKeys) -> dg
         for name, model in models.items()
     }
     needs[WAREHOUSE] = [
-        *STAGES,
+        *needed_stages(network),
         DELIVERIES,
         *(name for name in models if models[name].layer == "marts"),
     ]
@@ -124,15 +127,12 @@ def _materialize(
 
 
 def _add_previews(name: str, scope: StepScope, run_query: RunQuery) -> None:
-    days = scope.days
-    if "day" not in run_query(f"FROM {name} LIMIT 0").columns:  # the model sums up all days
+    days, columns = scope.days, run_query(f"FROM {name} LIMIT 0").columns
+    if "day" not in columns:  # the model sums up all days
         return
-    rows = run_query(f"FROM {name} WHERE day BETWEEN '{days[0]}' AND '{days[-1]}'")
-    by_day = rows.partition_by("day", as_dict=True)
-    for day in days:
-        scope.add_metadata(
-            name, PREVIEWS.get(name, Preview()), day, by_day.get((day,), rows.clear())
-        )
+    read = "*" if name in PREVIEWS else ", ".join({"day", "site_id"}.intersection(columns))
+    rows = run_query(f"SELECT {read} FROM {name} WHERE day BETWEEN '{days[0]}' AND '{days[-1]}'")
+    scope.add_metadata(name, PREVIEWS.get(name, Preview()), rows, dict.fromkeys(days))
 
 
 def _run_data_test(

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import dagster as dg
 
-from geo_pipeline.assets.pipeline import JOB, build_definitions
+from geo_pipeline.assets.pipeline import build_definitions
 from geo_pipeline.assets.progress_logger import progress
+from geo_pipeline.assets.runs import JOB
 from geo_pipeline.resources.compute import executor
 from geo_pipeline.resources.instance import NETWORK_VARIABLE, STORE_VARIABLE
 from geo_pipeline.simulate.demo import DEMO_FOLDER, demo_network

@@ -5,11 +5,13 @@ import multiprocessing
 from geo_pipeline.resources.dagster_private import STEP_MODULES
 
 CAN_FORK = "forkserver" in multiprocessing.get_all_start_methods()
+START_METHOD = "forkserver" if CAN_FORK else "spawn"
 # Torch and CatBoost are not in this list, because a process with threads must not be forked.
 PRELOADED = [
     *STEP_MODULES,
     "geo_pipeline.assets.pipeline",
     "geo_pipeline.resources.event_log",
+    "dotenv",
     "pvlib.spa",
     "scipy.spatial",
     "typer",

@@ -2,18 +2,21 @@
 
 import os
 import sqlite3
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import dagster as dg
 from sqlalchemy.exc import DBAPIError
 
 from geo_pipeline.assets.partitions import DaysAndSites
-from geo_pipeline.assets.runs import fail_dead_runs
+from geo_pipeline.assets.runs import WORKERS_TAG, fail_dead_runs
 from geo_pipeline.cli.progress_bar import progress_bar
+from geo_pipeline.engine.cpu import CORES
 from geo_pipeline.engine.workspace import Workspace
-from geo_pipeline.operations.freshness import PlannedRun
+from geo_pipeline.operations.freshness import PlannedRun, stages_of
+from geo_pipeline.operations.workers import run_workers
 from geo_pipeline.resources.dagster_private.run_records import step_failure_message
+from geo_pipeline.resources.forking import START_METHOD
 
 # The end of the failure line of a step that was interrupted.
 STOPPED = ": stopped"
@@ -40,7 +43,13 @@ def launch(work: Workspace, planned: PlannedRun) -> RunOutcome:
         # A new instance creates its database tables. Two processes must not do that at once.
         with work.store.lock(work.store.folder / "dagster"):
             instance = dg.DagsterInstance.get()
-        with instance, progress_bar(work.network, planned) as progress_file:
+        stages = stages_of(work, planned.stages)
+        days = work.calendar.days(planned.first, planned.last)
+        with (
+            instance,
+            run_workers(replace(work, processes=CORES), stages, days, START_METHOD),
+            progress_bar(work.network, planned) as progress_file,
+        ):
             fail_dead_runs(instance, work.network)
             return _execute(work, planned, instance, progress_file)
     except (DBAPIError, sqlite3.Error) as error:
@@ -53,11 +62,12 @@ def _execute(
     work: Workspace, planned: PlannedRun, instance: dg.DagsterInstance, progress_file: Path | None
 ) -> RunOutcome:
     logger = {"config": {"file": str(progress_file)}} if progress_file else {}
+    tags = DaysAndSites(work.network).range_tags(planned.first, planned.last)
     with dg.execute_job(
         dg.build_reconstructable_job("geo_pipeline.definitions", "_job"),
         instance,
         run_config={"loggers": {"progress": logger}},
-        tags=DaysAndSites(work.network).range_tags(planned.first, planned.last),
+        tags={**tags, WORKERS_TAG: "run"},
         asset_selection=[dg.AssetKey(name) for name in planned.stages] if planned.stages else None,
     ) as result:
         failures = [_failure_line(event) for event in result.get_step_failure_events()]

@@ -33,7 +33,7 @@ class RunProgress:
         self._weights = {"warehouse": QUICK_STEP, "report": QUICK_STEP} | {
             name: QUICK_STEP if stage.is_quick else 1.0
             for name, stage in STAGES.items()
-            if stage.applies_to(network)
+            if stage.applies_to(network) and (planned.stages or stage.is_needed(network))
         }
         if planned.stages:
             self._weights = {name: self._weights.get(name, 0) for name in planned.stages}

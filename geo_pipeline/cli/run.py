@@ -15,7 +15,13 @@ from geo_pipeline.engine.hourly_cache import open_hourly_cache
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.errors import InputError, suggest
 from geo_pipeline.ingest.sources.databases import fetch_databases
-from geo_pipeline.operations.freshness import DueDays, PlannedRun, days_with_freshness, plan_runs
+from geo_pipeline.operations.freshness import (
+    DueDays,
+    PlannedRun,
+    days_with_freshness,
+    plan_runs,
+    stages_of,
+)
 from geo_pipeline.operations.publish import publish, warehouse_layout
 from geo_pipeline.operations.removed_values import removed_values_text
 from geo_pipeline.resources.forking import start_fork_server
@@ -57,7 +63,7 @@ def run_days(work: Workspace, requested: PlannedRun, *, is_tick: bool = False) -
         say(removed)
     prepare_environment(work.network.path, work.store)
     start_fork_server()
-    stages_to_check = [stage for stage in requested.stages or STAGES if stage in STAGES and is_tick]
+    stages_to_check = stages_of(work, requested.stages) if is_tick else []
     overdue_days = days_with_freshness(
         work, ["stale", "missing", "failed"], DueDays(first - DAY, first - DAY), stages_to_check
     )

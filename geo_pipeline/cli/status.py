@@ -19,7 +19,7 @@ from geo_pipeline.operations.freshness import DueDays, Freshness, freshness_by_d
 from geo_pipeline.operations.publish import unpublished_days
 from geo_pipeline.operations.removed_values import removed_values_text
 from geo_pipeline.operations.weather import weather_problem
-from geo_pipeline.stages import STAGES
+from geo_pipeline.stages import needed_stages
 from geo_pipeline.text.wording import command, count, first_few
 
 FRESHNESS_COLUMNS: Sequence[Freshness] = ("fresh", "stale", "missing", "failed")
@@ -32,9 +32,8 @@ def print_status(work: Workspace) -> int:
     """
     work = replace(work, keeps_files=False)
     due, run_call = DueDays.at(work, grace=HOUR), command("run", *work.command_arguments)
-    stages = (
-        {} if work.store.is_new else {stage: freshness_by_day(work, stage, due) for stage in STAGES}
-    )
+    names = [] if work.store.is_new else needed_stages(work.network)
+    stages = {stage: freshness_by_day(work, stage, due) for stage in names}
     if not any(stages.values()):
         say(f"{work.store.folder} has no results for a day that is due. Run: {run_call}")
         return 1

@@ -14,7 +14,7 @@ from geo_pipeline.engine.workspace import PROVISIONAL_PART, Workspace, once_per_
 from geo_pipeline.operations.failures import failures_of
 from geo_pipeline.operations.freshness_cache import FreshnessCache
 from geo_pipeline.operations.publish import partitions_of
-from geo_pipeline.stages import STAGES
+from geo_pipeline.stages import STAGES, needed_stages
 from geo_pipeline.store.recipe import State
 
 Freshness = Literal["fresh", "missing", "stale", "failed"]
@@ -97,9 +97,13 @@ def freshness_by_day(work: Workspace, stage: str, due: DueDays) -> dict[date, Fr
 
 
 def days_with_freshness(
-    work: Workspace, wanted: Collection[Freshness], due: DueDays, stages: Iterable[str] = STAGES
+    work: Workspace,
+    wanted: Collection[Freshness],
+    due: DueDays,
+    stages: Iterable[str] | None = None,
 ) -> set[date]:
-    """Return the days on which any of the stages has one of the `wanted` states."""
+    """Return the days on which any of the stages, by default the needed ones, has such a state."""
+    stages = needed_stages(work.network) if stages is None else stages
     found = (freshness_by_day(work, stage, due).items() for stage in stages)
     return {day for days in found for day, freshness in days if freshness in wanted}
 
@@ -107,7 +111,7 @@ def days_with_freshness(
 def missing_or_failed_days(work: Workspace, last: date) -> set[date]:
     """Return the days on which a stage has failed or has no file. It opens no table."""
     missing = set()
-    for stage in STAGES:
+    for stage in needed_stages(work.network):
         missing |= {d for d in failures_of(work.store, stage) if work.calendar.start <= d <= last}
         for days in _stored_days(work, stage).values():
             missing |= set(work.calendar.days(min(days), last)) - days
@@ -136,9 +140,14 @@ def plan_runs(
     return found
 
 
+def stages_of(work: Workspace, assets: Sequence[str] | None) -> list[str]:
+    """Return the stages among the assets of a run. None means all assets."""
+    return needed_stages(work.network) if assets is None else [s for s in STAGES if s in assets]
+
+
 def _stages_to_redo(
     work: Workspace, day: date, chosen: Sequence[str] | None
 ) -> Sequence[str] | None:
-    stages = [stage for stage in STAGES if chosen is None or stage in chosen]
+    stages = stages_of(work, chosen)
     kept = [stage for stage in stages if _first_day(work, stage) <= day]
     return chosen if kept == stages else kept

@@ -1,6 +1,6 @@
-"""Extra processes on this machine for a long backfill.
+"""Extra processes on this machine, which compute files before the steps of a run need them.
 
-The step goes through all its days in order. Each extra process starts at a later day and works
+A step goes through its days in order. Each extra process starts at a later day and works
 backwards. When the step reaches those days, it finds them computed.
 """
 
@@ -8,12 +8,15 @@ import multiprocessing
 import signal
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from datetime import date
+from pathlib import Path
 
 from geo_pipeline.engine.cpu import one_blas_thread
 from geo_pipeline.engine.processes import WorkspaceHandle, exit_with_parent
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.stages import STAGES
+from geo_pipeline.store.store import Store
 
 # With fewer days than this for each process, starting a process costs more than it saves.
 MIN_DAYS = 40
@@ -22,19 +25,47 @@ MAX_SITES = 500
 
 
 @contextmanager
-def worker_processes(work: Workspace, stage: str, days: Sequence[date]) -> Iterator[int]:
-    """Run the extra processes until the block ends. Yield their number."""
-    limit = min(work.processes, len(days) // MIN_DAYS, MAX_SITES // len(work.network.sites))
+def step_workers(work: Workspace, stage: str, days: Sequence[date]) -> Iterator[int]:
+    """Run extra processes for one stage of a long backfill. Yield their number."""
+    limit = min(_max_processes(work), len(days) // MIN_DAYS)
     is_parallel = limit > 1 and not (STAGES[stage].is_quick or STAGES[stage].is_sequential)
     due = [
         day
         for day in (days if is_parallel else [])
         if any(recipe.state() != "fresh" for recipe in STAGES[stage].recipes(work, day))
     ]
-    count, spawn = min(limit, len(due) // MIN_DAYS), multiprocessing.get_context("spawn")
-    parts = (due[: len(due) * (n + 1) // count] for n in range(1, count))
+    with _workers(work, [stage], due, min(limit, len(due) // MIN_DAYS) - 1, "spawn") as count:
+        yield count
+
+
+@contextmanager
+def run_workers(
+    work: Workspace, stages: Sequence[str], days: Sequence[date], start_method: str
+) -> Iterator[int]:
+    """Run extra processes for all stages of a run. Yield their number.
+
+    They also work while Dagster starts a step or records its partitions. A network with a cluster
+    gets none.
+    """
+    count = min(_max_processes(work) - 1, len(days))
+    has_cluster = work.network.settings.compute.scheduler is not None
+    with _workers(work, stages, days, 0 if has_cluster else count, start_method) as count:
+        yield count
+
+
+def _max_processes(work: Workspace) -> int:
+    return min(work.processes, MAX_SITES // len(work.network.sites))
+
+
+@contextmanager
+def _workers(
+    work: Workspace, stages: Sequence[str], days: Sequence[date], count: int, start_method: str
+) -> Iterator[int]:
+    parts = (days[: -(-len(days) * (n + 2) // (count + 1))] for n in range(count))
     processes = [
-        spawn.Process(target=_compute_backwards, args=(WorkspaceHandle.of(work), stage, part))
+        multiprocessing.get_context(start_method).Process(  # type: ignore[attr-defined]
+            target=_compute_ahead, args=(WorkspaceHandle.of(work), stages, part)
+        )
         for part in parts
     ]
     try:
@@ -47,10 +78,30 @@ def worker_processes(work: Workspace, stage: str, days: Sequence[date]) -> Itera
             process.join()
 
 
-def _compute_backwards(handle: WorkspaceHandle, stage: str, days: Sequence[date]) -> None:
-    """Compute the days from the last to the first."""
+class _WorkerStore(Store):
+    """A store that replaces no file which was written after `since`.
+
+    A step wrote that file, and the step may have read newer files or settings than the worker.
+    """
+
+    def __init__(self, folder: Path, since: float) -> None:
+        super().__init__(folder)
+        self._since = since
+
+    def write(self, path: Path, data: bytes) -> None:
+        if path.exists() and path.stat().st_mtime >= self._since:
+            raise FileExistsError(path)
+        super().write(path, data)
+
+
+def _compute_ahead(handle: WorkspaceHandle, stages: Sequence[str], days: Sequence[date]) -> None:
+    """Compute the missing and stale files of each stage, from the last day to the first."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     exit_with_parent()
-    with suppress(Exception), one_blas_thread():  # the step reports the error later
-        for day in reversed(days):
-            STAGES[stage].compute(handle.workspace(), day)
+    with suppress(Exception), one_blas_thread():  # a step reports the error later
+        work = replace(handle.workspace(), store=_WorkerStore(handle.store, handle.opened_at))
+        for stage in map(STAGES.__getitem__, stages):
+            for day in days if stage.is_sequential else reversed(days):
+                for recipe in stage.recipes(work, day):
+                    if recipe.state() != "fresh":
+                        recipe.load()

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
+from itertools import groupby
 
 import sqlalchemy
 from dagster import EventLogEntry
@@ -40,9 +41,10 @@ class EventLog(ConsolidatedSqliteEventLogStorage):
 
     def store_event_batch(self, events: Sequence[EventLogEntry]) -> None:
         """Store asset events in one transaction, and record each asset's last one as its latest."""
-        if not all(event.dagster_event_type in ASSET_EVENTS for event in events):
-            super().store_event_batch(events)
-            return
+        for is_asset, part in groupby(events, lambda each: each.dagster_event_type in ASSET_EVENTS):
+            (self._store_asset_events if is_asset else super().store_event_batch)(list(part))
+
+    def _store_asset_events(self, events: Sequence[EventLogEntry]) -> None:
         table = SqlEventLogStorageTable
         insert = table.insert().returning(table.c.id, sort_by_parameter_order=True)
         rows = [self._event_to_row(event) for event in events]

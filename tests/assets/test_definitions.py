@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from geo_pipeline.assets.partitions import DaysAndSites, encode_key, site_keys
 from geo_pipeline.assets.pipeline import build_definitions
 from geo_pipeline.config.network import load_network
+from geo_pipeline.simulate.write import simulate
 from geo_pipeline.stages import STAGES
 from tests.build import configure, forget_files, write_network
 
@@ -100,6 +101,26 @@ def test_a_fit_shows_its_inputs_in_each_sites_partition(fleet):
     shown = [each.metadata for each in result.asset_materializations_for_node("forecasters")]
     assert len(shown) == 4
     assert all("irradiance" in each["most important inputs"].value for each in shown)
+
+
+@pytest.mark.parametrize(
+    ("setting", "selection", "is_fitted"),
+    [("", None, False), ("", ["autoencoder"], True), ('detect.method = "knn"', None, True)],
+)
+def test_the_autoencoder_is_fitted_if_a_method_reads_it_or_a_run_selects_it(
+    tmp_path, setting, selection, is_fitted
+):
+    day = date(2024, 4, 3)
+    path = simulate(tmp_path / "net", "weather", sites=2, days=2, seed=0, last_day=day)
+    configure(path, setting)
+    job = build_definitions(path).resolve_job_def("pipeline")
+    result = job.execute_in_process(
+        asset_selection=selection and list(map(dg.AssetKey, selection)),
+        tags=DaysAndSites(load_network(path)).range_tags(day, day),
+    )
+    assert len(result.asset_materializations_for_node("autoencoder")) == 2 * is_fitted
+    assert (path.parent / "store/tables/autoencoder").exists() == is_fitted
+    assert (path.parent / "store/report.html").exists() == (selection is None)
 
 
 def failure_of(definitions, instance=None, **tags):

@@ -52,16 +52,32 @@ def test_a_second_process_on_this_machine_makes_the_same_days_and_then_ends(flee
     monkeypatch.setattr(local_workers, "MIN_DAYS", 1)
     before = tables_in(store := fleet.parent / "store")
     shutil.rmtree(store / "tables/change_windows")
-    with local_workers.worker_processes(
+    with local_workers.step_workers(
         open_work(fleet, processes=2), "change_windows", DAYS
     ) as started:
         wait_for(lambda: len(list(store.glob("tables/change_windows/*.parquet"))) == len(DAYS))
     assert (started, multiprocessing.active_children()) == (1, [])
     assert all(rows.equals(before[name]) for name, rows in tables_in(store).items())
-    with local_workers.worker_processes(
+    with local_workers.step_workers(
         open_work(fleet, processes=2), "change_windows", DAYS
     ) as started:
         assert started == 0
+
+
+def test_a_runs_worker_goes_through_all_stages_and_replaces_no_newer_file(fleet):
+    store, work = fleet.parent / "store", open_work(fleet, processes=2)
+    before, kept = tables_in(store), store / f"tables/alerts/{DAYS[0]}.all.parquet"
+    for stage in ("change_windows", "alerts"):
+        shutil.rmtree(store / "tables" / stage)
+    kept.parent.mkdir()
+    kept.write_bytes(b"from a step that has read newer files")
+    with local_workers.run_workers(work, ["change_windows", "alerts"], DAYS, "spawn") as started:
+        wait_for(lambda: not multiprocessing.active_children())
+    assert (started, kept.read_bytes()) == (1, b"from a step that has read newer files")
+    kept.unlink()
+    after = tables_in(store)
+    assert len(after) == len(before) - 1
+    assert all(rows.equals(before[name]) for name, rows in after.items())
 
 
 def test_a_scheduler_without_workers_or_one_that_goes_away_is_named(fleet, tmp_path, monkeypatch):
