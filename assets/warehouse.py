@@ -17,7 +17,7 @@ from geo_pipeline.operations.publish import publish, warehouse_layout
 from geo_pipeline.operations.retention import delete_expired_files
 from geo_pipeline.resources.workspace import WorkspaceResource
 from geo_pipeline.stages import STAGES, needed_stages
-from geo_pipeline.store.sql_models import SqlModel
+from geo_pipeline.store.sql_models import SqlModel, reading_since
 from geo_pipeline.store.warehouse import RunQuery, query_session
 from geo_pipeline.text.wording import MAX_LISTED_NAMES
 
@@ -41,11 +41,8 @@ def warehouse_assets(
     network: Network, partitions: dg.PartitionsDefinition, keys: AssetKeys
 ) -> dg.AssetsDefinition:
     """Return one Dagster multi-asset, with an asset for the warehouse and for each SQL model."""
-    models = {model.name: model for model in warehouse_layout().models}
-    needs = {
-        name: [need for need in model.needs if need in STAGES or need in models]
-        for name, model in models.items()
-    }
+    models = {model.name: model for model in warehouse_layout().public_models}
+    needs = {name: _assets_read_by(model) for name, model in models.items()}
     needs[WAREHOUSE] = [
         *needed_stages(network),
         DELIVERIES,
@@ -83,11 +80,20 @@ def warehouse_assets(
                 if scope:
                     yield from _materialize(keys.all(chosen), scope, work, run_query)
                 for key in sorted(context.selected_asset_check_keys):
-                    yield _run_data_test(key, models[key.asset_key.path[-1]], run_query)
+                    yield _run_data_test(key, models[key.asset_key.path[-1]], scope, run_query)
             delete_expired_files(work)
             delete_old_runs(context.instance, work.network)
 
     return warehouse
+
+
+def _assets_read_by(model: SqlModel) -> list[str]:
+    """Return the assets that a model reads. An internal model is no asset, so its inputs count."""
+    models, names = {each.name: each for each in warehouse_layout().models}, []
+    for name in (each for each in model.needs if each in STAGES or each in models):
+        is_internal = name in models and models[name].is_internal
+        names += _assets_read_by(models[name]) if is_internal else [name]
+    return list(dict.fromkeys(names))
 
 
 def _spec(key: dg.AssetKey, model: SqlModel | None, deps: list[dg.AssetKey]) -> dg.AssetSpec:
@@ -131,18 +137,21 @@ def _add_previews(name: str, scope: StepScope, run_query: RunQuery) -> None:
     if "day" not in columns:  # the model sums up all days
         return
     read = "*" if name in PREVIEWS else ", ".join({"day", "site_id"}.intersection(columns))
-    rows = run_query(f"SELECT {read} FROM {name} WHERE day BETWEEN '{days[0]}' AND '{days[-1]}'")
+    sql = f"SELECT {read} FROM {name} WHERE day BETWEEN '{days[0]}' AND '{days[-1]}'"
+    rows = run_query(reading_since(days[0], sql, [name], warehouse_layout().models))
     scope.add_metadata(name, PREVIEWS.get(name, Preview()), rows, dict.fromkeys(days))
 
 
 def _run_data_test(
-    key: dg.AssetCheckKey, model: SqlModel, run_query: RunQuery
+    key: dg.AssetCheckKey, model: SqlModel, scope: StepScope | None, run_query: RunQuery
 ) -> dg.AssetCheckResult:
-    sql = model.tests[key.name]
+    """Return the result of a test. A view of hourly rows is tested from the run's first day on."""
+    sql = test = model.tests[key.name]
+    if scope:
+        sql = reading_since(scope.days[0], test, [model.name], warehouse_layout().models)
     failing = run_query(f"SELECT count(*) FROM ({sql})").item()
-    shown = run_query(f"FROM ({sql}) LIMIT {min(failing, MAX_LISTED_NAMES)}")
-    description = f"{failing} rows fail: {sql}"
-    if shown.columns == ["problem"]:
+    description = f"{failing} rows fail: {test}"
+    if failing and "problem" in (shown := run_query(f"FROM ({sql}) LIMIT {MAX_LISTED_NAMES}")):
         description = "; ".join(shown["problem"])
     return dg.AssetCheckResult(
         asset_key=key.asset_key,

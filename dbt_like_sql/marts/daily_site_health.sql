@@ -2,6 +2,7 @@
 -- many were replaced by an estimate.
 {{ unique("site_id", "day") }}
 {{ expect("statuses_add_up", "good + unchecked + faulty + missing = expected") }}
+{{ incremental("day") }}
 SELECT
     site_id,
     day,

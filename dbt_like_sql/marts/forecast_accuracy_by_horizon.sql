@@ -3,9 +3,11 @@
 -- issue. last_reading_rmse is the error of repeating the last reading before the issue.
 {{ unique("variable", "horizon_hours") }}
 {{ not_null("rmse", "mae") }}
+{% from "forecast_scores.sql" import score_sums, scores %}
 WITH valid AS (
     FROM {{ ref("stg_valid_readings") }}
     WHERE variable IN (SELECT variable FROM {{ ref("variables") }} WHERE role = 'target')
+        AND time >= (SELECT max(day) FROM {{ ref("rolling_forecasts") }}) - 93
 ),
 
 outcomes AS (
@@ -14,6 +16,7 @@ outcomes AS (
 {% include "forecast_actual.sql" %} AS actual,
         earlier.raw AS day_before,
         latest.raw AS last_reading,
+        NULL::DOUBLE AS issued,
         p10 = 0 AND p90 = 0 AS is_idle
     FROM (
         -- An issue within an hour uses the hours that had ended.
@@ -30,15 +33,19 @@ outcomes AS (
         ON (earlier.site_id, earlier.variable) = (issues.site_id, issues.variable)
         AND earlier.time = issues.time
             - to_hours(24 * ceil((epoch(issues.time) - epoch(issues.last_time)) / 86400)::INTEGER)
+),
+
+sums AS (
+    SELECT
+        variable, horizon_hours, {{ score_sums() }},
+        sqrt(avg((last_reading - actual) ** 2)) AS last_reading_rmse
+    FROM outcomes
+    LEFT JOIN {{ ref("sites") }} USING (site_id)
+    CROSS JOIN {{ ref("network") }}
+    GROUP BY variable, horizon_hours
 )
 
-SELECT
-    variable,
-    horizon_hours,
-{% set without_issued = true %}{% include "forecast_scores.sql" %},
-    sqrt(avg((last_reading - actual) ** 2)) AS last_reading_rmse
-FROM outcomes
-LEFT JOIN {{ ref("sites") }} USING (site_id)
-CROSS JOIN {{ ref("network") }}
+SELECT variable, horizon_hours, {{ scores(has_issued=false) }}, any_value(last_reading_rmse) AS last_reading_rmse
+FROM sums
 GROUP BY variable, horizon_hours
 ORDER BY variable, horizon_hours

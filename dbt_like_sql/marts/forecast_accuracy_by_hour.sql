@@ -2,12 +2,9 @@
 -- days.
 {{ unique("variable", "hour") }}
 {{ not_null("rmse", "mae") }}
-SELECT
-    variable,
-    hour(timezone(network.timezone, time))::INTEGER AS hour,
-{% include "forecast_scores.sql" %}
-FROM {{ ref("stg_forecast_outcomes") }}
-LEFT JOIN {{ ref("sites") }} USING (site_id)
-CROSS JOIN {{ ref("network") }}
+{% from "forecast_scores.sql" import scores %}
+SELECT variable, hour, {{ scores() }}
+FROM {{ ref("daily_forecast_errors") }}
+WHERE hour NOT NULL
 GROUP BY variable, hour
 ORDER BY variable, hour

@@ -17,14 +17,14 @@ WITH daily AS (
     SELECT
         day,
         variable,
-        sum((forecast - actual) ** 2) FILTER (day_before IS NOT NULL) AS error,
-        sum((day_before - actual) ** 2) AS persistence,
-        count_if(NOT is_idle) AS active,
-        count_if(NOT is_idle AND actual BETWEEN p10 AND p90) AS covered,
-        count_if(actual > p10 AND actual < p90) AS inside
-    FROM {{ ref("stg_forecast_outcomes") }}
+        sum(compared_sum) AS error,
+        sum(persistence_sum) AS persistence,
+        sum(covered_count) AS active,
+        sum(covered_sum) AS covered,
+        sum(inside_sum) AS inside
+    FROM {{ ref("daily_forecast_errors") }}
     JOIN {{ ref("days") }} USING (day)
-    WHERE is_over
+    WHERE is_over AND hour NOT NULL
     GROUP BY ALL
 )
 

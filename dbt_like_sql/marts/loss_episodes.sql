@@ -3,13 +3,23 @@
 -- cause. is_ongoing is true until the plant has worked for longer than that. lost_money needs a price.
 {{ unique("site_id", "variable", "cause", "started_at") }}
 {{ expect("losses_are_not_negative", "lost_kwh >= 0") }}
-WITH hours AS (
+-- No hour matters that is over 72 hours after an event.
+WITH days_after_events AS (
+    SELECT site_id, variable, day + later::INTEGER AS day
+    FROM {{ ref("daily_plant_peaks") }}, range(5) AS days(later)
+    WHERE has_event
+),
+plants AS (
+    SELECT site_id, variable, max(latest) AS latest FROM {{ ref("daily_plant_peaks") }} GROUP BY ALL
+),
+hours AS (
     SELECT
         *,
         count_if(is_due AND is_valid) OVER (series ORDER BY time) AS due_so_far,
-        count_if(is_due AND is_valid) OVER series AS due_in_all,
-        max(time) OVER series AS latest
+        count_if(is_due AND is_valid) OVER series AS due_in_all
     FROM {{ ref("stg_production") }}
+    SEMI JOIN days_after_events USING (site_id, variable, day)
+    JOIN plants USING (site_id, variable)
     WINDOW series AS (PARTITION BY site_id, variable)
 ),
 marked AS (

@@ -2,6 +2,7 @@
 -- the site's irradiance sensor that follows the output best in that month. The columns that begin
 -- with lit_ have only the hours with both an output and an irradiance.
 {{ unique("site_id", "variable", "month") }}
+{{ incremental("month") }}
 WITH hours AS (
     SELECT *, date_trunc('month', day)::DATE AS month FROM {{ ref("stg_production") }}
 ),

@@ -11,7 +11,10 @@ SELECT
     CASE WHEN (SELECT count_if(role = 'target') FROM {{ ref("variables") }}) = 1
         THEN capacity * standard_factor END AS capacity_kw,
     actual NOT NULL AND NOT is_estimate AS is_valid,
-    coalesce(expected > 0.3 * max(expected) OVER (PARTITION BY site_id, variable), false) AS is_due
+    coalesce(expected > 0.3 * peak, false) AS is_due
 FROM {{ ref("production") }}
+JOIN (
+    SELECT site_id, variable, max(peak) AS peak FROM {{ ref("daily_plant_peaks") }} GROUP BY ALL
+) USING (site_id, variable)
 JOIN {{ ref("variables") }} USING (variable)
 JOIN {{ ref("sites") }} USING (site_id)

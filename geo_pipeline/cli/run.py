@@ -112,7 +112,7 @@ def _choose_stages(work: Workspace, stages: str | None) -> list[str] | None:
         *["fetched_weather"] * bool(work.network.fetched_variables),
         *STAGES,
         "deliveries",
-        *(model.name for model in warehouse_layout().models),
+        *(model.name for model in warehouse_layout().public_models),
         "warehouse",
         "report",
     ]

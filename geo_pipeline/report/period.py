@@ -51,8 +51,8 @@ class ReportPeriod:
         if all(cleaned := run_query(sql, **bounds).row(0)):
             begin, finished = cleaned
         finished = finished or begin - DAY
-        sql = """SELECT max(day) FROM hourly_readings JOIN variables USING (variable)
-            WHERE value NOT NULL AND role != 'forecast'"""
+        sql = """SELECT max(day) FROM internal.daily_last_reported JOIN variables USING (variable)
+            WHERE role != 'forecast'"""
         export_end = end_of_export(work, run_query(sql).item())
         return cls(work.network, run_query, begin, finished, end, work.now, export_end)
 

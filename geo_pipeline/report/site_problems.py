@@ -105,11 +105,12 @@ def _silences(period: ReportPeriod) -> Iterator[Problem]:
     if network.settings.kind == "solar":
         min_hours = max(min_hours, LATE_SOLAR_HOURS)
     rows = period.query(
-        """WITH readings AS NOT MATERIALIZED (
-            FROM hourly_readings WHERE coalesce(value, impossible) NOT NULL AND day <= $last
-        ), reported AS (
-            SELECT site_id, variable, time FROM readings WHERE day >= $first_recent UNION ALL
-            SELECT site_id, variable, max(time) FROM readings WHERE day < $first_recent GROUP BY ALL
+        """WITH reported AS (
+            SELECT site_id, variable, time FROM hourly_readings
+            WHERE coalesce(value, impossible) NOT NULL AND day BETWEEN $first_recent AND $last
+            UNION ALL
+            SELECT site_id, variable, max(latest) FROM internal.daily_last_reported
+            WHERE day < $first_recent GROUP BY ALL
         ), gaps AS (
             SELECT site_id, variable, time + INTERVAL 1 HOUR AS since,
                 lead(time) OVER (PARTITION BY site_id, variable ORDER BY time) AS until,

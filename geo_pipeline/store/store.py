@@ -47,6 +47,10 @@ class Store:
         return self.folder / "warehouse.duckdb"
 
     @property
+    def spare_folder(self) -> Path:
+        return self.folder / "spare"
+
+    @property
     def report(self) -> Path:
         return self.folder / "report.html"
 

@@ -5,16 +5,18 @@ import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 import duckdb
 import polars as pl
 
 from geo_pipeline.errors import InputError, suggest
-from geo_pipeline.store.atomic import TEMPORARY_FILES, replacing
+from geo_pipeline.store.atomic import TEMPORARY_FILES
 from geo_pipeline.store.recipe import fingerprint_of
 from geo_pipeline.store.serializers import DamagedFileError, Parquet
-from geo_pipeline.store.sql_models import SqlModel
+from geo_pipeline.store.spare_warehouse import next_warehouse
+from geo_pipeline.store.sql_models import SqlModel, update_statements
 from geo_pipeline.store.store import Store
 
 # Takes a query and the values of its `$names`. Returns the result.
@@ -41,6 +43,10 @@ class WarehouseLayout:
 
     schemas: Mapping[str, pl.Schema]
     models: Sequence[SqlModel]
+
+    @property
+    def public_models(self) -> list[SqlModel]:
+        return [model for model in self.models if not model.is_internal]
 
     @property
     def fingerprint(self) -> str:
@@ -112,7 +118,7 @@ def publish(
 ) -> None:
     """Update the warehouse to match these files, small whole tables and SQL models.
 
-    The changed days are replaced in a copy, and the copy then replaces the warehouse. So readers
+    The changed days are replaced in another file, which then replaces the warehouse. So readers
     never block the writer, and never see half an update.
     """
     with store.lock(store.warehouse):
@@ -139,10 +145,8 @@ def days_behind(
     store: Store, partitions: Mapping[str, Sequence[Path]], layout: WarehouseLayout
 ) -> set[str]:
     """Return the days on which the warehouse differs from these files."""
-    both = pl.concat(
-        [_file_states(partitions, {}, layout), _loaded_states(store.warehouse, layout)]
-    )
-    return set(both.unique(keep="none")["day"]) - {""}
+    loaded = _loaded_states(store.warehouse, layout)
+    return set(_differences(_file_states(partitions, {}, layout), loaded)["day"]) - {""}
 
 
 def _update(
@@ -153,30 +157,65 @@ def _update(
     loaded: pl.DataFrame,
 ) -> None:
     wanted = _file_states(partitions, whole_tables, layout)
-    changed = pl.concat([wanted, loaded]).unique(keep="none")
-    if changed.is_empty():
+    if _differences(wanted, loaded).is_empty():
         return
-    with replacing(store.warehouse) as copy:
-        if len(loaded):
-            shutil.copyfile(store.warehouse, copy)
-        with connect(copy, read_only=False) as connection:
+    with next_warehouse(store, is_empty=loaded.is_empty()) as file:
+        with connect(file, read_only=False) as connection:
             connection.execute(f"SET memory_limit = '{WRITER_MEMORY}'")
+            # The file may be one publish behind the warehouse.
+            held = connection.sql("FROM internal.loaded").pl() if len(loaded) else loaded
+            changed, first_days = _differences(wanted, held), dict[str, date]()
             for table, paths in partitions.items():
-                empty = layout.schemas[table].to_frame()
-                _execute_with_frame(
-                    connection, f"CREATE TABLE IF NOT EXISTS {table} AS FROM given", empty
-                )
-                _replace_days(connection, table, paths, set(changed.filter(name=table)["day"]))
-            connection.execute("CREATE SCHEMA IF NOT EXISTS internal")
-            for table, rows in {**whole_tables, "internal.loaded": wanted}.items():
-                _execute_with_frame(
-                    connection, f"CREATE OR REPLACE TABLE {table} AS FROM given", rows
-                )
-            for model in layout.models:
-                connection.execute(model.create)
+                if loaded.is_empty():
+                    _replace_table(connection, table, layout.schemas[table].to_frame())
+                if days := set(changed.filter(name=table)["day"]):
+                    _replace_days(connection, table, paths, days)
+                    first_days[table] = date.fromisoformat(min(days))
+            for table, rows in whole_tables.items():
+                if table in changed["name"]:
+                    is_by_day = len(loaded) and "day" in rows
+                    first_days[table] = (
+                        _first_difference(connection, table, rows) if is_by_day else date.min
+                    )
+                    _replace_table(connection, table, rows)
+            _update_models(connection, layout.models, None if loaded.is_empty() else first_days)
+            _replace_table(connection, "internal.loaded", wanted)
             connection.execute("CHECKPOINT")  # closing would not report a full disk
         # If a user wrote to the old file, DuckDB must not apply those writes to the new file.
         Path(f"{store.warehouse}.wal").unlink(missing_ok=True)
+
+
+def _differences(one: pl.DataFrame, other: pl.DataFrame) -> pl.DataFrame:
+    return pl.concat([one, other]).unique(keep="none")
+
+
+def _first_difference(
+    connection: duckdb.DuckDBPyConnection, table: str, rows: pl.DataFrame
+) -> date:
+    """Return the first day on which a table differs from these rows."""
+    return min(_differences(connection.sql(f"FROM {table}").pl(), rows)["day"], default=date.min)
+
+
+def _update_models(
+    connection: duckdb.DuckDBPyConnection,
+    models: Sequence[SqlModel],
+    first_days: dict[str, date] | None,
+) -> None:
+    """Update the models that read a changed table, given the first changed day of each such table.
+
+    Without `first_days`, all models are created.
+    """
+    for model in models:
+        if first_days is None:
+            connection.execute(model.create)
+        elif changes := [first_days[name] for name in model.needs if name in first_days]:
+            first_days[model.name] = min(changes)
+            if model.materialized == "TABLE":
+                connection.execute(update_statements(model, min(changes), models))
+
+
+def _replace_table(connection: duckdb.DuckDBPyConnection, table: str, rows: pl.DataFrame) -> None:
+    _execute_with_frame(connection, f"CREATE OR REPLACE TABLE {table} AS FROM given", rows)
 
 
 def _file_states(
@@ -216,9 +255,9 @@ def day_of(partition: Path) -> str:
 def _replace_days(
     connection: duckdb.DuckDBPyConnection, table: str, paths: Sequence[Path], days: set[str]
 ) -> None:
-    if not days:
-        return
-    connection.execute(f"DELETE FROM {table} WHERE day IN (SELECT unnest(?::DATE[]))", [list(days)])
+    # The first condition lets DuckDB skip the earlier rows without reading them.
+    is_replaced = f"day >= '{min(days)}' AND day IN (SELECT unnest(?::DATE[]))"
+    connection.execute(f"DELETE FROM {table} WHERE {is_replaced}", [list(days)])
     paths = [path for path in paths if day_of(path) in days]
     batch, size = [], 0
     for path in paths:
