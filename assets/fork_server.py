@@ -3,7 +3,9 @@
 Nothing here may compute with Polars or DuckDB, because a fork does not copy their threads.
 """
 
+import atexit
 import gc
+import os
 import sys
 
 from geo_pipeline.config.registry import FORMATS
@@ -17,3 +19,6 @@ if definitions := sys.modules.get("geo_pipeline.definitions"):
     definitions._job()
 # A step's garbage collector would otherwise visit, and thereby copy, every object of the libraries.
 gc.freeze()
+# The server has nothing to clean up, and a caller that reads the run's output waits for its end.
+if "multiprocessing.forkserver" in " ".join(sys.orig_argv):
+    atexit.register(os._exit, 0)

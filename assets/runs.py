@@ -13,8 +13,8 @@ from geo_pipeline.core.calendar import DAY, WEEK_DAYS
 from geo_pipeline.resources.dagster_private.run_records import record_run_failure, run_process
 
 NETWORK_TAG, HOST_TAG, WORK_TAG = (f"geo_pipeline/{key}" for key in ("network", "host", "work"))
-# A run has this tag if extra processes work for all its steps. The steps then start none.
-WORKERS_TAG = "geo_pipeline/workers"
+# The runs that a command has started have this tag.
+COMMAND_TAG = "geo_pipeline/command"
 # The job of all assets.
 JOB = "pipeline"
 # The values of `WORK_TAG`. The last two are also the names of jobs.

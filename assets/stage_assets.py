@@ -13,7 +13,7 @@ import polars as pl
 
 from geo_pipeline.assets.check_results import CheckResults
 from geo_pipeline.assets.network_assets import AssetFunction, Condition, NetworkAsset, Result
-from geo_pipeline.assets.runs import WORKERS_TAG
+from geo_pipeline.assets.runs import COMMAND_TAG
 from geo_pipeline.assets.step_progress import StepProgress
 from geo_pipeline.assets.step_scope import StepScope
 from geo_pipeline.engine.stage import Stage
@@ -89,7 +89,7 @@ def materialize(
         work.activity = progress.report
         with recording_failure(work.store, stage.name, scope.days[0]):
             compute_on_cluster(work, stage.name, scope.days)
-        if WORKERS_TAG in context.run.tags:
+        if COMMAND_TAG in context.run.tags:  # the command has started workers for all steps
             work.processes = 1
         with step_workers(work, stage.name, scope.days):
             for day in scope.days:

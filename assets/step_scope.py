@@ -9,7 +9,7 @@ import dagster as dg
 import polars as pl
 
 from geo_pipeline.assets.partitions import RANGE_END, RANGE_START, site_keys
-from geo_pipeline.assets.runs import NETWORK_TAG, own_tags
+from geo_pipeline.assets.runs import COMMAND_TAG, NETWORK_TAG, own_tags
 from geo_pipeline.config.network import Network
 from geo_pipeline.engine.preview import Figures, Preview
 from geo_pipeline.resources.dagster_private.partition_metadata import (
@@ -20,6 +20,7 @@ from geo_pipeline.resources.dagster_private.run_records import (
     BACKFILL_RUNS_PER_ROUND,
     job_backfill_run_count,
 )
+from geo_pipeline.resources.dagster_private.step_events import send_last_materialization_only
 
 # Recording more partitions than this takes long enough to need a progress message.
 SLOW_TO_RECORD = 1000
@@ -33,6 +34,8 @@ class StepScope:
         if NETWORK_TAG not in context.run.tags:  # a run from the UI's Catalog has none of our tags
             context.instance.add_run_tags(context.run.run_id, own_tags(network))
         _refuse_incomplete_run(context)
+        if COMMAND_TAG in context.run.tags or context.run.remote_job_origin:  # or from the UI
+            send_last_materialization_only(context.run.run_id)
         self._context, self._network, self._site_keys = context, network, site_keys(network)
         self._keys: dict[date, list[str]] = defaultdict(list)
         for key in context.partition_keys:

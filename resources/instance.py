@@ -39,7 +39,7 @@ event_log_storage:
 """
 
 
-def prepare_environment(network_file: Path, store: Store) -> None:
+def set_environment(network_file: Path, store: Store) -> None:
     """Set the variables that tell this process and its children the network and the instance.
 
     If DAGSTER_HOME is already set, that instance is used. Otherwise the instance is in the store.
@@ -49,7 +49,12 @@ def prepare_environment(network_file: Path, store: Store) -> None:
     os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
     os.environ.setdefault(BATCH_SIZE_VARIABLE, str(EVENTS_PER_BATCH))
     if not os.environ.get("DAGSTER_HOME"):
-        home = store.folder / "dagster"
-        os.environ["DAGSTER_HOME"] = str(home)
-        if not (home / "dagster.yaml").exists():
-            write_atomically(home / "dagster.yaml", SETTINGS.encode())
+        os.environ["DAGSTER_HOME"] = str(store.folder / "dagster")
+
+
+def prepare_environment(network_file: Path, store: Store) -> None:
+    """Set the variables, and write Dagster's settings if the instance is a new one in the store."""
+    set_environment(network_file, store)
+    settings = store.folder / "dagster" / "dagster.yaml"
+    if Path(os.environ["DAGSTER_HOME"]) == settings.parent and not settings.exists():
+        write_atomically(settings, SETTINGS.encode())

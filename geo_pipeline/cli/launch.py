@@ -9,7 +9,7 @@ import dagster as dg
 from sqlalchemy.exc import DBAPIError
 
 from geo_pipeline.assets.partitions import DaysAndSites
-from geo_pipeline.assets.runs import WORKERS_TAG, fail_dead_runs
+from geo_pipeline.assets.runs import COMMAND_TAG, fail_dead_runs
 from geo_pipeline.cli.progress_bar import progress_bar
 from geo_pipeline.engine.cpu import CORES
 from geo_pipeline.engine.workspace import Workspace
@@ -67,7 +67,7 @@ def _execute(
         dg.build_reconstructable_job("geo_pipeline.definitions", "_job"),
         instance,
         run_config={"loggers": {"progress": logger}},
-        tags={**tags, WORKERS_TAG: "run"},
+        tags={**tags, COMMAND_TAG: "run"},
         asset_selection=[dg.AssetKey(name) for name in planned.stages] if planned.stages else None,
     ) as result:
         failures = [_failure_line(event) for event in result.get_step_failure_events()]

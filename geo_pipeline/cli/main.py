@@ -4,6 +4,7 @@ Each command imports its code only when it runs, so that `--help` is fast. The d
 command is its help text.
 """
 
+import gc
 import io
 import sys
 from enum import StrEnum
@@ -135,9 +136,15 @@ def run(
     store: StoreFolder = None,
 ) -> None:
     """Compute days with Dagster. Without dates, compute every day that is due."""
+    from geo_pipeline.resources.forking import start_fork_server
+    from geo_pipeline.resources.instance import set_environment
+
+    work = _open(network, store)
+    set_environment(work.network.path, work.store)
+    start_fork_server()  # first, because every step waits for its imports
     from geo_pipeline.cli.run import run_from_options
 
-    raise typer.Exit(run_from_options(_open(network, store), first, last, stages))
+    raise typer.Exit(run_from_options(work, first, last, stages))
 
 
 @app.command()
@@ -300,3 +307,5 @@ def main() -> None:
         place = f"{error.filename}: " if error.filename else ""
         print(f"{place}{error.strerror or error}.", file=sys.stderr)
         sys.exit(1)
+    finally:
+        gc.freeze()  # Python then ends without collecting the objects of all libraries

@@ -50,7 +50,10 @@ class FaultFeatures:
             *self._movement_features(),
             *self._context_features(),
         ]
-        return np.stack([np.broadcast_to(each, shape).astype(np.float32) for each in features], -1)
+        table = np.empty((len(features), *shape), np.float32)
+        for column, each in zip(table, features, strict=True):
+            column[:] = each
+        return np.moveaxis(table, 0, -1)
 
     def _error_features(self) -> Iterator[FloatArray]:
         """Yield the error, its values in nearby hours, and its means over several windows."""

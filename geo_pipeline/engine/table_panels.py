@@ -107,8 +107,12 @@ def read_panel(
 
 def rows_of_epoch(work: Workspace, table: DayTable) -> pl.DataFrame:
     """Return a table's rows, without those of the sites that join after the workspace's epoch."""
-    rows = table.load()
-    return rows.filter(pl.col("site_id").is_in(work.network.sites.ids)) if work.full else rows
+    if work.full is None:
+        return table.load()
+    return work.store.cached(
+        (table.fingerprint, work.network_fingerprint, "rows"),
+        lambda: table.load().filter(pl.col("site_id").is_in(work.network.sites.ids)),
+    )
 
 
 def row_grid(

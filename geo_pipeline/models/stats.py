@@ -3,6 +3,7 @@
 A gap is NaN. A statistic of no values is NaN, and raises no warning.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -79,6 +80,22 @@ def quantile(values: FloatArray, level: float, axis: int = 0) -> FloatArray:
 def median(values: FloatArray, axis: int = 0) -> FloatArray:
     """Return the median along an axis, ignoring gaps."""
     return quantile(values, 0.5, axis)
+
+
+def median_of_few(arrays: Sequence[FloatArray]) -> FloatArray:
+    """Return the `median` of a few arrays of one shape. It is faster than sorting a short axis."""
+    ordered: list[FloatArray] = []
+    for values in arrays:
+        for place, known in enumerate(ordered):
+            # Only `maximum` keeps NaN, so gaps move to the end.
+            ordered[place], values = np.fmin(known, values), np.maximum(known, values)
+        ordered.append(values)
+    middle = ordered[0].copy()
+    for last in range(1, len(ordered)):
+        below, above = ordered[last // 2], ordered[(last + 1) // 2]
+        is_known = ~np.isnan(ordered[last])
+        np.copyto(middle, below + (above - below) * 0.5 if last % 2 else below, where=is_known)
+    return middle
 
 
 def weighted_median(values: FloatArray, weights: FloatArray) -> FloatArray:

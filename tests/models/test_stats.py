@@ -44,3 +44,11 @@ def test_neighbour_distances_agree_with_brute_force(seed, k):
     assert neighbours.mean_distance(queries) == pytest.approx(
         np.sort(cdist(queries, points))[:, :count].mean(axis=1)
     )
+
+
+@pytest.mark.parametrize("count", range(1, 7))
+def test_the_median_of_a_few_arrays_is_numpys(count):
+    rng = np.random.default_rng(count)
+    arrays = np.where(rng.random((count, 500)) < 0.4, np.nan, rng.normal(size=(count, 500)))
+    expected = np.ma.median(np.ma.masked_invalid(arrays), axis=0).filled(np.nan)
+    np.testing.assert_allclose(stats.median_of_few(list(arrays)), expected, atol=1e-15)

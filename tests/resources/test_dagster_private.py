@@ -38,6 +38,7 @@ EXPECTED = {
         "io_manager_metadata",
         "step_context",
     ],
+    f"{STEP}:_log_materialization_or_observation_events_for_asset": ["step_context"],
     "dagster:StepExecutionContext.set_data_version": ["self", "asset_key", "data_version"],
     "dagster:MultiPartitionsDefinition.get_tags_for_partition_key": ["self", "partition_key"],
     "dagster:MultiPartitionsDefinition.get_partition_keys_in_range": [
