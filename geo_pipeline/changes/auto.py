@@ -123,23 +123,38 @@ def _new_steps(searches: Sequence[StepSearch], last: int) -> Steps:
     Weather sensors that move together are one change, and so are targets that move together.
     """
     days = range(max(0, last - MAX_STEP_DAYS - SAME_VARIABLE_DAYS), last)
-    earlier = [np.concatenate([each.ending(day) for day in days])[:, None] for each in searches]
     new = []
     for search in searches:
         today = search.ending(last)
         is_new: BoolArray = today["score"] >= 1
-        for other, old in zip(searches, earlier, strict=True):
-            apart = today["begin"] - old["begin"]
-            is_related = other.watched.variable.is_target == search.watched.variable.is_target
-            is_same = is_related & (np.abs(apart) <= OTHER_VARIABLE_DAYS)
-            if other is search:
-                is_same_way = (old["score"] >= 1) & (old["shift"] * today["shift"] > 0)
-                first_found = np.where(is_same_way, old["end"], last).min(axis=0)
-                is_close = (apart <= SAME_VARIABLE_DAYS) | (today["begin"] <= first_found)
-                is_same = is_same_way & is_close
-            is_new &= ~(is_same & (old["score"] >= 1)).any(axis=0)
+        is_target = search.watched.variable.is_target
+        others = [each for each in searches if each.watched.variable.is_target == is_target]
+        # Each earlier day is expensive. Most steps were also found yesterday, so that comes first.
+        for day in reversed(days):
+            if is_new.any():
+                old = search.ending(day)[:, None]
+                is_close = today["begin"] - old["begin"] <= SAME_VARIABLE_DAYS
+                is_new &= ~(_is_same_way(today, old) & is_close).any(axis=0)
+        for other in others:
+            if is_new.any():
+                old = np.concatenate([other.ending(day) for day in days])[:, None]
+                is_new &= ~_repeats(today, old, last, is_same_variable=other is search)
         new.append(_best(today, np.where(is_new, today["weight"], 0)))
     return np.array(new)
+
+
+def _is_same_way(today: Steps, old: Steps) -> BoolArray:
+    return (old["score"] >= 1) & (old["shift"] * today["shift"] > 0)
+
+
+def _repeats(today: Steps, old: Steps, last: int, *, is_same_variable: bool) -> BoolArray:
+    """Return which of today's steps belong to one of the `old` steps, `[step, 1, site]`."""
+    if not is_same_variable:
+        is_near = np.abs(today["begin"] - old["begin"]) <= OTHER_VARIABLE_DAYS
+        return np.any(is_near & (old["score"] >= 1), axis=0)
+    is_same_way = _is_same_way(today, old)
+    first_found = np.where(is_same_way, old["end"], last).min(axis=0)
+    return np.any(is_same_way, axis=0) & (today["begin"] <= first_found)
 
 
 def _change(searches: Sequence[StepSearch], new: Steps, place: int, site_id: str) -> ChangeWindow:

@@ -56,14 +56,17 @@ class StepSearch:
     comparisons: Comparisons
     training_days: int
     _residuals_by_begin: dict[int, DailyResiduals] = field(default_factory=dict)
+    _steps_by_end: dict[int, Steps] = field(default_factory=dict)
 
     def ending(self, day: int) -> Steps:
         """Return `[candidate, site]`: a step for each possible first day and each set of days."""
         earliest = max(MIN_TRAINING_DAYS, day + 1 - MAX_STEP_DAYS)
         begins = range(earliest, day + 2 - self.watched.min_days)
         day_sets = DAY_SETS if self.watched.against == "calendar" else [ALL_DAYS]
-        steps = (self.between(begin, day, day_set) for day_set in day_sets for begin in begins)
-        return np.array([self._untested(), *steps])
+        if day not in self._steps_by_end:
+            steps = (self.between(begin, day, day_set) for day_set in day_sets for begin in begins)
+            self._steps_by_end[day] = np.array([self._untested(), *steps])
+        return self._steps_by_end[day]
 
     def between(self, begin: int, end: int, day_set: int = ALL_DAYS) -> Steps:
         """Return each site's step from `begin` to `end`, both included."""
