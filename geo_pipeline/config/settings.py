@@ -171,6 +171,8 @@ class Forecast(SettingsTable):
     """The width threshold of `ghsom`. A lower value gives larger maps."""
     tau2: Fraction = 0.003
     """The depth threshold of `ghsom`. A lower value gives more levels of maps."""
+    ghsom_rows: Annotated[int, Field(ge=100)] = 30_000
+    """The most site-hours that `ghsom` learns from. A cluster shares the work above 30,000."""
 
 
 class Consumption(SettingsTable):

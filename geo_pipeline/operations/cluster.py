@@ -15,6 +15,7 @@ from geo_pipeline.engine.cpu import one_blas_thread
 from geo_pipeline.engine.processes import WorkspaceHandle
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.errors import InputError
+from geo_pipeline.operations.cluster_parts import parts_on_workers
 from geo_pipeline.stages import STAGES
 from geo_pipeline.store.recipe import Recipe
 
@@ -31,7 +32,7 @@ def compute_file(
     """Compute one file on a worker. Return None, or the reason why the file was not computed."""
     work = handle.workspace()
     try:
-        with one_blas_thread():
+        with one_blas_thread(), parts_on_workers():
             STAGES[stage].recipes(work, day)
             if fingerprint not in work.recipes:
                 return "the workers have other files, settings or code"

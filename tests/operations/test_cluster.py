@@ -1,14 +1,23 @@
 import multiprocessing
+import os
 import re
 import shutil
+import signal
 import threading
+import time
 from datetime import date
+from pathlib import Path
 
+import numpy as np
 import pytest
+from distributed import Client
 from polars.testing import assert_frame_equal
 
 from geo_pipeline.errors import InputError
+from geo_pipeline.models.neural.category_tree import CategoryTree
+from geo_pipeline.models.neural.ghsom import PART_ROWS, GhsomRows, grow_maps
 from geo_pipeline.operations import cluster as cluster_module
+from geo_pipeline.operations import cluster_parts
 from geo_pipeline.operations import workers as local_workers
 from geo_pipeline.operations.cluster import compute_on_cluster
 from geo_pipeline.operations.freshness import DueDays, days_with_freshness
@@ -46,6 +55,40 @@ def test_workers_alone_make_the_local_tables_though_one_is_killed_midway(fleet, 
     assert list(ours) == list(local)
     for name, rows in local.items():
         assert_frame_equal(ours[name], rows, check_exact=True)
+
+
+def grown_maps():
+    """The neurons of a GHSOM on three parts of rows, with two numbers and a category."""
+    rng, count = np.random.default_rng(0), 2 * PART_ROWS + 500
+    rows = GhsomRows(rng.random((count, 2)), rng.integers(0, 3, (count, 1)))
+    trees = [CategoryTree.of([("a", 1), ("a", 2), ("b",)])]
+    maps = grow_maps(rows, trees, tau1=0.14, tau2=1)
+    return np.concatenate([np.c_[each.neurons.numbers, *each.neurons.points] for each in maps])
+
+
+def test_a_ghsom_is_the_same_when_two_workers_sum_its_parts_or_one_is_lost(tmp_path, monkeypatch):
+    def on_workers(wait_seconds):
+        cluster_parts.WAIT_SECONDS = wait_seconds
+        with cluster_parts.parts_on_workers():
+            return grown_maps()
+
+    def summed_by(stream):
+        return {task["worker"] for task in stream if "sums_of_part" in task["key"]}
+
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[2]))
+    alone = grown_maps()
+    with cluster(tmp_path, 2) as dask, Client(dask.address, set_as_default=False) as client:
+        client.get_task_stream()  # starts the recording
+        np.testing.assert_array_equal(client.submit(on_workers, 30).result(120), alone)
+        assert len(summed_by(client.get_task_stream())) == 2
+
+        (first, _), (_, other_pid) = client.run(os.getpid).items()
+        done = len(client.get_task_stream())
+        fit = client.submit(on_workers, 2, workers=[first])
+        while len(client.get_task_stream()) < done + 5:
+            time.sleep(0.01)
+        os.kill(other_pid, signal.SIGKILL)
+        np.testing.assert_array_equal(fit.result(120), alone)
 
 
 def test_a_second_process_on_this_machine_makes_the_same_days_and_then_ends(fleet, monkeypatch):

@@ -14,8 +14,6 @@ from geo_pipeline.models import stats
 from geo_pipeline.models.neural.category_tree import CategoryTree
 from geo_pipeline.models.neural.ghsom import Ghsom, GhsomRows, grow_maps
 
-# A fit uses a random sample of up to this many site-hours, to limit its time.
-MAX_ROWS = 30_000
 # A category tree has an edge for each of this many most common values. All other values and missing
 # values share one edge.
 MAX_CHOICES = 100
@@ -41,7 +39,7 @@ class GhsomForecaster(Forecaster):
     def fit(
         cls, inputs: ForecastInputs, shares: FloatArray, settings: Forecast, threads: int
     ) -> Self:
-        cells = stats.sample_cells(np.isfinite(shares), MAX_ROWS)
+        cells = stats.sample_cells(np.isfinite(shares), settings.ghsom_rows)
         categories = list(inputs.categories)
         scaler = ColumnScaler.fit(inputs, np.isfinite(shares), exclude=categories)
         choices = [

@@ -2,6 +2,8 @@
 
 from collections import deque
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 from typing import Self
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 from geo_pipeline.core.arrays import FloatArray, IntArray
 from geo_pipeline.models import stats
 from geo_pipeline.models.neural.category_tree import CategoryTree, midway
+from geo_pipeline.models.parts import place_parts
 
 EPOCHS = 15
 # The neighbourhood's radius in the last epoch, in grid steps. It starts at half of the map.
@@ -18,6 +21,9 @@ LAST_RADIUS = 0.3
 MAX_NEURONS, MAX_DEPTH, MIN_ROWS = 100, 8, 16
 # Rows per distance table, which bounds memory.
 BATCH_ROWS = 4096
+# An epoch adds up the sums of parts with this many rows. The parts are the same with any number of
+# workers, and are added in the same order. So the map is the same too.
+PART_ROWS = 30_000
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,32 @@ class GhsomRows:
 
 
 @dataclass(frozen=True)
+class WinnerSums:
+    """For each neuron, the sums over the rows that are nearest to it.
+
+    `numbers` is `[neuron, column]`, and `rows` counts the rows. `choices` has a count of each value
+    as `[neuron, value]`, for each category.
+    """
+
+    numbers: FloatArray
+    rows: FloatArray
+    choices: list[FloatArray]
+
+    @classmethod
+    def of(cls, rows: GhsomRows, winner: IntArray, neurons: int, trees: list[CategoryTree]) -> Self:
+        """Return the sums of the rows, given the nearest neuron of each row."""
+        is_winner = np.eye(neurons, dtype=rows.numbers.dtype)[winner].T
+        choices = [np.zeros((neurons, len(tree.paths))) for tree in trees]
+        for counts, values in zip(choices, rows.choices.T, strict=True):
+            np.add.at(counts, (winner, values), 1)
+        return cls(is_winner @ rows.numbers, is_winner.sum(axis=1), choices)
+
+    def __add__(self, other: Self) -> Self:
+        choices = [a + b for a, b in zip(self.choices, other.choices, strict=True)]
+        return type(self)(self.numbers + other.numbers, self.rows + other.rows, choices)
+
+
+@dataclass(frozen=True)
 class Neurons:
     """A set of neurons. Each has `numbers[neuron, column]` and a point in each category's tree."""
 
@@ -53,16 +85,15 @@ class Neurons:
 
         Neuron k gives a row the weight `influence[k, winner[row]]`.
         """
-        is_winner = np.eye(influence.shape[1], dtype=rows.numbers.dtype)[winner].T
-        numbers = (
-            influence @ (is_winner @ rows.numbers) / (influence @ is_winner.sum(axis=1))[:, None]
-        )
-        points = []
-        for tree, choices in zip(trees, rows.choices.T, strict=True):
-            counts = np.zeros((influence.shape[1], len(tree.paths)))
-            np.add.at(counts, (winner, choices), 1)
-            points.append(tree.centres(influence @ counts))
-        return cls(numbers.astype(rows.numbers.dtype), points, trees)
+        return cls.of_sums(WinnerSums.of(rows, winner, influence.shape[1], trees), influence, trees)
+
+    @classmethod
+    def of_sums(cls, sums: WinnerSums, influence: FloatArray, trees: list[CategoryTree]) -> Self:
+        """Return `at_centres` from the sums of the rows."""
+        numbers = influence @ sums.numbers / (influence @ sums.rows)[:, None]
+        pairs = zip(trees, sums.choices, strict=True)
+        points = [tree.centres(influence @ counts) for tree, counts in pairs]
+        return cls(numbers.astype(sums.numbers.dtype), points, trees)
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
@@ -154,10 +185,18 @@ def train_map(neurons: Neurons, grid: IntArray, rows: GhsomRows) -> Neurons:
     """Return the neurons after batch training, with a neighbourhood that shrinks in each epoch."""
     positions = np.column_stack(np.unravel_index(np.argsort(grid, axis=None), grid.shape))
     squared_steps = ((positions[:, None] - positions) ** 2).sum(axis=-1)
+    parts = [rows[first : first + PART_ROWS] for first in range(0, len(rows), PART_ROWS)]
+    map_over_parts = place_parts.get()(parts)
     for radius in np.geomspace(max(grid.shape) / 2, LAST_RADIUS, EPOCHS):
         influence = np.exp(-squared_steps / (2 * radius**2)).clip(1e-30)
-        neurons = Neurons.at_centres(rows, neurons.nearest(rows)[0], influence, neurons.trees)
+        sums = reduce(add, map_over_parts(sums_of_part, neurons))
+        neurons = Neurons.of_sums(sums, influence, neurons.trees)
     return neurons
+
+
+def sums_of_part(rows: GhsomRows, neurons: Neurons) -> WinnerSums:
+    """Return what one part of the rows adds to an epoch."""
+    return WinnerSums.of(rows, neurons.nearest(rows)[0], len(neurons.numbers), neurons.trees)
 
 
 def widen(trained: Map) -> tuple[Neurons, IntArray]:
