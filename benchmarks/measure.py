@@ -10,12 +10,36 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import psutil
 
 COMMAND = Path(sys.executable).with_name("geo-pipeline")
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One row of the printed table: a figure, the times behind it, and its limits."""
+
+    work: str
+    measured: str
+    figure: float
+    maximum: float | None = None
+    minimum: float | None = None
+
+    @property
+    def is_within_limits(self) -> bool:
+        return (self.minimum or 0) <= self.figure <= (self.maximum or self.figure)
+
+    def __str__(self) -> str:
+        limits = {"at least": self.minimum, "at most": self.maximum}
+        notes = [f"{words} {limit}" for words, limit in limits.items() if limit]
+        if not self.is_within_limits:
+            notes.append("missed")
+        figure = f"{self.figure:.{2 if self.figure < 100 else 0}f}"
+        return f"| {self.work} | {self.measured} | {figure} | {', '.join(notes)} |"
 
 
 def on_two_cores() -> None:

@@ -14,14 +14,13 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from unittest.mock import patch
 
 import dagster as dg
 
-from benchmarks.measure import command, in_new_process, on_two_cores
+from benchmarks.measure import Measurement, command, in_new_process, on_two_cores
 from benchmarks.meters import write_meters
 from geo_pipeline.config.network import load_network
 from geo_pipeline.core.calendar import DAY
@@ -32,7 +31,7 @@ from geo_pipeline.resources.compute import THREADS
 from geo_pipeline.resources.dagster_private import BATCH_SIZE_VARIABLE
 from geo_pipeline.resources.instance import EVENTS_PER_BATCH, SETTINGS
 from geo_pipeline.simulate.write import simulate
-from geo_pipeline.stages import STAGES
+from geo_pipeline.stages import STAGES, needed_stages
 from geo_pipeline.store.store import Store
 from tests.operations.dask import cluster
 
@@ -40,29 +39,6 @@ from tests.operations.dask import cluster
 LAST = date(2024, 6, 13)
 # The number of partitions that the part `recording` materializes.
 RECORDED_PARTITIONS = 1000
-
-
-@dataclass(frozen=True)
-class Measurement:
-    """One row of the printed table: a figure, the times behind it, and its limits."""
-
-    work: str
-    measured: str
-    figure: float
-    maximum: float | None = None
-    minimum: float | None = None
-
-    @property
-    def is_within_limits(self) -> bool:
-        return (self.minimum or 0) <= self.figure <= (self.maximum or self.figure)
-
-    def __str__(self) -> str:
-        limits = {"at least": self.minimum, "at most": self.maximum}
-        notes = [f"{words} {limit}" for words, limit in limits.items() if limit]
-        if not self.is_within_limits:
-            notes.append("missed")
-        figure = f"{self.figure:.{2 if self.figure < 100 else 0}f}"
-        return f"| {self.work} | {self.measured} | {figure} | {', '.join(notes)} |"
 
 
 def solar(folder: Path, sites: int, days: int, *settings: str) -> Path:
@@ -76,10 +52,10 @@ def solar(folder: Path, sites: int, days: int, *settings: str) -> Path:
 def without_dagster(
     path: Path, first: date, last: date, store: Path, threads: int = THREADS
 ) -> None:
-    """Compute every stage for these days and write the report, all in this process."""
+    """Compute a run's stages for these days and write the report, all in this process."""
     work = Workspace(load_network(path), Store(store), threads=threads)
     with one_blas_thread():
-        for stage in STAGES:
+        for stage in needed_stages(work.network):
             for day in work.calendar.days(first, last):
                 STAGES[stage].compute(work, day)
     write_report(work, work.store.report)
@@ -168,7 +144,7 @@ def history(folder: Path) -> Iterator[Measurement]:
 
     short, long = seconds(91), seconds(913)
     work = "A tick without a refit: 30 months in the store / 3 months"
-    yield Measurement(work, f"{long:.0f} and {short:.0f} s", long / short, maximum=1.5)
+    yield Measurement(work, f"{long:.0f} and {short:.0f} s", long / short, maximum=1.1)
 
 
 def overhead(folder: Path) -> Iterator[Measurement]:
