@@ -13,7 +13,7 @@ from geo_pipeline.core.calendar import DAY, WEEK_DAYS
 from geo_pipeline.resources.dagster_private.run_records import record_run_failure, run_process
 
 NETWORK_TAG, HOST_TAG, WORK_TAG = (f"geo_pipeline/{key}" for key in ("network", "host", "work"))
-# The runs that a command has started have this tag.
+# The runs that a command has started have this tag. Its value is the number of extra processes.
 COMMAND_TAG = "geo_pipeline/command"
 # The job of all assets.
 JOB = "pipeline"

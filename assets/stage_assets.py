@@ -16,6 +16,7 @@ from geo_pipeline.assets.network_assets import AssetFunction, Condition, Network
 from geo_pipeline.assets.runs import COMMAND_TAG
 from geo_pipeline.assets.step_progress import StepProgress
 from geo_pipeline.assets.step_scope import StepScope
+from geo_pipeline.core.calendar import WEEK_DAYS
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.operations.cluster import compute_on_cluster
@@ -89,8 +90,11 @@ def materialize(
         work.activity = progress.report
         with recording_failure(work.store, stage.name, scope.days[0]):
             compute_on_cluster(work, stage.name, scope.days)
-        if COMMAND_TAG in context.run.tags:  # the command has started workers for all steps
+        if workers := int(context.run.tags.get(COMMAND_TAG, 0)):
+            # The command's workers serve all steps. In a backfill they keep their cores busy.
             work.processes = 1
+            if len(scope.days) > WEEK_DAYS:
+                work.threads = max(work.threads - workers, 1)
         with step_workers(work, stage.name, scope.days):
             for day in scope.days:
                 with recording_failure(work.store, stage.name, day):

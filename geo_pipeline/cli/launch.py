@@ -47,11 +47,11 @@ def launch(work: Workspace, planned: PlannedRun) -> RunOutcome:
         days = work.calendar.days(planned.first, planned.last)
         with (
             instance,
-            run_workers(replace(work, processes=CORES), stages, days, START_METHOD),
+            run_workers(replace(work, processes=CORES), stages, days, START_METHOD) as workers,
             progress_bar(work.network, planned) as progress_file,
         ):
             fail_dead_runs(instance, work.network)
-            return _execute(work, planned, instance, progress_file)
+            return _execute(work, planned, instance, progress_file, workers)
     except (DBAPIError, sqlite3.Error) as error:
         cause = f"{getattr(error, 'orig', error)}".strip()
         failure = f"Dagster's run history in {os.environ['DAGSTER_HOME']} failed: {cause}."
@@ -59,7 +59,11 @@ def launch(work: Workspace, planned: PlannedRun) -> RunOutcome:
 
 
 def _execute(
-    work: Workspace, planned: PlannedRun, instance: dg.DagsterInstance, progress_file: Path | None
+    work: Workspace,
+    planned: PlannedRun,
+    instance: dg.DagsterInstance,
+    progress_file: Path | None,
+    workers: int,
 ) -> RunOutcome:
     logger = {"config": {"file": str(progress_file)}} if progress_file else {}
     tags = DaysAndSites(work.network).range_tags(planned.first, planned.last)
@@ -67,7 +71,7 @@ def _execute(
         dg.build_reconstructable_job("geo_pipeline.definitions", "_job"),
         instance,
         run_config={"loggers": {"progress": logger}},
-        tags={**tags, COMMAND_TAG: "run"},
+        tags={**tags, COMMAND_TAG: str(workers)},
         asset_selection=[dg.AssetKey(name) for name in planned.stages] if planned.stages else None,
     ) as result:
         failures = [_failure_line(event) for event in result.get_step_failure_events()]
