@@ -17,7 +17,7 @@ WAIT_SECONDS = 30
 
 @contextmanager
 def parts_on_workers() -> Iterator[None]:
-    """Within a Dask task: send the parts of each fit to all workers, if there are several parts."""
+    """Yield within a Dask task, while each fit with several parts sends them to all workers."""
     from distributed import KilledWorker, worker_client
 
     is_alone = False

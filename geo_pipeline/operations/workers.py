@@ -79,7 +79,7 @@ def _workers(
 
 
 class _WorkerStore(Store):
-    """A store that replaces no file which was written after `since`.
+    """A store that ends its process before it would replace a file written after `since`.
 
     A step wrote that file, and the step may have read newer files or settings than the worker.
     """
@@ -90,7 +90,7 @@ class _WorkerStore(Store):
 
     def write(self, path: Path, data: bytes) -> None:
         if path.exists() and path.stat().st_mtime >= self._since:
-            raise FileExistsError(path)
+            raise SystemExit  # after an error in a fit, a forecast would go on with a fallback
         super().write(path, data)
 
 

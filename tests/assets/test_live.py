@@ -13,7 +13,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from geo_pipeline.simulate.write import TIMEZONE, simulate
-from geo_pipeline.stages import STAGES
+from geo_pipeline.stages import STAGES, needed_stages
 from tests.assets.live import recorded, serving, tagged
 from tests.build import COMMAND, configure, edit_csv, open_work, rows_of, run_command
 
@@ -103,7 +103,8 @@ def test_the_daemon_ticks_and_finishes_yesterday_and_forecasts_today(dagster, re
     forecast = {key for asset, key in recorded(runs) if asset == "forecasts"}
     assert forecast >= {*partitions(today - ONE, today)}
     assert_stored_as_in(reference, "anomalies", today - ONE, today - ONE)
-    assert dagster.stale_statuses(STAGES, partitions(today - ONE, today)) == {"FRESH"}
+    needed = needed_stages(reference.network)
+    assert dagster.stale_statuses(needed, partitions(today - ONE, today)) == {"FRESH"}
     assert "STALE" not in dagster.stale_statuses(STAGES, partitions(day(reference, 1)))
 
 

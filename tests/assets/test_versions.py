@@ -42,14 +42,17 @@ class History:
         assert [each.user_message for each in log if each.level >= logging.WARNING] == []
 
     def out_of_date(self):
-        """Return each asset and day that is stale or missing, by the resolver behind the UI."""
+        """Return each asset and day that is stale or missing, by the resolver behind the UI.
+
+        The auto-encoder is left out, because a run with the default methods skips it.
+        """
         graph = build_definitions(self.path).resolve_asset_graph()
         resolver = CachingStaleStatusResolver(
             self.instance, graph, LoadingContextForTest(self.instance)
         )
         return {
             (key.path[-1], day)
-            for key in graph.get_all_asset_keys()
+            for key in graph.get_all_asset_keys() - {dg.AssetKey("autoencoder")}
             for day in DAYS
             if resolver.get_status(key, f"{day}|all").value != "FRESH"
         }

@@ -20,6 +20,7 @@ def cut_files(folder, name, last_day):
 
 
 def test_midnight_runs_on_growing_files_equal_a_backfill(fleet, tmp_path):
+    configure(fleet, "noise.every_days = 1")
     backfill, live = open_work(fleet), tmp_path / "live"
     for day in (DAY - ONE, DAY, DAY + ONE):  # over the change of the clocks, and a refit
         ignore = shutil.ignore_patterns("store")
