@@ -49,7 +49,8 @@ def comparisons(path: Path, baseline: Path, stores: Path, *, year: bool) -> Iter
         seconds = []
         for name, source in (("baseline", baseline), ("ours", ROOT)):
             options = "--from", first, "--to", last, "--store", stores / f"{store}-{name}"
-            with patch.dict(os.environ, PYTHONPATH=str(source)):
+            # Without the second variable, the steps would import from the current folder.
+            with patch.dict(os.environ, PYTHONPATH=str(source), PYTHONSAFEPATH="1"):
                 seconds.append(command("run", path, *options)[0])
         before, now = seconds
         yield Measurement(work, f"{now:.1f} and {before:.1f} s", now / before, maximum=limit)
