@@ -90,7 +90,7 @@ def test_a_job_backfill_does_every_partition(dagster, reference):
     days = day(reference, 1), day(reference, 2)
     done = recorded(dagster.backfill(partitions(*days)))
     assets = {asset for asset, _ in done}
-    assert assets > {*STAGES, "daily_site_health", "warehouse"}
+    assert assets > {*needed_stages(reference.network), "daily_site_health", "warehouse"}
     assert set(done) == set(product(assets, partitions(*days)))
     assert {done["daily_site_health", key]["rows"] for key in partitions(*days)} == {1}
 
