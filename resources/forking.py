@@ -1,6 +1,7 @@
 """The fork server: a process that imports the libraries once, and from which steps are forked."""
 
 import multiprocessing
+import signal
 
 from geo_pipeline.resources.dagster_private import STEP_MODULES
 
@@ -31,4 +32,10 @@ def start_fork_server() -> None:
         from multiprocessing import forkserver
 
         forkserver.set_forkserver_preload(["geo_pipeline.definitions", *PRELOADED])
-        forkserver.ensure_running()
+        # The server inherits this, and so does each step until Dagster handles Ctrl-C in it. They
+        # would otherwise print a traceback. They end with this process.
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        try:
+            forkserver.ensure_running()
+        finally:
+            signal.signal(signal.SIGINT, handler)

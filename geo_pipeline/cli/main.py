@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from geo_pipeline.cli.interrupts import repeat_lost_interrupts
 from geo_pipeline.errors import InputError
 
 if TYPE_CHECKING:
@@ -298,6 +299,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A site name may have characters that the terminal's encoding cannot show.
         sys.stdout.reconfigure(errors="backslashreplace")
+    repeat_lost_interrupts()
     try:
         app()
     except InputError as error:
