@@ -19,6 +19,7 @@ from geo_pipeline.assets.step_scope import StepScope
 from geo_pipeline.core.calendar import WEEK_DAYS
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.workspace import Workspace
+from geo_pipeline.operations.block_runs import compute_blocks
 from geo_pipeline.operations.cluster import compute_on_cluster
 from geo_pipeline.operations.failures import recording_failure
 from geo_pipeline.operations.workers import step_workers
@@ -96,6 +97,8 @@ def materialize(
             if len(scope.days) > WEEK_DAYS:
                 work.threads = max(work.threads - workers, 1)
         with step_workers(work, stage.name, scope.days):
+            with recording_failure(work.store, stage.name, scope.days[0]):
+                compute_blocks(work, stage.name, scope.days)
             for day in scope.days:
                 with recording_failure(work.store, stage.name, day):
                     batch[day] = rows = stage.compute(work, day)

@@ -79,9 +79,14 @@ class StepScope:
             return {}
         partition = pl.col("day").cast(pl.String)
         if "site_id" in rows:
-            site = pl.col("site_id").replace_strict(self._site_keys, default=None)
-            partition = pl.concat_str(partition, site.cast(pl.String), separator="|")
-        rows = rows.with_columns(partition=partition).drop_nulls("partition")
+            site = pl.col("site_id").replace_strict(
+                self._site_keys, default=None, return_dtype=pl.String
+            )
+            partition = pl.concat_str(partition, site, separator="|")
+            asked = {key for keys in self._keys.values() for key in keys}
+            if (rows := rows.filter(site.is_in(asked))).is_empty():
+                return {}
+        rows = rows.with_columns(partition=partition)
         return preview.by_partition(rows, self._network)
 
 

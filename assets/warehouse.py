@@ -12,6 +12,7 @@ from geo_pipeline.assets.step_scope import StepScope
 from geo_pipeline.config.network import Network
 from geo_pipeline.engine.preview import Preview
 from geo_pipeline.engine.workspace import Workspace
+from geo_pipeline.operations.block_runs import compute_blocks
 from geo_pipeline.operations.cluster import compute_on_cluster
 from geo_pipeline.operations.publish import publish, warehouse_layout
 from geo_pipeline.operations.retention import delete_expired_files
@@ -115,9 +116,8 @@ def _compute_stages(work: Workspace, stages: list[str], scope: StepScope) -> Non
     """Compute the missing and stale days that the selected models read."""
     for stage in stages:
         compute_on_cluster(work, stage, scope.days)
-        for recipe in (each for day in scope.days for each in STAGES[stage].recipes(work, day)):
-            if recipe.state() != "fresh":
-                recipe.load()
+        compute_blocks(work, stage, scope.days)
+        STAGES[stage].refresh(work, scope.days)
 
 
 def _materialize(

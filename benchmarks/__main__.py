@@ -1,8 +1,8 @@
-"""Run every benchmark that needs no downloaded data, each in its own process.
+"""Run every benchmark that needs no downloaded data and no Git history, each in its own process.
 
 python -m benchmarks
 
-This takes about two hours on two cores.
+This takes about three hours on two cores.
 """
 
 import subprocess
@@ -11,6 +11,8 @@ import sys
 NAMES = (
     "operations",
     "budget",
+    "growth",
+    "cluster",
     "ingest",
     "formats",
     "cleaning",

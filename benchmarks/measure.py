@@ -1,5 +1,6 @@
 """Measurement of the time and memory of a function or a command."""
 
+import argparse
 import multiprocessing
 import os
 import resource
@@ -7,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
@@ -40,6 +41,29 @@ class Measurement:
             notes.append("missed")
         figure = f"{self.figure:.{2 if self.figure < 100 else 0}f}"
         return f"| {self.work} | {self.measured} | {figure} | {', '.join(notes)} |"
+
+
+def print_table(rows: Iterable[Measurement]) -> None:
+    """Print the rows as a Markdown table, and exit with 1 if a figure is outside its limits."""
+    print("| Work | Measured | Figure | Limit |\n|---|---|---|---|")
+    has_missed = False
+    for row in rows:
+        print(row, flush=True)
+        has_missed |= not row.is_within_limits
+    sys.exit(has_missed)
+
+
+def run_parts(parts: Mapping[str, Callable[[Path], Iterable[Measurement]]], usage: str) -> None:
+    """Run the parts that the command line names, or else all, and print their measurements."""
+    parser = argparse.ArgumentParser(description=usage)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
+    parser.add_argument("--keep", type=Path, metavar="DIR")
+    given = parser.parse_args()
+    on_two_cores()
+    os.environ.pop("DAGSTER_HOME", None)
+    with tempfile.TemporaryDirectory() as scratch:
+        (folder := given.keep or Path(scratch)).mkdir(exist_ok=True)
+        print_table(row for part in given.parts or parts for row in parts[part](folder))
 
 
 def on_two_cores() -> None:

@@ -8,6 +8,7 @@ import polars as pl
 
 from geo_pipeline.core.calendar import DAY
 
+TOWN_METERS = 1000
 NETWORK = """name = "utility"
 kind = "meter"
 timezone = "UTC"
@@ -30,16 +31,24 @@ forecast_temperature = {{ quantity = "temperature", unit = "degC", role = "forec
 """
 
 
-def write_meters(folder: Path, meters: int, first: date, last: date) -> Path:
-    """Return the path of the network file, after writing the days that do not exist yet."""
+def write_meters(folder: Path, meters: int, first: date, last: date, towns: int = 1) -> Path:
+    """Return the path of the network file, after writing the days that do not exist yet.
+
+    Several `towns` lie in a row, and each has these meters with the same readings.
+    """
     rng, hour_of_day = np.random.default_rng(0), np.arange(24)
-    ids = pl.Series("meter", [f"m{number:06}" for number in range(meters)])
+    ids = pl.Series("meter", [f"m{number:06}" for number in range(meters * towns)])
     size, peak, heated = (
         rng.lognormal(0, 0.6, meters),
         rng.normal(17, 3, meters),
         rng.random(meters),
     )
     north, east = rng.uniform(0, 1, (2, meters)).round(5)
+    if towns > 1:
+        north, east = (
+            np.tile(north / 20, towns),
+            np.add.outer(np.arange(towns) / 5, east / 20).ravel(),
+        )
     for name in ("meters", "weather"):
         (folder / name).mkdir(parents=True, exist_ok=True)
     pl.DataFrame({"site_id": ids, "latitude": 51 + north, "longitude": east}).write_csv(
@@ -67,9 +76,10 @@ def write_meters(folder: Path, meters: int, first: date, last: date) -> Path:
         )
         consumption = size * (0.4 + profile + 0.04 * heated * (16 - temperature[:, None]).clip(0))
         consumption *= rng.lognormal(0, 0.1, consumption.shape)
+        is_read = np.tile(rng.random(consumption.shape) > 0.002, towns).ravel()
         rows = hours.to_frame().join(ids.to_frame(), how="cross", maintain_order="left_right")
-        rows = rows.with_columns(energy=consumption.ravel().round(3)).filter(
-            rng.random(consumption.size) > 0.002
+        rows = rows.with_columns(energy=np.tile(consumption, towns).ravel().round(3)).filter(
+            is_read
         )
         rows.write_csv(folder / f"meters/{day}.csv")
     (folder / "network.toml").write_text(NETWORK.format(start=first, end=last))

@@ -1,4 +1,4 @@
-"""Measure backfills and ticks (daily runs) through the installed command.
+"""Measure backfills through the installed command.
 
 python -m benchmarks.operations [PART...] [--keep DIR]
 
@@ -6,22 +6,20 @@ With --keep, the stores that a part needs are filled once in DIR and then reused
 if a figure is outside its limit.
 """
 
-import argparse
 import os
 import shutil
-import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
 from unittest.mock import patch
 
 import dagster as dg
 
-from benchmarks.measure import Measurement, command, in_new_process, on_two_cores
-from benchmarks.meters import write_meters
+from benchmarks.measure import Measurement, command, in_new_process, run_parts
+from benchmarks.ticks import LAST, solar
 from geo_pipeline.config.network import load_network
 from geo_pipeline.core.calendar import DAY
 from geo_pipeline.engine.cpu import one_blas_thread
@@ -30,23 +28,12 @@ from geo_pipeline.report.assemble import write_report
 from geo_pipeline.resources.compute import THREADS
 from geo_pipeline.resources.dagster_private import BATCH_SIZE_VARIABLE
 from geo_pipeline.resources.instance import EVENTS_PER_BATCH, SETTINGS
-from geo_pipeline.simulate.write import simulate
 from geo_pipeline.stages import STAGES, needed_stages
 from geo_pipeline.store.store import Store
 from tests.operations.dask import cluster
 
-# The last day of every network. On this Thursday, only the meters' own models are refitted.
-LAST = date(2024, 6, 13)
 # The number of partitions that the part `recording` materializes.
 RECORDED_PARTITIONS = 1000
-
-
-def solar(folder: Path, sites: int, days: int, *settings: str) -> Path:
-    """Return the file of a simulated solar network, which is written if it does not exist."""
-    if not (path := folder / "network.toml").exists():
-        simulate(folder, "solar", sites, days, seed=0, last_day=LAST)
-        path.write_text("\n".join([f"end = {LAST}", *settings, path.read_text()]))
-    return path
 
 
 def without_dagster(
@@ -113,40 +100,6 @@ def sites(folder: Path) -> Iterator[Measurement]:
     yield Measurement("Its report, MB", f"written in {seconds:.0f} s", size, maximum=20)
 
 
-def _measure_tick(
-    path: Path, first: date, touch_files: Callable[[], object]
-) -> tuple[float, float]:
-    """Return the seconds and GB of a tick that computes the day LAST.
-
-    The store is first filled from `first` to the day before LAST. It can be used again afterwards.
-    """
-    store, ready = path.parent / "store", path.parent / "ready"
-    if not ready.exists():
-        in_new_process(without_dagster, path, first, LAST - DAY, store, threads=1)
-        command("run", path)
-        ready.touch()
-    for done in store.glob(f"*/*/{LAST}.*"):
-        done.unlink()
-    command("query", path, "SELECT 1")
-    touch_files()
-    return command("run", path)
-
-
-def history(folder: Path) -> Iterator[Measurement]:
-    """Yield the time of a tick with 30 months in the store, relative to 3 months."""
-
-    def seconds(days: int) -> float:
-        rare_refits = "detect.refit_days = 182", "forecast.refit_days = 182"
-        path = solar(folder / f"{days} days", 3, days, *rare_refits)
-        return _measure_tick(
-            path, date.min, lambda: [file.touch() for file in path.parent.glob("*/*.csv")]
-        )[0]
-
-    short, long = seconds(91), seconds(913)
-    work = "A tick without a refit: 30 months in the store / 3 months"
-    yield Measurement(work, f"{long:.0f} and {short:.0f} s", long / short, maximum=1.1)
-
-
 def overhead(folder: Path) -> Iterator[Measurement]:
     """Yield the time that Dagster adds to a backfill, and the time to repeat a fresh backfill."""
     path = solar(folder / "month", 10, 60)
@@ -176,16 +129,6 @@ def workers(folder: Path) -> Iterator[Measurement]:
     )
 
 
-def meters(folder: Path) -> Iterator[Measurement]:
-    """Yield the time of a tick of 10,000 meters."""
-    first = LAST - 30 * DAY
-    path = write_meters(folder / "meters", 10_000, first, LAST)
-    seconds, gb = _measure_tick(path, LAST - DAY, (path.parent / f"meters/{LAST}.csv").touch)
-    yield Measurement(
-        "A tick of 10,000 meters, seconds", f"largest step {gb:.1f} GB", seconds, maximum=300
-    )
-
-
 def help_time(_: Path) -> Iterator[Measurement]:
     """Yield the time of `geo-pipeline --help`."""
     yield Measurement(
@@ -196,31 +139,11 @@ def help_time(_: Path) -> Iterator[Measurement]:
 PARTS = {
     "recording": recording,
     "sites": sites,
-    "history": history,
     "overhead": overhead,
     "workers": workers,
-    "meters": meters,
     "help": help_time,
 }
 
 
-def main() -> None:
-    """Run the chosen parts, and print their measurements as a Markdown table."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    parser.add_argument("--keep", type=Path)
-    arguments, rows = parser.parse_args(), []
-    on_two_cores()
-    os.environ.pop("DAGSTER_HOME", None)
-    print("| Work | Measured | Figure | Limit |\n|---|---|---|---|")
-    with tempfile.TemporaryDirectory() as scratch:
-        (folder := arguments.keep or Path(scratch)).mkdir(exist_ok=True)
-        for part in arguments.parts or PARTS:
-            for row in PARTS[part](folder):
-                print(row, flush=True)
-                rows.append(row)
-    sys.exit(not all(row.is_within_limits for row in rows))
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(PARTS, __doc__)

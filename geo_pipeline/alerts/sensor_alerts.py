@@ -6,11 +6,11 @@ from datetime import date, datetime
 import polars as pl
 from polars import col
 
-from geo_pipeline.alerts.alert import Alert, local_time_text
+from geo_pipeline.alerts.alert import local_time_text
 from geo_pipeline.alerts.new_episodes import SERIES, EpisodeRule, new_episodes
-from geo_pipeline.alerts.shared_causes import SiteProblem, one_alert_per_cause
+from geo_pipeline.alerts.shared_causes import SiteProblem
 from geo_pipeline.config.network import Network
-from geo_pipeline.core.calendar import DAY, HOUR, WEEK_DAYS
+from geo_pipeline.core.calendar import HOUR, WEEK_DAYS
 from geo_pipeline.core.episodes import EPISODE_GAP_HOURS
 from geo_pipeline.detect.flags import IS_VALID
 from geo_pipeline.text.wording import count, first_few
@@ -29,10 +29,10 @@ FAULT_RECOVERY_HOURS = 24 * WEEK_DAYS
 UNCERTAIN_WEIGHT = 0.25
 
 
-def sensor_alerts(
+def sensor_problems(
     network: Network, rows: pl.DataFrame, day: date, *, is_last_day: bool = False
-) -> Iterator[Alert]:
-    """Yield a finished day's alerts, from the repaired readings of that day and the week before.
+) -> list[SiteProblem]:
+    """Return a finished day's problems, from the repaired readings of it and the week before.
 
     On the last day of an export, the hours after a sensor's last reading of that day do not count.
     """
@@ -40,10 +40,7 @@ def sensor_alerts(
         last = col("time").filter(~IS_MISSING).max().over(SERIES)
         is_cut_off = (col("time") > last) & (last >= network.calendar.midnight(day))
         rows = rows.filter(~is_cut_off.fill_null(False))
-    problems = [
-        each for find in (_faults, _outages, _silences) for each in find(network, rows, day)
-    ]
-    return one_alert_per_cause(network, problems, network.calendar.midnight(day + DAY))
+    return [each for find in (_faults, _outages, _silences) for each in find(network, rows, day)]
 
 
 def _faults(network: Network, rows: pl.DataFrame, day: date) -> Iterator[SiteProblem]:

@@ -65,6 +65,17 @@ def _open(network_file: Path, store: Path | None) -> "Workspace":
     return open_workspace(network_file, store)
 
 
+def _open_for_run(network_file: Path, store: Path | None) -> "Workspace":
+    """Return the workspace, after starting the fork server. Every step waits for its imports."""
+    from geo_pipeline.resources.forking import start_fork_server
+    from geo_pipeline.resources.instance import set_environment
+
+    work = _open(network_file, store)
+    set_environment(work.network.path, work.store)
+    start_fork_server()
+    return work
+
+
 @app.command()
 def demo(
     folder: Annotated[
@@ -77,7 +88,7 @@ def demo(
     from geo_pipeline.operations.freshness import PlannedRun
     from geo_pipeline.simulate.demo import DEMO_DAYS, DEMO_DAYS_RUN, demo_network
 
-    work = _open(demo_network(folder), None)
+    work = _open_for_run(demo_network(folder), None)
     last = work.calendar.start + DEMO_DAYS * DAY
     raise typer.Exit(run_days(work, PlannedRun(last - DEMO_DAYS_RUN * DAY, last)))
 
@@ -137,12 +148,7 @@ def run(
     store: StoreFolder = None,
 ) -> None:
     """Compute days with Dagster. Without dates, compute every day that is due."""
-    from geo_pipeline.resources.forking import start_fork_server
-    from geo_pipeline.resources.instance import set_environment
-
-    work = _open(network, store)
-    set_environment(work.network.path, work.store)
-    start_fork_server()  # first, because every step waits for its imports
+    work = _open_for_run(network, store)
     from geo_pipeline.cli.run import run_from_options
 
     raise typer.Exit(run_from_options(work, first, last, stages))

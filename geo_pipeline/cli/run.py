@@ -24,7 +24,6 @@ from geo_pipeline.operations.freshness import (
 )
 from geo_pipeline.operations.publish import publish, warehouse_layout
 from geo_pipeline.operations.removed_values import removed_values_text
-from geo_pipeline.resources.forking import start_fork_server
 from geo_pipeline.resources.instance import prepare_environment
 from geo_pipeline.stages import STAGES
 from geo_pipeline.text.wording import count
@@ -62,7 +61,6 @@ def run_days(work: Workspace, requested: PlannedRun, *, is_tick: bool = False) -
     if removed := removed_values_text(work):
         say(removed)
     prepare_environment(work.network.path, work.store)
-    start_fork_server()
     stages_to_check = stages_of(work, requested.stages) if is_tick else []
     overdue_days = days_with_freshness(
         work, ["stale", "missing", "failed"], DueDays(first - DAY, first - DAY), stages_to_check

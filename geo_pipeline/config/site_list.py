@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from datetime import date
+from functools import lru_cache
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -11,6 +12,7 @@ from geo_pipeline.config.operator_csv import DATE_COLUMNS, OperatorCsv, Row, rea
 from geo_pipeline.core.sites import NUMERIC_COLUMNS, Site, Sites
 from geo_pipeline.errors import InputError
 from geo_pipeline.text.cells import MISSING_WORDS, fold
+from geo_pipeline.text.encoding import read_text
 from geo_pipeline.text.numbers import proven_decimal_mark, read_number
 
 ANGLES = ("latitude", "longitude", "tilt", "azimuth")
@@ -23,6 +25,12 @@ def read_sites(path: Path) -> Sites:
 
     Unknown columns, titles, comments and a final row of totals are ignored.
     """
+    return _parse_sites(path, read_text(path))
+
+
+@lru_cache(maxsize=1)
+def _parse_sites(path: Path, _text: str) -> Sites:
+    """Return the sites. The steps of a run inherit the result while the text stays the same."""
     table = read_operator_csv(path, Site.model_fields)
     rows = table.rows
     if len(rows) > 1 and _is_total(*reversed(rows.values())):

@@ -73,10 +73,6 @@ class Sites:
     def __iter__(self) -> Iterator[Site]:
         return iter(self.rows)
 
-    def within(self, block: slice) -> "Sites":
-        """Return the sites of one block."""
-        return self if len(rows := self.rows[block]) == len(self) else Sites(rows)
-
     @cached_property
     def ids(self) -> list[str]:
         return [site.site_id for site in self]

@@ -9,7 +9,7 @@ import numpy as np
 from geo_pipeline.core.arrays import BoolArray, FloatArray
 from geo_pipeline.core.panel import Panel
 from geo_pipeline.models import stats
-from geo_pipeline.models.rolling import run_lengths, shift_hours
+from geo_pipeline.models.rolling import accumulate, run_lengths, shift_hours
 
 # A value is at a floor if it is within this share of the series' range from the lowest readings.
 FLOOR_SHARE = 0.015
@@ -28,9 +28,10 @@ FREEZING_DEGREES, NEAR_FREEZING_DEGREES = 0.15, 1
 
 def at_plateau(panel: Panel) -> BoolArray:
     """Return which values are at a level where their series can stay although the sensor works."""
-    values = panel.values
-    cells = _at_floor(values) | _at_floor(-values) | _at_inner_plateau(values) | _freezing(panel)
-    cells &= ~panel.is_target & ~panel.is_circular
+    cells, can_stay = np.zeros(panel.values.shape, bool), ~panel.is_target & ~panel.is_circular
+    values = panel.values[:, :, can_stay]
+    cells[:, :, can_stay] = _at_floor(values) | _at_floor(-values) | _at_inner_plateau(values)
+    cells |= _freezing(panel) & can_stay
     return cells | (panel.is_resting & ~_is_zero_a_failure(panel))
 
 
@@ -75,9 +76,10 @@ def _freezing(panel: Panel) -> BoolArray:
     for index, variable in enumerate(panel.variables):
         if variable.quantity == "temperature":
             degrees = np.abs(variable.in_first_unit(panel.values[:, :, index]))
-            is_at = degrees <= FREEZING_DEGREES
+            if not (is_at := degrees <= FREEZING_DEGREES).any():
+                continue
             hours = np.arange(len(degrees))[:, None]
-            before = np.maximum.accumulate(np.where(degrees > FREEZING_DEGREES, hours, -1), axis=0)
+            before = accumulate(np.maximum, np.where(degrees > FREEZING_DEGREES, hours, -1))
             came_from = np.take_along_axis(degrees, before.clip(0), axis=0)
             cells[:, :, index] = is_at & ((before < 0) | (came_from <= NEAR_FREEZING_DEGREES))
     return cells
@@ -85,9 +87,11 @@ def _freezing(panel: Panel) -> BoolArray:
 
 def _is_zero_a_failure(panel: Panel) -> BoolArray:
     """Return the series of unknown quantities that seldom read 0, and are otherwise far from 0."""
+    is_other = panel.where(lambda each: each.quantity == "other" and not each.is_amount)
+    if not is_other.any():
+        return is_other
     sizes = np.abs(np.where(panel.values == 0, np.nan, panel.values))
     is_far = stats.quantile(sizes, 0.02) > 0.5 * stats.median(sizes)
-    is_other = panel.where(lambda each: each.quantity == "other" and not each.is_amount)
     return is_far & (_visits(panel.values == 0) < MIN_VISITS) & is_other & ~panel.is_target
 
 

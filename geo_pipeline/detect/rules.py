@@ -70,6 +70,8 @@ def stuck(panel: Panel, *, weather: bool) -> BoolArray:
     is_exempt = panel.where(
         lambda each: each.is_category or each.is_held or each.role == "forecast"
     )
+    if is_exempt.all():
+        return np.zeros(values.shape, bool)
     may_repeat = (values >= _ceiling(panel)) | is_exempt | _is_drizzle(panel)
     may_repeat |= at_plateau(panel) if weather else panel.is_resting
     is_checked = np.isfinite(values + previous) & ~may_repeat & (is_target | weather)
@@ -102,7 +104,7 @@ def relative_span(panel: Panel, spans: FloatArray | None) -> FloatArray:
 
     The result is 0 for quantities that can change quickly, and where `spans` is not known.
     """
-    if spans is None:
+    if spans is None or np.isnan(spans).all():
         return np.zeros(panel.values.shape)
     usual = stats.quantile(spans.reshape(-1, spans.shape[2]), 0.9)
     is_smooth = panel.where(lambda variable: variable.quantity in SMOOTH_QUANTITIES)
@@ -129,6 +131,8 @@ def _is_drizzle(panel: Panel) -> BoolArray:
 def _dead(panel: Panel) -> BoolArray:
     """Return which values are in a long calm or darkness that most other sites do not have."""
     is_zero = panel.is_resting & panel.where(lambda variable: variable.quantity in WIND_AND_LIGHT)
+    if not is_zero.any():
+        return is_zero
     is_long = run_lengths(is_zero) >= DEAD_HOURS
     has_value = np.isfinite(panel.values)
     share_of_others = stats.ratio(is_long.sum(axis=1) - 1.0, has_value.sum(axis=1) - 1.0)

@@ -4,7 +4,9 @@ import math
 import shutil
 import tempfile
 import weakref
+from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import cache, cached_property, partial
@@ -25,12 +27,13 @@ from geo_pipeline.ingest.sources.kept_files import file_fingerprints
 from geo_pipeline.ingest.sources.ledger import (
     Ledger,
     LedgerUpdater,
+    day_digest,
     hours_path,
     settings_fingerprint,
 )
 from geo_pipeline.ingest.sources.read_files import rejected_rows_of
 from geo_pipeline.store.recipe import Recipe, fingerprint_of
-from geo_pipeline.store.serializers import Parquet
+from geo_pipeline.store.serializers import UNREADABLE, Parquet
 from geo_pipeline.store.store import Store
 from geo_pipeline.store.tables import COUNT, TEXT, TIME
 
@@ -44,7 +47,6 @@ INDEX_SCHEMA = {
     "pass": pl.String(),
     "digest": pl.String(),
     "new": pl.List(pl.String),
-    "period": pl.String(),
 }
 
 
@@ -52,10 +54,9 @@ INDEX_SCHEMA = {
 class HourlyCache:
     """The hourly values of all files, as they were when the cache was opened.
 
-    `index` has a row for each day and pass: the digest of its values, the sites that first appear
-    in its period on that day, and the digest of the period. The fingerprints of all stages depend
-    on the days' digests. So a changed file makes only those days stale whose hourly values changed,
-    and the days that use them.
+    `index` has a row for each day and pass: the digest of its values, and the sites that first
+    appear on that day. The fingerprints of all stages depend on the days' digests. So a changed
+    file makes only those days stale whose hourly values changed, and the days that use them.
 
     `rejected` is the `rejected_rows` table. `rejected_times` has its rows with the `first` and the
     `last` time that each concerns, or null if that is unknown. `unended` has the samples of each
@@ -82,19 +83,28 @@ class HourlyCache:
         """
         network, rows = self.updater.network, self.index.reverse().rows()
         rows = [row for row in rows if row[1] in network.own_passes]
-        firsts = {(site, pass_): day for day, pass_, _, sites, _ in rows for site in sites}
+        firsts = {(site, pass_): day for day, pass_, _, sites, *_ in rows for site in sites}
         if network.has_own_readings:
             return firsts
         return {
             (site, pass_): day for (_, pass_), day in firsts.items() for site in network.sites.ids
         }
 
-    def hours(self, day: date) -> pl.DataFrame:
-        """Return the day's hours that have a sample. `site_id` is null for values of all sites."""
-        digests = self.index.filter(day=day)["period"]
-        if digests.is_empty():
-            return empty_hours(self.updater.network).cast({pl.Enum: pl.String})
-        return self._stored(day, digests[0])
+    def hours(self, day: date, where: pl.Expr | None = None) -> pl.DataFrame:
+        """Return the day's hours that have a sample. `site_id` is null for values of all sites.
+
+        With `where`, only the matching rows are held in memory.
+        """
+        network, store = self.updater.network, self.updater.store
+        digests = [digest for each in network.passes if (digest := self.digests.get((day, each)))]
+        if not digests:
+            return empty_hours(network).cast({pl.Enum: pl.String})
+        if where is None:
+            return self._stored(day, day_digest(digests))
+        with suppress(*UNREADABLE):
+            rows = pl.scan_parquet(store.read(hours_path(store, day_digest(digests))))
+            return rows.filter(where).collect(engine="streaming")
+        return self.hours(day).filter(where)
 
     @cached_property
     def edition_digests(self) -> dict[date, str]:
@@ -112,7 +122,7 @@ class HourlyCache:
             self.updater.update(redo=period_of(day))
         if hours is None and (hours := stored.peek()) is None:
             raise InputError(f"The files of {day} changed while they were read. Run again.")
-        return hours.filter(day=day)
+        return hours
 
 
 @once_per_workspace
@@ -199,10 +209,12 @@ def inputs_fingerprint(work: Workspace) -> str:
 
 
 def _index(ledger: Ledger) -> pl.DataFrame:
-    rows = []
+    rows, seen = [], defaultdict[str, set[str | None]](set)
     for _, period in sorted(ledger.periods.items()):
-        digest = period.digest
-        rows += [(day.day, day.pass_, day.digest, day.sites, digest) for day in period.days]
+        for day in period.days:
+            new = [site for site in day.sites if site not in seen[day.pass_]]
+            seen[day.pass_].update(new)
+            rows.append((day.day, day.pass_, day.digest, new))
     return pl.DataFrame(rows, INDEX_SCHEMA, orient="row")
 
 

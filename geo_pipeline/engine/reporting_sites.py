@@ -1,9 +1,14 @@
 """Which sites send readings, and where an export ends. Checks and alerts use both."""
 
+from dataclasses import dataclass
 from datetime import date
+from itertools import compress
 
+import numpy as np
+import polars as pl
 from polars import col
 
+from geo_pipeline.core.arrays import BoolArray
 from geo_pipeline.core.calendar import DAY
 from geo_pipeline.engine.hourly_cache import hourly_values_of
 from geo_pipeline.engine.workspace import Workspace, once_per_workspace
@@ -17,6 +22,13 @@ MIN_HOURS = 6
 LAST_DAYS, MIN_DAYS, WINDOW_DAYS = 3, 15, 21
 
 
+@dataclass(frozen=True)
+class ReportingSites:
+    """The sites that reported on one day, in the form that the store keeps."""
+
+    mask: BoolArray
+
+
 @once_per_workspace
 def established_sites(work: Workspace, day: date) -> frozenset[str]:
     """Return the sites that have enough recent readings for every model.
@@ -24,22 +36,32 @@ def established_sites(work: Workspace, day: date) -> frozenset[str]:
     A new or silent site has no model and no baseline. An operator cannot mend that.
     """
     last = min(day, work.calendar.day_of(work.now) - DAY)
-    days = [_reporting_on(work, last - n * DAY) for n in range(WINDOW_DAYS)]
-    recent = frozenset.intersection(*days[:LAST_DAYS])
-    return frozenset(site for site in recent if sum(site in each for each in days) >= MIN_DAYS)
+    days = np.array([_reporting_on(work, last - n * DAY) for n in range(WINDOW_DAYS)])
+    is_established = days[:LAST_DAYS].all(axis=0) & (days.sum(axis=0) >= MIN_DAYS)
+    return frozenset(compress(work.network.sites.ids, is_established.tolist()))
 
 
 @once_per_workspace
-def _reporting_on(work: Workspace, day: date) -> frozenset[str]:
-    network = work.network
-    if (day, network.passes[0]) not in hourly_values_of(work).digests:
-        return frozenset()
-    names = [variable.name for variable in network.variables_of(network.passes[0])]
-    hours = hourly_values_of(work).hours(day).filter(col("variable").is_in(names))
-    counts = hours.drop_nulls("value").group_by("site_id").agg(col("time").n_unique())
-    sites = frozenset(counts.filter(col("time") >= MIN_HOURS)["site_id"])
-    is_shared = None in sites and not network.has_own_readings
-    return frozenset(network.sites.ids) if is_shared else sites - {None}
+def _reporting_on(work: Workspace, day: date) -> BoolArray:
+    """Return a `[site]` mask. It is stored, because the checks of most steps need it."""
+    network, hourly = work.network, hourly_values_of(work)
+
+    def count() -> ReportingSites:
+        names = [variable.name for variable in network.variables_of(network.passes[0])]
+        hours = hourly.hours(day).filter(col("variable").is_in(names), col("value").is_not_null())
+        counts = hours.group_by("site_id").agg(col("time").n_unique())
+        sites = counts.filter(col("time") >= MIN_HOURS)["site_id"]
+        is_shared = sites.has_nulls() and not network.has_own_readings
+        has_own = pl.Series(network.sites.ids).is_in(sites.implode()).to_numpy()
+        return ReportingSites(has_own | is_shared)
+
+    found = None
+    if digest := hourly.digests.get((day, network.passes[0])):
+        read = [digest, network.has_own_readings]
+        found = work.model(
+            "reporting", day, ReportingSites, count, part="all", version=1, settings=read, inputs=[]
+        ).load()
+    return found.mask if found else np.zeros(len(network.sites), bool)
 
 
 @once_per_workspace

@@ -21,6 +21,7 @@ import numpy as np
 from geo_pipeline.core.calendar import period_start
 from geo_pipeline.core.sites import Sites
 from geo_pipeline.core.variables import Pass
+from geo_pipeline.engine.blocks import blocks_of
 from geo_pipeline.engine.hourly_cache import hourly_values_of
 from geo_pipeline.engine.site_starts import has_started, site_days
 from geo_pipeline.engine.workspace import Workspace, once_per_workspace
@@ -47,6 +48,11 @@ def in_epoch_at_gate(function: DayFunction[P, T]) -> DayFunction[P, T]:
     return _in_epoch(function, "forecast")
 
 
+def block_epochs(work: Workspace, day: date, pass_: Pass) -> list[Workspace]:
+    """Return the workspace of each block on a day, with the sites that the pass knows of."""
+    return [_epoch_workspace(block, day, pass_) for block in blocks_of(work, day)]
+
+
 def _in_epoch(function: DayFunction[P, T], pass_: Pass) -> DayFunction[P, T]:
     cached = once_per_workspace(function)
 
@@ -70,8 +76,7 @@ def _epoch_workspace(full: Workspace, day: date, pass_: Pass) -> Workspace:
     if len(np.unique(join_days[join_days >= first])) > MAX_JOIN_DAYS:
         is_member |= ~days.has_start
     if not is_member.any():  # the day has no rows, but a network needs a site
-        begins = np.where(days.has_start, days.start, days.first_reading)
-        is_member = begins == begins.min()
+        is_member = days.first_day == days.first_day.min()
     return full if is_member.all() else _workspace_of(full, is_member.tobytes())
 
 

@@ -34,6 +34,11 @@ class SiteDays:
     def first_reading(self) -> IntArray:
         return np.minimum(self.first_measured, self.first_forecast)
 
+    @property
+    def first_day(self) -> IntArray:
+        """Return the `start`, or else the day of the first reading."""
+        return np.where(self.has_start, self.start, self.first_reading)
+
 
 @once_per_workspace
 def site_days(work: Workspace) -> SiteDays:

@@ -1,6 +1,6 @@
 """The declaration of a stage: its table, recipe, version, checks and preview."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
@@ -8,10 +8,11 @@ from typing import Any
 import polars as pl
 
 from geo_pipeline.config.network import Network
+from geo_pipeline.engine.blocks import blocks_of, is_split
 from geo_pipeline.engine.day_checks import Check
 from geo_pipeline.engine.preview import Preview
-from geo_pipeline.engine.workspace import FINAL_PART, DayTable, Workspace
-from geo_pipeline.store.recipe import Recipe, always
+from geo_pipeline.engine.workspace import FINAL_PART, PROVISIONAL_PART, DayTable, Workspace
+from geo_pipeline.store.recipe import Recipe, always, fingerprint_of
 from geo_pipeline.store.serializers import Parquet
 from geo_pipeline.store.tables import TableSpec
 
@@ -41,6 +42,10 @@ class Stage:
     """Whether each day goes on from the day before, so that days cannot be computed in parallel."""
     is_quick: bool = False
     """Whether a backfill of it is so fast that starting more processes would slow it down."""
+    by_block: bool = True
+    """Whether a large network is computed block by block. If false, `recipe` gets all blocks."""
+    join: Callable[[Workspace, date, pl.DataFrame], pl.DataFrame] = lambda _, __, rows: rows
+    """Returns the day's rows of a large network, given the rows of all its blocks."""
     checks: Sequence[Check]
     preview: Preview = field(default_factory=Preview)
 
@@ -51,12 +56,44 @@ class Stage:
     def recipes(self, work: Workspace, day: date) -> list[DayTable]:
         """Return the recipes of a day's files. Nothing is computed."""
         if self.by_pass:
-            return [self.recipe(work, day, pass_) for pass_ in work.network.passes]
-        return [self.recipe(work, day)]
+            return [self.joined(self.recipe, work, day, each) for each in work.network.passes]
+        return [self.joined(self.recipe, work, day)]
+
+    def uses_blocks(self, work: Workspace) -> bool:
+        """Return whether each block of the workspace has its own files of this stage."""
+        return self.by_block and self.applies_to(work.network) and is_split(work)
+
+    def joined(
+        self, recipe: Callable[..., DayTable], work: Workspace, day: date, *arguments: object
+    ) -> DayTable:
+        """Return the result of a recipe function. In a large network, it joins those of the blocks.
+
+        The joined file is provisional if the file of any block is.
+        """
+        if not self.uses_blocks(work):
+            return recipe(work, day, *arguments)
+        parts = [recipe(block, day, *arguments) for block in blocks_of(work, day)]
+        name = max((each.path.name for each in parts), key=lambda name: PROVISIONAL_PART in name)
+
+        def rows() -> pl.DataFrame:
+            all_rows = pl.concat(each.load() for each in parts)
+            return self.table.conform(self.join(work, day, all_rows))
+
+        fingerprint = fingerprint_of([each.fingerprint for each in parts])
+        path, is_final = work.store.table_folder(self.name) / name, parts[0].is_final
+        return DayTable(
+            work.store, path, Parquet(), fingerprint, rows, day, is_final=is_final, inputs=parts
+        )
 
     def compute(self, work: Workspace, day: date) -> pl.DataFrame:
         """Return a day's rows for all sites. Missing and stale files are computed first."""
         return pl.concat(recipe.load() for recipe in self.recipes(work, day))
+
+    def refresh(self, work: Workspace, days: Iterable[date]) -> None:
+        """Compute the missing and stale files of these days. Fresh files are not read."""
+        for recipe in (each for day in days for each in self.recipes(work, day)):
+            if recipe.state() != "fresh":
+                recipe.load()
 
     def day_table(
         self,

@@ -57,28 +57,18 @@ VIEWS = {
 }
 
 
-def blank_panel(
-    work: Workspace,
-    days: Sequence[date],
-    variables: tuple[Variable, ...],
-    block: slice | None = None,
-) -> Panel:
+def blank_panel(work: Workspace, days: Sequence[date], variables: tuple[Variable, ...]) -> Panel:
     """Return a panel of these days and variables that holds only NaN."""
     calendar, sites = work.calendar, work.network.sites
-    sites = sites if block is None else sites.within(block)
     first = calendar.hours(calendar.start)
     hours = Hours.join([first[np.zeros(len(first), bool)], *map(calendar.hours, days)])
     return Panel(hours, sites, variables, np.full((len(hours), len(sites), len(variables)), np.nan))
 
 
 def read_panel(
-    work: Workspace,
-    tables: Sequence[DayTable],
-    pass_: Pass,
-    view: str = "value",
-    block: slice | None = None,
+    work: Workspace, tables: Sequence[DayTable], pass_: Pass, view: str = "value"
 ) -> Panel:
-    """Return one of the `VIEWS` of consecutive days' tables, for all sites or for one block."""
+    """Return one of the `VIEWS` of consecutive days' tables."""
     variables, epoch = work.network.variables_of(pass_), work.network_fingerprint
 
     def values_of(table: DayTable) -> np.ndarray:
@@ -96,10 +86,9 @@ def read_panel(
             values.flat[flat] = cells.to_numpy()
             return values
 
-        values = work.store.cached((table.fingerprint, epoch, view), as_array)
-        return values if block is None else values[:, block].copy()
+        return work.store.cached((table.fingerprint, epoch, view), as_array)
 
-    empty = blank_panel(work, [], variables, block)
+    empty = blank_panel(work, [], variables)
     hours = Hours.join([empty.hours, *(work.calendar.hours(table.day) for table in tables)])
     values = np.concatenate([empty.values, *map(values_of, tables)])
     return replace(empty, hours=hours, values=values)

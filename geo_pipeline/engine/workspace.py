@@ -70,6 +70,8 @@ class Workspace:
     """Values to use in place of the operator's files."""
     full: "Workspace | None" = None
     """In the workspace of a site epoch that lacks some sites: the workspace that has all sites."""
+    whole: "Workspace | None" = None
+    """In the workspace of one block of a large network: the workspace that has all blocks."""
     memo: dict[Hashable, Any] = field(default_factory=dict, init=False)
     """The results of the functions that have `once_per_workspace`."""
     recipes: dict[str, Recipe[Any]] = field(default_factory=dict, init=False)
@@ -141,7 +143,9 @@ class Workspace:
 
     def report_progress(self, message: str) -> None:
         """Log what is being worked on, unless this was done in the last few seconds."""
-        if time.monotonic() - self._reported_at >= PROGRESS_SECONDS:
+        if self.whole:
+            self.whole.report_progress(f"{message} in block {self.store.folder.name}")
+        elif time.monotonic() - self._reported_at >= PROGRESS_SECONDS:
             self._reported_at = time.monotonic()
             (self.activity or self.progress)(message)
 

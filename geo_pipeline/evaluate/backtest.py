@@ -9,7 +9,6 @@ import numpy as np
 from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.core.panel import Panel, by_day_and_hour
 from geo_pipeline.core.variables import Variable
-from geo_pipeline.engine.blocks import SiteBlock
 from geo_pipeline.engine.table_panels import read_panel
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.evaluate.case import StudyCase
@@ -36,10 +35,10 @@ class PointForecaster:
         cls, work: Workspace, method: type[Forecaster], refit_day: date, target: Variable
     ) -> Self | None:
         """Return a fit on the days before `refit_day`, or None with too little training data."""
-        variant, all_sites = chosen_variant(work), SiteBlock(0, len(work.network.sites))
-        if not training_days(work, refit_day, all_sites):
+        variant = chosen_variant(work)
+        if not training_days(work, refit_day):
             return None
-        inputs, actual = training_data(work, refit_day, target, variant, all_sites)
+        inputs, actual = training_data(work, refit_day, target, variant)
         shares = training_shares(inputs, actual)
         if len(np.unique(inputs.hours.day[np.isfinite(shares).any(axis=1)])) < MIN_TRAINING_DAYS:
             return None

@@ -9,7 +9,7 @@ import numpy as np
 from geo_pipeline.core.arrays import BoolArray, FloatArray
 from geo_pipeline.core.calendar import Hours
 from geo_pipeline.core.sites import Sites
-from geo_pipeline.models.input_columns import InputColumns
+from geo_pipeline.models.input_columns import InputColumns, stack_arrays
 
 # Shares and standardized terms are clipped at this size, so that an outlier cannot dominate.
 OUTLIER_LIMIT = 5
@@ -71,7 +71,7 @@ class ForecastInputs:
         """Return the named columns as `[hour, site, column]`. A missing column is NaN."""
         blank = np.full(self.unit.shape, np.nan)
         chosen = [self.columns.get(name, blank) for name in names]
-        return np.stack(chosen, axis=-1, dtype=np.float32)
+        return stack_arrays(chosen, np.float32)
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.core.calendar import Hours
@@ -11,6 +12,8 @@ from geo_pipeline.core.sites import Sites
 from geo_pipeline.core.sun import sun_position
 
 InputColumns = dict[str, FloatArray]
+# This many cells of each column are stacked at once, so that they fit in the processor's cache.
+STACKED_CELLS = 2000
 
 
 def context_columns(hours: Hours, sites: Sites) -> InputColumns:
@@ -56,4 +59,16 @@ def weather_columns(
 
 def stack(columns: InputColumns) -> FloatArray:
     """Return the columns as one array of `[hour, site, column]`."""
-    return np.stack(list(columns.values()), axis=-1)
+    return stack_arrays(list(columns.values()))
+
+
+def stack_arrays(arrays: Sequence[FloatArray], dtype: DTypeLike | None = None) -> FloatArray:
+    """Return `[hour, site]` arrays as `[hour, site, array]`. It is faster than one `np.stack`."""
+    hours, sites = arrays[0].shape
+    dtype = dtype or np.result_type(*{each.dtype for each in arrays})
+    stacked = np.empty((hours, sites, len(arrays)), dtype)
+    step = max(STACKED_CELLS // sites, 1)
+    for first in range(0, hours, step):
+        part = slice(first, first + step)
+        stacked[part] = np.stack([each[part] for each in arrays]).transpose(1, 2, 0)
+    return stacked

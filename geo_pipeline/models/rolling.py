@@ -1,17 +1,33 @@
 """Moving means, run lengths and shifts along the first axis of `[hour, ...]` arrays."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from geo_pipeline.core.arrays import BoolArray, FloatArray, IntArray
+
+# NumPy accumulates one series after the other. With this many series, a loop over hours is faster.
+MANY_SERIES = 400
+
+
+def accumulate(function: np.ufunc, values: np.ndarray) -> np.ndarray:
+    """Return `function.accumulate` along the first axis. The result overwrites `values`."""
+    if values[:1].size < MANY_SERIES:
+        return function.accumulate(values, axis=0, out=values)
+    for before, now in pairwise(values):
+        function(before, now, out=now)
+    return values
 
 
 class WindowMeans:
     """The cumulative sums of one array, which give the mean of any span of hours quickly."""
 
     def __init__(self, values: FloatArray) -> None:
-        is_known, zeros = ~np.isnan(values), np.zeros((1, *values.shape[1:]))
-        self._sums = np.concatenate([zeros, np.where(is_known, values, 0).cumsum(axis=0)])
-        self._counts = np.concatenate([zeros, is_known.cumsum(axis=0)])
+        self._sums, self._counts = np.zeros((2, len(values) + 1, *values.shape[1:]))
+        np.copyto(self._sums[1:], values, where=(is_known := ~np.isnan(values)))
+        self._counts[1:] = is_known
+        accumulate(np.add, self._sums)
+        accumulate(np.add, self._counts)
 
     def mean(self, first: IntArray, last: IntArray) -> FloatArray:
         """Return the mean of the hours from `first` to `last`, both included, ignoring gaps.
@@ -60,7 +76,7 @@ def whole_runs(flags: BoolArray, is_marked: BoolArray) -> BoolArray:
 def run_length_so_far(flags: BoolArray) -> IntArray:
     """Return the number of consecutive true flags that end at each hour."""
     hours = np.arange(1, len(flags) + 1, dtype=np.int32).reshape(-1, *[1] * (flags.ndim - 1))
-    last_false = np.maximum.accumulate(hours * ~flags, axis=0)
+    last_false = accumulate(np.maximum, hours * ~flags)
     return np.subtract(hours, last_false, dtype=np.int64)
 
 

@@ -68,7 +68,7 @@ def poll(work: Workspace) -> PollResult:
     """
     days, new = _days_due(work), [STAGES["alerts"].table.schema.to_frame()]
     for day in days:
-        latest_consumption(work, day).load()
+        STAGES["consumption_anomalies"].joined(latest_consumption, work, day).load()
         table = latest_alerts(work, day)
         before = table.stored()
         new.append(

@@ -7,6 +7,7 @@ from pathlib import Path
 from geo_pipeline.core.calendar import DAY
 from geo_pipeline.engine.workspace import FINAL_PART, PROVISIONAL_PART, Workspace
 from geo_pipeline.store.atomic import TEMPORARY_FILES
+from geo_pipeline.store.block_store import BLOCKS_FOLDER
 from geo_pipeline.store.warehouse import day_of
 
 # The folders in which a killed step can leave a temporary file.
@@ -18,7 +19,12 @@ def delete_expired_files(work: Workspace) -> None:
 
     If a deleted model is needed later, it is fitted again with the same result.
     """
-    folder, age = work.store.folder, work.network.settings.retention.model_days * DAY
+    for folder in (work.store.folder, *work.store.folder.glob(f"{BLOCKS_FOLDER}/*")):
+        _delete_expired_in(work, folder)
+
+
+def _delete_expired_in(work: Workspace, folder: Path) -> None:
+    age = work.network.settings.retention.model_days * DAY
     oldest = str(work.calendar.last_day(work.now) - age)
     for path in folder.glob("models/*/*.safetensors"):
         if day_of(path) < oldest:

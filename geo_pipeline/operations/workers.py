@@ -1,7 +1,8 @@
 """Extra processes on this machine, which compute files before the steps of a run need them.
 
 A step goes through its days in order. Each extra process starts at a later day and works
-backwards. When the step reaches those days, it finds them computed.
+backwards. When the step reaches those days, it finds them computed. A large network is shared out
+in the same way, but by blocks.
 """
 
 import multiprocessing
@@ -10,31 +11,41 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import date
+from fractions import Fraction
+from math import ceil
 from pathlib import Path
 
+from geo_pipeline.engine.blocks import blocks_of, is_split
 from geo_pipeline.engine.cpu import one_blas_thread
 from geo_pipeline.engine.processes import WorkspaceHandle, exit_with_parent
 from geo_pipeline.engine.workspace import Workspace
+from geo_pipeline.operations.block_runs import compute_block
 from geo_pipeline.stages import STAGES
 from geo_pipeline.store.store import Store
 
 # With fewer days than this for each process, starting a process costs more than it saves.
 MIN_DAYS = 40
-# The number of processes times the number of sites stays below this, to limit memory.
-MAX_SITES = 500
+# The number of processes times the sites of a block is at most this, to limit memory.
+MAX_SITES = 2400
 
 
 @contextmanager
 def step_workers(work: Workspace, stage: str, days: Sequence[date]) -> Iterator[int]:
     """Run extra processes for one stage of a long backfill. Yield their number."""
-    limit = min(_max_processes(work), len(days) // MIN_DAYS)
-    is_parallel = limit > 1 and not (STAGES[stage].is_quick or STAGES[stage].is_sequential)
-    due = [
-        day
-        for day in (days if is_parallel else [])
-        if any(recipe.state() != "fresh" for recipe in STAGES[stage].recipes(work, day))
-    ]
-    with _workers(work, [stage], due, min(limit, len(due) // MIN_DAYS) - 1, "spawn") as count:
+    own, limit = STAGES[stage], _max_processes(work)
+
+    def due_days() -> list[date]:
+        return [d for d in days if any(r.state() != "fresh" for r in own.recipes(work, d))]
+
+    if limit < 2 or own.is_quick:
+        due, shares = [], 0
+    elif is_split(work):
+        due = due_days() if own.uses_blocks(work) else []
+        shares = len(blocks_of(work)) if due else 0
+    else:
+        due = due_days() if len(days) >= 2 * MIN_DAYS and not own.is_sequential else []
+        shares = len(due) // MIN_DAYS
+    with _workers(work, [stage], due, min(limit, shares) - 1, "spawn") as count:
         yield count
 
 
@@ -47,26 +58,25 @@ def run_workers(
     They also work while Dagster starts a step or records its partitions. A network with a cluster
     gets none.
     """
-    count = min(_max_processes(work) - 1, len(days))
+    count = min(_max_processes(work) - 1, len(blocks_of(work) if is_split(work) else days))
     has_cluster = work.network.settings.compute.scheduler is not None
     with _workers(work, stages, days, 0 if has_cluster else count, start_method) as count:
         yield count
 
 
 def _max_processes(work: Workspace) -> int:
-    return min(work.processes, MAX_SITES // len(work.network.sites))
+    return min(work.processes, MAX_SITES // max(len(b.network.sites) for b in blocks_of(work)))
 
 
 @contextmanager
 def _workers(
     work: Workspace, stages: Sequence[str], days: Sequence[date], count: int, start_method: str
 ) -> Iterator[int]:
-    parts = (days[: -(-len(days) * (n + 2) // (count + 1))] for n in range(count))
     processes = [
         multiprocessing.get_context(start_method).Process(  # type: ignore[attr-defined]
-            target=_compute_ahead, args=(WorkspaceHandle.of(work), stages, part)
+            target=_compute_ahead, args=(WorkspaceHandle.of(work), stages, days, share)
         )
-        for part in parts
+        for share in (Fraction(n + 2, count + 1) for n in range(count))
     ]
     try:
         for process in processes:
@@ -94,14 +104,18 @@ class _WorkerStore(Store):
         super().write(path, data)
 
 
-def _compute_ahead(handle: WorkspaceHandle, stages: Sequence[str], days: Sequence[date]) -> None:
-    """Compute the missing and stale files of each stage, from the last day to the first."""
+def _compute_ahead(
+    handle: WorkspaceHandle, stages: Sequence[str], days: Sequence[date], share: Fraction
+) -> None:
+    """Compute the missing and stale files in the first share of the work, from its end."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     exit_with_parent()
     with suppress(Exception), one_blas_thread():  # a step reports the error later
         work = replace(handle.workspace(), store=_WorkerStore(handle.store, handle.opened_at))
+        if len(blocks := blocks_of(work)) > 1:
+            for block in reversed(blocks[: ceil(share * len(blocks))]):
+                compute_block(block, stages, days)
+            return
+        days = days[: ceil(share * len(days))]
         for stage in map(STAGES.__getitem__, stages):
-            for day in days if stage.is_sequential else reversed(days):
-                for recipe in stage.recipes(work, day):
-                    if recipe.state() != "fresh":
-                        recipe.load()
+            stage.refresh(work, days if stage.is_sequential else reversed(days))

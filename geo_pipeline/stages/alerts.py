@@ -2,14 +2,18 @@
 
 from collections.abc import Callable
 from datetime import date
+from typing import NamedTuple
 
 import polars as pl
 from polars import col
 
+from geo_pipeline.alerts.alert import Alert
 from geo_pipeline.alerts.change_alerts import change_alerts
 from geo_pipeline.alerts.consumption_alerts import consumption_alerts
-from geo_pipeline.alerts.sensor_alerts import sensor_alerts
+from geo_pipeline.alerts.sensor_alerts import sensor_problems
+from geo_pipeline.alerts.shared_causes import SiteProblem, one_alert_per_cause
 from geo_pipeline.core.calendar import DAY, WEEK_DAYS
+from geo_pipeline.engine.blocks import blocks_of
 from geo_pipeline.engine.day_checks import Check, at_established_sites
 from geo_pipeline.engine.preview import Preview
 from geo_pipeline.engine.reporting_sites import last_day_of_export
@@ -38,6 +42,14 @@ from geo_pipeline.text.wording import first_few
 READ_COLUMNS = [*SITE_HOUR_VARIABLE, "raw", "status", "fault", "event", "reason", "suspicion"]
 
 
+class _Inputs(NamedTuple):
+    """The tables of one block that the alerts of a day come from."""
+
+    unusual: list[DayTable]
+    readings: list[DayTable]
+    windows: list[DayTable]
+
+
 def alerts(work: Workspace, day: date) -> DayTable:
     """Return the recipe of a day's alerts, as a run computes them."""
     return _alerts_recipe(work, day, consumption_anomalies, is_provisional=not work.is_over(day))
@@ -59,19 +71,27 @@ def _alerts_recipe(
     is_provisional: bool,
 ) -> DayTable:
     network, days = work.network, work.calendar.days(day - WEEK_DAYS * DAY, day)
-    unusual = [consumption(work, each) for each in days if work.network.meters]
-    readings = [] if is_provisional else repaired_of(work, days, "measured")
-    windows = [] if is_provisional else [change_windows(work, day)]
-
+    blocks = [
+        _Inputs(
+            unusual=[consumption(block, each) for each in days if network.meters],
+            readings=[] if is_provisional else repaired_of(block, days, "measured"),
+            windows=[] if is_provisional else [change_windows(block, day)],
+        )
+        for block in blocks_of(work, day)
+    ]
     is_last_day = day == last_day_of_export(work)
 
     def compute() -> pl.DataFrame | None:
-        week = pl.concat(each.load()[READ_COLUMNS] for each in readings) if readings else None
-        found = [alert for each in windows for alert in change_alerts(network, each.load(), week)]
-        if unusual:
-            found += consumption_alerts(network, pl.concat(each.load() for each in unusual), day)
-        if week is not None:
-            found += sensor_alerts(network, week, day, is_last_day=is_last_day)
+        found, problems = list[Alert](), list[SiteProblem]()
+        for unusual, readings, windows in blocks:
+            if unusual:
+                found += consumption_alerts(network, pl.concat(t.load() for t in unusual), day)
+            week = pl.concat(each.load()[READ_COLUMNS] for each in readings) if readings else None
+            for each in windows:
+                found += change_alerts(network, each.load(), week)
+            if week is not None:
+                problems += sensor_problems(network, week, day, is_last_day=is_last_day)
+        found += one_alert_per_cause(network, problems, work.calendar.midnight(day + DAY))
         if not found:
             return None
         rows = [{"alert_id": alert.alert_id, **vars(alert)} for alert in found]
@@ -87,7 +107,7 @@ def _alerts_recipe(
         compute,
         part=PROVISIONAL_PART if is_provisional else FINAL_PART,
         settings=[settings.fault_hours, settings.silent_hours, sites, is_last_day],
-        inputs=[*unusual, *readings, *windows],
+        inputs=[table for block in blocks for tables in block for table in tables],
     )
 
 
@@ -106,6 +126,7 @@ STAGE = Stage(
     version=2,
     recipe=alerts,
     is_quick=True,
+    by_block=False,
     table=table_spec("alert", *SITE_DAY, **ALERT_COLUMNS, is_provisional=PROVISIONAL_COLUMN),
     checks=[
         Check(

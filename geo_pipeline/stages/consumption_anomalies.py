@@ -6,7 +6,6 @@ baseline. The rows are provisional during the day, and final once a run has fini
 
 import hashlib
 from datetime import date
-from itertools import chain, product
 
 import numpy as np
 import polars as pl
@@ -14,12 +13,12 @@ from polars import col
 
 from geo_pipeline.consumption.day_baseline import DayBaseline
 from geo_pipeline.consumption.interface import RECENT_DAYS
-from geo_pipeline.consumption.meter_blocks import ConsumptionModel, history_days, join_blocks
+from geo_pipeline.consumption.meter_blocks import ConsumptionModel, history_days
 from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.core.calendar import DAY, WEEK_DAYS
 from geo_pipeline.core.panel import Panel
 from geo_pipeline.core.variables import Variable
-from geo_pipeline.engine.blocks import SiteBlock, blocks_of
+from geo_pipeline.engine.blocks import blocks_of
 from geo_pipeline.engine.day_checks import Check
 from geo_pipeline.engine.preview import Preview
 from geo_pipeline.engine.reporting_sites import established_sites
@@ -77,23 +76,18 @@ def _unusual_hours(
     model = _latest_stored_model if is_provisional and not must_refit else _model
     readings = [MeterReadings(work, target, [day], is_provisional) for target in targets]
     baselines = [
-        [
-            _baseline(work, day, model(work, day, target, block), target, block, is_provisional)
-            for block in blocks_of(work)
-        ]
-        for target in targets
+        _baseline(work, day, model(work, day, target), target, is_provisional) for target in targets
     ]
     incomplete = IncompleteHours.on(work, day) if is_provisional and targets else None
 
     def compute() -> pl.DataFrame | None:
         tables = []
-        for meters, recipes in zip(readings, baselines, strict=True):
-            blocks = [baseline for recipe in recipes if (baseline := recipe.load())]
-            if len(blocks) < len(recipes):
+        for meters, recipe in zip(readings, baselines, strict=True):
+            if (baseline := recipe.load()) is None:
                 continue
             panel, temperature = meters.hourly()
             panel = panel.without(incomplete.cells(work, panel)) if incomplete else panel
-            tables.append(_rows(panel, temperature, join_blocks(blocks), _epsilon(work)))
+            tables.append(_rows(panel, temperature, baseline, _epsilon(work)))
         if not tables:
             return None
         return pl.concat(tables).with_columns(day=day, is_provisional=is_provisional)
@@ -104,43 +98,41 @@ def _unusual_hours(
         compute,
         part=PROVISIONAL_PART if is_provisional else FINAL_PART,
         settings=[[meters.overrides for meters in readings], incomplete],
-        inputs=[*chain(*baselines), *(table for meters in readings for table in meters.tables)],
+        inputs=[*baselines, *(table for meters in readings for table in meters.tables)],
     )
 
 
 @once_per_workspace
-def _model(
-    work: Workspace, day: date, target: Variable, block: SiteBlock
-) -> Recipe[ConsumptionModel | None]:
+def _model(work: Workspace, day: date, target: Variable) -> Recipe[ConsumptionModel | None]:
     """Return the recipe of the model in use on this day. A fit needs a week of history."""
     settings = work.network.settings.consumption
     refit_day = work.calendar.refit_day(day, settings.refit_days)
     # `history_days` also imports the method's classes, without which no stored model can be loaded.
-    history = MeterReadings(work, target, work.calendar.before(refit_day, history_days(settings)))
+    readings = MeterReadings(work, target, work.calendar.before(refit_day, history_days(settings)))
 
     def fit() -> ConsumptionModel | None:
-        if len(history.days) < WEEK_DAYS:
+        if len(readings.days) < WEEK_DAYS:
             return None
-        return ConsumptionModel.fit(history.in_blocks(block), settings)
+        return ConsumptionModel.fit(readings.history(), settings)
 
     return work.model(
         "consumption",
         refit_day,
         ConsumptionModel,
         fit,
-        part=_part(work, target, block),
+        part=_part(work, target),
         version=MODEL_VERSION,
         settings=settings.model_dump(exclude={"epsilon"}),
-        inputs=history.tables,
+        inputs=readings.tables,
     )
 
 
 def _latest_stored_model(
-    work: Workspace, day: date, target: Variable, block: SiteBlock
+    work: Workspace, day: date, target: Variable
 ) -> Recipe[ConsumptionModel | None]:
     """Return the newest stored model of the past week, or this day's model if none is stored."""
-    models = (_model(work, day - n * DAY, target, block) for n in range(WEEK_DAYS))
-    return next((model for model in models if model.peek()), _model(work, day, target, block))
+    models = (_model(work, day - n * DAY, target) for n in range(WEEK_DAYS))
+    return next((model for model in models if model.peek()), _model(work, day, target))
 
 
 def _baseline(
@@ -148,18 +140,17 @@ def _baseline(
     day: date,
     model: Recipe[ConsumptionModel | None],
     target: Variable,
-    block: SiteBlock,
     is_provisional: bool,
 ) -> Recipe[DayBaseline | None]:
     recent = MeterReadings(work, target, work.calendar.before(day, RECENT_DAYS), is_provisional)
-    epsilon = _epsilon(work)[block.sites]
-    periods = past_periods(work, day, target, block)
+    epsilon = _epsilon(work)
+    periods = past_periods(work, day, target)
 
     def compute() -> DayBaseline | None:
         if (fitted := model.load()) is None:
             return None
         past = [profile.medians for period in periods if (profile := period.load())]
-        history = recent.in_blocks(block, np.array(past) if past else None)
+        history = recent.history(np.array(past) if past else None)
         return fitted.baseline(history, weekday_number(work, day), epsilon)
 
     return work.model(
@@ -167,15 +158,15 @@ def _baseline(
         day,
         DayBaseline,
         compute,
-        part=_part(work, target, block) + (f"-{PROVISIONAL_PART}" if is_provisional else ""),
+        part=_part(work, target) + (f"-{PROVISIONAL_PART}" if is_provisional else ""),
         version=MODEL_VERSION,
         settings=[hashlib.sha256(epsilon.tobytes()).hexdigest(), recent.overrides],
         inputs=[model, *recent.tables, *periods],
     )
 
 
-def _part(work: Workspace, target: Variable, block: SiteBlock) -> str:
-    return f"{work.network.targets.index(target)}{block.suffix}"
+def _part(work: Workspace, target: Variable) -> str:
+    return str(work.network.targets.index(target))
 
 
 @once_per_workspace
@@ -209,18 +200,18 @@ def _rows(
 @in_site_epoch
 def _meters_with_baseline(work: Workspace, day: date) -> set[str]:
     ids, found = np.array(work.network.sites.ids), set()
-    for target, block in product(work.network.meters, blocks_of(work)):
-        model = _model(work, day, target, block)
-        if baseline := _baseline(work, day, model, target, block, is_provisional=False).load():
-            found |= set(ids[block.sites][np.isfinite(baseline.base).any(axis=0)])
+    for target in work.network.meters:
+        model = _model(work, day, target)
+        if baseline := _baseline(work, day, model, target, is_provisional=False).load():
+            found |= set(ids[np.isfinite(baseline.base).any(axis=0)])
     return found
 
 
 def _meters_without_baseline(work: Workspace, day: date, _: pl.DataFrame) -> list[str]:
     if not (work.network.meters and work.is_over(day)):
         return []
-    with_baseline = _meters_with_baseline(work, day)
-    sites = sorted(established_sites(work, day) - with_baseline)
+    with_baseline = (_meters_with_baseline(block, day) for block in blocks_of(work, day))
+    sites = sorted(established_sites(work, day).difference(*with_baseline))
     return [f"too few readings to know what is usual at {first_few(sites)}"] if sites else []
 
 

@@ -15,7 +15,7 @@ from polars import col
 from geo_pipeline.config.network import Network
 from geo_pipeline.config.registry import FORECASTERS
 from geo_pipeline.core.panel import locate
-from geo_pipeline.engine.blocks import blocks_of
+from geo_pipeline.engine.blocks import is_oldest_block
 from geo_pipeline.engine.day_checks import (
     Check,
     at_established_sites,
@@ -86,11 +86,6 @@ def construction_fingerprint(work: Workspace) -> str:
     return site_columns_fingerprint(work, "tilt", "azimuth", "hub_height")
 
 
-def sites_in_block(as_of: AsOfData, sites: list[str]) -> list[str]:
-    """Return those of the site ids that belong to the block of `as_of`."""
-    return [site for site in sites if site in as_of.sites.index_by_id]
-
-
 def chosen_variant(work: Workspace) -> Variant:
     """Return the variant that the network's settings ask for."""
     settings = work.network.settings
@@ -108,8 +103,8 @@ def forecast_refit_day(work: Workspace, day: date) -> date:
 def features(work: Workspace, day: date) -> DayTable:
     """Return the recipe of a day's features.
 
-    The table covers only the first block of sites, because it would otherwise be larger than all
-    other tables together.
+    In a large network the table covers only the oldest block, because it would otherwise be larger
+    than all other tables together.
     """
     targets, variant = work.network.targets, chosen_variant(work)
     sites, hours = in_service(work, day, "forecast"), work.calendar.hours(day)
@@ -117,23 +112,22 @@ def features(work: Workspace, day: date) -> DayTable:
 
     def rows_of(as_of: AsOfData) -> pl.DataFrame:
         columns = builder.build(as_of, variant).columns
-        rows = row_grid(day, hours, sites_in_block(as_of, sites), "feature", list(columns))
+        rows = row_grid(day, hours, sites, "feature", list(columns))
         cells = locate(rows, hours, as_of.sites, "feature", list(columns))
         return rows.with_columns(variable=pl.lit(as_of.variable.name), value=stack(columns)[cells])
 
     def compute() -> pl.DataFrame | None:
-        if not sites:
+        if not sites or not is_oldest_block(work):
             return None
-        reader = AsOfReader(work, [day], day, blocks_of(work)[0].sites)
-        return pl.concat(rows_of(reader.read(target)) for target in targets)
+        return pl.concat(map(rows_of, map(AsOfReader(work, [day], day).read, targets)))
 
-    whole_network = AsOfReader(work, [day], day)
+    reader = AsOfReader(work, [day], day)
     return STAGE.day_table(
         work,
         day,
         compute,
-        settings=[builder.settings, variant.has_weather, sites, targets and whole_network.settings],
-        inputs=[*whole_network.inputs, *builder.inputs] if targets else [],
+        settings=[builder.settings, variant.has_weather, sites, targets and reader.settings],
+        inputs=[*reader.inputs, *builder.inputs] if targets else [],
     )
 
 

@@ -2,54 +2,39 @@
 
 from collections.abc import Iterator
 from datetime import date
+from functools import partial
 
 import polars as pl
 from polars import col
 
 from geo_pipeline.core.variables import Variable
-from geo_pipeline.engine.blocks import blocks_of
 from geo_pipeline.engine.day_checks import Check
 from geo_pipeline.engine.preview import Plot, Preview
-from geo_pipeline.engine.site_epochs import in_epoch_at_gate
+from geo_pipeline.engine.site_epochs import block_epochs, in_epoch_at_gate
 from geo_pipeline.engine.site_starts import in_service
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.workspace import DayTable, Workspace
+from geo_pipeline.forecast.ensemble import ForecastEnsemble
 from geo_pipeline.forecast.model_choice import NO_WEATHER
 from geo_pipeline.forecast.variant import Variant
 from geo_pipeline.stages.features import chosen_variant
 from geo_pipeline.stages.forecasters import active_forecaster
-from geo_pipeline.stages.forecasts import forecasts
+from geo_pipeline.stages.forecasts import STAGE as FORECASTS_STAGE
 from geo_pipeline.stages.inputs.as_of_reader import AsOfReader
-from geo_pipeline.stages.inputs.group_totals import TOTAL_COLUMNS, PastErrors, group_totals
-from geo_pipeline.store.tables import (
-    ISSUED_AT_COLUMN,
-    table_spec,
+from geo_pipeline.stages.inputs.group_totals import (
+    TOTAL_COLUMNS,
+    PastErrors,
+    group_totals,
+    totals_table,
 )
+from geo_pipeline.store.tables import ISSUED_AT_COLUMN, table_spec
 
 
 @in_epoch_at_gate
 def fleet_forecasts(work: Workspace, day: date) -> DayTable:
     """Return the recipe of a day's totals, for each target that can be added up."""
-    site_forecasts, groups = forecasts(work, day), [site.group for site in work.network.sites]
-
-    def compute() -> pl.DataFrame | None:
-        rows = site_forecasts.load().drop_nulls("forecast")
-        parts = [
-            part
-            for target in work.network.targets
-            if target.is_additive and len(target_rows := rows.filter(variable=target.name))
-            for part in _totals(work, day, target, target_rows)
-        ]
-        return pl.concat(parts) if parts else None
-
-    return STAGE.day_table(
-        work,
-        day,
-        compute,
-        settings=groups,
-        inputs=[site_forecasts],
-        is_final=lambda _: site_forecasts.is_final(site_forecasts.load()),
-    )
+    (site_forecasts,) = FORECASTS_STAGE.recipes(work.full or work, day)
+    return totals_table(STAGE, work, site_forecasts, partial(_totals, work, day))
 
 
 def _totals(
@@ -61,14 +46,14 @@ def _totals(
     variant = chosen_variant(work)
     if variant.has_weather and rows["model"].str.contains(NO_WEATHER).sum() > len(rows) / 2:
         variant = Variant(has_weather=False)
-    fits = [
-        active_forecaster(work, day, target, variant, block).model if variant.is_fitted else None
-        for block in blocks_of(work)
-    ]
-    data = [AsOfReader(work, [day], day, block.sites).read(target) for block in blocks_of(work)]
-    past = PastErrors.of(fits, data)
-    for part in group_totals(work, target, rows, ["time"], past.errors, past.floor):
-        yield part.with_columns(day=day, issued_at=work.calendar.gate_of(day))
+
+    def fit_of(block: Workspace) -> ForecastEnsemble | None:
+        return active_forecaster(block, day, target, variant).model if variant.is_fitted else None
+
+    blocks = block_epochs(work, day, "forecast")
+    past = PastErrors.of(blocks, fit_of, lambda block: AsOfReader(block, [day], day).read(target))
+    for part in group_totals(target, rows, ["time"], past):
+        yield part.with_columns(issued_at=work.calendar.gate_of(day))
 
 
 def _incomplete_totals(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
@@ -88,6 +73,7 @@ STAGE = Stage(
     recipe=fleet_forecasts,
     applies_to=lambda network: any(target.is_additive for target in network.targets),
     is_due_at_gate=True,
+    by_block=False,
     table=table_spec(
         "group, hour and target",
         "day",

@@ -15,7 +15,6 @@ from geo_pipeline.config.registry import FORECASTERS
 from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.core.calendar import DAY
 from geo_pipeline.core.variables import Variable
-from geo_pipeline.engine.blocks import SiteBlock, blocks_of
 from geo_pipeline.engine.day_checks import Check
 from geo_pipeline.engine.preview import Preview
 from geo_pipeline.engine.reporting_sites import established_sites
@@ -64,21 +63,21 @@ class ActiveForecaster(Generic[Model]):
     failure: str | None = None
 
 
-def training_days(work: Workspace, refit_day: date, block: SiteBlock) -> list[date]:
+def training_days(work: Workspace, refit_day: date) -> list[date]:
     """Return the days that a fit on `refit_day` learns from."""
-    max_days = MAX_SITE_DAYS // (block.end - block.first)
+    max_days = MAX_SITE_DAYS // len(work.network.sites)
     window = min(work.network.settings.forecast.window_days, max_days)
     return work.calendar.days(refit_day - window * DAY, work.calendar.last_whole_day(refit_day))
 
 
 def training_data(
-    work: Workspace, refit_day: date, target: Variable, variant: Variant, block: SiteBlock
+    work: Workspace, refit_day: date, target: Variable, variant: Variant
 ) -> tuple[ForecastInputs, FloatArray]:
     """Return the inputs of a fit, and its target values as `[hour, site]`.
 
     The target is NaN during events, and where the variant needs weather that is unavailable.
     """
-    reader = AsOfReader(work, training_days(work, refit_day, block), refit_day, block.sites)
+    reader = AsOfReader(work, training_days(work, refit_day), refit_day)
     as_of = reader.read(target)
     lacks_weather = reader.gaps.is_unavailable & variant.has_weather
     actual = np.where(lacks_weather, np.nan, as_of.training_target)[as_of.is_forecast]
@@ -87,16 +86,16 @@ def training_data(
 
 @once_per_workspace
 def forecaster(
-    work: Workspace, refit_day: date, target: Variable, variant: Variant, block: SiteBlock
+    work: Workspace, refit_day: date, target: Variable, variant: Variant
 ) -> Recipe[ForecastEnsemble | None]:
     """Return the recipe of one fitted model. Its value is None with too little training data."""
-    network, days = work.network, training_days(work, refit_day, block)
+    network, days = work.network, training_days(work, refit_day)
     settings, builder = network.settings.forecast, FeatureBuilder(work, refit_day)
 
     def fit() -> ForecastEnsemble | None:
         if not days:
             return None
-        inputs, actual = training_data(work, refit_day, target, variant, block)
+        inputs, actual = training_data(work, refit_day, target, variant)
         return ForecastEnsemble.fit(
             inputs, actual, FORECASTERS[variant.method], settings, work.threads
         )
@@ -110,7 +109,7 @@ def forecaster(
         refit_day,
         ForecastEnsemble,
         fit,
-        part="-".join(map(str, part)) + block.suffix,
+        part="-".join(map(str, part)),
         version=MODEL_VERSION,
         settings=[builder.settings, settings.model_dump(exclude=OTHER_SETTINGS), groups],
         inputs=[*AsOfReader(work, days, refit_day).inputs, *builder.inputs] if days else [],
@@ -124,10 +123,10 @@ def _failures(work: Workspace) -> dict[str, str]:
 
 
 def active_forecaster(
-    work: Workspace, day: date, target: Variable, variant: Variant, block: SiteBlock
+    work: Workspace, day: date, target: Variable, variant: Variant
 ) -> ActiveForecaster[ForecastEnsemble]:
     """Return the model to use on `day`, and fit it if necessary. A failed fit raises no error."""
-    return active_model(work, day, target, lambda on: forecaster(work, on, target, variant, block))
+    return active_model(work, day, target, lambda on: forecaster(work, on, target, variant))
 
 
 def active_model(
@@ -147,16 +146,12 @@ def active_model(
 
 
 def chosen_forecasters(work: Workspace, day: date) -> list[Recipe[ForecastEnsemble | None]]:
-    """Return the recipes of the chosen method's models on `day`, for each target and block.
+    """Return the recipes of the chosen method's models on `day`, one for each target.
 
     A fallback's model depends on the same days and settings, so these fingerprints also cover it.
     """
     refit_day, variant = forecast_refit_day(work, day), chosen_variant(work)
-    return [
-        forecaster(work, refit_day, target, variant, block)
-        for target in work.network.targets
-        for block in blocks_of(work)
-    ]
+    return [forecaster(work, refit_day, target, variant) for target in work.network.targets]
 
 
 @in_epoch_at_gate
@@ -165,24 +160,19 @@ def forecasters(work: Workspace, day: date) -> DayTable:
     variant = chosen_variant(work)
 
     def row_of(target: Variable) -> dict[str, object]:
-        active = [active_forecaster(work, day, target, variant, block) for block in blocks_of(work)]
-        models = [each.model for each in active if each.model]
-        inputs = {
-            name: round(share, 3)
-            for model in models[:1]
-            for name, share in model.importances[:MAX_LISTED_INPUTS]
-        }
-        hours = [model.hours for model in models]
-        squares = [model.rmse**2 for model in models]
+        active = active_forecaster(work, day, target, variant)
+        model = active.model
+        listed = model.importances[:MAX_LISTED_INPUTS] if model else []
+        inputs = {name: round(share, 3) for name, share in listed}
         return {
             "day": day,
             "variable": target.name,
             "method": variant.method,
-            "fitted_on": min((each.refit_day for each in active if each.model), default=None),
-            "training_hours": sum(hours) or None,
-            "rmse": float(np.sqrt(np.average(squares, weights=hours))) if models else None,
-            "inputs": json.dumps(inputs, ensure_ascii=False) if models else None,
-            "failure": next((each.failure for each in active if each.failure), None),
+            "fitted_on": model and active.refit_day,
+            "training_hours": model and model.hours,
+            "rmse": model and model.rmse,
+            "inputs": model and json.dumps(inputs, ensure_ascii=False),
+            "failure": active.failure,
         }
 
     def compute() -> pl.DataFrame:
@@ -194,6 +184,17 @@ def forecasters(work: Workspace, day: date) -> DayTable:
         compute,
         inputs=chosen_forecasters(work, day),
         is_final=lambda rows: rows["failure"].is_null().all(),
+    )
+
+
+def _one_row_per_target(_: Workspace, __: date, rows: pl.DataFrame) -> pl.DataFrame:
+    """Return the rows of all blocks' models together. `inputs` are those of the first model."""
+    hours, is_fitted = col("training_hours"), col("training_hours").count() > 0
+    return rows.group_by("day", "variable", "method", maintain_order=True).agg(
+        col("fitted_on").min(),
+        col("inputs", "failure").drop_nulls().first(),
+        training_hours=pl.when(is_fitted).then(hours.sum()),
+        rmse=((col("rmse") ** 2 * hours).sum() / hours.sum()).sqrt(),
     )
 
 
@@ -230,6 +231,7 @@ STAGE = Stage(
     recipe=forecasters,
     applies_to=fits_forecasters,
     is_due_at_gate=True,
+    join=_one_row_per_target,
     table=table_spec(
         "day and target",
         "day",

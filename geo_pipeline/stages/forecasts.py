@@ -1,7 +1,6 @@
 """The `forecasts` stage: each site's hourly forecast for a day, with its band."""
 
 from datetime import date
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,6 @@ from geo_pipeline.config.registry import FORECASTERS
 from geo_pipeline.core.calendar import DAY
 from geo_pipeline.core.panel import locate
 from geo_pipeline.core.variables import Variable
-from geo_pipeline.engine.blocks import SiteBlock, blocks_of
 from geo_pipeline.engine.day_checks import Check, at_established_sites, sites_where
 from geo_pipeline.engine.preview import Plot, Preview
 from geo_pipeline.engine.site_epochs import in_epoch_at_gate
@@ -38,7 +36,6 @@ from geo_pipeline.stages.features import (
     FeatureBuilder,
     chosen_variant,
     features,
-    sites_in_block,
 )
 from geo_pipeline.stages.features import STAGE as FEATURES_STAGE
 from geo_pipeline.stages.forecasters import active_forecaster, chosen_forecasters
@@ -61,11 +58,8 @@ def forecasts(work: Workspace, day: date) -> DayTable:
     def compute() -> pl.DataFrame | None:
         if not sites:
             return None
-        parts = product(network.targets, blocks_of(work))
-        rows = pl.concat(_rows(work, day, target, block, sites) for target, block in parts)
-        if (now := work.clock()) < work.calendar.midnight(day + DAY):
-            record_issue(work.store, day, STAGE.table.conform(rows), now)
-        return rows
+        rows = pl.concat(_rows(work, day, target, sites) for target in network.targets)
+        return rows if work.whole else _logged(work, day, rows)
 
     return STAGE.day_table(
         work,
@@ -75,6 +69,13 @@ def forecasts(work: Workspace, day: date) -> DayTable:
         shares_inputs_with=features(work, day),
         is_final=lambda rows: not rows["model"].str.contains(FAILED_FIT).any(),
     )
+
+
+def _logged(work: Workspace, day: date, rows: pl.DataFrame) -> pl.DataFrame:
+    """Return the rows of the whole network, after logging them if the day has not ended."""
+    if len(rows) and (now := work.clock()) < work.calendar.midnight(day + DAY):
+        record_issue(work.store, day, STAGE.table.conform(rows), now)
+    return rows
 
 
 def is_fallback(work: Workspace) -> pl.Expr:
@@ -91,26 +92,22 @@ def _usual_models(work: Workspace) -> list[str]:
 
 
 def _stored_forecasts(work: Workspace, day: date) -> list[Recipe[Any]]:
-    parts = product(work.network.targets, blocks_of(work))
-    return [each for part in parts for each in StoredForecasts(work, day, *part).recipes]
+    stored = (StoredForecasts(work, day, target) for target in work.network.targets)
+    return [recipe for each in stored for recipe in each.recipes]
 
 
-def _rows(
-    work: Workspace, day: date, target: Variable, block: SiteBlock, sites: list[str]
-) -> pl.DataFrame:
-    """Return the forecast rows of one target, for those of the sites that are in the block."""
-    reader = AsOfReader(work, [day], day, block.sites)
+def _rows(work: Workspace, day: date, target: Variable, sites: list[str]) -> pl.DataFrame:
+    """Return the forecast rows of one target."""
+    reader = AsOfReader(work, [day], day)
     as_of = reader.read(target)
-    sites = sites_in_block(as_of, sites)
-
-    chosen, stored = chosen_variant(work), StoredForecasts(work, day, target, block)
+    chosen, stored = chosen_variant(work), StoredForecasts(work, day, target)
 
     def attempt(variant: Variant) -> Attempt:
         if variant.method_class.pretrained and not variant.is_fitted:
             return Attempt(stored.by_pretrained([day]))
         if not variant.is_fitted:
             return Attempt(FORECASTERS[variant.method].forecast(as_of))
-        active, values = active_forecaster(work, day, target, variant, block), None
+        active, values = active_forecaster(work, day, target, variant), None
         if active.model and variant == chosen and not active.failure:
             values = stored.by_candidates([day]).fitted
         elif active.model:
@@ -138,7 +135,7 @@ def _using_past_errors(
 ) -> IssuedForecast:
     """Return a fitted method's forecast after blending it, or replacing it where it has lost."""
     work, day, chosen = stored.work, stored.day, chosen_variant(stored.work)
-    has_failed = active_forecaster(work, day, stored.target, chosen, stored.block).failure
+    has_failed = active_forecaster(work, day, stored.target, chosen).failure
     days = [] if has_failed else stored.past_days
     is_usual = np.isin(issued.model, _usual_models(work))
     if days and is_usual.any():
@@ -166,6 +163,7 @@ STAGE = Stage(
     recipe=forecasts,
     applies_to=lambda network: bool(network.targets),
     is_due_at_gate=True,
+    join=_logged,
     table=table_spec("site, hour and target", *SITE_HOUR_VARIABLE, **FORECAST_COLUMNS),
     checks=[
         Check(

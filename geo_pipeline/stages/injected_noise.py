@@ -8,6 +8,7 @@ from polars import col
 
 from geo_pipeline.core.variables import Pass
 from geo_pipeline.detect.rules import plausible
+from geo_pipeline.engine.blocks import is_oldest_block
 from geo_pipeline.engine.day_checks import Check, at_established_sites, sites_where, when_due
 from geo_pipeline.engine.preview import Plot, Preview
 from geo_pipeline.engine.site_epochs import in_site_epoch
@@ -27,11 +28,12 @@ FIRST_DAYS = {INSTRUMENTS: 1, "local": 3, "diffused": 5}
 def _kinds_of_day(work: Workspace, day: date) -> list[str]:
     """Return the kinds of noise to inject on a day.
 
-    Scoring one kind costs as much as cleaning the day, so only some finished days have a drill.
+    Scoring one kind costs as much as cleaning the day, so only some finished days have a drill. In
+    a large network, only the oldest block has one.
     """
     every = work.network.settings.noise.every_days
     due = [kind for kind in NOISE_KINDS if (day.toordinal() - 1 - FIRST_DAYS[kind]) % every == 0]
-    return due if work.is_over(day) else []
+    return due if work.is_over(day) and is_oldest_block(work) else []
 
 
 @in_site_epoch

@@ -14,7 +14,6 @@ from geo_pipeline.config.network import Network
 from geo_pipeline.core.arrays import FloatArray, IntArray
 from geo_pipeline.core.calendar import DAY, HOUR
 from geo_pipeline.core.variables import Variable
-from geo_pipeline.engine.blocks import SiteBlock, blocks_of
 from geo_pipeline.engine.day_checks import Check, at_established_sites, sites_where
 from geo_pipeline.engine.preview import Plot, Preview
 from geo_pipeline.engine.site_epochs import in_epoch_at_gate
@@ -75,11 +74,11 @@ class Issue:
     def horizon(self) -> int:
         return self.work.network.settings.forecast.horizon_hours or 0
 
-    def reader(self, block: SiteBlock | None = None) -> AsOfReader:
+    def reader(self) -> AsOfReader:
         """Return the reader of the days from the one before the issue to the last one it covers."""
         calendar = self.work.calendar
         days = calendar.days(self.day - DAY, last_day_covered(calendar, self.at, self.horizon))
-        return AsOfReader(self.work, days, self.day, block.sites if block else None, self.at)
+        return AsOfReader(self.work, days, self.day, self.at)
 
     @cached_property
     def settings(self) -> object:
@@ -94,20 +93,21 @@ class Issue:
         """Return the recipes that the issue depends on. Those of the models cover the fallbacks."""
         work, has_weather = self.work, "forecast" in self.work.network.passes
         refit_day = forecast_refit_day(work, self.day)
-        parts = product(work.network.targets, blocks_of(work))
-        models = [rolling_model(work, refit_day, each, has_weather, block) for each, block in parts]
+        models = [
+            rolling_model(work, refit_day, each, has_weather) for each in work.network.targets
+        ]
         return [*models, *self.reader().inputs]
 
-    def rows(self, target: Variable, block: SiteBlock) -> pl.DataFrame:
-        """Return the rows of one target, for the block's sites in service."""
+    def rows(self, target: Variable) -> pl.DataFrame:
+        """Return the rows of one target, for the sites in service."""
         work, calendar = self.work, self.work.calendar
         if work.is_over(self.day):
-            issued = self._forecast(target, block)
+            issued = self._forecast(target)
         else:
-            issued = self._stored(target, block).load() or self._forecast(target, block)
+            issued = self._stored(target).load() or self._forecast(target)
         first = self.at + (calendar.midnight(self.day) - self.at) % HOUR
         times = [first + n * HOUR for n in range(self.horizon)]
-        sites = work.network.sites.within(block.sites)
+        sites = work.network.sites
         days = np.array(list(map(calendar.day_of, times)), "datetime64[D]")
         ends = np.array([each.end or date.max for each in sites], "datetime64[D]")
         is_wanted = np.isin(sites.ids, in_service(work, self.day, "forecast"))
@@ -122,22 +122,22 @@ class Issue:
             horizon_hours=hour + 1,
         )
 
-    def _stored(self, target: Variable, block: SiteBlock) -> Recipe[IssueValues | None]:
+    def _stored(self, target: Variable) -> Recipe[IssueValues | None]:
         """Return the recipe that keeps an issue while its day lasts, so that it is made once."""
         recipe = self.work.model(
             "issue",
             self.day,
             IssueValues,
-            lambda: self._forecast(target, block),
-            part=f"{self.at:%H%M}-{self.work.network.targets.index(target)}{block.suffix}",
+            lambda: self._forecast(target),
+            part=f"{self.at:%H%M}-{self.work.network.targets.index(target)}",
             version=STAGE.version,
             settings=self.settings,
             inputs=self.inputs,
         )
         return replace(recipe, is_final=lambda got: not (got and FAILED_FIT in str(got.names)))
 
-    def _forecast(self, target: Variable, block: SiteBlock) -> IssueValues:
-        work, reader = self.work, self.reader(block)
+    def _forecast(self, target: Variable) -> IssueValues:
+        work, reader = self.work, self.reader()
         as_of = reader.read(target)
         weather = known_weather(reader, self.day, self.day).at(self.at, slice(None))
         gaps, day_ahead = weather_gaps(as_of, weather[0]), as_of.weather.values
@@ -147,7 +147,7 @@ class Issue:
 
         @cache
         def by_model(has_weather: bool) -> Attempt:
-            active, values = active_rolling_model(work, self.day, target, has_weather, block), None
+            active, values = active_rolling_model(work, self.day, target, has_weather), None
             if active.model:
                 values = np.full((len(as_of.hours), len(as_of.sites), len(COLUMNS)), np.nan)
                 values[covered] = active.model.predict(
@@ -190,8 +190,8 @@ def rolling_forecasts(work: Workspace, day: date) -> DayTable:
     def compute() -> pl.DataFrame | None:
         if not (issues and in_service(work, day, "forecast")):
             return None
-        parts = product(issues, work.network.targets, blocks_of(work))
-        return pl.concat(issue.rows(target, block) for issue, target, block in parts)
+        parts = product(issues, work.network.targets)
+        return pl.concat(issue.rows(target) for issue, target in parts)
 
     return STAGE.day_table(
         work,

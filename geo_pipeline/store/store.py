@@ -93,6 +93,11 @@ class Store:
         (self._frames if isinstance(value, pl.DataFrame) else self._others)[key] = value
         return value
 
+    def clear_cache(self) -> None:
+        """Forget all cached values."""
+        self._frames.clear()
+        self._others.clear()
+
 
 def _size(value: object) -> float:
     if isinstance(value, pl.DataFrame):

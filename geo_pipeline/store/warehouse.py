@@ -164,25 +164,37 @@ def _update(
             connection.execute(f"SET memory_limit = '{WRITER_MEMORY}'")
             # The file may be one publish behind the warehouse.
             held = connection.sql("FROM internal.loaded").pl() if len(loaded) else loaded
-            changed, first_days = _differences(wanted, held), dict[str, date]()
-            for table, paths in partitions.items():
-                if loaded.is_empty():
-                    _replace_table(connection, table, layout.schemas[table].to_frame())
-                if days := set(changed.filter(name=table)["day"]):
-                    _replace_days(connection, table, paths, days)
-                    first_days[table] = date.fromisoformat(min(days))
-            for table, rows in whole_tables.items():
-                if table in changed["name"]:
-                    is_by_day = len(loaded) and "day" in rows
-                    first_days[table] = (
-                        _first_difference(connection, table, rows) if is_by_day else date.min
-                    )
-                    _replace_table(connection, table, rows)
+            for table in partitions if loaded.is_empty() else ():
+                _replace_table(connection, table, layout.schemas[table].to_frame())
+            first_days = _load(connection, partitions, whole_tables, wanted, held)
             _update_models(connection, layout.models, None if loaded.is_empty() else first_days)
             _replace_table(connection, "internal.loaded", wanted)
             connection.execute("CHECKPOINT")  # closing would not report a full disk
         # If a user wrote to the old file, DuckDB must not apply those writes to the new file.
         Path(f"{store.warehouse}.wal").unlink(missing_ok=True)
+
+
+def _load(
+    connection: duckdb.DuckDBPyConnection,
+    partitions: Mapping[str, Sequence[Path]],
+    whole_tables: Mapping[str, pl.DataFrame],
+    wanted: pl.DataFrame,
+    held: pl.DataFrame,
+) -> dict[str, date]:
+    """Return the first changed day of each table that differs from `wanted`, after loading it."""
+    changed, first_days = _differences(wanted, held), {}
+    for table, paths in partitions.items():
+        if days := set(changed.filter(name=table)["day"]):
+            _replace_days(connection, table, paths, days)
+            first_days[table] = date.fromisoformat(min(days))
+    for table, rows in whole_tables.items():
+        if table in changed["name"]:
+            is_by_day = len(held) and "day" in rows
+            first_days[table] = (
+                _first_difference(connection, table, rows) if is_by_day else date.min
+            )
+            _replace_table(connection, table, rows)
+    return first_days
 
 
 def _differences(one: pl.DataFrame, other: pl.DataFrame) -> pl.DataFrame:

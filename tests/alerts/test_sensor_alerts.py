@@ -3,7 +3,8 @@
 import polars as pl
 import pytest
 
-from geo_pipeline.alerts.sensor_alerts import sensor_alerts
+from geo_pipeline.alerts.sensor_alerts import sensor_problems
+from geo_pipeline.alerts.shared_causes import one_alert_per_cause
 from geo_pipeline.core.calendar import DAY, HOUR
 from tests.build import rows_of
 from tests.campus import Campus
@@ -38,7 +39,11 @@ def alerts_of(tmp_path, *days, sites=("hall",), variables=("energy",), **options
         (number, alert)
         for number, day in enumerate(map(campus.day, range(len(days))))
         for week in [rows.filter(pl.col("day").is_between(day - 7 * DAY, day))]
-        for alert in sensor_alerts(network, week, day, **options)
+        for alert in one_alert_per_cause(
+            network,
+            sensor_problems(network, week, day, **options),
+            network.calendar.midnight(day + DAY),
+        )
     ]
 
 

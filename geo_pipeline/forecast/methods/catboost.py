@@ -53,7 +53,7 @@ class CatBoostForecaster(Forecaster):
     ) -> Self:
         """Return trees trained on up to `max_rows` rows, with `changes` applied to `TREES`."""
         chosen = stats.sample_cells(np.isfinite(shares), max_rows)
-        rows = np.stack([x[chosen] for x in inputs.columns.values()], axis=-1, dtype=np.float32)
+        rows = np.stack([x[chosen] for x in inputs.columns.values()], dtype=np.float32).T
         weights = inputs.weight[chosen]
         share = np.clip(MIN_COLUMNS / len(inputs.columns), COLUMN_SHARE, 1)
         trees = new_trees(threads, rsm=float(share), **TREES | changes)

@@ -1,5 +1,6 @@
 """A ridge regression for each site. It is the first step of the method `auto`."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -14,6 +15,7 @@ from geo_pipeline.forecast.forecast_inputs import (
     feature_group,
 )
 from geo_pipeline.models import stats
+from geo_pipeline.models.input_columns import stack_arrays
 
 # Each site also uses the shared terms of this many other sites.
 NEIGHBOURS = 6
@@ -44,58 +46,53 @@ class SiteRidge:
     @classmethod
     def fit(cls, inputs: ForecastInputs, shares: FloatArray) -> Self:
         """Return the regressions fitted to `shares[hour, site]`. NaN values are not learned."""
-        if not inputs.has_heavy_tails:
-            return cls._least_squares(inputs, shares, PENALTY_HOURS)
-        model = cls._least_squares(inputs, shares, ROBUST_PENALTY_HOURS)
-        for _ in range(ROBUST_ROUNDS):
-            fitted = model.predict(inputs)
-            clipped = fitted + (shares - fitted).clip(-MAX_ERROR, MAX_ERROR)
-            model = cls._least_squares(inputs, clipped, ROBUST_PENALTY_HOURS)
-        return model
-
-    @classmethod
-    def _least_squares(cls, inputs: ForecastInputs, shares: FloatArray, penalty_hours: int) -> Self:
         mean = np.array([stats.mean(term, (0, 1)) for term in _terms(inputs)])
-        spread = np.array([stats.rms(x - stats.mean(x, (0, 1)), (0, 1)) for x in _terms(inputs)])
+        pairs = zip(_terms(inputs), mean, strict=True)
+        spread = np.array([stats.rms(term - centre, (0, 1)) for term, centre in pairs])
         days = inputs.hours.day_index[np.isfinite(shares).any(axis=1)]
         if np.ptp(days) < MIN_DAYS_FOR_SEASONS:
             spread[[n for n, name in enumerate(inputs.terms) if feature_group(name) == SEASON]] = 0
         model = cls(mean, spread, _neighbours(inputs), np.zeros(0))
-        terms, own = model._standardized(inputs), 1 + len(mean)
-        grams, moments = [], []
-        for site in range(len(inputs.sites)):
-            is_known = np.isfinite(shares[:, site])
-            rows = model._rows(terms, site, len(inputs.terms))[is_known].astype(float)
-            grams.append(rows.T @ rows)
-            moments.append(rows.T @ shares[is_known, site])
-        gram, moment = np.array(grams), np.array(moments)
-        penalty, pooled = penalty_hours * np.eye(gram.shape[1]), np.zeros(gram.shape[1])
-        # The common model leaves out the other sites' terms, since each site has other neighbours.
-        pooled[:own] = np.linalg.solve(
-            (gram.sum(axis=0) + penalty)[:own, :own], moment.sum(axis=0)[:own]
-        )
-        offsets = np.linalg.solve(gram + penalty, (moment - gram @ pooled)[:, :, None])[:, :, 0]
-        return replace(model, coefficients=pooled + offsets * inputs.knows_sites)
+        terms, is_robust = model._standardized(inputs), inputs.has_heavy_tails
+        is_known, own = np.isfinite(shares), len(inputs.terms)
+
+        def known_rows() -> Iterator[FloatArray]:
+            for site, hours in enumerate(is_known.T):
+                yield model._rows(terms, site, own)[hours].astype(float)
+
+        gram, target = np.array([rows.T @ rows for rows in known_rows()]), shares
+        for number in range(1 + ROBUST_ROUNDS * is_robust):
+            if number:
+                fitted = model._predict(terms, own)
+                target = fitted + (shares - fitted).clip(-MAX_ERROR, MAX_ERROR)
+            moment = np.array(
+                [rows.T @ target[is_known[:, site], site] for site, rows in enumerate(known_rows())]
+            )
+            penalty = ROBUST_PENALTY_HOURS if is_robust else PENALTY_HOURS
+            pooled, offsets = _solve(gram, moment, penalty, 1 + len(mean))
+            model = replace(model, coefficients=pooled + offsets * inputs.knows_sites)
+        return model
 
     def predict(self, inputs: ForecastInputs) -> FloatArray:
         """Return the forecast shares as `[hour, site]`."""
-        terms = self._standardized(inputs)
+        return self._predict(self._standardized(inputs), len(inputs.terms))
+
+    def _predict(self, terms: FloatArray, own: int) -> FloatArray:
         return np.column_stack(
-            [
-                self._rows(terms, site, len(inputs.terms)) @ coefficients
-                for site, coefficients in enumerate(self.coefficients)
-            ]
+            [self._rows(terms, site, own) @ each for site, each in enumerate(self.coefficients)]
         )
 
     def _standardized(self, inputs: ForecastInputs) -> FloatArray:
         """Return the standardized terms as `[hour, site, term]`. A missing value takes the mean."""
-        terms = np.stack(_terms(inputs), axis=-1)
+        terms = stack_arrays(_terms(inputs))
         terms -= self.mean
         terms /= np.where(self.spread > 0, self.spread, np.nan)
         names = [*inputs.terms, *inputs.shared_terms]
         is_decaying = np.array([feature_group(name) == LAST_HOURS for name in names])
         limits = np.where(is_decaying, DECAYING_LIMIT, OUTLIER_LIMIT).astype(terms.dtype)
-        return np.nan_to_num(terms.clip(-limits, limits, out=terms), copy=False)
+        terms.clip(-limits, limits, out=terms)
+        terms[np.isnan(terms)] = 0
+        return terms
 
     def _rows(self, terms: FloatArray, site: int, own: int) -> FloatArray:
         """Return a site's design matrix. The first `own` terms are not shared."""
@@ -103,6 +100,21 @@ class SiteRidge:
         return np.column_stack(
             [np.ones(len(terms), terms.dtype), terms[:, site, :own], shared_terms]
         )
+
+
+def _solve(
+    gram: FloatArray, moment: FloatArray, penalty_hours: int, own: int
+) -> tuple[FloatArray, FloatArray]:
+    """Return the coefficients of the common model, and each site's offsets from them.
+
+    The common model has only the first `own` terms, since each site has other neighbours.
+    """
+    penalty, pooled = penalty_hours * np.eye(gram.shape[1]), np.zeros(gram.shape[1])
+    pooled[:own] = np.linalg.solve(
+        (gram.sum(axis=0) + penalty)[:own, :own], moment.sum(axis=0)[:own]
+    )
+    offsets = np.linalg.solve(gram + penalty, (moment - gram @ pooled)[:, :, None])
+    return pooled, offsets[:, :, 0].astype(float)
 
 
 def _terms(inputs: ForecastInputs) -> list[FloatArray]:

@@ -31,10 +31,11 @@ PERIOD_WEEKS, PERIOD_DAYS = 4, 28
 # A period also needs the samples of these days around it. A day uses the sampling steps and the
 # counter readings of the week before it, and those depend on earlier days in turn.
 DAYS_BEFORE, DAYS_AFTER = 17, 2
+WEEKS_BEFORE = -(-DAYS_BEFORE // 7)
 # The editions that were issued in a period reach up to this many weeks beyond it.
 EDITION_WEEKS = 3
 # The number of samples that are held in memory at once, and the threads that aggregate them.
-MAX_BATCH_ROWS, THREADS = 8_000_000, 2
+MAX_BATCH_ROWS, THREADS = 3_000_000, 2
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,12 @@ class FourWeekPeriod:
     def first(self) -> date:
         return EPOCH + self.number * PERIOD_DAYS * DAY
 
+    @property
+    def weeks_read(self) -> range:
+        """Return the numbers of the weeks whose samples can change the period's hours."""
+        first = self.number * PERIOD_WEEKS
+        return range(first - WEEKS_BEFORE, first + PERIOD_WEEKS + 1)
+
 
 def period_of(day: date) -> int:
     """Return the number of the period that contains a day."""
@@ -68,7 +75,7 @@ def periods_with_samples(network: Network, reports: Sequence[FileReport]) -> lis
         # Weeks are in UTC, so the samples of a local day may be in a neighbouring week.
         near = {
             *((weeks - 1) // PERIOD_WEEKS).tolist(),
-            *((weeks + -(-DAYS_BEFORE // 7)) // PERIOD_WEEKS).tolist(),
+            *((weeks + WEEKS_BEFORE) // PERIOD_WEEKS).tolist(),
             *(weeks // PERIOD_WEEKS).tolist(),
         }
         if has_editions and network.settings.sources[report.source].issued is not None:

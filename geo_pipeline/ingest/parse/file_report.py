@@ -33,7 +33,7 @@ class FileReport(BaseModel):
     - `parts` names the tables that gave samples: the file itself, or its members and sheets.
     - `form` and `columns` describe how the first of those tables was read.
     - `header` lists the column names, but only if a variable was not among them.
-    - `weeks` counts the samples in each week since 1970.
+    - `weeks` counts the samples in each week since 1970, and `week_hashes` has a hash of them.
     - `span` has the first and the last time, in microseconds since 1970.
     - `site_range` has the lowest and the highest `site` of the samples.
     - `unmatched` explains why `where` kept no row.
@@ -60,6 +60,7 @@ class FileReport(BaseModel):
     header: list[str] = []
     rows: int = 0
     weeks: dict[int, int] = {}
+    week_hashes: dict[int, int] = {}
     span: tuple[int, int] | None = None
     site_range: tuple[int, int] = (0, 0)
     is_in_order: bool = False

@@ -25,12 +25,18 @@ def file_fingerprints(network: Network, files: Collection[DiskFile]) -> dict[str
 
     A fingerprint covers the file's size and times, and all settings that its samples depend on.
     """
+    sources = source_fingerprints(network)
+    return {file.key: fingerprint_of(sources[file.number], file.state) for file in files}
+
+
+def source_fingerprints(network: Network) -> list[str]:
+    """Return a fingerprint of all settings that the samples of each source depend on."""
     settings = network.settings.model_dump(include={"timezone", "sites", "variables"})
     shared = fingerprint_of(VERSION, settings, network.sites.ids)
     sources = [fingerprint_of(shared, source.model_dump()) for source in network.settings.sources]
     if network.fetched_variables:
         sources[-1] = fingerprint_of(sources[-1], places_of(network.sites))
-    return {file.key: fingerprint_of(sources[file.number], file.state) for file in files}
+    return sources
 
 
 def files_for_next_run(

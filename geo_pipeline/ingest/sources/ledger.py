@@ -1,37 +1,37 @@
 """The ledger records which files have been read, so that only new and changed files are read.
 
 The store's folder `intake/` holds the ledger, the samples of each file, and the hourly values of
-each four-week period. For rolling forecasts, it also holds each day's editions of the weather.
+each day. For rolling forecasts, it also holds each day's editions of the weather.
 """
 
 import hashlib
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
-from typing import get_args
 
 import numpy as np
 import polars as pl
 from pydantic import BaseModel, ValidationError
 
 from geo_pipeline.config.network import Network
-from geo_pipeline.core.variables import Pass
 from geo_pipeline.ingest.aggregate.editions import aggregate_editions
+from geo_pipeline.ingest.aggregate.hourly_values import Conflict
 from geo_pipeline.ingest.aggregate.periods import (
-    PERIOD_DAYS,
+    EDITION_WEEKS,
     FourWeekPeriod,
-    aggregate_periods,
     batches,
     period_of,
     periods_with_samples,
 )
-from geo_pipeline.ingest.parse.file_reader import read_file
+from geo_pipeline.ingest.aggregate.site_ranges import sorted_hours
+from geo_pipeline.ingest.parse.file_reader import WEEK, read_file
 from geo_pipeline.ingest.parse.file_report import FileReport, RejectedRow
-from geo_pipeline.ingest.sources.kept_files import VERSION, KeptFiles
+from geo_pipeline.ingest.sources.kept_files import VERSION, KeptFiles, source_fingerprints
 from geo_pipeline.ingest.sources.read_files import reports_in_use, require_usable_files
 from geo_pipeline.ingest.sources.versions import Versions
 from geo_pipeline.store.atomic import write_atomically
@@ -76,9 +76,10 @@ class PeriodEntry(BaseModel):
     editions: dict[date, str] = {}
 
     @property
-    def digest(self) -> str:
-        """Return a digest of the period's hourly values. It names the file that holds them."""
-        return fingerprint_of([(day.day, day.pass_, day.digest) for day in self.days])
+    def day_digests(self) -> dict[date, str]:
+        """Return a digest of each day's hourly values. It names the file that holds them."""
+        by_day = groupby(self.days, lambda entry: entry.day)
+        return {day: day_digest(each.digest for each in passes) for day, passes in by_day}
 
 
 class Ledger(BaseModel):
@@ -95,8 +96,8 @@ class Ledger(BaseModel):
     @property
     def digests(self) -> set[str]:
         """Return the digests that name the files of hourly values."""
-        periods = self.periods.values()
-        return {each for entry in periods for each in (entry.digest, *entry.editions.values())}
+        by_day = (each for p in self.periods.values() for each in (p.day_digests, p.editions))
+        return {digest for each in by_day for digest in each.values()}
 
 
 def ledger_path(store: Store) -> Path:
@@ -119,30 +120,29 @@ def settings_fingerprint(network: Network) -> str:
     return fingerprint_of(VERSION, calendar.start, calendar.end, calendar.gate, capacities, horizon)
 
 
+def day_digest(of_passes: Iterable[str]) -> str:
+    """Return the digest of a day's hourly values, given the digests of its passes."""
+    return fingerprint_of(sorted(of_passes))
+
+
 def hours_path(store: Store, digest: str) -> Path:
-    """Return the path of the hourly values of the period, or the editions, with this digest."""
+    """Return the path of the hourly values or the editions of the day with this digest."""
     return store.folder / "intake" / "hours" / f"{digest}.parquet"
 
 
-def _day_entries(hours: pl.DataFrame) -> dict[int, list[DayEntry]]:
-    """Return the day entries by period number. The hours must be sorted by day and pass."""
+def _day_entries(hours: pl.DataFrame) -> Iterator[DayEntry]:
+    """Yield the entries of hours that are sorted by day and pass. Each lists all its sites."""
     key = ["day", "pass_"]
-    new = hours.select(*key, "site_id", period=pl.col("day").to_physical() // PERIOD_DAYS)
-    new = new.unique(["period", "pass_", "site_id"], keep="first", maintain_order=True)
-    sites = {(day, pass_): ids for day, pass_, ids in new.group_by(key).agg("site_id").rows()}
     # Polars' own hash may change between its versions, so the digest is made from the bytes.
     names = pl.concat_str("site_id", "variable", "label", separator="\0", ignore_nulls=True)
-    texts = hours.group_by(key, maintain_order=True).agg(pl.len(), text=names.str.join("\n"))
-    numeric_columns = hours.select(pl.col("time").to_physical(), pl.selectors.numeric())
-    numbers = numeric_columns.cast(pl.Float64).fill_null(np.inf).to_numpy(order="c")
-    days, start = defaultdict(list), 0
-    for day, pass_, count, text in texts.iter_rows():
-        digest = hashlib.sha256(numbers[start : start + count].tobytes() + text.encode())
-        new_sites = sites.get((day, pass_), [])
-        entry = DayEntry(day=day, pass_=pass_, digest=digest.hexdigest()[:32], sites=new_sites)
-        days[period_of(day)].append(entry)
+    sites = pl.col("site_id").unique(maintain_order=True)
+    days = hours.group_by(key, maintain_order=True).agg(pl.len(), sites, text=names.str.join("\n"))
+    numeric_columns, start = hours.select(pl.col("time").to_physical(), pl.selectors.numeric()), 0
+    for day, pass_, count, ids, text in days.iter_rows():
+        numbers = numeric_columns.slice(start, count).cast(pl.Float64).fill_null(np.inf)
+        digest = hashlib.sha256(numbers.to_numpy(order="c").tobytes() + text.encode())
+        yield DayEntry(day=day, pass_=pass_, digest=digest.hexdigest()[:32], sites=ids)
         start += count
-    return days
 
 
 @dataclass
@@ -200,13 +200,22 @@ class LedgerUpdater:
         return f"{self._files.fingerprints[report.key]}{borrowed}"
 
     def _period_fingerprint(self, period: FourWeekPeriod, versions: Versions) -> str:
-        reports = [each for own in period.reports for each in (own, *versions.replacing(own))]
-        files = [(report.key, self._samples_fingerprint(report)) for report in reports]
-        return fingerprint_of(self._settings, files)
+        weeks = period.weeks_read
+        if self.network.settings.forecast.horizon_hours:
+            weeks = range(weeks.start, weeks.stop + EDITION_WEEKS)
+
+        def content(report: FileReport) -> object:
+            """Return what the period reads. A file that only grows leaves old periods fresh."""
+            if (others := versions.replacing(report)) or not report.week_hashes:
+                return [(each.key, self._samples_fingerprint(each)) for each in (report, *others)]
+            hashes = [report.week_hashes.get(week) for week in weeks]
+            return [report.key, report.order, report.parts, list(report.columns), hashes]
+
+        return fingerprint_of(self._settings, list(map(content, period.reports)))
 
     @cached_property
     def _settings(self) -> str:
-        return settings_fingerprint(self.network)
+        return fingerprint_of(settings_fingerprint(self.network), source_fingerprints(self.network))
 
     def _samples_path(self, key: str) -> Path:
         return self.store.folder / "intake" / "samples" / f"{fingerprint_of(key)}.parquet"
@@ -223,6 +232,9 @@ class LedgerUpdater:
 
     def _save_samples(self, report: FileReport, samples: pl.DataFrame) -> None:
         if len(samples):
+            # Another version of Polars may give other hashes. The hours are then computed again.
+            rows = samples.select(week=pl.col("moment") // WEEK, hash=samples.hash_rows())
+            report.week_hashes = dict(rows.group_by("week").sum().rows())
             self._samples(report).put(samples)
 
     def _load_samples(self, report: FileReport) -> pl.DataFrame:
@@ -232,36 +244,40 @@ class LedgerUpdater:
         self, batch: Sequence[FourWeekPeriod], versions: Versions
     ) -> dict[int, PeriodEntry]:
         """Return the entries of these periods, after computing and storing their hourly values."""
-        hours, overridden = aggregate_periods(self.network, batch, versions.samples)
-        passes = {variable.name: variable.pass_ for variable in self.network.variables}
-        pass_ = pl.col("variable").replace_strict(passes, return_dtype=pl.Enum(get_args(Pass)))
-        hours = hours.drop("source").with_columns(pass_=pass_)
-        hours = hours.sort("day", "pass_", "variable", "site_id", "time")
-        days = _day_entries(hours)
-        hours = hours.drop("pass_").cast({pl.Enum: pl.String})
-        entries = {}
-        for period in batch:
-            rejected = overridden.get(period.number, [])
-            entry = PeriodEntry(
+        overridden, days = dict[int, list[Conflict]](), defaultdict[int, list[DayEntry]](list)
+        seen = defaultdict[tuple[int, str], set[str | None]](set)
+        for hours in sorted_hours(self.network, batch, versions.samples, overridden):
+            rows = hours.drop("pass_").cast({pl.Enum: pl.String}).partition_by("day", as_dict=True)
+            for day, passes in groupby(_day_entries(hours), lambda entry: entry.day):
+                entries = list(passes)
+                self._store_hours(day_digest(entry.digest for entry in entries), rows[day,])
+                for entry in entries:
+                    earlier = seen[period_of(day), entry.pass_]
+                    entry.sites = [site for site in entry.sites if site not in earlier]
+                    earlier.update(entry.sites)
+                days[period_of(day)] += entries
+        return {
+            period.number: PeriodEntry(
                 fingerprint=self._period_fingerprint(period, versions),
                 days=days[period.number],
-                overridden=[row for _, row in rejected],
-                overridden_times=[time for time, _ in rejected],
+                overridden=[row for _, row in overridden.get(period.number, [])],
+                overridden_times=[time for time, _ in overridden.get(period.number, [])],
                 editions=self._store_editions(period, versions),
             )
-            if entry.days:
-                rows = hours.filter(pl.col("day").is_between(entry.days[0].day, entry.days[-1].day))
-                path = hours_path(self.store, entry.digest)
-                Recipe(self.store, path, Parquet(), entry.digest, rows.clone).load()
-            entries[period.number] = entry
-        return entries
+            for period in batch
+        }
+
+    def _store_hours(self, digest: str, rows: pl.DataFrame) -> None:
+        recipe = Recipe(self.store, hours_path(self.store, digest), Parquet(), digest, pl.DataFrame)
+        if recipe.peek() is None:
+            recipe.put(rows)
 
     def _store_editions(self, period: FourWeekPeriod, versions: Versions) -> dict[date, str]:
         """Return the digest of each day's editions, after storing them."""
         digests = {}
         for rows in aggregate_editions(self.network, period, versions.samples).partition_by("day"):
             digests[rows["day"][0]] = digest = fingerprint_of(rows.write_csv())
-            Recipe(self.store, hours_path(self.store, digest), Parquet(), digest, rows.clone).load()
+            self._store_hours(digest, rows)
         return digests
 
     def _delete_unused(self, old: Ledger, new: Ledger) -> None:

@@ -27,12 +27,19 @@ def conditional(precision: FloatArray, values: FloatArray) -> tuple[FloatArray, 
         same_count = np.flatnonzero(counts == count)
         for rows in np.array_split(same_count, ceil(len(same_count) / BATCH_ROWS)):
             unknown = np.nonzero(is_unknown[rows])[1].reshape(len(rows), count)
-            cells, links = (rows[:, None], unknown), precision[unknown]
-            inverse = np.linalg.inv(precision[unknown[:, :, None], unknown[:, None, :]])
+            cells = rows[:, None], unknown
+            # Consecutive rows often have the same gaps, and then share one inverse.
+            is_new = np.ones(len(rows), bool)
+            is_new[1:] = (unknown[1:] != unknown[:-1]).any(axis=1)
+            gaps, same = unknown[is_new], is_new.cumsum() - 1
+            links = precision[gaps]
+            inverse = np.linalg.inv(precision[gaps[:, :, None], gaps[:, None, :]])
+            diagonal[rows] -= (links * (inverse @ links)).sum(axis=1)[same]
+            if not is_new.all():
+                links, inverse = links[same], inverse[same]
             filled = -(inverse @ weighted[cells][:, :, None])
             mean[cells], variance[cells] = filled[:, :, 0], inverse.diagonal(axis1=1, axis2=2)
             weighted[rows] += (filled * links).sum(axis=1)
-            diagonal[rows] -= (links * (inverse @ links)).sum(axis=1)
     diagonal[is_unknown] = 1
     return (
         np.where(is_unknown, mean, known - weighted / diagonal),

@@ -38,7 +38,7 @@ FAULT_TABLE_DAYS = HISTORY_DAYS - 1
 
 @dataclass(frozen=True)
 class AsOfReader:
-    """Reads the data of `days` and of the `PAST_DAYS` before them, for a block of sites or for all.
+    """Reads the data of `days` and of the `PAST_DAYS` before them.
 
     The measurements end at the gate of `day`. For a forecast, `days` is just this day. For a fit,
     `days` are the training days and `day` is the refit day.
@@ -51,7 +51,6 @@ class AsOfReader:
     work: Workspace
     days: Sequence[date]
     day: date
-    block: slice | None = None
     at: datetime | None = None
 
     @cached_property
@@ -162,16 +161,16 @@ class AsOfReader:
 
     def _weather(self, view: str) -> Panel:
         variables = self.work.network.variables_of("forecast")
-        panel = blank_panel(self.work, self._span, variables, self.block)
-        known = read_panel(self.work, self._weather_tables, "forecast", view, self.block).values
+        panel = blank_panel(self.work, self._span, variables)
+        known = read_panel(self.work, self._weather_tables, "forecast", view).values
         panel.values[: len(known)] = known
         return panel
 
     @cached_property
     def _measurements(self) -> tuple[Panel, FloatArray, FloatArray]:
         """Return the views "valid", "is_event" and "without_derating" of the targets."""
-        work, block = self.work, self.block or slice(None)
-        blank = blank_panel(work, self._span, work.network.targets, self.block)
+        work = self.work
+        blank = blank_panel(work, self._span, work.network.targets)
         views = np.stack([blank.values] * 3)
         for values, tables, view in zip(
             views,
@@ -179,18 +178,18 @@ class AsOfReader:
             ("valid", "is_event", "without_derating"),
             strict=True,
         ):
-            known = read_panel(work, tables, "measured", view, self.block)
+            known = read_panel(work, tables, "measured", view)
             values[: len(known.hours)] = known.values[:, :, known.is_target]
         self._undo_faults(views[0])
         if day := self._split_day:
             first_hours = _first_hours(work, day, self._hours_of_split_day)
-            views[:, blank.hours.day == np.datetime64(day)] = first_hours[:, :, block]
+            views[:, blank.hours.day == np.datetime64(day)] = first_hours
         return blank.with_values(views[0]), views[1], views[2]
 
     def _undo_faults(self, valid: FloatArray) -> None:
         """Correct the readings that passed on their own day, but lie in a fault found since."""
         work, names = self.work, {target.name for target in self.work.network.targets}
-        sites = work.network.sites.within(self.block or slice(None)).index_by_id
+        sites = work.network.sites.index_by_id
         faults = {
             (fault.site_id, fault.variable, fault.began_at, fault.moves_readings): fault
             for fault in load_faults(self._fault_tables)
@@ -198,7 +197,7 @@ class AsOfReader:
         }
         if not faults:
             return
-        passed = read_panel(work, self._measured_tables, "measured", "passed", self.block)
+        passed = read_panel(work, self._measured_tables, "measured", "passed")
         passed = passed.only(lambda variable: variable.is_target)
         overrides = OverrideMasks.of(overrides_of(work, self._whole_days, "measured"), passed)
         found = CorrectedReadings.of(passed, list(faults.values()), keep=overrides.is_good)

@@ -10,7 +10,6 @@ import numpy as np
 from geo_pipeline.config.registry import FORECASTERS
 from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.core.variables import Variable
-from geo_pipeline.engine.blocks import SiteBlock
 from geo_pipeline.engine.workspace import Workspace, once_per_workspace
 from geo_pipeline.forecast.as_of import PAST_DAYS
 from geo_pipeline.forecast.methods.blend import BLEND_DAYS
@@ -31,12 +30,11 @@ class PretrainedForecast:
 
 @dataclass(frozen=True)
 class StoredForecasts:
-    """The stored forecasts that the forecast of one day, target and block reads."""
+    """The stored forecasts that the forecast of one day and target reads."""
 
     work: Workspace
     day: date
     target: Variable
-    block: SiteBlock
 
     @property
     def past_days(self) -> list[date]:
@@ -66,30 +64,30 @@ class StoredForecasts:
 
     def _candidates(self, day: date) -> Recipe[Candidates | None]:
         refit_day = forecast_refit_day(self.work, self.day)
-        return _candidates(self.work, day, refit_day, self.target, self.block)
+        return _candidates(self.work, day, refit_day, self.target)
 
     def _pretrained(self, day: date) -> Recipe[PretrainedForecast | None]:
-        return _pretrained(self.work, day, self.target, self.block)
+        return _pretrained(self.work, day, self.target)
 
 
 @once_per_workspace
 def _candidates(
-    work: Workspace, day: date, refit_day: date, target: Variable, block: SiteBlock
+    work: Workspace, day: date, refit_day: date, target: Variable
 ) -> Recipe[Candidates | None]:
     """Return the recipe of a day's forecasts by the model of a refit day, and by its fallbacks.
 
     A day before the refit day is forecast by the fit that held it out.
     """
-    variant, whole_network = chosen_variant(work), _reader(work, day)
-    model = forecaster(work, refit_day, target, variant, block)
+    variant, reader = chosen_variant(work), AsOfReader(work, [day], day)
+    model = forecaster(work, refit_day, target, variant)
 
     def compute() -> Candidates:
-        reader = AsOfReader(work, [day], day, block.sites)
-        as_of, values = reader.read(target), None
+        read = replace(reader)  # a copy, so that the recipe does not keep the data
+        as_of, values = read.read(target), None
         if fitted := model.load():
             inputs = FeatureBuilder(work, refit_day).build(as_of, variant)
             values = within_limits(as_of, fitted.predict(inputs))
-        lacks_weather = reader.gaps.is_unavailable[as_of.is_forecast] & variant.has_weather
+        lacks_weather = read.gaps.is_unavailable[as_of.is_forecast] & variant.has_weather
         return Candidates.of(as_of, values, ~lacks_weather & (histories_at_gate(as_of) == "whole"))
 
     return work.model(
@@ -97,27 +95,25 @@ def _candidates(
         day,
         Candidates,
         compute,
-        part=f"{refit_day}-{work.network.targets.index(target)}{block.suffix}",
+        part=f"{refit_day}-{work.network.targets.index(target)}",
         version=MODEL_VERSION,
-        settings=whole_network.settings,
-        inputs=[model, *whole_network.inputs],
+        settings=reader.settings,
+        inputs=[model, *reader.inputs],
     )
 
 
 @once_per_workspace
-def _pretrained(
-    work: Workspace, day: date, target: Variable, block: SiteBlock
-) -> Recipe[PretrainedForecast | None]:
+def _pretrained(work: Workspace, day: date, target: Variable) -> Recipe[PretrainedForecast | None]:
     """Return the recipe of a day's forecast by the pretrained model of the chosen method."""
     name = chosen_variant(work).method_class.pretrained or ""
     # A reader adds PAST_DAYS before its first day.
     more_days = FORECASTERS[name].context_days(work.network.settings.kind) - PAST_DAYS
-    whole_network = AsOfReader(work, [*work.calendar.before(day, more_days), day], day)
+    reader = AsOfReader(work, [*work.calendar.before(day, more_days), day], day)
 
     def compute() -> PretrainedForecast:
-        context = replace(whole_network, block=block.sites).read(target)
+        context = replace(reader).read(target)  # a copy, so that the recipe does not keep the data
         values = FORECASTERS[name].forecast(context, work.network.weights, work.threads)
-        as_of = AsOfReader(work, [day], day, block.sites).read(target)
+        as_of = AsOfReader(work, [day], day).read(target)
         return PretrainedForecast(within_limits(as_of, values).astype(np.float32))
 
     return work.model(
@@ -125,17 +121,12 @@ def _pretrained(
         day,
         PretrainedForecast,
         compute,
-        part=f"{work.network.targets.index(target)}{block.suffix}",
+        part=str(work.network.targets.index(target)),
         version=MODEL_VERSION,
         settings=[
             work.network.settings.forecast.weights,
             FeatureBuilder(work, day).settings,
-            whole_network.settings,
+            reader.settings,
         ],
-        inputs=whole_network.inputs,
+        inputs=reader.inputs,
     )
-
-
-@once_per_workspace
-def _reader(work: Workspace, day: date) -> AsOfReader:
-    return AsOfReader(work, [day], day)

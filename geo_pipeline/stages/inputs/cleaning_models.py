@@ -16,6 +16,7 @@ from geo_pipeline.detect.dbn_model import Dbn
 from geo_pipeline.detect.interface import Detector, SharedModelName, is_weather
 from geo_pipeline.detect.lasting.faults import CorrectedReadings
 from geo_pipeline.detect.rules import plausible
+from geo_pipeline.engine.blocks import oldest_block
 from geo_pipeline.engine.hourly_cache import hourly_values_of
 from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.site_starts import in_service
@@ -123,7 +124,11 @@ def _dbn_model(work: Workspace, refit_day: date, pass_: Pass) -> Recipe[Dbn | No
 
 
 def _active_trees(work: Workspace, refit_day: date, pass_: Pass) -> Recipe[FaultClassifier | None]:
-    """Return the recipe of the trees that are active on a refit day. They may be older than it."""
+    """Return the recipe of the trees that are active on a refit day. They may be older than it.
+
+    All blocks of a large network use the trees of the oldest block.
+    """
+    work = oldest_block(work)
     period = TREES_REFIT_FACTOR * work.network.settings.detect.refit_days
     regular_day = period_start(refit_day, period)
     first_days = [day for day in hourly_values_of(work).first_days.values() if day < refit_day]

@@ -1,6 +1,6 @@
 """Add up the sites' forecasts for each group and for the whole network."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,8 +8,10 @@ import numpy as np
 import polars as pl
 
 from geo_pipeline.core.arrays import FloatArray
+from geo_pipeline.core.sites import Sites
 from geo_pipeline.core.variables import Variable
-from geo_pipeline.engine.workspace import Workspace
+from geo_pipeline.engine.stage import Stage
+from geo_pipeline.engine.workspace import DayTable, Workspace, site_columns_fingerprint
 from geo_pipeline.forecast.as_of import AsOfData
 from geo_pipeline.forecast.bands import COLUMNS
 from geo_pipeline.forecast.ensemble import ForecastEnsemble
@@ -26,43 +28,84 @@ TOTAL_COLUMNS: Columns = {
     **BAND_COLUMNS,
     "sites": (COUNT, "The number of sites in the total"),
 }
+# A large network uses fewer past hours, so that it has at most about this many errors.
+MAX_ERRORS = 5_000_000
 
 
 @dataclass(frozen=True)
 class PastErrors:
-    """The past `errors[scenario, site]` of all sites, and each site's lowest allowed value.
+    """The past `errors[scenario, site]` of the sites, and each site's lowest allowed value.
 
-    A scenario is the same past hour in all blocks. They are in the order of the first model.
+    A scenario is the same past hour in all blocks. `kept` has their positions in the first model.
     """
 
+    sites: Sites
     errors: FloatArray
     floor: FloatArray
+    kept: slice
 
     @classmethod
-    def of(cls, fits: Sequence[ForecastEnsemble | None], data: Sequence[AsOfData]) -> Self:
-        """Return the errors from the model and the data of each block."""
-        floor = np.concatenate([as_of.floor for as_of in data])
-        if not any(fits):
-            return cls(np.hstack(list(map(past_deviations, data))), floor)
-        hours, blocks = next(fit.scenarios for fit in fits if fit), []
-        for fit, as_of in zip(fits, data, strict=True):
-            blocks.append(errors := np.full((len(hours), len(as_of.sites)), np.nan))
-            if fit:
+    def of(
+        cls,
+        blocks: Sequence[Workspace],
+        fit_of: Callable[[Workspace], ForecastEnsemble | None],
+        data_of: Callable[[Workspace], AsOfData],
+    ) -> Self:
+        """Return the errors from the model and the data of each block, one block at a time."""
+        sites = Sites(tuple(site for block in blocks for site in block.network.sites))
+        first = next(filter(None, map(fit_of, blocks)), None)
+        step = -(-(len(first.scenarios) if first else 1) * len(sites) // MAX_ERRORS)
+        kept, errors, floors = slice(None, None, max(step, 1)), [], []
+        for block in blocks:
+            floors.append((as_of := data_of(block)).floor)
+            if first is None:
+                errors.append(past_deviations(as_of))
+                continue
+            hours = first.scenarios[kept]
+            errors.append(np.full((len(hours), len(as_of.sites)), np.nan))
+            if fit := fit_of(block):
                 _, rows, own_rows = np.intersect1d(hours, fit.scenarios, return_indices=True)
-                errors[rows] = fit.errors[own_rows]
-        return cls(np.hstack(blocks), floor)
+                errors[-1][rows] = fit.errors[own_rows]
+        return cls(sites, np.hstack(errors), np.concatenate(floors), kept)
+
+
+def totals_table(
+    stage: Stage,
+    work: Workspace,
+    site_forecasts: DayTable,
+    totals_of: Callable[[Variable, pl.DataFrame], Iterable[pl.DataFrame]],
+    order: Sequence[str | pl.Expr] = (),
+) -> DayTable:
+    """Return the recipe of a day's totals, for each target that can be added up."""
+
+    def compute() -> pl.DataFrame | None:
+        rows = site_forecasts.load().drop_nulls("forecast")
+        parts = [
+            part
+            for target in work.network.targets
+            if target.is_additive and len(target_rows := rows.filter(variable=target.name))
+            for part in totals_of(target, target_rows)
+        ]
+        if not parts:
+            return None
+        totals = pl.concat(parts).with_columns(day=site_forecasts.day)
+        return totals.sort(order) if order else totals
+
+    return stage.day_table(
+        work,
+        site_forecasts.day,
+        compute,
+        settings=site_columns_fingerprint(work, "group"),
+        inputs=[site_forecasts],
+        is_final=lambda _: site_forecasts.is_final(site_forecasts.load()),
+    )
 
 
 def group_totals(
-    work: Workspace,
-    target: Variable,
-    rows: pl.DataFrame,
-    key: Sequence[str],
-    errors: FloatArray,
-    floor: FloatArray,
+    target: Variable, rows: pl.DataFrame, key: Sequence[str], past: PastErrors
 ) -> Iterator[pl.DataFrame]:
     """Yield the network's total, then each group's. Rows with the same `key` are added up."""
-    hours, sites = rows.select(key).unique().sort(key).with_row_index("hour"), work.network.sites
+    hours, sites = rows.select(key).unique().sort(key).with_row_index("hour"), past.sites
     rows = rows.join(hours, key)
     values = np.full((len(hours), len(sites), len(COLUMNS)), np.nan)
     site = rows["site_id"].cast(sites.enum).to_physical()
@@ -71,7 +114,7 @@ def group_totals(
     for group in [None, *sorted(set(groups[is_given.any(axis=0)]) - {None})]:
         members = is_given.any(axis=0) & ((groups == group) | (group is None))
         own = np.nan_to_num(values[:, members])
-        totals = total_forecast(own, errors[:, members], floor[members])
+        totals = total_forecast(own, past.errors[:, members], past.floor[members])
         rows = pl.DataFrame(totals, COLUMNS, orient="row").hstack(hours.drop("hour"))
         yield rows.with_columns(
             group=pl.lit(group or WHOLE_NETWORK),

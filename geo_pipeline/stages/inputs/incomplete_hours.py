@@ -28,7 +28,7 @@ class IncompleteHours:
     @classmethod
     def on(cls, work: Workspace, day: date) -> Self:
         """Return what the files say about this day at the moment."""
-        full = work.full or work
+        full = work.whole or work.full or work
         cache = open_hourly_cache(full)
         begin, end = work.calendar.midnight(day), work.calendar.midnight(day + DAY)
         lines = cache.unended.load().filter(col("time").is_between(begin, end, closed="left"))

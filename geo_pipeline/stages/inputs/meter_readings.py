@@ -15,7 +15,6 @@ from geo_pipeline.core.calendar import WEEKEND_NUMBERS
 from geo_pipeline.core.panel import Panel, by_day_and_hour
 from geo_pipeline.core.variables import Pass, Variable
 from geo_pipeline.detect import rules
-from geo_pipeline.engine.blocks import SiteBlock
 from geo_pipeline.engine.table_panels import read_panel
 from geo_pipeline.engine.workspace import DayTable, Workspace
 from geo_pipeline.stages.hourly_readings import overrides_of, readings_of
@@ -66,35 +65,30 @@ class MeterReadings:
         passes = self._tables if self.is_provisional else []
         return [each for pass_ in passes for each in overrides_of(self.work, self.days, pass_)]
 
-    def hourly(self, block: slice | None = None) -> tuple[Panel, FloatArray]:
+    def hourly(self) -> tuple[Panel, FloatArray]:
         """Return the target's panel, and the temperature in degrees Celsius as `[hour, meter]`."""
-        panel = self._read(self.target, block)
+        panel = self._read(self.target)
         temperature = np.full(panel.values.shape[:2], np.nan)
         for variable in self._temperature_variables:
-            celsius = variable.in_first_unit(self._read(variable, block).values[:, :, 0])
+            celsius = variable.in_first_unit(self._read(variable).values[:, :, 0])
             temperature = np.where(np.isnan(temperature), celsius, temperature)
         return panel, temperature
 
-    def in_blocks(self, block: SiteBlock, past_patterns: FloatArray | None = None) -> MeterBlocks:
-        """Return the history of this block of sites, to be read a part at a time."""
-        weekday = np.array([weekday_number(self.work, day) for day in self.days])
-
-        def read(part: slice) -> MeterHistory:
-            panel, temperature = self.hourly(
-                slice(block.first + part.start, block.first + part.stop)
-            )
-            return MeterHistory(
+    def history(self, past_patterns: FloatArray | None = None) -> MeterBlocks:
+        """Return the readings in the form that the consumption methods take."""
+        panel, temperature = self.hourly()
+        return MeterBlocks.in_memory(
+            MeterHistory(
                 by_day_and_hour(panel.hours, panel.values[:, :, 0]),
                 by_day_and_hour(panel.hours, temperature),
-                weekday,
-                None if past_patterns is None else past_patterns[..., part],
+                np.array([weekday_number(self.work, day) for day in self.days]),
+                past_patterns,
             )
+        )
 
-        return MeterBlocks(block.end - block.first, len(self.days), read)
-
-    def _read(self, variable: Variable, block: slice | None) -> Panel:
+    def _read(self, variable: Variable) -> Panel:
         view = "ordinary" if variable.is_target and not self.is_provisional else "value"
-        panel = read_panel(self.work, self._tables[variable.pass_], variable.pass_, view, block)
+        panel = read_panel(self.work, self._tables[variable.pass_], variable.pass_, view)
         panel = panel.only(lambda each: each == variable)
         if not self.is_provisional:
             return panel

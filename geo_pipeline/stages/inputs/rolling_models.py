@@ -7,7 +7,6 @@ import polars as pl
 
 from geo_pipeline.core.calendar import DAY
 from geo_pipeline.core.variables import Variable
-from geo_pipeline.engine.blocks import SiteBlock
 from geo_pipeline.engine.hourly_cache import hourly_values_of
 from geo_pipeline.engine.workspace import Workspace, once_per_workspace
 from geo_pipeline.forecast.rolling.known_weather import KnownWeather
@@ -27,17 +26,17 @@ EDITION_DAYS = 7
 
 @once_per_workspace
 def rolling_model(
-    work: Workspace, refit_day: date, target: Variable, has_weather: bool, block: SiteBlock
+    work: Workspace, refit_day: date, target: Variable, has_weather: bool
 ) -> Recipe[RollingModel | None]:
     """Return the recipe of one fitted model. Its value is None with too little training data."""
     settings, midnight = work.network.settings.forecast, work.calendar.midnight(refit_day)
-    window = min(settings.window_days, MAX_SITE_DAYS // (block.end - block.first))
+    window = min(settings.window_days, MAX_SITE_DAYS // len(work.network.sites))
     days = work.calendar.before(refit_day, window)
 
     def fit() -> RollingModel | None:
         if not days:
             return None
-        reader = AsOfReader(work, days, refit_day, block.sites, midnight)
+        reader = AsOfReader(work, days, refit_day, midnight)
         known = (lambda: known_weather(reader, days[0], days[-1])) if has_weather else None
         is_usable = ~reader.gaps.is_unavailable
         return RollingModel.fit(reader.read(target), is_usable, known, settings, work.threads)
@@ -47,7 +46,7 @@ def rolling_model(
         refit_day,
         RollingModel,
         fit,
-        part=f"{work.network.targets.index(target)}-{has_weather}{block.suffix}",
+        part=f"{work.network.targets.index(target)}-{has_weather}",
         version=MODEL_VERSION,
         settings=[
             FEATURE_VERSION,
@@ -55,17 +54,15 @@ def rolling_model(
             settings.model_dump(include={"gate", "horizon_hours", "every_hours", "window_days"}),
             days and _digests(work, _edition_days(work, days[0], days[-1])),
         ],
-        inputs=AsOfReader(work, days, refit_day, at=midnight).inputs if days else [],
+        inputs=AsOfReader(work, days, refit_day, midnight).inputs if days else [],
     )
 
 
 def active_rolling_model(
-    work: Workspace, day: date, target: Variable, has_weather: bool, block: SiteBlock
+    work: Workspace, day: date, target: Variable, has_weather: bool
 ) -> ActiveForecaster[RollingModel]:
     """Return the model to use on `day`, and fit it if necessary. A failed fit raises no error."""
-    return active_model(
-        work, day, target, lambda on: rolling_model(work, on, target, has_weather, block)
-    )
+    return active_model(work, day, target, lambda on: rolling_model(work, on, target, has_weather))
 
 
 def known_weather(reader: AsOfReader, first: date, last: date) -> KnownWeather:

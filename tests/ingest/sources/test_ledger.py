@@ -8,6 +8,7 @@ import pytest
 
 from geo_pipeline.engine.hourly_cache import open_hourly_cache
 from geo_pipeline.errors import InputError
+from geo_pipeline.ingest.aggregate import site_ranges
 from geo_pipeline.ingest.parse import file_reader
 from geo_pipeline.stages import STAGES
 from tests.build import MONDAY, open_work, rows_of, write_network
@@ -77,6 +78,49 @@ def test_a_damaged_cache_file_is_made_again(network, lost):
     shutil.rmtree(store / "tables")
     (network.parent / "data/44/a.csv").touch()
     assert readings(network) == before
+
+
+def test_a_growing_file_leaves_the_hours_of_earlier_periods_alone(tmp_path, monkeypatch):
+    whole = series(np.arange(120 * 24), 60)
+    network = write_network(
+        tmp_path, {"a.csv": whole[: whole.rindex("\n", 0, -1) + 1]}, **x_is("other")
+    )
+    open_hourly_cache(open_work(network))
+    computed, aggregate = [], site_ranges.aggregate_periods
+
+    def watched(network, batch, load):
+        computed.extend(period.first for period in batch)
+        return aggregate(network, batch, load)
+
+    monkeypatch.setattr(site_ranges, "aggregate_periods", watched)
+    (tmp_path / "data/a.csv").write_text(whole)
+    last = MONDAY + timedelta(119)
+    assert open_hourly_cache(open_work(network)).hours(last)["value"].max() == 120 * 24 - 1
+    assert min(computed) > last - timedelta(28 + 7)
+
+    (tmp_path / "data/a.csv").write_text(whole.replace(",30\n", ",31.5\n"))
+    assert 31.5 in open_hourly_cache(open_work(network)).hours(MONDAY + timedelta(1))["value"]
+
+
+def test_many_sites_give_the_same_hours_when_they_are_read_in_ranges(tmp_path, monkeypatch):
+    files = {
+        f"{day:02}/{site}.csv": day_file(day, add)
+        for day in range(20)
+        for add, site in enumerate("abc")
+    }
+    files |= {"late/c.csv": day_file(3, add=0.5), "mast.csv": series(np.arange(400), 60)}
+    sources = f'{SOURCE}\n[[sources]]\npath = "mast.csv"\ntime = "time"'
+    network = write_network(
+        tmp_path, files, source=sources, variables=VARIABLES, sites="site_id\na\nb\nc\nd\n"
+    )
+    at_once = readings(network), open_hourly_cache(open_work(network)).index.rows()
+    monkeypatch.setattr(site_ranges, "MAX_ROWS", 100)
+    store = tmp_path / "in ranges"
+    assert (
+        readings(network, store),
+        open_hourly_cache(open_work(network, store)).index.rows(),
+    ) == at_once
+    assert len(at_once[0][1]) == 2 * 48
 
 
 def test_a_step_keeps_the_hours_that_it_began_with(network):
