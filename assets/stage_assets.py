@@ -17,6 +17,7 @@ from geo_pipeline.assets.runs import COMMAND_TAG
 from geo_pipeline.assets.step_progress import StepProgress
 from geo_pipeline.assets.step_scope import StepScope
 from geo_pipeline.core.calendar import WEEK_DAYS
+from geo_pipeline.engine.fingerprint_cache import save_fingerprints
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.operations.block_runs import compute_blocks
@@ -109,6 +110,7 @@ def materialize(
                     scope.add_metadata(stage.name, stage.preview, pl.concat(batch.values()), own)
                     batch.clear()
                 progress.add_day()
+        save_fingerprints(work)
     progress.finish()
     scope.log_if_slow_to_record()
     return dg.MaterializeResult(

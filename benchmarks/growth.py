@@ -47,7 +47,9 @@ def store_history(path: Path, last: date) -> None:
         }
         for stage in map(STAGES.__getitem__, needed_stages(work.network)[1:]):
             for pass_, recipe in zip(readings, stage.recipes(work, day), strict=False):
-                recipe.put(stage.table.conform(_as_if_all_were_good(stage.name, readings[pass_])))
+                if recipe.state() != "fresh":
+                    rows = _as_if_all_were_good(stage.name, readings[pass_])
+                    recipe.put(stage.table.conform(rows))
 
 
 def history(folder: Path) -> Iterator[Measurement]:

@@ -62,10 +62,9 @@ def is_oldest_block(work: Workspace) -> bool:
 
 def release_memory(block: Workspace) -> None:
     """Forget what was read and built for a block, before going on to the next block."""
-    if block.whole:
-        block.memo.clear()
-        block.recipes.clear()
-        block.store.clear_cache()
+    block.memo.clear()
+    block.recipes.clear()
+    block.store.clear_cache()
 
 
 @once_per_workspace

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from datetime import date
 
+from geo_pipeline.core.calendar import WEEK_DAYS
 from geo_pipeline.engine.blocks import blocks_of, days_of_block, release_memory
+from geo_pipeline.engine.fingerprint_cache import save_fingerprints
 from geo_pipeline.engine.workspace import DayTable, Workspace
 from geo_pipeline.stages import STAGES
 
@@ -20,7 +22,8 @@ def compute_block(block: Workspace, stages: Sequence[str], days: Sequence[date])
     for stage in map(STAGES.__getitem__, stages):
         if stage.uses_blocks(block.whole or block):
             stage.refresh(block, days_of_block(block, days))
-    release_memory(block)
+    save_fingerprints(block)
+    block.store.clear_cache()
 
 
 def compute_blocks(work: Workspace, stage: str, days: Sequence[date]) -> None:
@@ -31,3 +34,5 @@ def compute_blocks(work: Workspace, stage: str, days: Sequence[date]) -> None:
     due = sorted({recipe.day for recipe in recipes if recipe.state() != "fresh"})
     for block in blocks_of(work) if due else []:
         compute_block(block, [stage], due)
+        if len(due) > WEEK_DAYS:  # the recipes of a few days are small, and the join needs them
+            release_memory(block)

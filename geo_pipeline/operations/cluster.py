@@ -13,10 +13,10 @@ from dataclasses import dataclass
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
-from geo_pipeline.engine.blocks import blocks_of, is_split
+from geo_pipeline.engine.blocks import blocks_of, is_split, release_memory
 from geo_pipeline.engine.cpu import one_blas_thread
 from geo_pipeline.engine.processes import WorkspaceHandle
-from geo_pipeline.engine.workspace import Workspace
+from geo_pipeline.engine.workspace import DayTable, Workspace
 from geo_pipeline.errors import InputError
 from geo_pipeline.operations.block_runs import block_recipes, compute_block
 from geo_pipeline.operations.cluster_parts import parts_on_workers
@@ -48,13 +48,25 @@ def compute_file(
     work = handle.workspace()
     try:
         with one_blas_thread(), parts_on_workers():
-            STAGES[stage].recipes(work, day)
-            if fingerprint not in work.recipes:
+            if not _builds(work, STAGES[stage].recipes(work, day), fingerprint):
                 return OTHER_INPUTS
             work.recipes[fingerprint].load()
     except Exception as error:  # the step computes this file again, and reports the error
         return f"{type(error).__name__}: {error}"
     return None
+
+
+def _builds(work: Workspace, recipes: list[DayTable], fingerprint: str) -> bool:
+    """Return whether one of the recipes, or of their inputs, has this fingerprint.
+
+    Looking at the inputs of a recipe builds them, if its own fingerprint came from the cache.
+    """
+    waiting, seen = list[Recipe[Any]](recipes), set()
+    while waiting and fingerprint not in work.recipes:
+        if (recipe := waiting.pop()).fingerprint not in seen:
+            seen.add(recipe.fingerprint)
+            waiting += recipe.inputs
+    return fingerprint in work.recipes
 
 
 def compute_days_of_block(
@@ -68,6 +80,7 @@ def compute_days_of_block(
             if _fingerprint(block_recipes(block, stage, days)) != fingerprint:
                 return OTHER_INPUTS
             compute_block(block, [stage], days)
+            release_memory(block)
     except Exception as error:  # the step computes this block again, and reports the error
         return f"{type(error).__name__}: {error}"
     return None

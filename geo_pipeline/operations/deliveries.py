@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date, datetime, timedelta
+from pathlib import Path
 
 import polars as pl
 from polars import col
@@ -99,7 +100,7 @@ def _stored_alerts(work: Workspace, first: date) -> pl.DataFrame:
     for path in partitions_of(work, "alerts"):
         if day_of(path) >= str(first):
             with suppress(DamagedFileError):  # a run computes it again
-                tables.append(Parquet().parse(path.read_bytes()))
+                tables.append(Parquet().parse(Path(path).read_bytes()))
     return pl.concat(tables)
 
 

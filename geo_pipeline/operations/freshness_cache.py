@@ -9,10 +9,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date
-from pathlib import Path
 
-from geo_pipeline.engine.hourly_cache import open_hourly_cache
-from geo_pipeline.engine.workspace import Workspace, once_per_workspace
+from geo_pipeline.engine.day_hashes import day_hashes
+from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.operations.publish import partitions_of
 from geo_pipeline.store.atomic import write_atomically
 from geo_pipeline.store.recipe import fingerprint_of
@@ -32,7 +31,7 @@ class FreshnessCache:
             with suppress(FileNotFoundError):
                 stat = path.stat()
                 files[day_of(path)].append((path.name, stat.st_size, stat.st_mtime_ns))
-        inputs = _input_hashes(work).items()
+        inputs = day_hashes(work).items()
         self._current = {day: fingerprint_of(chain, files[str(day)]) for day, chain in inputs}
 
     def __contains__(self, day: date) -> bool:
@@ -44,23 +43,3 @@ class FreshnessCache:
         entries = valid | {self._current[day] for day in fresh if day in self._current}
         if entries != self._known_fresh:
             write_atomically(self._path, json.dumps(sorted(entries)).encode())
-
-
-def _recipe_source_files() -> list[Path]:
-    """Return the source files that hold the versions and build the fingerprints."""
-    package = Path(__file__).parents[1]
-    return sorted(path for name in ("stages", "engine") for path in (package / name).rglob("*.py"))
-
-
-@once_per_workspace
-def _input_hashes(work: Workspace) -> dict[date, str]:
-    """Return a hash for each finished day, of the code, the settings and the readings so far."""
-    network, digests = work.network, open_hourly_cache(work).digests
-    code = [path.read_text("utf-8") for path in _recipe_source_files()]
-    chain = fingerprint_of(code, network.settings, network.sites.rows, network.overrides)
-    chains = {}
-    for day in work.calendar.days(work.calendar.start, work.calendar.last_day(work.now)):
-        if work.is_over(day):
-            own = [digests.get((day, pass_)) for pass_ in network.passes]
-            chains[day] = chain = fingerprint_of(chain, own)
-    return chains

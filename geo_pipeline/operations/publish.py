@@ -81,9 +81,11 @@ def _restore(work: Workspace, table: str, path: Path) -> None:
         STAGES[table].compute(work, date.fromisoformat(warehouse.day_of(path)))
 
 
-def _partitions(work: Workspace) -> dict[str, list[Path]]:
-    partitions = {table: partitions_of(work, table) for table in STAGES}
-    return partitions | {log: log_files(work.store, log) for log in LOGS}
+def _partitions(work: Workspace) -> warehouse.Partitions:
+    return {
+        **{table: partitions_of(work, table) for table in STAGES},
+        **{log: log_files(work.store, log) for log in LOGS},
+    }
 
 
 def _publish(work: Workspace) -> None:
@@ -116,7 +118,7 @@ def _variables(network: Network) -> pl.DataFrame:
     return pl.DataFrame(rows, VARIABLES, orient="row")
 
 
-def partitions_of(work: Workspace, table: str) -> list[Path]:
+def partitions_of(work: Workspace, table: str) -> list[os.DirEntry[str]]:
     """Return the files of a stage that belong in the warehouse, in the order of their days.
 
     A provisional file counts until its day has a final file. Days and passes that the network file
@@ -128,11 +130,13 @@ def partitions_of(work: Workspace, table: str) -> list[Path]:
         [FINAL_PART, PROVISIONAL_PART, *work.network.passes],
     )
     is_named = re.compile(rf"\d{{4}}-\d\d-\d\d\.({'|'.join(parts)})\.parquet").fullmatch
-    found = {entry.name for entry in os.scandir(folder)} if folder.is_dir() else set()
-    final = f".{FINAL_PART}."
-    found -= {name.replace(final, f".{PROVISIONAL_PART}.") for name in found if final in name}
+    found = {entry.name: entry for entry in os.scandir(folder)} if folder.is_dir() else {}
+    live, final = f".{PROVISIONAL_PART}.", f".{FINAL_PART}."
     return [
-        folder / name for name in sorted(found) if is_named(name) and first <= name[:10] <= last
+        found[name]
+        for name in sorted(found)
+        if is_named(name) and first <= name[:10] <= last
+        if live not in name or name.replace(live, final) not in found
     ]
 
 

@@ -15,7 +15,7 @@ from fractions import Fraction
 from math import ceil
 from pathlib import Path
 
-from geo_pipeline.engine.blocks import blocks_of, is_split
+from geo_pipeline.engine.blocks import blocks_of, is_split, release_memory
 from geo_pipeline.engine.cpu import one_blas_thread
 from geo_pipeline.engine.processes import WorkspaceHandle, exit_with_parent
 from geo_pipeline.engine.workspace import Workspace
@@ -115,6 +115,7 @@ def _compute_ahead(
         if len(blocks := blocks_of(work)) > 1:
             for block in reversed(blocks[: ceil(share * len(blocks))]):
                 compute_block(block, stages, days)
+                release_memory(block)
             return
         days = days[: ceil(share * len(days))]
         for stage in map(STAGES.__getitem__, stages):

@@ -20,6 +20,7 @@ from geo_pipeline.engine.day_checks import (
     sites_where,
     when_due,
 )
+from geo_pipeline.engine.fingerprint_cache import with_cached_fingerprint
 from geo_pipeline.engine.preview import Plot, Preview, status_count
 from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
@@ -95,6 +96,7 @@ def _plant_findings(day: Panel, rows: pl.DataFrame) -> PlantFindings:
     return PlantFindings(expected, event, fault)
 
 
+@with_cached_fingerprint
 @in_site_epoch
 def anomalies(work: Workspace, day: date, pass_: Pass) -> DayTable:
     """Return the recipe of a day's flags."""

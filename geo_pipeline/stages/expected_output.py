@@ -19,6 +19,7 @@ from geo_pipeline.core.variables import Pass, Variable
 from geo_pipeline.detect import rules
 from geo_pipeline.detect.lasting.faults import CorrectedReadings, LastingFault
 from geo_pipeline.engine.day_checks import Check, at_established_sites, sites_where, when_due
+from geo_pipeline.engine.fingerprint_cache import with_cached_fingerprint
 from geo_pipeline.engine.preview import Plot, Preview
 from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
@@ -29,7 +30,7 @@ from geo_pipeline.engine.table_panels import (
     rows_of_epoch,
     text_series,
 )
-from geo_pipeline.engine.workspace import DayTable, Workspace, once_per_workspace
+from geo_pipeline.engine.workspace import DayTable, Workspace
 from geo_pipeline.production.assessment import FAULTS, assess_last_day
 from geo_pipeline.production.plants import WINDOW_DAYS, Plants, is_read
 from geo_pipeline.stages.hourly_readings import hourly_readings, overrides_of, readings_of
@@ -38,6 +39,7 @@ from geo_pipeline.stages.tracked_faults import faults_known_on, load_faults
 from geo_pipeline.store.tables import NUMBER, SITE_HOUR_VARIABLE, TEXT, table_spec
 
 
+@with_cached_fingerprint
 @in_site_epoch
 def expected_output(work: Workspace, day: date) -> DayTable:
     """Return the recipe of a day, with a row for each past hour of each plant."""
@@ -132,11 +134,14 @@ def _valid(
     return readings.without(rules.stuck(readings, weather=True) & ~readings.is_target)
 
 
-@once_per_workspace
 def _sun(work: Workspace, day: date) -> np.ndarray:
     """Return the sun's altitude and azimuth, as `[2, hour, site]`."""
-    sun = sun_position(work.calendar.hours(day), work.network.sites)
-    return np.array([sun.altitude, sun.azimuth])
+
+    def compute() -> np.ndarray:
+        sun = sun_position(work.calendar.hours(day), work.network.sites)
+        return np.array([sun.altitude, sun.azimuth])
+
+    return work.store.cached(("sun", work.network_fingerprint, day), compute)
 
 
 STAGE = Stage(

@@ -12,6 +12,7 @@ from geo_pipeline.config.overrides import Override
 from geo_pipeline.core.calendar import DAY, HOUR
 from geo_pipeline.core.variables import Pass
 from geo_pipeline.engine.day_checks import Check, is_forecast_role, sites_where, when_due
+from geo_pipeline.engine.fingerprint_cache import with_cached_fingerprint
 from geo_pipeline.engine.hourly_cache import hourly_values_of, open_hourly_cache
 from geo_pipeline.engine.preview import Plot, Preview
 from geo_pipeline.engine.reporting_sites import last_day_of_export
@@ -30,6 +31,7 @@ from geo_pipeline.text.wording import first_few
 KEY = ["site_id", "time", "variable"]
 
 
+@with_cached_fingerprint
 @in_site_epoch
 def hourly_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
     """Return the recipe of a day, with a row for each hour, variable and site in service.

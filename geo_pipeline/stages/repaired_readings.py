@@ -13,6 +13,7 @@ from geo_pipeline.core.variables import Pass
 from geo_pipeline.detect.flags import IS_VALID, Status
 from geo_pipeline.detect.lasting.faults import METHODS, SPREAD_METHOD
 from geo_pipeline.engine.day_checks import Check, at_established_sites, sites_where, when_due
+from geo_pipeline.engine.fingerprint_cache import with_cached_fingerprint
 from geo_pipeline.engine.preview import Plot, Preview, status_count
 from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
@@ -59,6 +60,7 @@ def read_flagged(work: Workspace, tables: Sequence[DayTable], pass_: Pass) -> Fl
     return flagged.with_corrections(corrected.without(is_outdated).values)
 
 
+@with_cached_fingerprint
 @in_site_epoch
 def repaired_readings(work: Workspace, day: date, pass_: Pass) -> DayTable:
     """Return the recipe of a day's repaired readings."""

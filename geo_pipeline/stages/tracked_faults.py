@@ -24,6 +24,7 @@ from geo_pipeline.detect.lasting.faults import LastingFault
 from geo_pipeline.detect.lasting.tracking import HISTORY_DAYS, track
 from geo_pipeline.detect.targets.tracking import TARGET_DAYS, track_target
 from geo_pipeline.engine.day_checks import Check
+from geo_pipeline.engine.fingerprint_cache import with_cached_fingerprint
 from geo_pipeline.engine.preview import Preview
 from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
@@ -51,6 +52,7 @@ def _tracks_weather(network: Network) -> bool:
     return has_weather and DETECTORS[network.settings.detect.method].uses_weather_rules
 
 
+@with_cached_fingerprint
 @in_site_epoch
 def tracked_faults(work: Workspace, day: date) -> DayTable:
     """Return the recipe of a day's open faults, and of those that ended in the last months."""

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Generic, Literal, TypeVar
@@ -43,7 +43,7 @@ class Recipe(Generic[T]):
     fingerprint: str
     compute: Callable[[], T]
     is_final: Callable[[T], bool] = field(default=always, kw_only=True)
-    inputs: Sequence["Recipe[Any]"] = field(default=(), kw_only=True, compare=False, repr=False)
+    inputs: Iterable["Recipe[Any]"] = field(default=(), kw_only=True, compare=False, repr=False)
 
     def state(self) -> State:
         """Return the state of the file. Only its fingerprint is read."""

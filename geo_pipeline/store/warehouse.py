@@ -1,5 +1,6 @@
 """The warehouse: one DuckDB file with every table, which only one process writes at a time."""
 
+import os
 import re
 import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -21,6 +22,9 @@ from geo_pipeline.store.store import Store
 
 # Takes a query and the values of its `$names`. Returns the result.
 RunQuery = Callable[..., pl.DataFrame]
+# A store has a file for each table and day. Listing them as entries of their folder is faster.
+StoredFile = Path | os.DirEntry[str]
+Partitions = Mapping[str, Sequence[StoredFile]]
 BATCH_BYTES = 8 * 2**20
 # BI tools and notebooks have older versions of DuckDB, so the file is written in this format.
 OLDEST_READER = "v1.0.0"
@@ -112,7 +116,7 @@ def _frame(result: duckdb.DuckDBPyRelation) -> pl.DataFrame:
 
 def publish(
     store: Store,
-    partitions: Mapping[str, Sequence[Path]],
+    partitions: Partitions,
     whole_tables: Mapping[str, pl.DataFrame],
     layout: WarehouseLayout,
 ) -> None:
@@ -141,9 +145,7 @@ def publish(
                 raise OSError(None, str(error), store.warehouse) from None
 
 
-def days_behind(
-    store: Store, partitions: Mapping[str, Sequence[Path]], layout: WarehouseLayout
-) -> set[str]:
+def days_behind(store: Store, partitions: Partitions, layout: WarehouseLayout) -> set[str]:
     """Return the days on which the warehouse differs from these files."""
     loaded = _loaded_states(store.warehouse, layout)
     return set(_differences(_file_states(partitions, {}, layout), loaded)["day"]) - {""}
@@ -151,7 +153,7 @@ def days_behind(
 
 def _update(
     store: Store,
-    partitions: Mapping[str, Sequence[Path]],
+    partitions: Partitions,
     whole_tables: Mapping[str, pl.DataFrame],
     layout: WarehouseLayout,
     loaded: pl.DataFrame,
@@ -176,7 +178,7 @@ def _update(
 
 def _load(
     connection: duckdb.DuckDBPyConnection,
-    partitions: Mapping[str, Sequence[Path]],
+    partitions: Partitions,
     whole_tables: Mapping[str, pl.DataFrame],
     wanted: pl.DataFrame,
     held: pl.DataFrame,
@@ -231,7 +233,7 @@ def _replace_table(connection: duckdb.DuckDBPyConnection, table: str, rows: pl.D
 
 
 def _file_states(
-    partitions: Mapping[str, Sequence[Path]],
+    partitions: Partitions,
     whole_tables: Mapping[str, pl.DataFrame],
     layout: WarehouseLayout,
 ) -> pl.DataFrame:
@@ -259,18 +261,18 @@ def _loaded_states(warehouse: Path, layout: WarehouseLayout) -> pl.DataFrame:
     return loaded if is_complete and layout.fingerprint in loaded["stamp"] else LOADED.to_frame()
 
 
-def day_of(partition: Path) -> str:
+def day_of(partition: StoredFile) -> str:
     """Return the day in the name of a stored file, such as 2024-03-31."""
     return partition.name.partition(".")[0]
 
 
 def _replace_days(
-    connection: duckdb.DuckDBPyConnection, table: str, paths: Sequence[Path], days: set[str]
+    connection: duckdb.DuckDBPyConnection, table: str, files: Sequence[StoredFile], days: set[str]
 ) -> None:
     # The first condition lets DuckDB skip the earlier rows without reading them.
     is_replaced = f"day >= '{min(days)}' AND day IN (SELECT unnest(?::DATE[]))"
     connection.execute(f"DELETE FROM {table} WHERE {is_replaced}", [list(days)])
-    paths = [path for path in paths if day_of(path) in days]
+    paths = [Path(file) for file in files if day_of(file) in days]
     batch, size = [], 0
     for path in paths:
         data = path.read_bytes()
