@@ -15,6 +15,8 @@ from geo_pipeline.resources.dagster_private.run_records import record_run_failur
 NETWORK_TAG, HOST_TAG, WORK_TAG = (f"geo_pipeline/{key}" for key in ("network", "host", "work"))
 # The runs that a command has started have this tag. Its value is the number of extra processes.
 COMMAND_TAG = "geo_pipeline/command"
+# Such a run also has the hash of the files that the command has just read.
+FILES_TAG = "geo_pipeline/files"
 # The job of all assets.
 JOB = "pipeline"
 # The values of `WORK_TAG`. The last two are also the names of jobs.

@@ -13,7 +13,7 @@ import polars as pl
 
 from geo_pipeline.assets.check_results import CheckResults
 from geo_pipeline.assets.network_assets import AssetFunction, Condition, NetworkAsset, Result
-from geo_pipeline.assets.runs import COMMAND_TAG
+from geo_pipeline.assets.runs import COMMAND_TAG, FILES_TAG
 from geo_pipeline.assets.step_progress import StepProgress
 from geo_pipeline.assets.step_scope import StepScope
 from geo_pipeline.core.calendar import WEEK_DAYS
@@ -90,6 +90,8 @@ def materialize(
         scope, checks = StepScope(context, work.network), CheckResults(stage, work)
         progress = StepProgress(context.log, len(scope.days))
         work.activity = progress.report
+        if stage.name != "hourly_readings":  # that step also finds the files that were just fetched
+            work.listed_files = context.run.tags.get(FILES_TAG)
         with recording_failure(work.store, stage.name, scope.days[0]):
             compute_on_cluster(work, stage.name, scope.days)
         if workers := int(context.run.tags.get(COMMAND_TAG, 0)):

@@ -7,7 +7,8 @@
 WITH valid AS (
     FROM {{ ref("stg_valid_readings") }}
     WHERE variable IN (SELECT variable FROM {{ ref("variables") }} WHERE role = 'target')
-        AND time >= (SELECT max(day) FROM {{ ref("rolling_forecasts") }}) - 93
+        -- With a null bound, DuckDB would read all readings.
+        AND time >= (SELECT coalesce(max(day) - 93, DATE '9999-01-01')::TIMESTAMPTZ FROM {{ ref("rolling_forecasts") }})
 ),
 
 outcomes AS (

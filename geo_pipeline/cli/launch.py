@@ -9,9 +9,10 @@ import dagster as dg
 from sqlalchemy.exc import DBAPIError
 
 from geo_pipeline.assets.partitions import DaysAndSites
-from geo_pipeline.assets.runs import COMMAND_TAG, fail_dead_runs
+from geo_pipeline.assets.runs import COMMAND_TAG, FILES_TAG, fail_dead_runs
 from geo_pipeline.cli.progress_bar import progress_bar
 from geo_pipeline.engine.cpu import CORES
+from geo_pipeline.engine.hourly_cache import open_hourly_cache
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.operations.freshness import PlannedRun, stages_of
 from geo_pipeline.operations.workers import run_workers
@@ -71,7 +72,7 @@ def _execute(
         dg.build_reconstructable_job("geo_pipeline.definitions", "_job"),
         instance,
         run_config={"loggers": {"progress": logger}},
-        tags={**tags, COMMAND_TAG: str(workers)},
+        tags={**tags, COMMAND_TAG: str(workers), FILES_TAG: open_hourly_cache(work).listed_files},
         asset_selection=[dg.AssetKey(name) for name in planned.stages] if planned.stages else None,
     ) as result:
         failures = [_failure_line(event) for event in result.get_step_failure_events()]

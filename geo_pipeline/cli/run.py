@@ -4,6 +4,7 @@ import sys
 import time
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 
 from geo_pipeline.cli.days import choose_days, end_of_old_export
 from geo_pipeline.cli.output import say
@@ -47,6 +48,8 @@ def run_from_options(
         )
         begin, end = begin if first else max(ended - DAY, work.calendar.start), ended
     fetch_weather(work, end)
+    if work.network.fetched_variables:
+        work = replace(work)  # a new workspace also sees the files that were just fetched
     return run_days(work, PlannedRun(begin, end, chosen), is_tick=not (first or last))
 
 

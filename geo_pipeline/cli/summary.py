@@ -10,10 +10,13 @@ from geo_pipeline.config.alert_settings import AlertKind
 from geo_pipeline.engine.workspace import Workspace
 from geo_pipeline.noise.injection import NOISES
 from geo_pipeline.noise.instrument_faults import INSTRUMENTS
+from geo_pipeline.operations.publish import warehouse_layout
+from geo_pipeline.store.sql_models import reading_since
 from geo_pipeline.store.warehouse import RunQuery, query_session
 from geo_pipeline.text.wording import command, count
 
 Days = tuple[date, date]
+VIEWS_OF_HOURS = ("stg_production", "stg_forecast_outcomes")
 # The most useful query is first. The summary suggests the first two whose tables have rows.
 EXAMPLE_QUERIES = {
     "forecasts": "SELECT site_id, time, forecast, p10, p90 FROM forecasts WHERE day = {last}",
@@ -60,7 +63,8 @@ def _totals(run_query: RunQuery, days: Days, table: str, *columns: str) -> Any:
     """Return the number of the table's rows in these days, followed by the given aggregates."""
     selected = ", ".join(["count(*)", *columns])
     sql = f"SELECT {selected} FROM {table} WHERE day BETWEEN '{days[0]}' AND '{days[1]}'"
-    return run_query(sql).row(0)
+    views = [name for name in VIEWS_OF_HOURS if name in table]
+    return run_query(reading_since(days[0], sql, views, warehouse_layout().models)).row(0)
 
 
 def _findings(totals: Callable[..., Any]) -> Iterator[tuple[str, str]]:

@@ -23,7 +23,7 @@ from geo_pipeline.ingest.parse.file_report import rejected_table
 from geo_pipeline.ingest.sources.archive import Archive
 from geo_pipeline.ingest.sources.databases import fetch_databases
 from geo_pipeline.ingest.sources.files import find_files
-from geo_pipeline.ingest.sources.kept_files import file_fingerprints
+from geo_pipeline.ingest.sources.kept_files import file_fingerprints, source_fingerprints
 from geo_pipeline.ingest.sources.ledger import (
     Ledger,
     LedgerUpdater,
@@ -60,7 +60,7 @@ class HourlyCache:
 
     `rejected` is the `rejected_rows` table. `rejected_times` has its rows with the `first` and the
     `last` time that each concerns, or null if that is unknown. `unended` has the samples of each
-    last line that has no line break yet.
+    last line that has no line break yet. `listed_files` is a hash of the list of all files.
     """
 
     updater: LedgerUpdater
@@ -69,6 +69,7 @@ class HourlyCache:
     rejected: Recipe[pl.DataFrame]
     rejected_times: Recipe[pl.DataFrame]
     unended: Recipe[pl.DataFrame]
+    listed_files: str
 
     @cached_property
     def digests(self) -> dict[tuple[date, str], str]:
@@ -136,7 +137,7 @@ def open_hourly_cache(work: Workspace) -> HourlyCache:
         if not work.keeps_files:
             return _open(LedgerUpdater(network, _temporary_cache(work.store), work.store))
         fetch_databases(network, work.store, max_age_seconds=math.inf)
-        return _open(LedgerUpdater(network, work.store))
+        return _open(LedgerUpdater(network, work.store), work.listed_files)
     except InputError:
         # A first run that fails on its files should leave no store behind.
         if is_new:
@@ -144,25 +145,31 @@ def open_hourly_cache(work: Workspace) -> HourlyCache:
         raise
 
 
-def _open(updater: LedgerUpdater) -> HourlyCache:
+def _open(updater: LedgerUpdater, listed_files: str | None = None) -> HourlyCache:
     network, store = updater.network, updater.store
     ledger = cache(updater.update)
+    settings = fingerprint_of(settings_fingerprint(network), source_fingerprints(network))
 
     def recipe(name: str, compute: Callable[[Ledger], pl.DataFrame]) -> Recipe[pl.DataFrame]:
-        fingerprint = fingerprint_of(settings_fingerprint(network), sorted(files.items()))
+        fingerprint = fingerprint_of(settings, files)
         return Recipe(store, store.folder / name, Parquet(), fingerprint, lambda: compute(ledger()))
 
-    files = _file_fingerprints(network, updater.archive_of or store)
+    if (files := listed_files) is None or recipe(INDEX, _index).peek() is None:
+        files = _digest(_file_fingerprints(network, updater.archive_of or store))
     if recipe(INDEX, _index).peek() is None:
         # The update changes the archive, and so the list of files.
-        files = {key: entry.fingerprint for key, entry in ledger().files.items()}
+        files = _digest({key: entry.fingerprint for key, entry in ledger().files.items()})
     index = recipe(INDEX, _index).load()
     editions = recipe("intake/edition_index.parquet", _edition_index).load()
     (rejected := recipe(REJECTED, _rejected)).load()
     (times := recipe("intake/rejected_times.parquet", _rejected_times)).load()
     (unended := recipe("intake/unended.parquet", partial(_unended, network))).load()
     ledger.cache_clear()
-    return HourlyCache(updater, index, editions, rejected, times, unended)
+    return HourlyCache(updater, index, editions, rejected, times, unended, files)
+
+
+def _digest(files: dict[str, str]) -> str:
+    return fingerprint_of(sorted(files.items()))
 
 
 def _file_fingerprints(network: Network, store: Store) -> dict[str, str]:

@@ -66,6 +66,8 @@ class Workspace:
     opened_at: float = field(default_factory=time.time)
     keeps_files: bool = True
     """If false, new and changed files are read, but the store keeps nothing of them."""
+    listed_files: str | None = field(default=None, kw_only=True)
+    """The hash of an earlier list of the files. While the cache has those, no new list is made."""
     hourly: HourlyValues | None = None
     """Values to use in place of the operator's files."""
     full: "Workspace | None" = None
