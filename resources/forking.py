@@ -1,6 +1,7 @@
 """The fork server: a process that imports the libraries once, and from which steps are forked."""
 
 import multiprocessing
+import os
 import signal
 
 from geo_pipeline.resources.dagster_private import STEP_MODULES
@@ -20,6 +21,8 @@ PRELOADED = [
     "upath.implementations.local",
     "geo_pipeline.assets.fork_server",  # last, because it freezes all objects that exist by then
 ]
+# Linux's allocator then reuses the memory of an array, and need not get new pages for the next one.
+ALLOCATOR_SETTINGS = {"MALLOC_MMAP_THRESHOLD_": 32 * 2**20, "MALLOC_TRIM_THRESHOLD_": 2**30}
 
 
 def start_fork_server() -> None:
@@ -31,7 +34,10 @@ def start_fork_server() -> None:
     if CAN_FORK:
         from multiprocessing import forkserver
 
-        forkserver.set_forkserver_preload(["geo_pipeline.definitions", *PRELOADED])
+        first = ["geo_pipeline.resources.quick_imports", "geo_pipeline.definitions"]
+        forkserver.set_forkserver_preload([*first, *PRELOADED])
+        for name, size in ALLOCATOR_SETTINGS.items():
+            os.environ.setdefault(name, str(size))
         # The server inherits this, and so does each step until Dagster handles Ctrl-C in it. They
         # would otherwise print a traceback. They end with this process.
         handler = signal.signal(signal.SIGINT, signal.SIG_IGN)

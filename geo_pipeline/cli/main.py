@@ -67,6 +67,7 @@ def _open(network_file: Path, store: Path | None) -> "Workspace":
 
 def _open_for_run(network_file: Path, store: Path | None) -> "Workspace":
     """Return the workspace, after starting the fork server. Every step waits for its imports."""
+    from geo_pipeline.resources import quick_imports  # noqa: F401
     from geo_pipeline.resources.forking import start_fork_server
     from geo_pipeline.resources.instance import set_environment
 

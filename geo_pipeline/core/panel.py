@@ -133,11 +133,11 @@ def locate(
 ) -> tuple[IntArray, IntArray, IntArray]:
     """Return three indices for each row: of its hour, of its site, and of `column` in `names`."""
 
-    def positions(of: str, among: Sequence[str]) -> IntArray:
-        return rows[of].cast(pl.Enum(among)).to_physical().to_numpy().astype(np.int64)
+    def positions(of: str, among: pl.Enum) -> IntArray:
+        return rows[of].cast(among).to_physical().to_numpy().astype(np.int64)
 
     hour = np.searchsorted(hours.time, rows["time"].to_numpy())
-    return hour, positions("site_id", sites.ids), positions(column, names)
+    return hour, positions("site_id", sites.enum), positions(column, pl.Enum(names))
 
 
 def by_day_and_hour(hours: Hours, values: FloatArray) -> FloatArray:

@@ -111,15 +111,16 @@ class Evidence:
     @cached_property
     def is_witnessed(self) -> BoolArray:
         """Return the values of the last day that other sensors confirm."""
-        valid, model, error = self.valid, self.model, self.error
+        valid, model = self.valid.last_days(2), self.model
+        error, sigma = (each[-len(valid.hours) :] for each in (self.error, self.expected.sigma))
         if not self._is_measured:
             return np.zeros(error[valid.last_day].shape, bool)
         by_air = (
             air_changes.confirmed_by_cooling(valid, model, error)
-            | air_changes.confirmed_by_dew_point(valid, error, self.expected.sigma)
+            | air_changes.confirmed_by_dew_point(valid, error, sigma)
             | air_changes.confirmed_by_gale(valid, model, error)
         )
-        return by_air[valid.last_day] | LightChecks(valid).components_agree()
+        return by_air[valid.last_day] | LightChecks(self.valid).components_agree()
 
     @property
     def _is_measured(self) -> bool:

@@ -93,7 +93,8 @@ def flag_last_day(
     if isinstance(detector, ValueDetector):
         possible = current.without(rules.impossible(current))
         detection = detector.detect(possible, valid.without(is_suspect))
-        is_stuck &= ~(weather & _is_steady_weather(detection))
+        if (is_stuck & weather).any():
+            is_stuck &= ~(weather & _is_steady_weather(detection))
     flag_stuck(flags, day, is_stuck)
     if detector and detection:
         flags.score[:] = np.where(flags.status == Status.good, detection.score, np.nan)

@@ -83,7 +83,7 @@ def read_panel(
             values = np.full((len(hours), len(sites), len(variables)), np.nan)
             cells = rows_of_epoch(work, table).select(VIEWS[view].cast(pl.Float64)).to_series()
             flat = work.store.cached((table.fingerprint, epoch, "cell positions"), cell_positions)
-            values.flat[flat] = cells.to_numpy()
+            values.ravel()[flat] = cells.to_numpy()
             return values
 
         return work.store.cached((table.fingerprint, epoch, view), as_array)

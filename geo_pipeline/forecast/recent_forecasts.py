@@ -26,11 +26,13 @@ class Candidates:
 
     `fitted` is `[hour, site, forecast and quantiles]`, and NaN if there is no model. `rivals` is
     `[hour, site, rival]`. `is_usual[hour, site]` is true where the fitted model had all its inputs.
+    `floor[day, site]` is the lowest allowed forecast.
     """
 
     fitted: FloatArray
     rivals: FloatArray
     is_usual: np.ndarray
+    floor: FloatArray
 
     @classmethod
     def of(cls, as_of: AsOfData, fitted: FloatArray | None, is_usual: np.ndarray) -> Self:
@@ -38,7 +40,8 @@ class Candidates:
         physical, latest = PhysicalForecaster.forecast(as_of), newest(as_of.measured)
         rivals = np.stack([physical[..., 0], as_of.hourly(latest)], axis=-1)
         fitted = np.full(physical.shape, np.nan) if fitted is None else fitted
-        return cls(fitted.astype(np.float32), within_limits(as_of, rivals).astype("f4"), is_usual)
+        rivals = within_limits(as_of, rivals).astype(np.float32)
+        return cls(fitted.astype(np.float32), rivals, is_usual, as_of.floor[None])
 
     @classmethod
     def join(cls, days: Sequence[Self]) -> Self:

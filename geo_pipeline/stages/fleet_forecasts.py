@@ -7,6 +7,7 @@ from functools import partial
 import polars as pl
 from polars import col
 
+from geo_pipeline.core.arrays import FloatArray
 from geo_pipeline.core.variables import Variable
 from geo_pipeline.engine.day_checks import Check
 from geo_pipeline.engine.preview import Plot, Preview
@@ -14,6 +15,7 @@ from geo_pipeline.engine.site_epochs import block_epochs, in_epoch_at_gate
 from geo_pipeline.engine.site_starts import in_service
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.workspace import DayTable, Workspace
+from geo_pipeline.forecast.as_of import AsOfData
 from geo_pipeline.forecast.ensemble import ForecastEnsemble
 from geo_pipeline.forecast.model_choice import NO_WEATHER
 from geo_pipeline.forecast.variant import Variant
@@ -21,6 +23,7 @@ from geo_pipeline.stages.features import chosen_variant
 from geo_pipeline.stages.forecasters import active_forecaster
 from geo_pipeline.stages.forecasts import STAGE as FORECASTS_STAGE
 from geo_pipeline.stages.inputs.as_of_reader import AsOfReader
+from geo_pipeline.stages.inputs.candidates import StoredForecasts
 from geo_pipeline.stages.inputs.group_totals import (
     TOTAL_COLUMNS,
     PastErrors,
@@ -50,8 +53,14 @@ def _totals(
     def fit_of(block: Workspace) -> ForecastEnsemble | None:
         return active_forecaster(block, day, target, variant).model if variant.is_fitted else None
 
-    blocks = block_epochs(work, day, "forecast")
-    past = PastErrors.of(blocks, fit_of, lambda block: AsOfReader(block, [day], day).read(target))
+    def data_of(block: Workspace) -> AsOfData:
+        return AsOfReader(block, [day], day).read(target)
+
+    def floor_of(block: Workspace) -> FloatArray:
+        stored = StoredForecasts(block, day, target).stored_floor()
+        return data_of(block).floor if stored is None else stored
+
+    past = PastErrors.of(block_epochs(work, day, "forecast"), fit_of, data_of, floor_of)
     for part in group_totals(target, rows, ["time"], past):
         yield part.with_columns(issued_at=work.calendar.gate_of(day))
 

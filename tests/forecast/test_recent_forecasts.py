@@ -18,7 +18,7 @@ def models_after(daily_errors, events=()):
         as_of.is_event[-24 * (days_ago + 1) : -24 * days_ago] = True
     fitted = symmetric_band(10.0 + np.repeat(daily_errors, 24)[:, None], 1)
     rivals = np.broadcast_to([np.nan, 11.0], (len(fitted), 1, 2))
-    past = Candidates(fitted, rivals, np.ones((len(fitted), 1), bool))
+    past = Candidates(fitted, rivals, np.ones((len(fitted), 1), bool), np.zeros((1, 1)))
     issued = IssuedForecast(np.full((24, 1, 4), 14.0), np.full((24, 1), "auto", object))
     found = without_losing_model(as_of, issued, past, np.ones((24, 1), bool))
     return set(found.model.flat), set(found.values[..., 0].flat)

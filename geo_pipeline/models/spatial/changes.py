@@ -67,5 +67,5 @@ class ChangeModel:
 
 def _around(changes: FloatArray, neighbours: IntArray) -> FloatArray:
     """Return the median change of each site's neighbours, or 0 where they have none."""
-    by_rank = [changes[:, each] for each in neighbours.T]
+    by_rank = [changes.take(each, axis=1) for each in neighbours.T]
     return np.nan_to_num(stats.median_of_few(by_rank)) if by_rank else np.zeros(changes.shape)

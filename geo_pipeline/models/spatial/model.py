@@ -208,7 +208,10 @@ class SpatialModel:
 
     def sum_over_neighbours(self, values: FloatArray | BoolArray) -> FloatArray:
         """Return the sum of `[hour, site, ...]` over each site's nearest sites and itself."""
-        return sum((values[:, each].astype(float) for each in self.neighbours.T), np.zeros(1))
+        total = np.zeros(values.shape)
+        for each in self.neighbours.T:
+            total += values.take(each, axis=1)  # an index would give a slow memory layout
+        return total
 
     def expect(self, readings: Panel, *, robust: bool = False) -> SpatialPrediction:
         """Return the prediction of each value from the other values of its hour.

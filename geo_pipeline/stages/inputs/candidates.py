@@ -62,6 +62,11 @@ class StoredForecasts:
             [each.values for day in days if (each := self._pretrained(day).load())]
         )
 
+    def stored_floor(self) -> FloatArray | None:
+        """Return each site's lowest allowed forecast, or None if the day has no candidates."""
+        candidates = self._candidates(self.day).peek()
+        return candidates.floor[0] if candidates else None
+
     def _candidates(self, day: date) -> Recipe[Candidates | None]:
         refit_day = forecast_refit_day(self.work, self.day)
         return _candidates(self.work, day, refit_day, self.target)

@@ -50,19 +50,24 @@ class PastErrors:
         blocks: Sequence[Workspace],
         fit_of: Callable[[Workspace], ForecastEnsemble | None],
         data_of: Callable[[Workspace], AsOfData],
+        floor_of: Callable[[Workspace], FloatArray] | None = None,
     ) -> Self:
-        """Return the errors from the model and the data of each block, one block at a time."""
+        """Return the errors from the model and the data of each block, one block at a time.
+
+        With `floor_of`, the data is read only if there is no model.
+        """
         sites = Sites(tuple(site for block in blocks for site in block.network.sites))
         first = next(filter(None, map(fit_of, blocks)), None)
         step = -(-(len(first.scenarios) if first else 1) * len(sites) // MAX_ERRORS)
         kept, errors, floors = slice(None, None, max(step, 1)), [], []
         for block in blocks:
-            floors.append((as_of := data_of(block)).floor)
             if first is None:
-                errors.append(past_deviations(as_of))
+                errors.append(past_deviations(as_of := data_of(block)))
+                floors.append(as_of.floor)
                 continue
+            floors.append(floor_of(block) if floor_of else data_of(block).floor)
             hours = first.scenarios[kept]
-            errors.append(np.full((len(hours), len(as_of.sites)), np.nan))
+            errors.append(np.full((len(hours), len(block.network.sites)), np.nan))
             if fit := fit_of(block):
                 _, rows, own_rows = np.intersect1d(hours, fit.scenarios, return_indices=True)
                 errors[-1][rows] = fit.errors[own_rows]
