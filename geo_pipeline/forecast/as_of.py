@@ -4,7 +4,7 @@ Here and in `features`, a "table" is an array of `[day, hour on the clock, site]
 broadcasts to this shape.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, Self
@@ -83,6 +83,23 @@ class AsOfData:
 
     def without_weather(self) -> Self:
         return replace(self, weather=self.weather.only(lambda _: False))
+
+    def split(self, days: int) -> Iterator[Self]:
+        """Yield the data of up to this many consecutive days to forecast at a time."""
+        day = self.target.hours.day_index
+        day = day - (day[-1] + 1 - self.day_count)
+        hidden, derated = np.broadcast_to(self.hidden_days, self.day_count), self.without_derating
+        for first in range(0, self.day_count, days):
+            is_read = (day >= first - PAST_DAYS) & (day < first + days)
+            yield replace(
+                self,
+                day_count=min(days, self.day_count - first),
+                weather=self.weather.during(is_read),
+                target=self.target.during(is_read),
+                is_event=self.is_event[is_read],
+                hidden_days=hidden[first : first + days],
+                without_derating=None if derated is None else derated[is_read],
+            )
 
     def table(self, values: FloatArray) -> FloatArray:
         """Return `values[hour, site]` as a table of `PAST_DAYS + day_count` days.

@@ -30,6 +30,8 @@ from geo_pipeline.models.input_columns import InputColumns
 HALF_LIFE_DAYS = 7
 # The distance to a holiday is counted up to this many days.
 MAX_HOLIDAY_DAYS = 4
+# About this many days of all sites are computed together. More need much memory, and are slower.
+BATCH_SITE_DAYS = 1000
 
 
 def load_profile_features(as_of: AsOfData) -> FeatureSet:
@@ -38,6 +40,13 @@ def load_profile_features(as_of: AsOfData) -> FeatureSet:
     The centre is the recent profile of the same day type (working day or rest day). The unit is how
     much the site's values usually vary.
     """
+    days = max(BATCH_SITE_DAYS // len(as_of.sites), 1)
+    if as_of.day_count <= days:
+        return _features(as_of)
+    return FeatureSet.join([(_features(part), part.day_count) for part in as_of.split(days)])
+
+
+def _features(as_of: AsOfData) -> FeatureSet:
     last: date = as_of.hours.day[-1].item()
     days = [last - n * DAY for n in range(PAST_DAYS + as_of.day_count)][::-1]
     is_rest = np.array([as_of.calendar.is_rest(day) and as_of.kind == "meter" for day in days])

@@ -10,6 +10,7 @@ from geo_pipeline.config.settings import VariableSettings
 from geo_pipeline.core.sites import Site, Sites
 from geo_pipeline.core.sun import sun_position
 from geo_pipeline.core.variables import Variable
+from geo_pipeline.forecast.features import load_profile
 from geo_pipeline.forecast.features.level_shifts import after_new_derating, latest_step
 from geo_pipeline.forecast.features.spaces import build_inputs
 from tests.build import panel, variable
@@ -174,3 +175,17 @@ def test_the_readings_of_an_outage_reach_no_feature_of_a_meter():
         return build_inputs(replace(as_of, is_event=is_off)).columns
 
     np.testing.assert_equal(columns(0.01), columns(np.nan))
+
+
+@pytest.mark.parametrize("days", [1, 9])
+def test_load_features_are_the_same_when_the_days_are_computed_in_batches(monkeypatch, days):
+    as_of = replace(farms(40), kind="meter", hidden_days=np.arange(40) % 3)
+    as_of = replace(as_of, is_event=np.random.default_rng(0).random(as_of.is_event.shape) < 0.05)
+    whole = build_inputs(as_of)
+    monkeypatch.setattr(load_profile, "BATCH_SITE_DAYS", days * len(as_of.sites))
+    batched = build_inputs(as_of)
+    assert list(batched.columns) == list(whole.columns)
+    for name in ("columns", "terms"):
+        for key, values in getattr(whole, name).items():
+            np.testing.assert_allclose(getattr(batched, name)[key], values, atol=1e-6, err_msg=key)
+    np.testing.assert_allclose([batched.centre, batched.unit], [whole.centre, whole.unit])
