@@ -13,6 +13,8 @@ from pydantic import BaseModel, ConfigDict, Field
 from geo_pipeline.core.arrays import BoolArray, FloatArray, IntArray
 
 EARTH_RADIUS_KM = 6371.0088
+# The point of all sites without coordinates. It is far from the sphere of the other sites.
+NOWHERE = 9
 NUMERIC_COLUMNS = (
     "latitude",
     "longitude",
@@ -149,6 +151,6 @@ class Sites:
         from scipy.spatial import cKDTree
 
         order, count = np.arange(len(self)), min(count, len(self) - 1)
-        # Sites without coordinates share one point far from the sphere. The list order breaks ties.
-        places = np.column_stack([np.nan_to_num(self.points, nan=9), 1e-12 * order])
+        # Among the sites without coordinates, the list order breaks ties.
+        places = np.column_stack([np.nan_to_num(self.points, nan=NOWHERE), 1e-12 * order])
         return cKDTree(places).query(places, range(1, count + 2))[1][:, 1:]

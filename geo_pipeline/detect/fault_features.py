@@ -25,8 +25,6 @@ RECENT_DAYS = 14
 RUN_SIGMAS = (1.0, 2.2)
 # A jump is large from this many standard deviations on.
 LARGE_JUMP = 3
-# The large jumps are added up over each of these numbers of hours.
-JUMP_HOURS = (6, 16, 48)
 
 
 @dataclass(frozen=True)
@@ -92,9 +90,7 @@ class FaultFeatures:
 
     def _jump_features(self) -> Iterator[FloatArray]:
         """Yield the jumps that this sensor made alone, which began and ended its error."""
-        now, sign, jumps = self._hours, self._sign, np.full(self.readings.values.shape, np.nan)
-        is_read = np.arange(len(jumps)) >= now[0] - max(JUMP_HOURS)
-        jumps[is_read] = self.model.lone_jumps(self.readings.during(is_read))
+        now, sign, jumps = self._hours, self._sign, self.model.lone_jumps(self.readings)
         yield from (sign * jumps[now], sign * self._later(jumps, 1))
         yield from self._means(np.abs(jumps).clip(max=12), (6,), (6,))
         # The large jumps are added up, once as evidence and once as a share of the present error.
@@ -103,7 +99,7 @@ class FaultFeatures:
         error = self._raw_z_score[now] * self.expected.sigma[now]
         for each, divisor in ((excess, sign), (in_unit * (excess != 0), error)):
             totals = each.cumsum(axis=0)
-            for hours in JUMP_HOURS:
+            for hours in (6, 16, 48):
                 yield stats.ratio(totals[now] - totals[(now - hours).clip(0)], divisor)
             for ends in (np.minimum(now + 6, self._day_ends), self._day_ends):
                 yield stats.ratio(totals[ends] - totals[now], divisor)

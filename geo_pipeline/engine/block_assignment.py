@@ -7,11 +7,10 @@ earlier site to another block.
 import numpy as np
 
 from geo_pipeline.core.arrays import FloatArray, IntArray
+from geo_pipeline.core.sites import NOWHERE
 
 # A block begins with at most the first number of sites. Later sites fill it up to the second.
 MAX_FIRST_SITES, MAX_SITES = 1000, 1200
-# The point of all sites without coordinates. It is far from the sphere of the other sites.
-NOWHERE = 9
 
 
 def assign_blocks(points: FloatArray, first_days: IntArray) -> list[IntArray]:

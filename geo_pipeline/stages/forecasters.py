@@ -40,7 +40,7 @@ from geo_pipeline.store.recipe import Recipe
 from geo_pipeline.store.tables import COUNT, FITTED_ON_COLUMN, NUMBER, TEXT, table_spec
 
 # Raise this when a change of code changes a fitted forecaster.
-MODEL_VERSION = 4
+MODEL_VERSION = 5
 # A large block learns from fewer days, so that a fit needs only a few GB of memory.
 MAX_SITE_DAYS = 40_000
 # The table lists this many of the most important inputs.
