@@ -6,7 +6,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 CHRONOS := .venv/.chronos
 
-.PHONY: demo example test test-live drill compile golden lint docs install
+.PHONY: demo example test test-live test-slow drill compile golden lint docs install
 
 demo: $(INSTALLED)
 	$(BIN)/geo-pipeline demo
@@ -19,6 +19,9 @@ test: lint compile $(CHRONOS)
 
 test-live: compile
 	$(BIN)/pytest -n 2 -m 'live and not drill'
+
+test-slow: compile
+	$(BIN)/pytest -n 2 -m slow
 
 drill: compile
 	$(BIN)/pytest -m drill

@@ -20,6 +20,7 @@ def frame(values, site="a"):
     return pl.DataFrame({"site_id": site, "time": times, "heat": values})
 
 
+@pytest.mark.slow
 def test_a_frame_gives_exactly_what_a_run_on_its_files_gives(fleet, tmp_path, monkeypatch):
     def read(folder):
         return pl.concat(

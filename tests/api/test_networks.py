@@ -11,6 +11,7 @@ from tests.build import write_network
 READINGS = {"a.csv": "time,temperature\n2024-01-01 00:00,-3\n"}
 
 
+@pytest.mark.slow
 def test_a_network_is_run_and_read_and_its_errors_are_raised(tmp_path, capsys):
     network = open_network(write_network(tmp_path, READINGS).parent, store=tmp_path / "-other")
     with pytest.raises(InputError, match="holds no results yet"):

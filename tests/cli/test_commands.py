@@ -35,6 +35,7 @@ def test_a_run_fills_the_warehouse_and_dagster_and_suggests_a_working_query(flee
             assert len(instance.get_materialized_partitions(dg.AssetKey(asset))) == 2 * 4
 
 
+@pytest.mark.slow
 def test_one_stage_in_another_store_and_its_exports(tmp_path):
     sites = 'site_id\n"=1+1, o\'k"\n'
     network = write_network(tmp_path / "network", {"=1+1, o'k.csv": READINGS}, sites=sites)

@@ -14,7 +14,7 @@ import pytest
 from geo_pipeline.simulate.write import simulate
 from tests.manual.pages import ROOT, blocks, commands
 
-pytestmark = pytest.mark.xdist_group("install")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("install")]
 FILES = ("pyproject.toml", "README.md", "LICENSE")
 FOLDERS = ("geo_pipeline", "assets", "resources", "dbt_like_sql")
 PIP = [sys.executable, "-m", "pip", "--quiet"]

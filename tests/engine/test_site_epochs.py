@@ -16,6 +16,7 @@ from tests.build import configure, edit_csv, open_work, rows_of
 EPOCH, ONE = date(2024, 4, 1), timedelta(1)
 
 
+@pytest.mark.slow
 def test_a_new_site_with_a_start_outdates_only_its_own_epoch(tmp_path):
     path = simulate(
         tmp_path / "meters", "meter", sites=3, days=18, seed=0, last_day=EPOCH + 2 * ONE

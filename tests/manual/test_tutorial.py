@@ -12,7 +12,7 @@ import pytest
 from tests.manual import haute_borne
 from tests.manual.pages import ROOT
 
-pytestmark = pytest.mark.xdist_group("tutorial")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("tutorial")]
 # Captures the paragraph before a code block, the block's language, and the block's text.
 BLOCK = re.compile(r"((?:^[^`\n].*\n|^`[^`].*\n)*)\n^```(\w*)\n((?s:.*?))^```", re.MULTILINE)
 

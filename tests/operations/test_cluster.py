@@ -35,6 +35,7 @@ def tables_in(store):
     return {path.relative_to(store): Parquet().parse(path.read_bytes()) for path in paths}
 
 
+@pytest.mark.slow
 def test_workers_alone_make_the_local_tables_though_one_is_killed_midway(fleet, tmp_path):
     told, store = [], tmp_path / "shared"
     with cluster(tmp_path, 2) as dask:

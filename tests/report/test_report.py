@@ -184,6 +184,7 @@ def test_a_phone_needs_no_sideways_scrolling(solar, campus, open_page):
         assert 280 < page.locator("#series-chart .main-svg").first.bounding_box()["width"] < 360
 
 
+@pytest.mark.slow
 def test_a_thousand_sites_fit_in_an_email(solar, tmp_path, open_page):
     """The sites are copies of the fleet's plants. Added noise keeps them from compressing well."""
     folder = shutil.copytree(

@@ -126,6 +126,7 @@ def test_after_a_failed_fit_the_previous_fit_is_used_and_the_next_run_tries_agai
         assert_frame_equal(rows_of(open_work(farms), name, DAY), rows)
 
 
+@pytest.mark.slow
 def test_faults_estimates_and_events_are_not_learned(farms):
     def hours():
         return rows_of(open_work(farms), "forecasters", DAY)["training_hours"].item()
