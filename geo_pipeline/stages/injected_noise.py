@@ -9,8 +9,9 @@ from polars import col
 from geo_pipeline.core.variables import Pass
 from geo_pipeline.detect.rules import plausible
 from geo_pipeline.engine.blocks import is_oldest_block
-from geo_pipeline.engine.day_checks import Check, at_established_sites, sites_where, when_due
+from geo_pipeline.engine.day_checks import Check, when_due
 from geo_pipeline.engine.preview import Plot, Preview
+from geo_pipeline.engine.reporting_sites import established_sites
 from geo_pipeline.engine.site_epochs import in_site_epoch
 from geo_pipeline.engine.stage import Stage
 from geo_pipeline.engine.table_panels import read_panel, text_series
@@ -69,6 +70,12 @@ def injected_noise(work: Workspace, day: date, pass_: Pass) -> DayTable:
     )
 
 
+def _nothing_damaged(work: Workspace, day: date, rows: pl.DataFrame) -> list[str]:
+    """Return a problem if no site was damaged. A drill leaves some sites alone by chance."""
+    is_problem = len(rows) and not rows["is_injected"].any() and established_sites(work, day)
+    return ["nothing was damaged"] if is_problem else []
+
+
 STAGE = Stage(
     name="injected_noise",
     version=4,
@@ -85,10 +92,8 @@ STAGE = Stage(
     checks=[
         Check(
             "noise_was_injected",
-            "There were varying readings to damage at each site.",
-            at_established_sites(
-                when_due(sites_where(~col("is_injected").any(), "nothing was damaged"))
-            ),
+            "There were varying readings to damage.",
+            when_due(_nothing_damaged),
         )
     ],
     preview=Preview(

@@ -122,6 +122,15 @@ def test_any_mix_of_roles_and_names_runs(tmp_path, variables, settings, targets)
     assert tables["forecasts"]["model"].str.starts_with("auto").sum() == 2 * 24 * targets
 
 
+def test_a_site_that_the_drill_leaves_alone_by_chance_is_no_problem(fleet):
+    work, day = open_work(fleet), date(2024, 4, 2)
+    rows = STAGES["injected_noise"].compute(work, day)
+    rows = rows.with_columns(is_injected=pl.col("site_id") == "plant_01")
+    (check,) = STAGES["injected_noise"].checks
+    assert check.find(work, day, rows) == []
+    assert check.find(work, day, rows.with_columns(is_injected=False)) == ["nothing was damaged"]
+
+
 def test_a_constant_variable_is_left_unchecked(tmp_path):
     network_file = small(tmp_path, "meter")
     configure(network_file, "noise.every_days = 1")
