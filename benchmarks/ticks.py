@@ -1,5 +1,6 @@
 """A tick (one daily run) that can be measured again and again on the same store."""
 
+import re
 from collections.abc import Callable, Iterable
 from datetime import date
 from pathlib import Path
@@ -20,7 +21,9 @@ def solar(folder: Path, sites: int, days: int, *settings: str) -> Path:
     """Return the file of a simulated solar network, which is written if it does not exist."""
     if not (path := folder / "network.toml").exists():
         simulate(folder, "solar", sites, days, seed=0, last_day=LAST)
-        path.write_text("\n".join([f"end = {LAST}", *settings, path.read_text()]))
+        # The first release knows no prices.
+        text = re.sub(r"(?m)^(price|currency) = .*\n", "", path.read_text())
+        path.write_text("\n".join([f"end = {LAST}", *settings, text]))
     return path
 
 

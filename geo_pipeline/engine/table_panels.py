@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -70,13 +71,20 @@ def read_panel(
 ) -> Panel:
     """Return one of the `VIEWS` of consecutive days' tables."""
     variables, epoch = work.network.variables_of(pass_), work.network_fingerprint
+    empty, last = blank_panel(work, [], variables), dict[str, Any]()
+
+    def series_positions(rows: pl.DataFrame) -> np.ndarray:
+        """Return each row's place in `[site, variable]`. Most days have them in the same order."""
+        if not (last and all(rows[name].equals(last[name]) for name in ("site_id", "variable"))):
+            _, site, index = empty.locate(rows)
+            last.update(rows.to_dict(), positions=site * len(variables) + index)
+        return last["positions"]
 
     def values_of(table: DayTable) -> np.ndarray:
         def cell_positions() -> np.ndarray:
-            panel = blank_panel(work, [table.day], variables)
-            return np.ravel_multi_index(
-                panel.locate(rows_of_epoch(work, table)), panel.values.shape
-            )
+            rows, hours = rows_of_epoch(work, table), work.calendar.hours(table.day)
+            hour = np.searchsorted(hours.time, rows["time"].to_numpy())
+            return hour * len(work.network.sites) * len(variables) + series_positions(rows)
 
         def as_array() -> np.ndarray:
             hours, sites = work.calendar.hours(table.day), work.network.sites
@@ -88,7 +96,6 @@ def read_panel(
 
         return work.store.cached((table.fingerprint, epoch, view), as_array)
 
-    empty = blank_panel(work, [], variables)
     hours = Hours.join([empty.hours, *(work.calendar.hours(table.day) for table in tables)])
     values = np.concatenate([empty.values, *map(values_of, tables)])
     return replace(empty, hours=hours, values=values)
