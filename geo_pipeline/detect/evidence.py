@@ -77,11 +77,16 @@ class Evidence:
         """Return which values to replace, given the classifier's probability of a fault.
 
         A weather forecast is no reading, so it needs only a high probability and a large error.
+        But if all sites share one forecast, nothing can tell a gradual error from new weather.
         """
         today = self.readings.last_day
         is_large = np.abs(self.error[today]) > self._min_error
         if not self._is_measured:
-            return (probability > threshold) & is_large
+            is_faulty = (probability > threshold) & is_large
+            is_shared = ~stats.varies(self.readings.values.swapaxes(0, 1)).any(axis=0)
+            if not (is_faulty & is_shared).any():
+                return is_faulty
+            return is_faulty & ~(is_shared & self._is_gradual[today])
         is_doubtful = probability > ADJACENT_PROBABILITY
         is_short = run_lengths(is_doubtful) <= SHORT_HOURS
         is_short &= self._hours_so_far[today] <= 3 * SHORT_HOURS
@@ -157,7 +162,7 @@ class Evidence:
         is_unknown = readings.where(lambda variable: variable.quantity == "other")
         is_unknown |= not is_open_air(readings.variables)
         is_small = np.abs(self.error) < GRADUAL_TOLERANCES * self._tolerances
-        is_gradual = (is_unknown | is_small) & ~self._is_sudden & ~self._is_still
+        is_gradual = (is_unknown | is_small) & self._is_gradual
         return is_gradual | (at_plateau(valid) & ~valid.is_resting) | self._is_near_weather
 
     @property
@@ -173,16 +178,22 @@ class Evidence:
         errors = stats.difference(valid.values, expected.value, valid.is_circular)
         is_alone = stats.rms(expected.sigma) >= ALONE_SHARE * stats.rms(self.model.spread)
         is_moderate = np.abs(self.error) < MODERATE_SPREADS * stats.rms(self.model.spread)
-        is_gradual = ~self._is_sudden & ~self._is_still
         is_near = np.abs(errors) < UNUSUAL_SIGMAS * expected.sigma
         is_light = valid.where(lambda variable: variable.is_light)
-        return (is_near & is_light) | (((is_near & is_moderate) | is_alone) & is_gradual)
+        return (is_near & is_light) | (((is_near & is_moderate) | is_alone) & self._is_gradual)
+
+    @property
+    def _is_gradual(self) -> BoolArray:
+        return ~self._is_sudden & ~self._is_still
 
     @cached_property
     def _is_sudden(self) -> BoolArray:
         readings, model, lengths = self.readings, self.model, self._hours_so_far
-        changes = model.unusual_changes(readings) * model.step[readings.hours.clock]
-        jumps = np.where(np.abs(model.lone_jumps(readings)) > JUMP_SIGMAS, changes, 0)
+        unusual = model.unusual_changes(readings)
+        changes = unusual * model.step[readings.hours.clock]
+        # A bad delivery makes the weather forecasts of all sites jump together.
+        sigmas = model.lone_jumps(readings) if self._is_measured else unusual
+        jumps = np.where(np.abs(sigmas) > JUMP_SIGMAS, changes, 0)
         # A fault can begin within an hour, so its jump may be spread over two hours.
         sign = np.sign(self.error)
         largest = np.nan_to_num(np.fmax(sign * jumps, sign * moving_sum(jumps, 2)))

@@ -31,8 +31,11 @@ WIND_AND_LIGHT = ("wind_speed", "wind_direction", "irradiance", "diffuse_irradia
 # These quantities change slowly, so the samples of one hour are normally close together.
 SMOOTH_QUANTITIES = ("temperature", "dew_point", "humidity", "pressure")
 # Limits of `relative_span`. A cold front can cause a suspect span, so that value must also be far
-# from its prediction to be faulty. No weather causes an erratic span.
+# from its prediction to be faulty. No weather causes an erratic span at one site alone.
 SUSPECT_SPAN, ERRATIC_SPAN = 3, 8
+# In one hour, a storm changes a quantity by at most this many tolerances, such as 15 degC. A wider
+# range at most sites is a fault that they share.
+STORM_TOLERANCES = 15
 
 
 def plausible(
@@ -102,13 +105,30 @@ def stuck(panel: Panel, *, weather: bool) -> BoolArray:
 def relative_span(panel: Panel, spans: FloatArray | None) -> FloatArray:
     """Return the range of each hour's samples, divided by the variable's 90th percentile of it.
 
+    If a storm gives most sites a wider range in that hour, their range is the divisor.
     The result is 0 for quantities that can change quickly, and where `spans` is not known.
     """
     if spans is None or np.isnan(spans).all():
         return np.zeros(panel.values.shape)
-    usual = stats.quantile(spans.reshape(-1, spans.shape[2]), 0.9)
-    is_smooth = panel.where(lambda variable: variable.quantity in SMOOTH_QUANTITIES)
-    return np.nan_to_num(stats.ratio(spans, usual)) * is_smooth
+    relative = np.zeros(panel.values.shape)
+    for index, variable in enumerate(panel.variables):
+        if variable.quantity in SMOOTH_QUANTITIES:
+            series = spans[:, :, index]
+            usual, shared = stats.quantile(series.ravel(), 0.9), _span_of_most_sites(series)
+            is_storm = (shared > usual) & (shared < STORM_TOLERANCES * (variable.tolerance or 0))
+            if usual > 0:
+                relative[:, :, index] = series / np.where(is_storm, shared, usual)
+    return np.nan_to_num(relative)
+
+
+def _span_of_most_sites(spans: FloatArray) -> FloatArray:
+    """Return the range that two thirds of the sensors reach, as `[hour, 1]` from `[hour, site]`.
+
+    A sensor that serves many sites counts once. The result is NaN with too few sensors.
+    """
+    sensors = np.column_stack(list({each.tobytes(): each for each in spans.T}.values()))
+    is_enough = np.isfinite(sensors).sum(axis=1) >= stats.MIN_SITES
+    return np.where(is_enough, stats.quantile(sensors, 1 / 3, axis=1), np.nan)[:, None]
 
 
 def _ceiling(panel: Panel) -> FloatArray:

@@ -151,7 +151,7 @@ def _unchecked_values(_: Workspace, __: date, rows: pl.DataFrame) -> list[str]:
 
 STAGE = Stage(
     name="anomalies",
-    version=7,
+    version=8,
     recipe=anomalies,
     by_pass=True,
     table=table_spec(

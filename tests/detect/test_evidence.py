@@ -9,7 +9,7 @@ from geo_pipeline.detect.flagging import flag_last_day
 from geo_pipeline.detect.flags import Status
 from geo_pipeline.detect.methods.auto import AutoDetector
 from geo_pipeline.models.spatial.model import SpatialModel
-from tests.build import panel, regional_weather
+from tests.build import panel, regional_weather, variable
 from tests.stations import HUMIDITY, TEMPERATURE, WIND, first_days, slow_noise, stations
 
 pytestmark = pytest.mark.xdist_group("evidence")
@@ -49,6 +49,18 @@ def replaced_if_doubted(readings):
     model = SpatialModel.fit(first_days(readings, readings.hours.day_index[-1] - 5))
     evidence = Evidence(readings, readings, model, model.expect(readings, robust=True))
     return evidence.is_faulty(np.ones(readings.values[-24:].shape), 0.72)
+
+
+@pytest.mark.parametrize(
+    ("is_shared", "is_gradual", "is_replaced"),
+    [(True, True, False), (True, False, True), (False, True, True)],
+)
+def test_a_gradual_change_of_the_only_weather_forecast_is_kept(is_shared, is_gradual, is_replaced):
+    values = stations(DAYS).values[:, [0, 0, 0] if is_shared else [0, 1, 2], TEMPERATURE]
+    change = np.linspace(0, 12, 24) if is_gradual else 12 * (np.arange(24) >= 18)
+    values[-24:, slice(None) if is_shared else slice(1)] += change[:, None]
+    forecast = variable("temperature", role="forecast")
+    assert set(replaced_if_doubted(panel(values, forecast))[-4:, 0, 0]) == {is_replaced}
 
 
 @pytest.mark.parametrize(("error", "is_replaced"), [(0.5, False), (4, True)])

@@ -54,6 +54,31 @@ def test_an_hour_with_erratic_samples_is_faulty_even_if_its_mean_is_normal():
     assert flags.reason[18, 0, 0] == "erratic readings: the hour's samples lie 40 degC apart"
 
 
+def test_a_storm_that_widens_the_range_at_most_sites_is_not_erratic():
+    rng = np.random.default_rng(0)
+    readings, spans = panel(varying(4), "temperature"), rng.uniform(0.5, 1, (96, 4, 1))
+    spans[90, :, 0], spans[92, :, 0] = [9, 10, 7, 11], [4, 5, 60, 4]
+    flags = flag_last_day(readings, None, weather_rules=True, spans=spans)
+    assert np.argwhere(flags.status == Status.faulty).tolist() == [[20, 2, 0]]
+
+
+def test_a_range_that_no_storm_can_cause_is_erratic_even_at_all_sites():
+    rng = np.random.default_rng(0)
+    readings, spans = panel(varying(4), "temperature"), rng.uniform(0.5, 1, (96, 4, 1))
+    spans[90, :, 0] = [20, 35, 37, 48]
+    flags = flag_last_day(readings, None, weather_rules=True, spans=spans)
+    assert np.argwhere(flags.status == Status.faulty).tolist() == [[18, n, 0] for n in range(4)]
+
+
+def test_one_sensor_that_serves_many_sites_does_not_confirm_its_own_range():
+    spans = np.random.default_rng(0).uniform(0.5, 1, (96, 2, 1))
+    spans[90, 0] = 12
+    sites = [0, 0, 0, 0, 1]
+    readings = panel(varying(2)[:, sites], "temperature")
+    flags = flag_last_day(readings, None, weather_rules=True, spans=spans[:, sites])
+    assert np.argwhere(flags.status == Status.faulty).tolist() == [[18, n, 0] for n in range(4)]
+
+
 def test_a_coarse_sensor_may_repeat_itself_for_longer():
     coarse = np.repeat(varying()[:12], 8, axis=0)
     assert not rules.stuck(panel(coarse, "temperature"), weather=True).any()

@@ -30,7 +30,7 @@ from geo_pipeline.store.recipe import Recipe
 
 T = TypeVar("T")
 # Raise it when a change of code changes a detector or a shared model.
-MODEL_VERSION = 6
+MODEL_VERSION = 7
 # The trees are expensive to fit, and their features have no units. So they last this many refits.
 TREES_REFIT_FACTOR = 4
 # Until the readings are this many days old, the trees are fitted on every refit day.
