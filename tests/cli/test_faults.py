@@ -150,10 +150,8 @@ def test_a_run_that_is_stopped_leaves_no_process(tmp_path, how):
     assert process.returncode != 0
 
 
-@pytest.mark.parametrize(
-    "seed",
-    [pytest.param(1, marks=pytest.mark.slow), *(pytest.param(n, marks=drill) for n in (2, 3, 4))],
-)
+@drill
+@pytest.mark.parametrize("seed", range(1, 5))
 def test_kills_at_any_time_leave_no_process_no_lock_and_no_half_file(new, clean, seed, monkeypatch):
     rng, ways = random.Random(seed), ["all", "step", "ctrl-c", "parent"]
     for how in rng.sample(ways * 2, 8):
