@@ -126,7 +126,7 @@ def _span_of_most_sites(spans: FloatArray) -> FloatArray:
 
     A sensor that serves many sites counts once. The result is NaN with too few sensors.
     """
-    sensors = np.column_stack(list({each.tobytes(): each for each in spans.T}.values()))
+    sensors = spans[:, np.unique(stats.first_copies(spans[:, :, None]))]
     is_enough = np.isfinite(sensors).sum(axis=1) >= stats.MIN_SITES
     return np.where(is_enough, stats.quantile(sensors, 1 / 3, axis=1), np.nan)[:, None]
 

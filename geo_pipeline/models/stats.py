@@ -182,6 +182,18 @@ def median_site(values: FloatArray) -> FloatArray:
     return np.where(is_enough, median(values, axis=1), np.nan)[:, None]
 
 
+def first_copies(values: FloatArray) -> IntArray:
+    """Return for each series the first series of the same variable that has identical values.
+
+    `values` is `[hour, site, variable]`. The series are numbered by site, and then by variable.
+    """
+    count, first = values.shape[2], dict[tuple[int, bytes], int]()
+    series = np.ascontiguousarray(values.reshape(len(values), -1).T)
+    return np.array(
+        [first.setdefault((n % count, each.tobytes()), n) for n, each in enumerate(series)]
+    )
+
+
 def bearing(east: FloatArray, north: FloatArray) -> FloatArray:
     """Return the direction of a vector in degrees clockwise from north, from 0 up to 360."""
     return np.degrees(np.arctan2(east, north)).round(8) % 360

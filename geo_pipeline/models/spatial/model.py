@@ -111,7 +111,7 @@ class SpatialModel:
         clock = clean.hours.clock
         points = site_points(history.sites, (filled.values - usual[clock]) / spread[clock])
         neighbours = nearest_sites(points)
-        copy_of = _first_copies(clean.values)
+        copy_of = stats.first_copies(clean.values)
         is_original = copy_of == np.arange(len(copy_of))
         is_predictor = (learned & ~history.is_circular).ravel() & is_original
         block_series, core_sizes = _form_blocks(points, is_predictor, len(history.variables))
@@ -369,12 +369,3 @@ def _unexplained(errors: FloatArray) -> BoolArray:
     """Return where the error, in sigmas, is large for one hour or fairly large for half a day."""
     half_day = centred_mean(errors.clip(-6, 6), reach=6)
     return (np.abs(errors) > HOUR_SIGMAS) | (np.abs(half_day) > HALF_DAY_SIGMAS)
-
-
-def _first_copies(values: FloatArray) -> IntArray:
-    """Return for each series the first series of the same variable that has identical values."""
-    count, first = values.shape[2], dict[tuple[int, bytes], int]()
-    series = np.ascontiguousarray(values.reshape(len(values), -1).T)
-    return np.array(
-        [first.setdefault((n % count, each.tobytes()), n) for n, each in enumerate(series)]
-    )
